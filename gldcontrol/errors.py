@@ -1,0 +1,28 @@
+"""The errors that users see. Each message names its cause and needs no traceback."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class GldcontrolError(Exception):
+    """Base of every error that gldcontrol raises on purpose."""
+
+
+class InputError(GldcontrolError):
+    """A scenario, model or data file cannot be used. The command line exits with 2."""
+
+
+class RunError(GldcontrolError):
+    """A run started and could not finish. The command line exits with 1."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A hint to append to a message, or nothing when no known word is near."""
+    nearest = get_close_matches(word, list(known), n=1)
+    return f" (did you mean {nearest[0]}?)" if nearest else ""
+
+
+def some_of(names: Sequence[str], shown: int = 3) -> str:
+    """A list short enough for a message."""
+    rest = len(names) - shown
+    return ", ".join(names[:shown]) + (f" and {rest} more" if rest > 0 else "")

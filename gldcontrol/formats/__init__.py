@@ -1,0 +1,1 @@
+"""File formats, and the way that GridLAB-D spells values and times."""

@@ -1,0 +1,1 @@
+"""Reading, upgrading and generating GridLAB-D models."""
