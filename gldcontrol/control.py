@@ -1,0 +1,105 @@
+"""The interface between the loop and a controller. A controller does no I/O and knows no simulator."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gldcontrol.errors import InputError
+from gldcontrol.population import Catalog, Houses
+from gldcontrol.signals import Signal
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+Addresses: TypeAlias = Mapping[str, Sequence[str]]
+"""For each property, the objects to read or write it on."""
+Values: TypeAlias = dict[str, Array]
+"""For each property, one value per object: float, complex or text. NaN or an empty text stands for none."""
+
+OWN = "own_"
+"""Prefix that asks for a setting as the model would have it without our commands, as in `own_cooling_setpoint`."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The span of a run, in seconds since the Unix epoch, and the zone in which it is told."""
+
+    start_s: int
+    stop_s: int
+    step_s: int
+    zone: tzinfo
+
+    @property
+    def steps(self) -> int:
+        return (self.stop_s - self.start_s) // self.step_s
+
+    def local(self, time_s: int) -> datetime:
+        return datetime.fromtimestamp(time_s, self.zone)
+
+
+@dataclass(frozen=True)
+class Points:
+    """One property of many objects. A command outside `bounds` ends the run before it reaches the engine."""
+
+    objects: Sequence[str] | Array
+    property: str
+    bounds: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Ports:
+    """What a controller reads and writes, under names of its own choosing."""
+
+    reads: Mapping[str, Points] = field(default_factory=dict)
+    writes: Mapping[str, Points] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a controller may know before the first step."""
+
+    name: str
+    clock: Clock
+    houses: Houses
+    catalog: Catalog
+    signals: Mapping[str, Signal]
+    rng: np.random.Generator
+    warn: Callable[[str], None]
+
+    def signal(self, name: str) -> Signal:
+        """The named signal, which must cover the run."""
+        if name not in self.signals:
+            raise InputError(f"controllers.{self.name} needs the signal {name}: name its file as prices.{name}")
+        self.signals[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
+        return self.signals[name]
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a controller is given at each step."""
+
+    time: datetime
+    time_s: int
+    signals: Mapping[str, float]
+    readings: Mapping[str, Array]
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Decides for a whole population at once."""
+
+    def setup(self, setup: Setup) -> Ports:
+        """Declare what to read and write, and reset any state."""
+
+    def step(self, step: Step) -> Mapping[str, ArrayLike]:
+        """Commands by port. A port that is left out, or a masked element, is no command."""
+
+
+def where_known(commands: Floats) -> Floats:
+    """Turn NaN into "no command", for a controller whose inputs have no reading yet."""
+    return np.ma.MaskedArray(commands, np.isnan(commands))

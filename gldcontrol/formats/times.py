@@ -1,0 +1,124 @@
+"""Time zones and time labels. Inside gldcontrol an instant is whole seconds since the Unix epoch."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from gldcontrol.errors import InputError
+
+_POSIX_ZONE = re.compile(r"([A-Za-z]{3,4})([+-]?\d{1,2}(?:\.\d+)?)(?::(\d\d))?([A-Za-z]{3,4})?")
+_LABEL = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]+(\d\d?):(\d\d?)(?::(\d\d?)(?:\.0*)?)?)? *([A-Za-z]{1,4}|[+-]\d\d:?\d\d)?"
+)
+_SUMMER_TIME_RULES = {
+    -9: "America/Anchorage",
+    -8: "America/Los_Angeles",
+    -7: "America/Denver",
+    -6: "America/Chicago",
+    -5: "America/New_York",
+    -4: "America/Halifax",
+    0: "Europe/London",
+    1: "Europe/Berlin",
+    2: "Europe/Helsinki",
+    10: "Australia/Sydney",
+}
+_ABBREVIATION_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "HST": -10, "AKST": -9, "AKDT": -8},
+    **{"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4},
+}
+
+
+@dataclass(frozen=True)
+class EngineZone:
+    """A zone as GridLAB-D writes it, such as `PST+8PDT`. The offset counts, whatever the names suggest."""
+
+    spec: str
+    standard: str
+    summer: str
+    offset_h: float
+
+    @classmethod
+    def parse(cls, spec: str) -> "EngineZone | None":
+        match = _POSIX_ZONE.fullmatch(spec)
+        if not match or abs(float(match[2])) > 14:
+            return None
+        hours = abs(float(match[2])) + int(match[3] or 0) / 60
+        return cls(spec, match[1], match[4] or "", hours if match[2].startswith("-") else -hours)
+
+    @classmethod
+    def like(cls, zone: tzinfo, year: int) -> "EngineZone":
+        """The engine's spelling of a zone, for a model that has none."""
+        days = (datetime(year, month, 15, tzinfo=zone) for month in (1, 7))
+        winter, summer = sorted(days, key=lambda day: day.utcoffset() or timedelta())
+        offset_h = (winter.utcoffset() or timedelta()) / timedelta(hours=1)
+        names = [name if (name := day.tzname() or "").isalpha() else "LOC" for day in (winter, summer)]
+        has_summer = winter.utcoffset() != summer.utcoffset()
+        spec = f"{names[0]}{-offset_h:+g}{names[1]}" if has_summer else f"{names[0]}{0 - offset_h:g}"
+        return cls(spec, names[0], names[1] if has_summer else "", offset_h)
+
+    @property
+    def zone(self) -> tzinfo:
+        if self.summer and self.offset_h in _SUMMER_TIME_RULES:
+            return ZoneInfo(_SUMMER_TIME_RULES[int(self.offset_h)])
+        return timezone(timedelta(hours=self.offset_h), self.standard)
+
+    def instant(self, label: str) -> int:
+        """The instant of a label written in this zone."""
+        return parse_label(label, self.zone, {self.summer: self.offset_h + 1, self.standard: self.offset_h})
+
+
+def parse_zone(name: str) -> tzinfo:
+    """An IANA zone (`America/Phoenix`) or one of GridLAB-D's (`MST7`, `PST+8PDT`)."""
+    if engine_zone := EngineZone.parse(name):
+        return engine_zone.zone
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"{name!r} is not a time zone: write it like America/Phoenix or MST7") from None
+
+
+def zone_name(zone: tzinfo) -> str:
+    """A name that `parse_zone` turns back into this zone."""
+    return zone.key if isinstance(zone, ZoneInfo) else EngineZone.like(zone, 2000).spec
+
+
+def instant(moment: datetime, zone: tzinfo) -> int:
+    """The instant of a date and time, which is local to `zone` unless it has an offset."""
+    if moment.tzinfo is not None:
+        return int(moment.timestamp())
+    early, late = (int(moment.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    if early != late:
+        problem = "happens twice" if early < late else "does not exist"
+        raise InputError(f"{moment} {problem} in {zone}, because the clocks change: add its UTC offset")
+    return early
+
+
+def parse_label(label: str, zone: tzinfo, abbreviation_hours: dict[str, float] | None = None) -> int:
+    """The instant of a label such as `2017-07-06 00:00:00 MST`. An abbreviation outranks the zone's rules."""
+    match = _LABEL.fullmatch(label.strip(" \t'\""))
+    try:
+        if not match:
+            raise ValueError
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+        moment = datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
+        suffix = match[7]
+        if suffix and suffix[0] in "+-":
+            return instant(datetime.fromisoformat(moment.isoformat() + suffix), zone)
+    except ValueError:
+        raise InputError(f"{label!r} is not a time like 2017-07-06 00:00:00") from None
+    if not suffix:
+        return instant(moment, zone)
+    if abbreviation_hours and suffix in abbreviation_hours:
+        return instant(moment, timezone(timedelta(hours=abbreviation_hours[suffix])))
+    for fold in (0, 1):
+        if (local := moment.replace(tzinfo=zone, fold=fold)).tzname() == suffix:
+            return instant(local, zone)
+    if suffix.upper() not in _ABBREVIATION_HOURS:
+        raise InputError(f"{label!r} is in the zone {suffix}, which is not one of {zone}'s: set the time zone")
+    return instant(moment, timezone(timedelta(hours=_ABBREVIATION_HOURS[suffix.upper()])))
+
+
+def utc_label(time_s: int) -> str:
+    """A label that the engine reads as this instant, whatever its zone and the season."""
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,137 @@
+"""A flattened model as blocks and statements, with edits that keep every line where it was."""
+
+import re
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+from gldcontrol.errors import InputError
+from gldcontrol.glm.preprocess import Source
+
+_STATEMENT = re.compile(r"""\s*+((?:[^{};"'$]++|"[^"\n]*+"|'[^'\n]*+'|\$\{[^}\n]*+\}|["'$])*+)([{};]|\Z)""")
+_DIRECTIVE_LINE = re.compile(r"^[ \t]*+#.*", re.MULTILINE)
+_OBJECT = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\d*)(?:\.\.(\d+))?)?")
+
+
+class Statement(NamedTuple):
+    """`key value;` and its place in the text."""
+
+    key: str
+    value: str
+    start: int
+    end: int
+
+
+@dataclass(eq=False)
+class Block:
+    """`object house { ... }`, `module tape;`, `clock { ... }` and the like."""
+
+    keyword: str
+    kind: str
+    start: int
+    outer: "Block | None"
+    end: int = 0
+    ids: range | None = None
+    """The numbers by which the model refers to this object, as in `node:12`."""
+    count: int = 1
+    is_value: bool = False
+    """True for an object that is the value of its outer object's property, and so is not its child."""
+    statements: list[Statement] = field(default_factory=list)
+    inner: list["Block"] = field(default_factory=list)
+    removed: bool = False
+
+    def get(self, key: str, default: str = "") -> str:
+        """The last value given to a property, without quotes."""
+        return next((s.value for s in reversed(self.statements) if s.key == key), default)
+
+
+class Document:
+    """A model that can be searched and edited."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._text = "\n".join(source.lines)
+        self._line_starts = [0, *accumulate(len(line) + 1 for line in source.lines)]
+        self._edits: dict[int, tuple[int, str]] = {}
+        self.blocks: list[Block] = []
+        """Every block, nested ones included, in the order in which they open."""
+        self._parse()
+
+    def _parse(self) -> None:
+        text = _DIRECTIVE_LINE.sub(lambda line: " " * len(line[0]), self._text)
+        current: Block | None = None
+        for match in _STATEMENT.finditer(text):
+            body, mark, start = match[1].rstrip(), match[2], match.start(1)
+            if mark == "{":
+                current = self._open(body, start, current)
+                continue
+            if body and current:
+                key, *rest = body.split(None, 1)
+                end = match.end() if mark == ";" else start + len(body)
+                current.statements.append(Statement(key, "".join(rest).strip("\"'"), start, end))
+            elif body.startswith("module"):
+                self._open(body, start, None).end = match.end()
+            if mark == "}":
+                if current is None:
+                    raise InputError(f"{self.where(match.end() - 1)}: this }} closes nothing")
+                semicolon = re.compile(r"\s*+;").match(text, match.end())
+                current.end = (semicolon or match).end()
+                current = current.outer
+        if current:
+            raise InputError(f"{self.where(current.start)}: this {current.keyword} has no closing }}")
+
+    def _open(self, header: str, start: int, outer: Block | None) -> Block:
+        if match := _OBJECT.fullmatch(header):
+            block = Block("object", match[2], start, outer, is_value=bool(match[1]))
+            first, last = match[3], match[4]
+            if first:
+                block.ids = range(int(first), int(last or first) + 1)
+            block.count = max(int(last) - int(first or 1) + 1, 0) if last else 1
+        else:
+            keyword, kind, *_ = [*header.split(), "", ""]
+            block = Block(keyword, kind, start, outer)
+        self.blocks.append(block)
+        if outer:
+            outer.inner.append(block)
+        return block
+
+    def find(self, keyword: str, *kinds: str) -> list[Block]:
+        """The blocks that start with this keyword and are of one of these kinds, or of any kind."""
+        return [b for b in self.blocks if b.keyword == keyword and not b.removed and (not kinds or b.kind in kinds)]
+
+    def _line_index(self, offset: int) -> int:
+        return bisect_right(self._line_starts, offset) - 1
+
+    def where(self, offset: int) -> str:
+        """The user's file and line for a place in the text."""
+        return self.source.where(self._line_index(offset))
+
+    def file_at(self, offset: int) -> Path:
+        return self.source.files[self.source.origins[self._line_index(offset)][0]]
+
+    def replace(self, start: int, end: int, text: str) -> None:
+        self._edits[start] = (end, text + "\n" * self._text.count("\n", start, end))
+
+    def rename(self, statement: Statement, key: str) -> None:
+        self.replace(statement.start, statement.start + len(statement.key), key)
+
+    def set_value(self, statement: Statement, value: str) -> None:
+        self.replace(statement.start, statement.end, f"{statement.key} {value};")
+
+    def remove(self, block: Block) -> None:
+        self.replace(block.start, block.end, "")
+        pending = [block]
+        while pending:
+            pending[-1].removed = True
+            pending.extend(pending.pop().inner)
+
+    def text(self) -> str:
+        """The model with every edit made. An edit inside a removed block goes with the block."""
+        pieces, position = [], 0
+        for start, (end, replacement) in sorted(self._edits.items()):
+            if start >= position:
+                pieces += [self._text[position:start], replacement]
+                position = end
+        return "".join([*pieces, self._text[position:]])

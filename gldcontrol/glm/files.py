@@ -1,0 +1,51 @@
+"""Pointing a model's file names at a working folder, so that the user's folder is only ever read."""
+
+import re
+from pathlib import Path, PurePosixPath
+
+from gldcontrol.errors import InputError
+from gldcontrol.glm.document import Document
+
+INPUTS = "inputs"
+"""The part of the working folder that gldcontrol writes. The rest is the model's own output."""
+
+_READ = {
+    "player": ("file",),
+    "shaper": ("file",),
+    "csv_reader": ("filename",),
+    "climate": ("tmyfile",),
+    "evcharger": ("demand_profile",),
+    "evcharger_det": ("data_file",),
+    "windturb_dg": ("power_curve_csv",),
+}
+_WRITTEN = frozenset(
+    {"file", "filename", "multifile", "report_file", "output_filename", "filename_dump_system", "filename_dump_reliability"}
+)
+
+
+def relocate(document: Document) -> tuple[dict[Path, str], set[str]]:
+    """Rewrite the file names. Returns where to copy each input, and the folders that outputs need."""
+    copies: dict[Path, str] = {}
+    escaped: dict[str, str] = {}
+    folders = {INPUTS}
+    for block in document.find("object"):
+        read = _READ.get(block.kind, ())
+        for statement in block.statements:
+            if statement.key in read:
+                path = document.source.find(statement.value, document.file_at(statement.start))
+                if path is None:
+                    raise InputError(f"{document.where(statement.start)}: cannot find the file {statement.value}")
+                copies.setdefault(path, f"{INPUTS}/{len(copies)}-{_plain(path.name)}")
+                document.set_value(statement, f'"{copies[path]}"')
+            elif statement.key in _WRITTEN:
+                output = PurePosixPath(statement.value.replace("\\", "/"))
+                if output.is_absolute() or ".." in output.parts or re.match(r"[A-Za-z]:", statement.value):
+                    name = escaped.setdefault(statement.value, f"outputs/{len(escaped)}-{_plain(output.name)}")
+                    document.set_value(statement, f'"{name}"')
+                    output = PurePosixPath(name)
+                folders.add(str(output.parent))
+    return copies, folders
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", name)[-100:]

@@ -1,0 +1,105 @@
+"""A user's model: read once, upgraded, and written as a private copy for the engine."""
+
+import re
+import shutil
+from collections.abc import Mapping
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
+
+from gldcontrol.control import Addresses
+from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.formats.times import EngineZone, parse_zone, utc_label
+from gldcontrol.glm.document import Document
+from gldcontrol.glm.files import relocate
+from gldcontrol.glm.objects import ObjectIndex
+from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+from gldcontrol.glm.preprocess import flatten
+from gldcontrol.glm.upgrade import upgrade
+
+# The server writes this player's file, which gives the engine an event wherever a step may end.
+_EVENTS = [
+    "class gldcontrol_clock { double tick; }",
+    "object gldcontrol_clock { name gldcontrol_clock; }",
+    f'object player {{ name gldcontrol_events; parent gldcontrol_clock; property tick; file "{EVENTS_FILE}";'
+    " loop 2000000000; }",
+]
+_LARGEST_SEED = 2**31 - 1
+
+
+class Model:
+    """Holds the edits in memory. The user's files are never written."""
+
+    def __init__(
+        self,
+        path: Path,
+        macros: Mapping[str, str] | None = None,
+        engine_globals: Mapping[str, str] | None = None,
+        fallback_zone: tzinfo = UTC,
+    ) -> None:
+        self._macros, self._globals = dict(macros or {}), dict(engine_globals or {})
+        source = flatten(path, self._macros | self._globals)
+        if unused := sorted(self._macros.keys() - source.mentioned):
+            hint = did_you_mean(unused[0], source.mentioned)
+            raise InputError(f"simulator.macros.{unused[0]}: {path.name} does not use this macro{hint}")
+        self.document = Document(source)
+        self.changes = upgrade(self.document)
+        self._copies, self._folders = relocate(self.document)
+        self.objects = ObjectIndex(self.document)
+        if not self.objects.blocks:
+            raise InputError(f"{path}: no objects found, so this is not a GridLAB-D model")
+        self.catalog = self.objects.catalog()
+        self._read_clock(fallback_zone)
+
+    @property
+    def input_files(self) -> list[Path]:
+        return [*self.document.source.files, *self._copies]
+
+    @property
+    def minimum_timestep_s(self) -> int:
+        digits = re.match(r"\d{1,9}", self.document.source.variables.get("minimum_timestep", ""))
+        return max(int(digits[0]), 1) if digits else 1
+
+    def _read_clock(self, fallback_zone: tzinfo) -> None:
+        """The last clock wins, and its zone applies wherever in the clock it stands."""
+        clocks = self.document.find("clock")
+        given = {s.key.replace("timestamp", "starttime"): s for clock in clocks for s in clock.statements}
+        year = datetime.now(UTC).year
+        self.zone = EngineZone.like(fallback_zone, year)
+        times: dict[str, int] = {}
+        for key in ("timezone", "starttime", "stoptime"):
+            if statement := given.get(key):
+                try:
+                    if key == "timezone":
+                        self.zone = EngineZone.parse(statement.value) or EngineZone.like(parse_zone(statement.value), year)
+                    else:
+                        times[key] = self.zone.instant(statement.value)
+                except InputError as error:
+                    raise InputError(f"{self.document.where(statement.start)}: {error}") from None
+        self.start_s, self.stop_s = times.get("starttime"), times.get("stoptime")
+        for clock in clocks:
+            self.document.remove(clock)
+
+    def write(self, folder: Path, start_s: int, stop_s: int, seed: int, controlled: Addresses) -> None:
+        """Fill an engine's working folder."""
+        source = self.document.source
+        # A model's own seed comes later and wins. To the engine, 0 means "differ on every run".
+        header = [
+            f"#set randomseed={seed % _LARGEST_SEED or _LARGEST_SEED}",
+            *(f"#define {name}={value}" for name, value in self._macros.items()),
+            *(f"#set {name}={value}" for name, value in self._globals.items() if "::" not in name),
+            f"clock {{ timezone {self.zone.spec}; starttime '{utc_label(start_s)}'; stoptime '{utc_label(stop_s)}'; }}",
+        ]
+        footer = [
+            *(f"#set {name}={value}" for name, value in self._globals.items() if "::" in name),
+            *([] if self.document.find("module", "tape") else ["module tape;"]),
+            *_EVENTS,
+        ]
+        for name in self._folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        for path, copy in self._copies.items():
+            shutil.copyfile(path, folder / copy)
+        text = "\n".join([*header, self.document.text(), *footer, ""])
+        (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
+        origins = [(-1, 0)] * len(header) + source.origins + [(-1, 0)] * len(footer)
+        files = [str(path) for path in source.files]
+        PreparedModel(start_s, stop_s, self.zone.spec, self.catalog.rows(), {}, files, origins).save(folder)

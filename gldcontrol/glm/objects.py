@@ -1,0 +1,61 @@
+"""The names, numbers and parents that the engine will give to a model's objects. It has no call for parents."""
+
+from collections.abc import Iterator
+
+from gldcontrol.glm.document import Block, Document
+from gldcontrol.population import KEPT_SETTINGS, Catalog, Entry
+
+
+class ObjectIndex:
+    """Each object of a model by its name in the engine, with the block that declares it."""
+
+    def __init__(self, document: Document) -> None:
+        self.blocks: dict[str, Block] = {}
+        self._aliases: dict[str, str] = {}
+        self._outer: dict[str, str] = {}
+        self._ids: dict[str, int] = {}
+        self._created = 0
+        pending = [_instances([block for block in document.find("object") if not _is_nested(block)], "")]
+        while pending:
+            if (instance := next(pending[-1], None)) is None:
+                pending.pop()
+            else:
+                pending.append(_instances(instance[0].inner, self._create(*instance)))
+
+    def _create(self, block: Block, copy: int, outer: str) -> str:
+        name = block.get("name") or f"{block.kind}_auto_{self._created}"
+        self.blocks[name] = block
+        self._ids[name] = self._created
+        self._outer[name] = "" if block.is_value else outer
+        self._aliases.setdefault(f"{block.kind}:{self._created}", name)
+        if block.ids:
+            self._aliases[f"{block.kind}:{block.ids[copy]}"] = name
+        self._created += 1
+        return name
+
+    def resolve(self, reference: str) -> str:
+        """The name of the object meant by a name or by `class:id`."""
+        return reference if reference in self.blocks else self._aliases.get(reference, reference)
+
+    def parent(self, name: str) -> str:
+        return self.resolve(self.blocks[name].get("parent")) or self._outer[name]
+
+    def catalog(self) -> Catalog:
+        return Catalog(
+            Entry(name, block.kind, self._ids[name], self.parent(name), self._settings(block))
+            for name, block in self.blocks.items()
+        )
+
+    def _settings(self, block: Block) -> dict[str, str]:
+        return {s.key: self.resolve(s.value) for s in block.statements if s.key in KEPT_SETTINGS}
+
+
+def _is_nested(block: Block) -> bool:
+    return block.outer is not None and block.outer.keyword == "object"
+
+
+def _instances(blocks: list[Block], outer: str) -> Iterator[tuple[Block, int, str]]:
+    for block in blocks:
+        if block.keyword == "object" and not block.removed:
+            for copy in range(block.count):
+                yield block, copy, outer

@@ -1,0 +1,142 @@
+"""Flattening a model: includes, conditions and macros, as the engine would take them."""
+
+import operator
+import os
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gldcontrol.errors import InputError
+from gldcontrol.formats.text import read_text
+
+_DIRECTIVE = re.compile(r"\s*#(ifdef|ifndef|ifexist|if|else|endif|include|define|setenv|set)\b\s*(.*?)\s*")
+_MACRO = re.compile(r"\$\{([A-Za-z_]\w*)\}")
+_ENGINE_MACRO = re.compile(r"NOW|TODAY|RUN|GUID|SEQ_\w+|modelname|starttime|stoptime|clock|version|platform|workdir")
+_INCLUDE = re.compile(r'(?:using\(([^)]*)\)\s*)?"([^"]+)"\s*;?')
+_CONDITION = re.compile(r"(\w+)\s*(==|!=|<=|>=|<|>)\s*(.*)")
+_COMPARISONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_PLATFORM_MACRO = {"linux": "LINUX", "darwin": "APPLE", "win32": "WINDOWS"}.get(sys.platform)
+
+
+@dataclass
+class Source:
+    """A model as one text, in which each line remembers where it came from."""
+
+    path: Path
+    lines: list[str] = field(default_factory=list)
+    origins: list[tuple[int, int]] = field(default_factory=list)
+    """For each line, an index into `files` and a line number there."""
+    files: list[Path] = field(default_factory=list)
+    variables: dict[str, str] = field(default_factory=dict)
+    mentioned: set[str] = field(default_factory=set)
+
+    def where(self, line_index: int) -> str:
+        file_index, number = self.origins[min(line_index, len(self.origins) - 1)]
+        return f"{self.files[file_index]}:{number}"
+
+    def find(self, name: str, near: Path) -> Path | None:
+        """A file that the model names: beside the model, beside the file that names it, or on GLPATH."""
+        folders = [self.path.parent, near.parent, *filter(None, os.environ.get("GLPATH", "").split(os.pathsep))]
+        candidates = (Path(folder) / name.replace("\\", "/") for folder in folders)
+        return next((path.resolve() for path in candidates if os.path.isfile(path)), None)  # noqa: PTH113
+
+
+def flatten(path: Path, pinned: Mapping[str, str]) -> Source:
+    """Read a model. The `pinned` macros and globals outrank the model's own `#define` and `#set`."""
+    source = Source(path, variables=dict(pinned))
+    _Flattener(source, pinned).read(path, ())
+    return source
+
+
+class _Flattener:
+    def __init__(self, source: Source, pinned: Mapping[str, str]) -> None:
+        self._source = source
+        self._pinned = pinned
+
+    def read(self, path: Path, including: tuple[Path, ...]) -> None:
+        source = self._source
+        file_index = len(source.files)
+        source.files.append(path)
+        conditions: list[bool] = []
+        for number, raw in enumerate(read_text(path).split("\n"), 1):
+            is_directive = raw.lstrip().startswith("#")
+            # In a directive only a spaced // starts a comment, so that it can hold a URL.
+            line = (re.split(r"\s//", raw)[0] if is_directive else raw.partition("//")[0]).rstrip()
+            try:
+                if "${" in line and all(conditions):
+                    line = _MACRO.sub(self._expand, line)
+                if is_directive and (directive := _DIRECTIVE.fullmatch(line)):
+                    line = self._obey(directive[1], directive[2], conditions, (*including, path))
+            except ValueError as error:
+                raise InputError(f"{path}:{number}: {error}") from None
+            if line and all(conditions):
+                source.lines.append(line)
+                source.origins.append((file_index, number))
+        if conditions:
+            raise InputError(f"{path}: an #if has no #endif")
+
+    def _value(self, name: str) -> str | None:
+        self._source.mentioned.add(name)
+        return self._source.variables.get(name, os.environ.get(name))
+
+    def _expand(self, macro: re.Match[str]) -> str:
+        value = self._value(macro[1])
+        if value is None and not _ENGINE_MACRO.fullmatch(macro[1]):
+            raise ValueError(f"the macro {macro[1]} has no value: set simulator.macros.{macro[1]}")
+        return macro[0] if value is None else value
+
+    def _obey(self, word: str, argument: str, conditions: list[bool], chain: tuple[Path, ...]) -> str:
+        """Carry out a directive, and return what the engine still needs to see of it."""
+        if word.startswith("if"):
+            conditions.append(all(conditions) and self._holds(word, argument, chain[-1]))
+        elif word in ("else", "endif"):
+            if not conditions:
+                raise ValueError(f"#{word} without #if")
+            held = conditions.pop()
+            if word == "else":
+                conditions.append(not held)
+        elif all(conditions):
+            return self._include(argument, chain) if word == "include" else self._assign(word, argument)
+        return ""
+
+    def _holds(self, word: str, argument: str, path: Path) -> bool:
+        if word == "ifexist":
+            return self._source.find(argument.strip('"'), path) is not None
+        if word != "if":
+            return (self._value(argument) is not None or argument == _PLATFORM_MACRO) == (word == "ifdef")
+        if not (condition := _CONDITION.fullmatch(argument)):
+            raise ValueError(f"cannot read the condition {argument!r}")
+        if (value := self._value(condition[1])) is None:
+            raise ValueError(f"the macro {condition[1]} has no value: set simulator.macros.{condition[1]}")
+        return bool(_COMPARISONS[condition[2]](value, condition[3]))  # The engine compares text, even digits.
+
+    def _assign(self, word: str, argument: str) -> str:
+        name, _, value = (part.strip() for part in argument.partition("="))
+        self._source.mentioned.add(name)
+        if name in self._pinned:
+            return ""
+        self._source.variables[name] = value
+        return f"#{word} {argument}"
+
+    def _include(self, argument: str, chain: tuple[Path, ...]) -> str:
+        if not (include := _INCLUDE.fullmatch(argument)):
+            raise ValueError(f'only #include "FILE" is supported, not #include {argument}')
+        for assignment in filter(None, (include[1] or "").split(",")):
+            self._assign("define", assignment)
+        path = self._source.find(include[2], chain[-1])
+        if path is None:
+            raise ValueError(f"cannot find the included file {include[2]}")
+        if path in chain:
+            raise ValueError(f"{path.name} includes itself: {' -> '.join(p.name for p in (*chain, path))}")
+        if include[1] or path not in self._source.files:  # The engine skips a repeated plain include.
+            self.read(path, chain)
+        return ""

@@ -1,0 +1,47 @@
+"""Time series that come from outside the feeder, such as prices."""
+
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gldcontrol.errors import InputError
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Values that each hold from `starts_s` until just before `ends_s`. Elsewhere there is no value."""
+
+    starts_s: NDArray[np.int64]
+    ends_s: NDArray[np.int64]
+    values: NDArray[np.float64]
+    label: str = "value"
+    source: str = "signal"
+
+    def at(self, times_s: ArrayLike) -> NDArray[np.float64]:
+        """The values at these instants, NaN where there is none."""
+        times = np.asarray(times_s)
+        row = np.searchsorted(self.starts_s, times, side="right") - 1
+        return np.where((row >= 0) & (times < self.ends_s[row]), self.values[row], np.nan)
+
+    def first_gap(self, start_s: int, stop_s: int) -> int | None:
+        """The first instant of the span that has no value."""
+        edges = np.append(start_s, self.ends_s[(self.ends_s > start_s) & (self.ends_s < stop_s)])
+        gaps = edges[np.isnan(self.at(edges))]
+        return int(gaps[0]) if gaps.size else None
+
+    def require(self, start_s: int, stop_s: int, zone: tzinfo) -> None:
+        """Refuse a signal that does not cover the span."""
+        gap_s = self.first_gap(start_s, stop_s)
+        if gap_s is not None:
+            gap, start, stop = (f"{datetime.fromtimestamp(t, zone):%Y-%m-%d %H:%M}" for t in (gap_s, start_s, stop_s))
+            raise InputError(f"{self.source}: no {self.label} for {gap} (the run needs one from {start} to {stop})")
+
+    def means(self, edges_s: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The time-weighted mean between each pair of edges. The signal must cover them."""
+        inner = self.starts_s[(self.starts_s > edges_s[0]) & (self.starts_s < edges_s[-1])]
+        cuts = np.union1d(edges_s, inner)
+        span = np.searchsorted(edges_s, cuts[:-1], side="right") - 1
+        shares = np.diff(cuts) / np.diff(edges_s)[span]
+        return np.bincount(span, weights=self.at(cuts[:-1]) * shares).astype(np.float64)
