@@ -1,0 +1,84 @@
+"""The controller, which gives each fleet the time and the prices."""
+
+from collections.abc import Iterable
+
+from gldcontrol.control import Floats, Points, Ports, Setup, Step
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.frc.day_plan import DayPlan
+from gldcontrol.frc.fleets import Batteries, Fleet, HeatPumps, WaterHeaters
+from gldcontrol.frc.parameters import with_parameters
+from gldcontrol.frc.rtp import NO_SPIKE
+from gldcontrol.frc.settings import FrcSettings
+
+
+class Frc:
+    """Heat pumps, water heaters and batteries that respond to prices and to voltage."""
+
+    def __init__(self, settings: FrcSettings) -> None:
+        self.settings = settings
+
+    def setup(self, setup: Setup) -> Ports:
+        self._fleets = _fleets(setup, self.settings)
+        self._adjusting = _with_rtp_adjust(self._fleets, setup)
+        needs_peaks = self._adjusting or any(fleet.follows_peak for fleet in self._fleets)
+        day_ahead = setup.signal("day_ahead") if needs_peaks else None
+        self._plan = DayPlan(setup.clock, day_ahead, self.settings.battery.charge_start_h)
+        if self._adjusting:
+            free_days = [str(day) for day in self._plan.run_days if self._plan.peaks[day].price_usd_per_kwh <= 0]
+            if free_days:
+                setup.warn(f"no RTP adjust on {some_of(free_days)}: the peak day-ahead price is not above zero")
+        return Ports(
+            reads=_by_property(points for fleet in self._fleets for points in fleet.reads),
+            writes=_by_property(points for fleet in self._fleets for points in fleet.writes),
+        )
+
+    def step(self, step: Step) -> dict[str, Floats]:
+        moment = self._plan.moment(step.time_s)
+        commands: dict[str, Floats] = {}
+        for fleet in self._fleets:
+            price_ratio = self._price_ratio(step) if fleet in self._adjusting else NO_SPIKE
+            commands |= fleet.commands(moment, price_ratio, step.readings)
+        return commands
+
+    def _price_ratio(self, step: Step) -> float:
+        """R_rtp."""
+        peak_price = self._plan.peak_price_usd_per_kwh(step.time_s)
+        return step.signals["real_time"] / peak_price if peak_price > 0 else NO_SPIKE
+
+
+def _by_property(every: Iterable[Points]) -> dict[str, Points]:
+    return {points.property: points for points in every if len(points.objects)}
+
+
+def _fleets(setup: Setup, settings: FrcSettings) -> list[Fleet]:
+    """The fleets that are switched on and have a device."""
+    houses = with_parameters(setup.houses, settings.max_delay_min, setup.rng, setup.warn)
+    enabled: list[Fleet] = []
+    if settings.heat_pump.enabled:
+        enabled.append(HeatPumps(houses, setup, settings.heat_pump))
+    if settings.water_heater.enabled:
+        enabled.append(WaterHeaters(houses, setup, settings.water_heater))
+    if settings.battery.real or settings.battery.reactive:
+        enabled.append(Batteries(houses, setup, settings.battery))
+    fleets = [fleet for fleet in enabled if len(fleet.houses)]
+    if enabled and not fleets:
+        kinds = " or ".join(fleet.key for fleet in enabled)
+        setup.warn(f"controllers.{setup.name} controls nothing: no house has a {kinds}")
+    return fleets
+
+
+def _with_rtp_adjust(fleets: list[Fleet], setup: Setup) -> list[Fleet]:
+    """The fleets that answer real-time prices. Lacking those prices is an error only if the user asked for that."""
+    wanting = [fleet for fleet in fleets if fleet.rtp_adjust]
+    if not wanting:
+        return []
+    if "real_time" in setup.signals:
+        setup.signal("real_time")
+        return wanting
+    if asked := [f"{fleet.key}.rtp_adjust" for fleet in wanting if "rtp_adjust" in fleet.settings.model_fields_set]:
+        raise InputError(
+            f"controllers.{setup.name} needs the signal real_time: name its file as prices.real_time, "
+            f"or set {', '.join(asked)} to false"
+        )
+    setup.warn(f"controllers.{setup.name} runs without RTP adjust, because there is no prices.real_time")
+    return []

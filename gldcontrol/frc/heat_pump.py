@@ -1,0 +1,49 @@
+"""Heat pumps: precool, coast through the peak, and back off in a price spike (section 2.1)."""
+
+import numpy as np
+
+from gldcontrol.control import Floats
+from gldcontrol.frc.day_plan import Moment
+from gldcontrol.frc.rtp import rtp_adjusted
+from gldcontrol.frc.settings import HeatPumpSettings
+
+
+def time_constant_h(mass_heat_capacity_btu_per_degf: Floats, ua_btu_per_degf_h: Floats) -> Floats:
+    """Tau. It is NaN until the engine has worked out both terms, which are not positive before."""
+    known = (mass_heat_capacity_btu_per_degf > 0) & (ua_btu_per_degf_h > 0)
+    return mass_heat_capacity_btu_per_degf / np.where(known, ua_btu_per_degf_h, np.nan)
+
+
+def precool_length_min(tau_h: Floats, settings: HeatPumpSettings) -> Floats:
+    """H_pp = 2 + tau/6, in minutes, rounded half up."""
+    return _whole(60 * (settings.precool_base_h + settings.precool_per_tau * tau_h) + 0.5)
+
+
+def half_peak_min(precool_min: Floats, settings: HeatPumpSettings) -> Floats:
+    """Half of t_peak_wid = 0.75 H_pp, rounded down."""
+    return _whole(settings.peak_per_precool * precool_min / 2)
+
+
+def cooling_setpoint_degf(
+    base_degf: Floats,
+    offset_limit_degf: Floats,
+    comfort: Floats,
+    tau_h: Floats,
+    moment: Moment,
+    price_ratio: float,
+    settings: HeatPumpSettings,
+) -> Floats:
+    """T_csp, from T_set (`base_degf`) and lambda (`comfort`). It is NaN where T_set or tau is."""
+    precool_min = precool_length_min(tau_h, settings)
+    half_min = half_peak_min(precool_min, settings)
+    in_peak = moment.from_peak_min <= half_min
+    in_precool = moment.until_peak_min <= half_min + precool_min
+    offset_degf = offset_limit_degf * (1 - comfort)
+    highest_degf, lowest_degf = base_degf + offset_degf, base_degf - offset_degf
+    planned_degf = np.select([np.isnan(tau_h), in_peak, in_precool], [np.nan, highest_degf, lowest_degf], base_degf)
+    return rtp_adjusted(planned_degf, highest_degf + settings.rtp_extra_degf, price_ratio, settings)
+
+
+def _whole(minutes: Floats) -> Floats:
+    """Round down, without losing a minute to floating-point error just below a whole number."""
+    return np.floor(minutes + 1e-9)

@@ -1,0 +1,1 @@
+"""Control of voltage by inverters."""

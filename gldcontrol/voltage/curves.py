@@ -1,0 +1,38 @@
+"""Inverter curves that respond to the local voltage."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from gldcontrol.control import Array, Floats
+from gldcontrol.settings import Settings
+
+
+class VoltVarCurve(Settings):
+    """Corners of the curve. The defaults are IEEE 1547's for category B, as NIST TN 2268 gives them."""
+
+    v_min_pu: PositiveFloat = 0.92
+    v_lo_pu: PositiveFloat = 0.98
+    v_hi_pu: PositiveFloat = 1.02
+    v_max_pu: float = Field(1.08, gt=0, le=2)
+    q_set_pu: float = Field(0.44, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _corners_in_order(self) -> Self:
+        if not self.v_min_pu < self.v_lo_pu <= self.v_hi_pu < self.v_max_pu:
+            raise ValueError("the voltages must be in the order v_min_pu < v_lo_pu <= v_hi_pu < v_max_pu")
+        return self
+
+
+def per_unit(voltage_v: Array, nominal_v: float) -> Floats:
+    """The magnitude of real or complex voltages. A meter reads 0 before the first solution, which becomes NaN."""
+    magnitude_v = np.abs(voltage_v)
+    return np.where(magnitude_v > 0, magnitude_v / nominal_v, np.nan)
+
+
+def volt_var(voltage_pu: Floats, curve: VoltVarCurve) -> Floats:
+    """Reactive power to inject, per unit of rating. It is zero where the voltage is NaN."""
+    corners_pu = [curve.v_min_pu, curve.v_lo_pu, curve.v_hi_pu, curve.v_max_pu]
+    reactive_pu = np.interp(voltage_pu, corners_pu, [curve.q_set_pu, 0, 0, -curve.q_set_pu])
+    return np.where(np.isnan(voltage_pu), 0.0, reactive_pu)
