@@ -1,0 +1,131 @@
+"""A run's measurements or commands as one CSV file, or as player files."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gldcontrol.control import Array, Bools, Ints
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.formats.player import player_name, require_playable, write_rows
+from gldcontrol.formats.times import utc_label
+from gldcontrol.formats.values import is_given
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, claim_folder, occupied
+from gldcontrol.results.reader import Reader
+
+_CSV_BATCH_ROWS = 1 << 17
+
+
+def export(run_path: str | Path, table: str, out: Path, format: str = "csv") -> None:
+    """Write `out`, which must not exist yet. An export that fails leaves no part of itself behind."""
+    exporters = {"csv": _export_csv, "player": _export_players}
+    if table not in (COMMANDS, MEASUREMENTS):
+        raise InputError(f"cannot export {table!r}: choose {COMMANDS} or {MEASUREMENTS}")
+    if format not in exporters:
+        raise InputError(f"cannot export as {format!r}: choose {' or '.join(exporters)}")
+    run = Reader(run_path)
+    try:
+        exporters[format](run, table, out)
+    except OSError as error:
+        raise RunError(f"{out}: cannot write the export ({error.strerror or error})") from error
+
+
+def _export_csv(run: Reader, table: str, out: Path) -> None:
+    if out.exists():
+        raise occupied(out)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        file = out.open("xb")
+    except OSError as error:
+        raise InputError(f"{out}: cannot create the file ({error.strerror}): choose another") from None
+    try:
+        with file:
+            file.write(b"time,object,property,value\n")
+            file.writelines(_csv_blocks(run, table))
+    except BaseException:
+        out.unlink()
+        raise
+
+
+def _csv_blocks(run: Reader, table: str) -> Iterator[pa.Buffer]:
+    """Rows by time, then property, then object. Arrow builds the text, since Python is too slow for millions."""
+    addresses = run.addresses(table)
+    if not addresses:
+        return
+    objects = _quoted(pa.array([name for names in addresses.values() for name in names]))
+    properties = _quoted(pa.array([prop for prop, names in addresses.items() for _ in names]))
+    middles = _concatenated(",", objects, ",", properties, ",")
+    steps = max(1, _CSV_BATCH_ROWS // len(middles))
+    for times_s, values in run.chunks(table):
+        for first in range(0, len(times_s), steps):
+            blocks = [block[first : first + steps] for block in values.values()]
+            labels = pa.array([run.clock.local(time).isoformat() for time in times_s[first : first + steps].tolist()])
+            step, column, texts = _cells(blocks)
+            if len(texts):
+                lines = _concatenated(labels.take(step), middles.take(column), texts, "\n")
+                yield lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _cells(blocks: list[Array]) -> tuple[Ints, Ints, pa.Array]:
+    """The row, column and CSV text of every value in blocks that stand side by side, row by row."""
+    given = [is_given(block) for block in blocks]
+    texts = [
+        _quoted(_texts(block[mask])) if block.dtype == object else _texts(block[mask])
+        for block, mask in zip(blocks, given, strict=True)
+    ]
+    order = np.argsort(np.concatenate([np.nonzero(mask)[0] for mask in given]), kind="stable")
+    row, column = np.nonzero(np.hstack(given))
+    return row, column, pa.concat_arrays(texts).take(order)
+
+
+def _export_players(run: Reader, table: str, out: Path) -> None:
+    delay_s = run.manifest.get("simulator", {}).get("write_delay_s", 0) if table == COMMANDS else 0
+    folder = claim_folder(out, table)
+    written: set[Path] = set()
+    try:
+        for prop, objects in run.addresses(table).items():
+            paths = [folder / player_name(name, prop) for name in objects]
+            for times_s, block, changed in _changes(run, table, prop):
+                labels = np.array([utc_label(time + delay_s) for time in times_s.tolist()], object)
+                if block.dtype == object:
+                    for text in set(block[changed]):
+                        require_playable(text, prop)
+                for column in np.flatnonzero(changed.any(axis=0)):
+                    path, rows = paths[column], changed[:, column]
+                    append = path in written
+                    written.add(path)
+                    write_rows(path, labels[rows], _texts(block[rows, column]).to_pylist(), append=append)
+    except BaseException:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+def _changes(run: Reader, table: str, prop: str) -> Iterator[tuple[Ints, Array, Bools]]:
+    """Chunks of a property, with a mask of the values that differ from the step before."""
+    last: Array | float = np.nan
+    for times_s, values in run.chunks(table, [prop]):
+        block = values[prop]
+        yield times_s, block, is_given(block) & np.vstack([block[0] != last, block[1:] != block[:-1]])
+        last = block[-1]
+
+
+def _texts(values: Array) -> pa.Array:
+    """The shortest text that reads back as the same value, in Python and in the engine."""
+    if values.dtype.kind != "c":
+        return pa.array(values).cast(pa.string())
+    signs = pc.if_else(pa.array(np.signbit(values.imag)), "-", "+")
+    return _concatenated(_texts(values.real), signs, _texts(np.abs(values.imag)), "j")
+
+
+def _quoted(texts: pa.Array) -> pa.Array:
+    in_quotes = _concatenated('"', pc.replace_substring(texts, '"', '""'), '"')
+    return pc.if_else(pc.match_substring_regex(texts, '[",\r\n]'), in_quotes, texts)
+
+
+def _concatenated(*texts: pa.Array | str) -> pa.Array:
+    return pc.binary_join_element_wise(*texts, "")

@@ -1,0 +1,92 @@
+"""The names in a run folder, and how it and its files come to exist."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from itertools import count
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gldcontrol.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+OBJECTS = "objects.json"
+METRICS = "metrics.json"
+TABLES = "tables"
+MEASUREMENTS = "measurements"
+COMMANDS = "commands"
+SIGNALS = "signals"
+
+
+def claim_folder(out: Path | None, stem: str) -> Path:
+    """An empty folder, by its absolute path: `out`, or else a new `runs/<stem>-<timestamp>`."""
+    try:
+        if out is None:
+            return _new_folder(Path.cwd() / "runs", f"{stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
+        if out.exists() and (not out.is_dir() or any(out.iterdir())):
+            raise occupied(out)
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out or 'runs'}: cannot create the folder ({error.strerror}): choose another") from None
+    return out.absolute()
+
+
+def occupied(path: Path) -> InputError:
+    return InputError(f"{path} already exists and will not be overwritten: choose another name, or remove it")
+
+
+def _new_folder(parent: Path, name: str) -> Path:
+    parent.mkdir(exist_ok=True)
+    numbers = count(2)
+    folder = parent / name
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = parent / f"{name}-{next(numbers)}"
+        else:
+            return folder
+
+
+@contextmanager
+def replacing(path: Path, draft: Path | None = None) -> Iterator[BinaryIO]:
+    """Write a file that appears whole or not at all. An existing `draft` lends the disk space that it holds."""
+    draft = draft or path.with_name(f".{path.name}.tmp")
+    try:
+        with draft.open("r+b") if draft.exists() else draft.open("wb") as file:
+            yield file
+            file.truncate()
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: object, *, indent: int | None = 2, draft: Path | None = None) -> None:
+    text = json.dumps(content, indent=indent, default=_plain) + "\n"
+    with replacing(path, draft) as file:
+        file.write(text.encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is damaged: it is not a JSON object")
+    return content
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.isoformat() if isinstance(value, date) else str(value)

@@ -1,0 +1,45 @@
+"""The measurements that a metric asks for, or the reason why it cannot have them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gldcontrol.control import Addresses, Array, Ints
+from gldcontrol.errors import some_of
+from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.reader import Reader
+
+
+class Absent(Exception):
+    """A metric cannot be given. The message is the reason."""
+
+
+def house_meters(run: Reader) -> list[str]:
+    """The meters of the houses, each once."""
+    meters = list(dict.fromkeys(run.houses.having("meter").meter))
+    if not meters:
+        raise Absent("no house has a meter")
+    return meters
+
+
+def readings(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Array]]:
+    """Times, and numbers as steps by addresses, in chunks."""
+    recorded = run.addresses(MEASUREMENTS)
+    columns = {prop: _positions(prop, objects, recorded.get(prop, [])) for prop, objects in wanted.items()}
+    for times_s, values in run.chunks(MEASUREMENTS, list(wanted)):
+        numbers = np.hstack([values[prop][:, positions] for prop, positions in columns.items()])
+        if numbers.dtype == object:
+            raise Absent(f"the readings of {' or '.join(wanted)} are not numbers")
+        yield times_s, numbers
+
+
+def solved_readings(run: Reader, wanted: Addresses) -> Iterator[Array]:
+    """Readings without the row at the start time, which comes before the engine's first solution."""
+    return (numbers[times_s > run.clock.start_s] for times_s, numbers in readings(run, wanted))
+
+
+def _positions(prop: str, objects: Sequence[str], recorded: Sequence[str]) -> list[int]:
+    position = {name: column for column, name in enumerate(recorded)}
+    if missing := [name for name in objects if name not in position]:
+        raise Absent(f"{prop} was not recorded for {some_of(missing)}")
+    return [position[name] for name in objects]

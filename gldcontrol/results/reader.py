@@ -1,0 +1,101 @@
+"""Reads a run folder piece by piece, for export and metrics. It never writes."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gldcontrol.control import Clock, Ints, Values
+from gldcontrol.errors import InputError
+from gldcontrol.formats.times import parse_zone
+from gldcontrol.population import DEVICES, Catalog, Houses
+from gldcontrol.results.columns import TIME, addresses_of, decode, stacked
+from gldcontrol.results.folder import FORMAT_VERSION, MANIFEST, OBJECTS, TABLES, read_json
+from gldcontrol.results.parts import read_parts
+
+CHUNK_VALUES = 1 << 20
+
+
+class Reader:
+    """One run folder, finished or not."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).absolute()
+        if not self.path.exists():
+            raise InputError(f"{path}: no such run folder")
+        if not (self.path / MANIFEST).is_file():
+            inner = sorted(manifest.parent.name for manifest in self.path.glob(f"*/{MANIFEST}"))
+            hint = f" (did you mean {Path(path) / inner[-1]}?)" if inner else ""
+            raise InputError(f"{path} is not a run folder: it has no {MANIFEST}{hint}")
+        self.manifest = read_json(self.path / MANIFEST)
+        version = self.manifest.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"{path} has format {version}, and this gldcontrol reads {FORMAT_VERSION}: upgrade it")
+        try:
+            if version != FORMAT_VERSION:
+                raise ValueError
+            self.status: str = self.manifest["status"]
+            time = self.manifest["time"]
+            start_s, stop_s = (int(datetime.fromisoformat(time[key]).timestamp()) for key in ("start", "stop"))
+            self.clock = Clock(start_s, stop_s, time["step_s"], parse_zone(time["timezone"]))
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{path} is not a run folder: gldcontrol did not write its {MANIFEST}") from None
+
+    @cached_property
+    def _objects(self) -> dict[str, Any]:
+        return read_json(self.path / OBJECTS) if (self.path / OBJECTS).exists() else {}
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self._objects.get("catalog", ()))
+
+    @cached_property
+    def houses(self) -> Houses:
+        names = self._objects.get("houses", {})
+        house, meter, heater, inverter, battery, pv = (np.array(names.get(k, ()), object) for k in ("house", *DEVICES))
+        columns = {key: np.array(column, float) for key, column in self._objects.get("house_columns", {}).items()}
+        return Houses(house, meter, heater, inverter, battery, pv, columns)
+
+    def tables(self) -> list[str]:
+        return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
+
+    def addresses(self, table: str) -> dict[str, list[str]]:
+        """The objects of each property of the measurements or commands."""
+        first = next(self._parts(table, [TIME]), None)
+        return {} if first is None else {name: names for name, names in addresses_of(first.schema).items() if names}
+
+    def chunks(self, table: str, properties: Sequence[str] | None = None) -> Iterator[tuple[Ints, Values]]:
+        """Consecutive steps in bounded memory: their times, and each property as steps by objects."""
+        addresses = self.addresses(table)
+        sizes = {name: len(addresses[name]) for name in (addresses if properties is None else properties)}
+        held: list[tuple[Ints, Values]] = []
+        steps = 0
+        for part in self._parts(table, [TIME, *sizes]):
+            held.append((part[TIME].to_numpy(), {name: decode(part, name, size) for name, size in sizes.items()}))
+            steps += len(part)
+            if steps * sum(sizes.values()) >= CHUNK_VALUES:
+                yield joined(held)
+                held, steps = [], 0
+        if held:
+            yield joined(held)
+
+    def rows(self, table: str) -> pa.Table:
+        """The whole of a plain table."""
+        parts = list(self._parts(table))
+        filled = [part for part in parts if len(part)] or parts[:1] or [pa.table({TIME: pa.array([], pa.int64())})]
+        return pa.concat_tables(filled, promote_options="permissive")
+
+    def _parts(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        return read_parts(self.path / TABLES / table, columns)
+
+
+def joined(chunks: Sequence[tuple[Ints, Values]]) -> tuple[Ints, Values]:
+    """Consecutive chunks as one."""
+    if not chunks:
+        return np.empty(0, np.int64), {}
+    times_s = np.concatenate([times for times, _ in chunks])
+    return times_s, {name: stacked([values[name] for _, values in chunks]) for name in chunks[0][1]}

@@ -1,0 +1,145 @@
+"""Writes a run folder as the run goes."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from gldcontrol.control import Addresses, Clock, Values
+from gldcontrol.errors import RunError
+from gldcontrol.formats.times import zone_name
+from gldcontrol.population import DEVICES, Catalog, Houses
+from gldcontrol.results.columns import StepEncoder, encode_rows
+from gldcontrol.results.folder import (
+    COMMANDS,
+    FORMAT_VERSION,
+    MANIFEST,
+    MEASUREMENTS,
+    OBJECTS,
+    TABLES,
+    occupied,
+    write_json,
+)
+from gldcontrol.results.parts import PartWriter
+
+_RESERVE = ".reserve"
+_SPARE_BYTES = 64 << 10
+
+
+class Recorder:
+    """The only writer of a run's manifest and tables. A step is safe once `add` has returned."""
+
+    def __init__(self, folder: Path, clock: Clock, manifest: Mapping[str, Any]) -> None:
+        self.folder = folder
+        self._clock = clock
+        self._encoders: dict[str, StepEncoder] = {}
+        self._schemas: dict[str, pa.Schema] = {}
+        self._writers: dict[str, PartWriter] = {}
+        self._measured_s = clock.start_s
+        time = {
+            "start": clock.local(clock.start_s).isoformat(),
+            "stop": clock.local(clock.stop_s).isoformat(),
+            "step_s": clock.step_s,
+            "timezone": zone_name(clock.zone),
+        }
+        own = {"format_version": FORMAT_VERSION, "status": "running", "time": time}
+        self._manifest = _merged(own, _merged(manifest, own))
+        with self._writing():
+            self._claim()
+            self.note()
+
+    def begin(self, catalog: Catalog, houses: Houses, measured: Addresses, commanded: Addresses) -> None:
+        """Store the model's objects, and fix the columns of the measurements and commands."""
+        self._encoders = {MEASUREMENTS: StepEncoder(measured), COMMANDS: StepEncoder(commanded)}
+        objects = {
+            "catalog": [entry._replace(settings=dict(entry.settings)) for entry in catalog.rows()],
+            "houses": {key: getattr(houses, key) for key in ("house", *DEVICES)},
+            "house_columns": {
+                key: [float(number) if np.isfinite(number) else None for number in column]
+                for key, column in houses.columns.items()
+            },
+        }
+        with self._writing():
+            write_json(self.folder / OBJECTS, objects, indent=None)
+
+    def add(self, table: str, time_s: int, values: Values) -> None:
+        """Append a step of measurements or commands."""
+        encoder = self._encoders[table]
+        batch = encoder.encode(time_s, values)
+        self._append(table, batch, encoder.schema)
+        if table == MEASUREMENTS:
+            self._measured_s = time_s
+
+    def add_rows(self, table: str, time_s: int, columns: Mapping[str, ArrayLike]) -> None:
+        """Append any number of rows to a plain table."""
+        batch = encode_rows(time_s, columns)
+        known = self._schemas.get(table)
+        if known is not None and not len(batch):
+            return
+        if known is None or batch.schema != known:
+            self._schemas[table] = batch.schema
+        self._append(table, batch, self._schemas[table])
+
+    def note(self, **fields: Any) -> None:
+        """Merge fields into the manifest, table by table."""
+        self._manifest = _merged(self._manifest, fields)
+        with self._writing():
+            write_json(self.folder / MANIFEST, self._manifest)
+            self._reserve()
+
+    def finish(self, status: str, **fields: Any) -> None:
+        """Set the status and compact. Only a complete run can raise here: any other has an error of its own."""
+        steps_done = (self._measured_s - self._clock.start_s) // self._clock.step_s
+        self._manifest = _merged(self._manifest, {"status": status, "steps_done": steps_done, **fields})
+        for writer in self._writers.values():
+            with suppress(OSError):
+                writer.compact()
+        try:
+            with self._writing():
+                write_json(self.folder / MANIFEST, self._manifest, draft=self.folder / _RESERVE)
+        except RunError:
+            if status == "complete":
+                raise
+
+    def _append(self, table: str, batch: pa.RecordBatch, schema: pa.Schema) -> None:
+        if table not in self._writers:
+            self._writers[table] = PartWriter(self.folder / TABLES / table)
+        with self._writing():
+            self._writers[table].append(batch, schema)
+
+    def _claim(self) -> None:
+        """Of two runs that were given the same empty folder, let one go on."""
+        try:
+            (self.folder / _RESERVE).touch(exist_ok=False)
+        except FileExistsError:
+            raise occupied(self.folder) from None
+        if (self.folder / MANIFEST).exists():
+            (self.folder / _RESERVE).unlink()
+            raise occupied(self.folder)
+
+    def _reserve(self) -> None:
+        """Hold the space for the last manifest, in random bytes so that no file system can compress it away."""
+        if self._manifest["status"] == "running":
+            wanted = (self.folder / MANIFEST).stat().st_size + _SPARE_BYTES
+            with (self.folder / _RESERVE).open("ab") as file:
+                file.write(os.urandom(max(0, wanted - file.tell())))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"{self.folder}: cannot write the results ({error.strerror or error})") from error
+
+
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for key, value in new.items():
+        nested = isinstance(value, Mapping) and isinstance(old.get(key), Mapping)
+        merged[key] = _merged(old[key], value) if nested else value
+    return merged

@@ -1,0 +1,77 @@
+"""A run's results as DataFrames."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gldcontrol.control import Ints
+from gldcontrol.errors import InputError
+from gldcontrol.results.columns import TIME
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, METRICS, SIGNALS, read_json
+from gldcontrol.results.reader import Reader, joined
+
+
+class Run:
+    """A run folder. Tables are read on first use, and hold the steps that were finished by then."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._reader = Reader(path)
+        self.path: Path = self._reader.path
+        self.manifest: dict[str, Any] = self._reader.manifest
+        self.status: str = self._reader.status
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.status}>"
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The content of metrics.json, or nothing if the run ended without one."""
+        return read_json(self.path / METRICS) if (self.path / METRICS).exists() else {}
+
+    @cached_property
+    def measurements(self) -> pd.DataFrame:
+        """What was read at each step and at the stop time, by (property, object)."""
+        return self._by_address(MEASUREMENTS)
+
+    @cached_property
+    def commands(self) -> pd.DataFrame:
+        """What was decided at each step, by (property, object). NaN or an empty text is no command."""
+        return self._by_address(COMMANDS)
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """Prices and other signals at each step."""
+        return self._plain(SIGNALS)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table of the run, indexed by time."""
+        if name in (MEASUREMENTS, COMMANDS, SIGNALS):
+            frame: pd.DataFrame = getattr(self, name)
+            return frame
+        if name not in self._reader.tables():
+            known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables()}))
+            raise InputError(f"{self.path} has no table {name!r}: it has {known}")
+        return self._plain(name)
+
+    def _by_address(self, table: str) -> pd.DataFrame:
+        times_s, values = joined(list(self._reader.chunks(table)))
+        addresses, index, levels = self._reader.addresses(table), self._index(times_s), ["property", "object"]
+        if not values:
+            return pd.DataFrame(index=index, columns=pd.MultiIndex.from_arrays([[], []], names=levels))
+        frames = {
+            name: pd.DataFrame(block, index, addresses[name], dtype=block.dtype, copy=False)
+            for name, block in values.items()
+        }
+        return pd.concat(frames, axis="columns", names=levels)
+
+    def _plain(self, table: str) -> pd.DataFrame:
+        rows = self._reader.rows(table)
+        frame: pd.DataFrame = rows.to_pandas().drop(columns=TIME)
+        return frame.set_index(self._index(rows[TIME].to_numpy()))
+
+    def _index(self, times_s: Ints) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(pd.to_datetime(times_s, unit="s", utc=True), name="time").tz_convert(
+            self._reader.clock.zone
+        )
