@@ -53,4 +53,5 @@ def _ends_s(starts_s: Ints) -> Ints:
     intervals_s = np.diff(starts_s)
     usual_s: int = median_low(intervals_s.tolist())
     is_gap = intervals_s - usual_s >= max(usual_s, _SHORTEST_GAP_S)
-    return starts_s + np.append(np.where(is_gap, usual_s, intervals_s), usual_s)
+    holds_s: Ints = np.append(np.where(is_gap, usual_s, intervals_s), usual_s)
+    return starts_s + holds_s

@@ -32,10 +32,10 @@ class HeatPumpSettings(RtpRamp):
     """Section 2.1."""
 
     enabled: bool = True
-    precool_base_h: float = Field(2.0, ge=0, le=12)
-    precool_per_tau: float = Field(1 / 6, ge=0, le=1)
-    peak_per_precool: float = Field(0.75, ge=0, le=4)
-    rtp_extra_degf: float = Field(1.0, ge=0, le=10)
+    precool_base_h: float = Field(default=2.0, ge=0, le=12)
+    precool_per_tau: float = Field(default=1 / 6, ge=0, le=1)
+    peak_per_precool: float = Field(default=0.75, ge=0, le=4)
+    rtp_extra_degf: float = Field(default=1.0, ge=0, le=10)
 
 
 class WaterHeaterSettings(Settings):
@@ -45,10 +45,10 @@ class WaterHeaterSettings(Settings):
     rtp_adjust: bool = True
     high_start_h: HourOfDay = 2.0
     high_end_h: HourOfDay = 12.0
-    boost_degf: float = Field(5.0, ge=0, le=40)
+    boost_degf: float = Field(default=5.0, ge=0, le=40)
     setback_degf: NonNegativeFloat = 20.0
     rtp_ratio: NonNegativeFloat = 2.0
-    rtp_setpoint_degf: float = Field(LOWEST_TANK_SETPOINT_DEGF, ge=LOWEST_TANK_SETPOINT_DEGF, le=160)
+    rtp_setpoint_degf: float = Field(default=LOWEST_TANK_SETPOINT_DEGF, ge=LOWEST_TANK_SETPOINT_DEGF, le=160)
 
     @model_validator(mode="after")
     def _window_has_length(self) -> Self:
@@ -76,7 +76,7 @@ class BatterySettings(RtpRamp):
 class FrcSettings(ControllerSettings):
     """`[controllers.frc]`."""
 
-    max_delay_min: int = Field(120, ge=0, le=720)
+    max_delay_min: int = Field(default=120, ge=0, le=720)
     heat_pump: HeatPumpSettings = HeatPumpSettings()
     water_heater: WaterHeaterSettings = WaterHeaterSettings()
     battery: BatterySettings = BatterySettings()

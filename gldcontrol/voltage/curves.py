@@ -15,8 +15,8 @@ class VoltVarCurve(Settings):
     v_min_pu: PositiveFloat = 0.92
     v_lo_pu: PositiveFloat = 0.98
     v_hi_pu: PositiveFloat = 1.02
-    v_max_pu: float = Field(1.08, gt=0, le=2)
-    q_set_pu: float = Field(0.44, ge=0, le=1)
+    v_max_pu: float = Field(default=1.08, gt=0, le=2)
+    q_set_pu: float = Field(default=0.44, ge=0, le=1)
 
     @model_validator(mode="after")
     def _corners_in_order(self) -> Self:

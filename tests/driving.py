@@ -1,0 +1,67 @@
+"""Drive any controller with given readings and no simulator."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from gldcontrol.control import Clock, Setup, Step
+from gldcontrol.population import Catalog
+from gldcontrol.signals import Signal
+
+PHOENIX = ZoneInfo("America/Phoenix")
+
+
+def seconds(time, zone=PHOENIX):
+    """The instant of an ISO time, which is local unless it has an offset."""
+    moment = datetime.fromisoformat(time)
+    return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+
+
+def series(start, values, interval_s=3600, zone=PHOENIX):
+    """A signal of evenly spaced values."""
+    starts_s = seconds(start, zone) + interval_s * np.arange(len(values))
+    return Signal(starts_s, starts_s + interval_s, np.array(values, dtype=float))
+
+
+class Driver:
+    """Sets a controller up, steps it, and holds it to the ports that it declared."""
+
+    def __init__(self, controller, houses, start, stop, *, signals=None, catalog=None, zone=PHOENIX, step_s=60, seed=1):
+        self.controller = controller
+        self.clock = Clock(seconds(start, zone), seconds(stop, zone), step_s, zone)
+        self.signals = signals or {}
+        self.warnings = []
+        rng = np.random.default_rng(seed)
+        setup = Setup("test", self.clock, houses, catalog or Catalog(), self.signals, rng, self.warnings.append)
+        self.ports = controller.setup(setup)
+
+    def step(self, time, **readings):
+        """Commands by port at an ISO time or an instant. NaN is no command, and so is a reading that is not given."""
+        time_s = seconds(time, self.clock.zone) if isinstance(time, str) else time
+        assert readings.keys() <= self.ports.reads.keys()
+        given = {
+            name: np.broadcast_to(readings.get(name, np.nan), len(points.objects))
+            for name, points in self.ports.reads.items()
+        }
+        signals = {name: float(signal.at(time_s)) for name, signal in self.signals.items()}
+        commands = self.controller.step(Step(self.clock.local(time_s), time_s, signals, given))
+        return {name: _checked(values, self.ports.writes[name]) for name, values in commands.items()}
+
+    def run(self, **readings):
+        """Commands by port over the whole clock, a row for each step, with readings that stay the same."""
+        clock = self.clock
+        steps = [self.step(time_s, **readings) for time_s in range(clock.start_s, clock.stop_s, clock.step_s)]
+        none = {name: np.full(len(points.objects), np.nan) for name, points in self.ports.writes.items()}
+        return {name: np.array([commands.get(name, none[name]) for commands in steps]) for name in none}
+
+
+def _checked(values, points):
+    values = np.ma.asarray(values)
+    assert values.shape == (len(points.objects),)
+    if values.dtype.kind not in "fiu":
+        return values.astype(object).filled("")
+    low, high = points.bounds or (-np.inf, np.inf)
+    sent = values.compressed()
+    assert np.all((low <= sent) & (sent <= high)), f"{points.property} outside {points.bounds}: {sent}"
+    return values.astype(float).filled(np.nan)
