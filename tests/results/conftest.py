@@ -1,0 +1,39 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from gldcontrol.control import Clock
+from gldcontrol.population import Catalog, houses_in
+from gldcontrol.results import parts, reader
+from gldcontrol.results.recorder import Recorder
+
+
+@pytest.fixture
+def clock():
+    """Half-hour steps across the autumn's repeated hour."""
+    start_s = int(datetime.fromisoformat("2016-11-06T01:00:00-07:00").timestamp())
+    return Clock(start_s, start_s + 4 * 1800, 1800, ZoneInfo("America/Los_Angeles"))
+
+
+@pytest.fixture
+def record(tmp_path, clock):
+    """Records steps into tmp_path/run, and returns the recorder unfinished."""
+
+    def record(addresses, steps, *, table="measurements", catalog=(), manifest=None):
+        (tmp_path / "run").mkdir()
+        recorder = Recorder(tmp_path / "run", clock, manifest or {})
+        catalog = Catalog(catalog)
+        recorder.begin(catalog, houses_in(catalog), addresses, addresses)
+        for step, values in enumerate(steps):
+            recorder.add(table, clock.start_s + step * clock.step_s, values)
+        return recorder
+
+    return record
+
+
+@pytest.fixture(params=["one part", "many parts"])
+def any_part_size(request, monkeypatch):
+    if request.param == "many parts":
+        monkeypatch.setattr(parts, "PART_STEPS", 2)
+        monkeypatch.setattr(reader, "CHUNK_VALUES", 1)
