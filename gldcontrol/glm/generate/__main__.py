@@ -1,0 +1,8 @@
+"""Rewrite the example study that a checkout ships: `python -m gldcontrol.glm.generate`, from its root."""
+
+from pathlib import Path
+
+from gldcontrol.glm.generate.study import example_files
+
+for name, text in example_files().items():
+    Path(name).write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,40 @@
+"""What can be chosen about a generated feeder, and the week in which it is set."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+from gldcontrol.errors import InputError
+
+MAX_HOUSES = 100_000
+START = datetime(2025, 7, 7, tzinfo=timezone(timedelta(hours=-7)))
+DAYS = 7
+
+
+@dataclass(frozen=True)
+class FeederSpec:
+    """Shares are fractions of the houses. `weather_file` is the path that the model names."""
+
+    houses: int
+    seed: int = 1
+    pv_share: float = 0.6
+    battery_share: float = 0.75
+    weather_file: str = "weather.csv"
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.houses <= MAX_HOUSES:
+            raise InputError(f"houses must be from 1 to {MAX_HOUSES:,}, not {self.houses}")
+        if self.seed < 0:
+            raise InputError(f"seed must be 0 or more, not {self.seed}")
+        for name, share in (("pv_share", self.pv_share), ("battery_share", self.battery_share)):
+            if not 0 <= share <= 1:
+                raise InputError(f"{name} must be from 0 to 1, not {share}")
+
+
+def week(step_min: int) -> list[datetime]:
+    """Every step of the week, both ends included."""
+    return [START + timedelta(minutes=minute) for minute in range(0, DAYS * 24 * 60 + 1, step_min)]
+
+
+def day_and_hour(moment: datetime) -> tuple[int, float]:
+    """The day of the week from 0, which then repeats, and the hour of that day."""
+    return (moment - START).days % DAYS, moment.hour + moment.minute / 60

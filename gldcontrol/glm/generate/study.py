@@ -1,0 +1,99 @@
+"""The files of a study, and writing them."""
+
+import posixpath
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.glm.generate.feeder import feeder_glm
+from gldcontrol.glm.generate.prices import day_ahead_csv, real_time_csv
+from gldcontrol.glm.generate.spec import FeederSpec
+from gldcontrol.glm.generate.weather import weather_csv
+
+_SCENARIO = """\
+# {title} The model, weather and prices are synthetic.
+seed = {seed}
+
+[time]  # start and stop default to the model's clock; the weather and prices last a week
+step = 60
+
+[simulator]
+model = "{model}"
+
+[prices]
+day_ahead = "{day_ahead}"
+real_time = "{real_time}"
+"""
+
+_FRC = """
+[controllers.frc]
+heat_pump = { enabled = true, rtp_adjust = true }
+water_heater = { enabled = true, rtp_adjust = true }
+battery = { real = true, reactive = true, rtp_adjust = true }
+"""
+
+
+class Layout(NamedTuple):
+    """Where each file goes in the study's folder."""
+
+    model: str = "feeder.glm"
+    weather: str = "weather.csv"
+    day_ahead: str = "day_ahead.csv"
+    real_time: str = "real_time.csv"
+    frc: str = "frc.toml"
+    baseline: str = "baseline.toml"
+
+
+def study_files(houses: int, seed: int, layout: Layout) -> dict[str, str]:
+    """The text of each file, by its path."""
+
+    def scenario(path: str, title: str) -> str:
+        paths = {key: _seen_from(path, target) for key, target in layout._asdict().items()}
+        return _SCENARIO.format(title=title, seed=seed, **paths)
+
+    return {
+        layout.model: feeder_glm(FeederSpec(houses, seed, weather_file=_seen_from(layout.model, layout.weather))),
+        layout.weather: weather_csv(),
+        layout.day_ahead: day_ahead_csv(),
+        layout.real_time: real_time_csv(seed),
+        layout.frc: scenario(layout.frc, "Every house under the Flexible Resource Controller.") + _FRC,
+        layout.baseline: scenario(layout.baseline, "The feeder with no controller."),
+    }
+
+
+def example_files() -> dict[str, str]:
+    """The study that a checkout ships, by path from its root."""
+    layout = Layout(
+        model="models/glm/feeder-12.glm",
+        weather="models/glm/weather.csv",
+        day_ahead="players/day_ahead.csv",
+        real_time="players/real_time.csv",
+        frc="configs/frc.toml",
+        baseline="configs/baseline.toml",
+    )
+    return study_files(12, 1, layout)
+
+
+def _seen_from(file: str, target: str) -> str:
+    return posixpath.relpath(f"/{target}", posixpath.dirname(f"/{file}"))
+
+
+def write_study(folder: Path | str, houses: int, seed: int = 1) -> list[Path]:
+    """Write all of a study's files or none, and return their paths. No file is ever overwritten."""
+    files = {Path(folder, name): text for name, text in study_files(houses, seed, Layout()).items()}
+    written: list[Path] = []
+    try:
+        if taken := [path.name for path in files if path.exists()]:
+            raise InputError(f"{folder} already has {some_of(taken)}: choose another folder")
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            with path.open("x", encoding="utf-8", newline="\n") as file:
+                written.append(path)
+                file.write(text)
+    except OSError as error:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise InputError(f"cannot write {error.filename or folder} ({error.strerror}): choose another folder") from None
+    return written
