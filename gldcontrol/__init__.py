@@ -1,0 +1,27 @@
+"""Control the houses of a GridLAB-D feeder. The names in `__all__` are the public API; the submodules are not."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gldcontrol.errors import GldcontrolError, InputError, RunError
+
+if TYPE_CHECKING:
+    from gldcontrol.api import load, run
+    from gldcontrol.results.run import Run
+
+__all__ = ["GldcontrolError", "InputError", "Run", "RunError", "load", "run"]
+
+# Imported on first use, so that the command line starts without NumPy and pandas.
+_HOMES = {"run": "api", "load": "api", "Run": "results.run"}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

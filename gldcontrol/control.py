@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gldcontrol.errors import InputError
 from gldcontrol.population import Catalog, Houses
@@ -41,6 +41,9 @@ class Clock:
     def local(self, time_s: int) -> datetime:
         return datetime.fromtimestamp(time_s, self.zone)
 
+    def label(self, time_s: int) -> str:
+        return f"{self.local(time_s):%Y-%m-%d %H:%M:%S %Z}"
+
 
 @dataclass(frozen=True)
 class Points:
@@ -57,6 +60,10 @@ class Ports:
 
     reads: Mapping[str, Points] = field(default_factory=dict)
     writes: Mapping[str, Points] = field(default_factory=dict)
+    signals: Sequence[str] = ()
+    """Numbers that it publishes. Later controllers see them in the same step, and each holds until the next."""
+    tables: Sequence[str] = ()
+    """Tables of the run folder to which it adds rows, given as a mapping of columns."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +103,8 @@ class Controller(Protocol):
     def setup(self, setup: Setup) -> Ports:
         """Declare what to read and write, and reset any state."""
 
-    def step(self, step: Step) -> Mapping[str, ArrayLike]:
-        """Commands by port. A port that is left out, or a masked element, is no command."""
+    def step(self, step: Step) -> Mapping[str, Any]:
+        """Commands, signals and rows by port. A port that is left out, or a masked element, is no command."""
 
 
 def where_known(commands: Floats) -> Floats:

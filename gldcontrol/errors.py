@@ -11,6 +11,11 @@ class GldcontrolError(Exception):
 class InputError(GldcontrolError):
     """A scenario, model or data file cannot be used. The command line exits with 2."""
 
+    def within(self, place: object) -> "InputError":
+        """The same problems, each prefixed with the file or key in which it lies. Indented lines continue one."""
+        lines = str(self).split("\n")
+        return InputError("\n".join(line if line.startswith(" ") else f"{place}: {line}" for line in lines))
+
 
 class RunError(GldcontrolError):
     """A run started and could not finish. The command line exits with 1."""

@@ -24,9 +24,9 @@ _SUMMER_TIME_RULES = {
     10: "Australia/Sydney",
 }
 _ABBREVIATION_HOURS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "HST": -10, "AKST": -9, "AKDT": -8},
-    **{"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4},
-}
+    "Z": 0, "UTC": 0, "GMT": 0, "HST": -10, "AKST": -9, "AKDT": -8,
+    "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -120,5 +120,5 @@ def parse_label(label: str, zone: tzinfo, abbreviation_hours: dict[str, float] |
 
 
 def utc_label(time_s: int) -> str:
-    """A label that the engine reads as this instant, whatever its zone and the season."""
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    """A label that the engine reads as this instant, whatever its zone and the season. It does not know `UTC`."""
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} GMT"

@@ -19,7 +19,15 @@ _READ = {
     "windturb_dg": ("power_curve_csv",),
 }
 _WRITTEN = frozenset(
-    {"file", "filename", "multifile", "report_file", "output_filename", "filename_dump_system", "filename_dump_reliability"}
+    {
+        "file",
+        "filename",
+        "multifile",
+        "report_file",
+        "output_filename",
+        "filename_dump_system",
+        "filename_dump_reliability",
+    }
 )
 
 

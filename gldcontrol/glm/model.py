@@ -14,6 +14,7 @@ from gldcontrol.glm.files import relocate
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.glm.preprocess import flatten
+from gldcontrol.glm.schedules import detach_schedules
 from gldcontrol.glm.upgrade import upgrade
 
 # The server writes this player's file, which gives the engine an event wherever a step may end.
@@ -35,10 +36,11 @@ class Model:
         macros: Mapping[str, str] | None = None,
         engine_globals: Mapping[str, str] | None = None,
         fallback_zone: tzinfo = UTC,
+        check_macros: bool = True,
     ) -> None:
         self._macros, self._globals = dict(macros or {}), dict(engine_globals or {})
         source = flatten(path, self._macros | self._globals)
-        if unused := sorted(self._macros.keys() - source.mentioned):
+        if check_macros and (unused := sorted(self._macros.keys() - source.mentioned)):
             hint = did_you_mean(unused[0], source.mentioned)
             raise InputError(f"simulator.macros.{unused[0]}: {path.name} does not use this macro{hint}")
         self.document = Document(source)
@@ -70,7 +72,9 @@ class Model:
             if statement := given.get(key):
                 try:
                     if key == "timezone":
-                        self.zone = EngineZone.parse(statement.value) or EngineZone.like(parse_zone(statement.value), year)
+                        self.zone = EngineZone.parse(statement.value) or EngineZone.like(
+                            parse_zone(statement.value), year
+                        )
                     else:
                         times[key] = self.zone.instant(statement.value)
                 except InputError as error:
@@ -82,6 +86,7 @@ class Model:
     def write(self, folder: Path, start_s: int, stop_s: int, seed: int, controlled: Addresses) -> None:
         """Fill an engine's working folder."""
         source = self.document.source
+        redirected = detach_schedules(self.objects, self.document, controlled)
         # A model's own seed comes later and wins. To the engine, 0 means "differ on every run".
         header = [
             f"#set randomseed={seed % _LARGEST_SEED or _LARGEST_SEED}",
@@ -102,4 +107,4 @@ class Model:
         (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
         origins = [(-1, 0)] * len(header) + source.origins + [(-1, 0)] * len(footer)
         files = [str(path) for path in source.files]
-        PreparedModel(start_s, stop_s, self.zone.spec, self.catalog.rows(), {}, files, origins).save(folder)
+        PreparedModel(start_s, stop_s, self.zone.spec, self.catalog.rows(), redirected, files, origins).save(folder)

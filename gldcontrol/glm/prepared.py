@@ -10,6 +10,8 @@ from gldcontrol.glm.files import INPUTS
 
 MODEL_FILE = f"{INPUTS}/model.glm"
 EVENTS_FILE = f"{INPUTS}/events.player"
+PORT_FILE = f"{INPUTS}/port"
+"""The server writes its port here once the model has loaded."""
 _FACTS_FILE = f"{INPUTS}/model.json"
 
 

@@ -45,8 +45,9 @@ class Source:
 
     def find(self, name: str, near: Path) -> Path | None:
         """A file that the model names: beside the model, beside the file that names it, or on GLPATH."""
-        folders = [self.path.parent, near.parent, *filter(None, os.environ.get("GLPATH", "").split(os.pathsep))]
-        candidates = (Path(folder) / name.replace("\\", "/") for folder in folders)
+        on_glpath = [Path(folder) for folder in os.environ.get("GLPATH", "").split(os.pathsep) if folder]
+        folders = [self.path.parent, near.parent, *on_glpath]
+        candidates = (folder / name.replace("\\", "/") for folder in folders)
         return next((path.resolve() for path in candidates if os.path.isfile(path)), None)  # noqa: PTH113
 
 

@@ -1,0 +1,3 @@
+from gldcontrol.cli import main
+
+main()

@@ -1,0 +1,31 @@
+"""The functions of the Python API."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.results.run import Run
+
+
+def run(
+    scenario: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Run:
+    """Run a scenario file and return its results.
+
+    `out` is a new or empty folder, by default under `runs/`. `overrides` maps dotted keys to values, as `--set` does.
+    Raises `InputError` for bad input and `RunError` for a run that fails.
+    """
+    from gldcontrol.loop import run_study
+    from gldcontrol.study import Study
+
+    return load(run_study(Study(Path(scenario), overrides or {}), None if out is None else Path(out), progress))
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """Open a run folder, whether its run is complete, has failed or is still going."""
+    return Run(Path(path))

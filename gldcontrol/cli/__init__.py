@@ -1,0 +1,46 @@
+"""The command line. Commands import what they need when they run, which keeps `--help` quick."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import gldcontrol
+from gldcontrol.cli import demo, export, init, run, serve
+from gldcontrol.errors import GldcontrolError, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo.demo, init.init, run.run, serve.serve, export.export):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gldcontrol {gldcontrol.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Control the houses of a GridLAB-D feeder."""
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because the progress bar swaps sys.stderr while it shows.
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 for bad input, 1 for a failed run and 130 when interrupted."""
+    log = logging.getLogger("gldcontrol")
+    log.setLevel(logging.INFO)
+    log.handlers = [_ToStandardError()]
+    try:
+        app(prog_name="gldcontrol")
+    except (GldcontrolError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,16 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the study.")],
+    houses: Annotated[int, typer.Option(metavar="N", help="The number of houses.")] = 12,
+) -> None:
+    """Generate a synthetic study to edit: model, weather, prices, scenarios."""
+    from gldcontrol.glm.generate import write_study
+
+    write_study(folder, houses)
+    print(f"wrote a synthetic study to {folder}; run it with\n  gldcontrol run {shlex.quote(str(folder / 'frc.toml'))}")

@@ -1,0 +1,18 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario, a TOML file.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder.  [default: under runs/]")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as time.step=300.")
+]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from gldcontrol.scenario import parse_override
+
+    return dict(map(parse_override, assignments or ()))

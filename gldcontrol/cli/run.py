@@ -1,0 +1,11 @@
+import gldcontrol
+from gldcontrol.cli.options import Assignments, Out, ScenarioFile, overrides
+
+
+def run(scenario: ScenarioFile, out: Out = None, assignments: Assignments = None) -> None:
+    """Run a scenario and write its run folder."""
+    from gldcontrol.cli.summary import print_summary
+
+    finished = gldcontrol.run(scenario, out, overrides=overrides(assignments))
+    print_summary({scenario.stem: finished.metrics})
+    print(f"results: {finished.path}")

@@ -1,0 +1,35 @@
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gldcontrol.errors import InputError
+
+
+def serve(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A GLM file.")],
+    host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option("--port", "-P", min=0, max=65535, metavar="P", help="0 takes a free one.")
+    ] = 6267,
+    defines: Annotated[
+        list[str] | None, typer.Option("--define", "-D", metavar="NAME=VALUE", help="Set a macro or a global.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new or empty folder for the model's output.  [default: a temporary one]"),
+    ] = None,
+) -> None:
+    """Serve a model over HTTP on the 6.0 engine, paused at its start time."""
+    from gldcontrol.glm.model import Model
+    from gldcontrol.interrupts import Interrupts
+    from gldcontrol.results.folder import claim_folder
+    from gldcontrol.simulators import serving
+
+    if malformed := [text for text in defines or () if "=" not in text or "\n" in text]:
+        raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")
+    defined = dict(text.split("=", 1) for text in defines or ())
+    loaded = Model(model.resolve(), defined, check_macros=False)
+    with Interrupts().caught(), suppress(KeyboardInterrupt):
+        serving.serve(loaded, host, port, out and claim_folder(out, model.stem), lambda text: print(text, flush=True))

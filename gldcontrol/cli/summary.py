@@ -1,0 +1,28 @@
+"""The headline figures of runs, side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_ROWS = {
+    "Peak load (kW)": ("feeder", "{peak_kw:,.1f}"),
+    "Energy cost ($)": ("bills", "{total_usd:,.2f}"),
+    "Voltage range (pu)": ("voltage", "{min_pu:.3f} to {max_pu:.3f}"),
+}
+
+
+def print_summary(metrics_by_run: Mapping[str, Mapping[str, Any]]) -> None:
+    rows = [["", *metrics_by_run]]
+    for title, (group, template) in _ROWS.items():
+        cells = [_cell(template, metrics.get(group, {})) for metrics in metrics_by_run.values()]
+        if any(cells):
+            rows.append([title, *(cell or "absent" for cell in cells)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for title, *cells in rows if len(rows) > 1 else ():
+        print(title.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="   ")
+
+
+def _cell(template: str, figures: Mapping[str, Any]) -> str:
+    try:
+        return template.format_map(figures)
+    except KeyError:
+        return ""

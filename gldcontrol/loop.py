@@ -1,0 +1,162 @@
+"""The loop: read, decide, write, advance."""
+
+import hashlib
+import logging
+import platform
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.control import Values
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.interrupts import Interrupts
+from gldcontrol.progress import progress_bar
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
+from gldcontrol.results.metrics import write_metrics
+from gldcontrol.results.probes import standard_measurements
+from gldcontrol.results.recorder import Recorder
+from gldcontrol.sensing import Sensors, refuse_missing
+from gldcontrol.simulators.interface import Assignment
+from gldcontrol.study import Study
+from gldcontrol.wiring import Wiring, commanded_by
+
+_log = logging.getLogger("gldcontrol")
+
+
+class Loop:
+    """One run, a step at a time. Whatever happens after `start`, `finish` must be called."""
+
+    def __init__(self, study: Study, out: Path | None) -> None:
+        self._study, self._clock, self._simulator = study, study.clock, study.simulator
+        self._commanded = commanded_by(study.members)
+        self._folder_existed = out is not None and out.exists()
+        self.folder = claim_folder(out, study.path.stem)
+        self._recorder = Recorder(self.folder, study.clock, _provenance(study))
+        self.interrupts = Interrupts()
+        self.time_s = study.clock.start_s
+        self.readings: Values = {}
+        self._signals: dict[str, float] = {}
+        self._timing_s = dict.fromkeys(("load_s", "engine_s", "control_s"), 0.0)
+        self._started = False
+
+    def start(self) -> None:
+        study, simulator, catalog = self._study, self._simulator, self._simulator.feeder.catalog
+        for note in simulator.feeder.notes:
+            _log.info(note)
+        with self._timed("load_s"):
+            simulator.open(Assignment(self._clock, self._commanded, self.folder, study.warn))
+            for member in study.members:
+                writes = member.addresses(member.ports.writes)
+                refuse_missing(simulator, f"controllers.{member.name}", simulator.missing(writes))
+            needed = {f"controllers.{member.name}": member.addresses(member.ports.reads) for member in study.members}
+            wanted = standard_measurements(catalog, study.houses)
+            self._sensors = Sensors(simulator, needed | {"record.properties": study.recorded}, wanted, self._commanded)
+            raw = simulator.begin(self._sensors.reads)
+        self._wiring = Wiring(study.members, self._sensors.measured, self._commanded, self._clock)
+        self._recorder.begin(catalog, study.houses, self._sensors.measured, self._commanded)
+        facts = simulator.facts()
+        engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
+        self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine)
+        self._started = True
+        self._take(raw, {})
+
+    def step(self) -> None:
+        time_s, recorder = self.time_s, self._recorder
+        with self._timed("control_s"):
+            self._signals |= {name: float(signal.at(time_s)) for name, signal in self._study.signals.items()}
+            decisions = self._wiring.decide(time_s, self._signals, self.readings)
+        with self.interrupts.held():
+            recorder.add(COMMANDS, time_s, decisions.commands)
+            if self._signals:
+                recorder.add_rows(SIGNALS, time_s, self._signals)
+            for table, columns in decisions.rows:
+                recorder.add_rows(table, time_s, columns)
+        with self._timed("engine_s"):
+            raw = self._simulator.step(decisions.commands)
+        self.time_s += self._clock.step_s
+        self._take(raw, decisions.commands)
+
+    def _take(self, raw: Values, last_commands: Values) -> None:
+        self.readings = self._sensors.complete(raw, last_commands)
+        with self.interrupts.held():
+            self._recorder.add(MEASUREMENTS, self.time_s, self.readings)
+
+    def finish(self, error: BaseException | None) -> None:
+        """Stop the simulator and close the folder. A run that bad input kept from starting leaves nothing behind."""
+        try:
+            self._simulator.close()
+        finally:
+            if isinstance(error, InputError) and not self._started:
+                self._remove_folder()
+            else:
+                self._close_folder(error)
+
+    def _remove_folder(self) -> None:
+        for path in self.folder.iterdir():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if not self._folder_existed:
+            self.folder.rmdir()
+
+    def _close_folder(self, error: BaseException | None) -> None:
+        fields: dict[str, Any] = {"warnings": self._study.warnings, "timing": self._timing()}
+        if isinstance(error, Exception):
+            fields["error"] = {"time": self._clock.local(self.time_s).isoformat(), "message": str(error)}
+        status = "complete" if error is None else "failed" if isinstance(error, Exception) else "interrupted"
+        self._recorder.finish(status, **fields)
+
+    def summarise(self) -> None:
+        """Work out what a finished run shows."""
+        write_metrics(self.folder)
+        self._recorder.note(timing=self._timing())
+
+    def _timing(self) -> dict[str, float]:
+        total_s = time.perf_counter() - self._study.began_s
+        return {key: round(seconds, 4) for key, seconds in (self._timing_s | {"total_s": total_s}).items()}
+
+    @contextmanager
+    def _timed(self, key: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._timing_s[key] += time.perf_counter() - began
+
+
+def run_study(study: Study, out: Path | None, progress: bool) -> Path:
+    """Run to the stop time, and return the run folder."""
+    loop, clock = Loop(study, out), study.clock
+    with loop.interrupts.caught():
+        try:
+            with progress_bar(clock, progress) as show:
+                loop.start()
+                while loop.time_s < clock.stop_s:
+                    loop.step()
+                    show(loop.time_s)
+        except BaseException as error:
+            with loop.interrupts.held():
+                loop.finish(error)
+            where = f"at {clock.label(loop.time_s)}"
+            if isinstance(error, RunError):
+                raise RunError(f"the run failed {where}: {error}\nthe finished steps are in {loop.folder}") from None
+            if isinstance(error, KeyboardInterrupt):
+                _log.warning(f"interrupted {where}; the finished steps are in {loop.folder}")
+            raise
+        with loop.interrupts.held():
+            loop.finish(None)
+        loop.summarise()
+    return loop.folder
+
+
+def _provenance(study: Study) -> dict[str, Any]:
+    versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
+    inputs = {str(path): f"sha256:{_sha256(path)}" for path in study.input_files()}
+    return {"name": study.path.stem, "scenario": study.resolved_scenario(), "versions": versions, "inputs": inputs}
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

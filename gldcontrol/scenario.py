@@ -1,0 +1,111 @@
+"""The scenario file: its keys, and overrides of them."""
+
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+
+from gldcontrol.errors import InputError
+from gldcontrol.formats.text import read_text
+from gldcontrol.formats.times import parse_zone
+from gldcontrol.settings import InputPath, Settings
+from gldcontrol.validation import validated
+
+
+def _known_zone(name: str) -> str:
+    try:
+        parse_zone(name)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return name
+
+
+def _not_a_number(moment: Any) -> Any:
+    if not isinstance(moment, str | date):
+        raise ValueError(f"should be a date and time like 2017-07-06T00:00:00, not {moment}")
+    return moment
+
+
+def _engine_text(value: Any) -> Any:
+    return str(value).upper() if isinstance(value, bool) else str(value) if isinstance(value, int | float) else value
+
+
+Moment = Annotated[datetime, BeforeValidator(_not_a_number)]
+EngineName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_:.]*$")]
+EngineText = Annotated[str, Field(pattern=r"^[^\r\n\x00]*$"), BeforeValidator(_engine_text)]
+
+
+class TimeSettings(Settings):
+    start: Moment | None = None
+    stop: Moment | None = None
+    step: int = Field(default=60, gt=0)
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+
+
+class SimulatorSettings(Settings):
+    model: InputPath | None = None
+    macros: dict[EngineName, EngineText] = {}
+    globals: dict[EngineName, EngineText] = {}
+    timeout: float = Field(default=120, gt=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.model is None:
+            raise ValueError("give a model")
+        return self
+
+
+class PriceSettings(Settings):
+    day_ahead: InputPath | None = None
+    real_time: InputPath | None = None
+
+
+class RecordSettings(Settings):
+    properties: list[str] = []
+
+
+class Scenario(Settings):
+    seed: StrictInt = Field(default=1, ge=0)
+    time: TimeSettings = TimeSettings()
+    simulator: SimulatorSettings
+    prices: PriceSettings = PriceSettings()
+    controllers: dict[str, dict[str, Any]] = {}
+    """Each table is validated by its own kind of controller."""
+    record: RecordSettings = RecordSettings()
+
+
+def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    for key, value in overrides.items():
+        _override(tables, key, value)
+    try:
+        return validated(Scenario, tables, path.parent)
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where the value is TOML or else a bare string."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write it as KEY=VALUE, such as time.step=300")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value
+
+
+def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
+    *outer, last = dotted_key.split(".")
+    for key in outer:
+        tables = tables.setdefault(key, {})
+        if not isinstance(tables, dict):
+            raise InputError(f"cannot set {dotted_key}: {key} is not a table")
+    tables[last] = deepcopy(value)

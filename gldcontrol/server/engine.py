@@ -1,0 +1,119 @@
+"""The `gridlabd` wheel, with its traps guarded."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+import gridlabd
+
+from gldcontrol.control import Array
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.formats.times import EngineZone, utc_label
+from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
+from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+
+_SUCCESS = gridlabd.GLDErrorCode.SUCCESS
+_CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
+_FRACTION = re.compile(r"\.\d+")
+
+
+class Engine:
+    """The one engine of this process, on the prepared model in the working directory."""
+
+    def __init__(self, model: PreparedModel) -> None:
+        zone = EngineZone.parse(model.zone)
+        assert zone is not None
+        self.model, self.zone = model, zone
+        self.version = version("gridlabd")
+        self.time_s = model.start_s
+        self.started = False
+        self._failure = ""
+        self._core: Any = gridlabd.DirectGridLabD()
+        # After a failed load the engine would still report its steps as successful.
+        if self._core.load_glm([MODEL_FILE]) != _SUCCESS:
+            raise InputError("the model does not load")
+        self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
+
+    def start(self, first_s: int, gaps_s: Sequence[int]) -> None:
+        """Solve the start time, and give the engine an event at `first_s` and after each of the repeating gaps."""
+        rows = [*map(utc_label, sorted({self.model.start_s, first_s})), *(f"+{gap}s" for gap in gaps_s)]
+        Path(EVENTS_FILE).write_text("".join(f"{row},0\n" for row in rows), encoding="ascii")
+        self.started = True
+        # A step to the start time only initialises. The engine steps until its clock has moved, so with the clock
+        # a second back it stops at the start time, solved. Without that, the first readings would be 0 V, and the
+        # first commands would change the devices' initial state.
+        code, _ = self._core.step_to(f"{datetime.fromtimestamp(self.time_s, UTC):%Y-%m-%dT%H:%M:%SZ}")
+        if code != _SUCCESS:
+            self._fail("the model does not initialise")
+        self.time_s -= 1
+        self.set_global("clock", utc_label(self.time_s))
+        self.next_event()
+
+    def next_event(self) -> None:
+        """Advance by one event. `step_to` is of no use: between events it drags the clock back over solved physics."""
+        if self._failure:
+            raise RunError(self._failure)
+        self._core.clear_messages()
+        code, label = self._core.step()
+        time_s = self.zone.instant(_FRACTION.sub("", label)) if code == _SUCCESS else self.time_s
+        if time_s <= self.time_s:
+            self._fail("the engine could not solve its next event")
+        self.time_s = time_s
+
+    def _fail(self, what: str) -> NoReturn:
+        said = [m["message"].strip() for m in self._core.get_messages() if m["type"] in ("ERROR", "FATAL")]
+        self._failure = "\n  ".join([what, *list(dict.fromkeys(said))[:6]])
+        raise RunError(self._failure)
+
+    def get_global(self, name: str) -> str:
+        """Empty when there is no such global."""
+        return str(self._core.get_global(name))
+
+    def set_global(self, name: str, text: str) -> bool:
+        return bool(self._core.set_global(name, text) == 1)
+
+    def has(self, name: str, prop: str) -> bool:
+        return bool(self._core.get_property_info(name, prop)[0] == _SUCCESS)
+
+    @contextmanager
+    def full_precision(self) -> Iterator[None]:
+        """Print every digit for a while. The model's recorders share these formats, so they must be put back."""
+        before = {name: self.get_global(name) for name in FULL_PRECISION}
+        for name, text in FULL_PRECISION.items():
+            self.set_global(name, text)
+        try:
+            yield
+        finally:
+            for name, text in before.items():
+                self.set_global(name, text)
+
+    def read(self, names: Sequence[str], prop: str) -> Array:
+        get = self._core.get_property
+        replies = [get(name, prop) for name in names]
+        for name, (code, _) in zip(names, replies, strict=True):
+            if code != _SUCCESS:
+                raise InputError(f"the model has no {name}.{prop}")
+        return parse_values([text for _, text in replies])
+
+    def write(self, name: str, prop: str, value: float | complex | str) -> bool:
+        """False when the engine stored another value, as it does where a thermostat's bands would overlap."""
+        if not isinstance(value, str) and not math.isfinite(abs(value)):
+            raise InputError(f"{name}.{prop} cannot be {value}")
+        if prop in _CLAMPED_ON_WRITE:
+            reply = self._core.set_property_detailed(name, prop, format_value(value))
+            code, as_given = reply["code"], not reply["normalized"]
+        else:
+            code, as_given = self._core.set_property(name, prop, format_value(value)), True
+        if code not in (_SUCCESS, _SUCCESS.value):
+            raise InputError(f"the engine refuses {value!r} for {name}.{prop}")
+        return as_given
+
+    def exit(self) -> None:
+        """Flush the model's recorders. This ends the process."""
+        if self.started and not self._failure:
+            self._core.exit_gld("")

@@ -1,0 +1,56 @@
+"""The client of our own server's protocol."""
+
+from typing import Any
+from uuid import uuid4
+
+from gldcontrol.control import Addresses, Values
+from gldcontrol.errors import InputError, RunError, some_of
+from gldcontrol.formats import wire
+from gldcontrol.simulators.connection import Connection
+from gldcontrol.simulators.interface import Assignment
+
+
+class StepClient:
+    """One run on a server. Steps are numbered, so a retry never advances the clock twice."""
+
+    def __init__(self, connection: Connection, assignment: Assignment) -> None:
+        self._connection, self._assignment = connection, assignment
+        self._run = uuid4().hex
+        self.steps_done = 0
+        self.write_delay_s: int | None = None
+
+    def missing(self, addresses: Addresses) -> Addresses:
+        missing: Addresses = self._post("missing", {"addresses": _listed(addresses)})["addresses"]
+        return missing
+
+    def begin(self, reads: Addresses) -> Values:
+        clock = self._assignment.clock
+        body = {"reads": _listed(reads), "writes": _listed(self._assignment.commanded)}
+        reply = self._post("begin", body | {"run": self._run, "start_s": clock.start_s, "step_s": clock.step_s})
+        self.write_delay_s = reply["write_delay_s"]
+        return wire.decode(reply["values"])
+
+    def step(self, commands: Values) -> Values:
+        reply = self._post("step", {"run": self._run, "step": self.steps_done, "values": wire.encode(commands)})
+        self.steps_done += 1
+        if reply["adjusted"]:
+            self._assignment.warn(
+                "the engine changed a commanded setpoint so that the heating and cooling bands do not overlap"
+                f"\n  first at {some_of(reply['adjusted'])}"
+            )
+        return wire.decode(reply["values"])
+
+    def _post(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
+        response = self._connection.request("POST", f"{wire.API}/{route}", body)
+        try:
+            reply: dict[str, Any] = response.json()
+        except ValueError:
+            raise RunError(f"{self._connection.url} answers with status {response.status_code} and no JSON") from None
+        if not response.ok:
+            # Until the first step, a failure is the model's or the scenario's fault.
+            raise (RunError if route == "step" else InputError)(reply.get("error", response.reason))
+        return reply
+
+
+def _listed(addresses: Addresses) -> dict[str, list[str]]:
+    return {prop: list(names) for prop, names in addresses.items()}

@@ -1,0 +1,69 @@
+"""HTTP requests with time-outs and retries. Every request that we send is safe to send twice."""
+
+from collections.abc import Callable
+from typing import Any
+
+import requests
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
+
+from gldcontrol.errors import RunError
+
+_ATTEMPTS = 5
+_CONNECT_TIMEOUT_S = 3.0
+_LAST_CHANCE_S = 2.0
+_PASSING_STATUSES = (500, 502, 503, 504)
+
+
+class Unreachable(RunError):
+    """The server gave no usable answer."""
+
+
+class Connection:
+    """`check_alive` raises when the server is known to be dead, which ends the retries at once."""
+
+    def __init__(self, url: str, timeout_s: float, check_alive: Callable[[], None] = lambda: None) -> None:
+        self.url = url.rstrip("/")
+        self._timeout_s = timeout_s
+        self._check_alive = check_alive
+        self._session = requests.Session()
+        self._session.trust_env = False  # A proxy from the environment has no business between us and the engine.
+        self._retrying = Retrying(
+            retry=retry_if_exception_type(requests.RequestException),
+            stop=stop_after_attempt(_ATTEMPTS),
+            wait=wait_exponential(multiplier=0.05),
+            reraise=True,
+        )
+
+    def request(self, method: str, path: str, body: Any = None) -> requests.Response:
+        timeouts = 0
+
+        def attempt() -> requests.Response:
+            nonlocal timeouts
+            timeout_s = min(self._timeout_s, _LAST_CHANCE_S) if timeouts else self._timeout_s
+            try:
+                response = self._session.request(
+                    method, self.url + path, json=body, timeout=(_CONNECT_TIMEOUT_S, timeout_s), allow_redirects=False
+                )
+            except requests.RequestException as error:
+                self._check_alive()
+                # One short retry tells a lost answer from a hung engine.
+                timeouts += isinstance(error, requests.Timeout)
+                if timeouts > 1:
+                    raise Unreachable(
+                        f"no answer from {self.url} within {self._timeout_s:g} s"
+                        " (if the engine is only slow, raise simulator.timeout)"
+                    ) from None
+                raise
+            if response.status_code in _PASSING_STATUSES:
+                response.raise_for_status()
+            return response
+
+        try:
+            return self._retrying(attempt)
+        except requests.HTTPError as error:
+            raise Unreachable(f"{self.url} keeps answering with status {error.response.status_code}") from None
+        except requests.RequestException:
+            raise Unreachable(f"{self.url} refuses or drops the connection") from None
+
+    def close(self) -> None:
+        self._session.close()

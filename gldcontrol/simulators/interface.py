@@ -1,0 +1,58 @@
+"""What the loop needs of a simulator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any, Protocol
+
+from gldcontrol.control import Addresses, Clock, Values
+from gldcontrol.population import Catalog
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """What a simulator knows before it runs. Whatever is None must come from the scenario."""
+
+    catalog: Catalog = field(default_factory=Catalog)
+    start_s: int | None = None
+    stop_s: int | None = None
+    zone: tzinfo | None = None
+    minimum_step_s: int = 1
+    notes: Sequence[str] = ()
+    """What the user should be told, such as the upgrades made to the model."""
+    files: Sequence[Path] = ()
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The run for which a simulator is opened."""
+
+    clock: Clock
+    commanded: Addresses
+    folder: Path
+    warn: Callable[[str], None]
+
+
+class Simulator(Protocol):
+    """The methods are called in this order. Making a simulator starts nothing and changes nothing."""
+
+    feeder: Feeder
+
+    def open(self, assignment: Assignment) -> None:
+        """Load the model, or check that the run fits what is there."""
+
+    def missing(self, addresses: Addresses) -> Addresses:
+        """Those addresses that cannot be read."""
+
+    def begin(self, reads: Addresses) -> Values:
+        """Fix what to read, and read it at the start time."""
+
+    def step(self, commands: Values) -> Values:
+        """Write the commands, advance one step, and read."""
+
+    def facts(self) -> dict[str, Any]:
+        """For the manifest: `kind`, and `engine` and `write_delay_s` where there is an engine."""
+
+    def close(self) -> None:
+        """Release everything. This is safe at any point, and more than once."""

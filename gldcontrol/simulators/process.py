@@ -1,0 +1,104 @@
+"""Starting, watching and stopping our server in a process of its own."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import requests
+
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.formats.wire import API
+from gldcontrol.glm.prepared import PORT_FILE, PreparedModel
+
+_COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
+_LOG_TAIL_BYTES = 1 << 16
+_SHUTDOWN_REQUEST_S = 2.0
+_FLUSH_S = 30.0
+
+
+class ServerProcess:
+    """The engine on a prepared folder. It ends with this process at the latest, even after `kill -9`."""
+
+    def __init__(self, folder: Path, log: Path, host: str = "127.0.0.1", port: int = 0) -> None:
+        if find_spec("gridlabd") is None:
+            raise InputError(
+                "the gridlabd package is not installed, and has no wheel for Linux on ARM:"
+                " run the engine in a container and set simulator.url"
+            )
+        self._folder, self._log, self._host = folder, log, host
+        self._log_start = 0
+        self.url = ""
+        # The package may be importable only through our own path, as in a checkout.
+        search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        with log.open("wb") as output:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "gldcontrol.server", host, str(port)],
+                cwd=folder,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"},
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,  # Ctrl-C is for us, so that we can stop the engine in good order.
+            )
+
+    def wait_until_loaded(self, timeout_s: float) -> None:
+        port_file, deadline = self._folder / PORT_FILE, time.monotonic() + timeout_s
+        while not (port_file.exists() and (port := port_file.read_text(encoding="ascii")).endswith("\n")):
+            if self._process.poll() is not None:
+                what = "the server did not start" if self._process.returncode > 0 else self._how_it_ended()
+                raise InputError(self.with_last_words(f"{what} on {PreparedModel.read(self._folder).files[0]}"))
+            if time.monotonic() > deadline:
+                raise RunError(self.with_last_words(f"the model has not loaded after {timeout_s:g} s"))
+            time.sleep(0.01)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port.strip()}"
+
+    def wait(self, timeout_s: float) -> int | None:
+        """The exit status, or None while it runs."""
+        with suppress(subprocess.TimeoutExpired):
+            return self._process.wait(timeout_s)
+        return None
+
+    def check_alive(self) -> None:
+        if self.wait(0.1) is not None:
+            raise RunError(self._how_it_ended())
+
+    def _how_it_ended(self) -> str:
+        status = self._process.returncode
+        if status >= 0:
+            return f"the engine exited with status {status}"
+        return f"the engine {'was killed' if -status in (9, 15) else 'crashed'} ({signal.Signals(-status).name})"
+
+    def forget_log(self) -> None:
+        """Leave what has been logged so far out of the last words."""
+        self._log_start = self._log.stat().st_size
+
+    def with_last_words(self, message: str) -> str:
+        """The message, followed by the engine's errors in terms of the user's own files."""
+        with self._log.open("rb") as log:
+            log.seek(max(self._log_start, self._log.stat().st_size - _LOG_TAIL_BYTES))
+            lines = [line.rstrip() for line in log.read().decode(errors="replace").splitlines() if line.strip()]
+        words = list(dict.fromkeys(filter(_COMPLAINT.match, lines)))[-6:] or lines[-2:]
+        if "\n" in message:  # It already quotes the engine.
+            words = []
+        return PreparedModel.read(self._folder).in_user_terms("\n  ".join([message, *words]))
+
+    def stop(self, orderly: bool = True) -> None:
+        """An orderly stop lets the model's recorders flush. Either way the process is gone afterwards."""
+        try:
+            if orderly and self.url and self._process.poll() is None:
+                with suppress(requests.RequestException), requests.Session() as session:
+                    session.trust_env = False
+                    session.post(f"{self.url}{API}/shutdown", timeout=_SHUTDOWN_REQUEST_S).raise_for_status()
+                    self.wait(_FLUSH_S)
+        finally:
+            self._process.kill()
+            self._process.wait()
+            assert self._process.stdin is not None
+            self._process.stdin.close()

@@ -1,0 +1,68 @@
+"""Turning pydantic's findings into messages about scenario keys."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from gldcontrol.errors import InputError, did_you_mean
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(schema: type[Model], table: Mapping[str, Any], folder: Path, prefix: str = "") -> Model:
+    """The table as settings, with paths relative to `folder`. An error has a line for each problem."""
+    try:
+        return schema.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        lines = (_problem(schema, table, finding, prefix) for finding in error.errors())
+        raise InputError("\n".join(dict.fromkeys(lines))) from None
+
+
+def _problem(schema: type[BaseModel], table: Mapping[str, Any], finding: Mapping[str, Any], prefix: str) -> str:
+    location = finding["loc"]
+    keys = _keys_in(table, location, finding["type"] == "missing")
+    key = ".".join(filter(None, [prefix, *keys]))
+    if finding["type"] == "extra_forbidden":
+        known = [name for inner in _schemas_at(schema, location[:-1]) for name in _fields(inner)]
+        return f"unknown key {key}{did_you_mean(keys[-1], known) or ' (known here: ' + ', '.join(known) + ')'}"
+    if finding["type"] == "missing":
+        return f"{key} is missing"
+    if finding["type"] == "value_error":
+        message = str(finding["ctx"]["error"])
+    elif finding["type"] in ("model_type", "dict_type"):
+        message = f"should be a table, not {finding['input']!r}"
+    else:
+        message = f"{finding['msg'].removeprefix('Input ')}, not {finding['input']!r}"
+    return f"{key}: {message}" if key else message
+
+
+def _keys_in(table: Any, location: tuple[str | int, ...], ends_in_missing_key: bool) -> list[str]:
+    """The parts of a location that the user wrote. The rest are pydantic's names for the members of a union."""
+    keys = []
+    for depth, part in enumerate(location, 1):
+        if (isinstance(table, Mapping) and part in table) or (isinstance(table, list) and isinstance(part, int)):
+            table = table[part]  # type: ignore[index]
+            keys.append(str(part))
+        elif ends_in_missing_key and depth == len(location):
+            keys.append(str(part))
+    return keys
+
+
+def _fields(schema: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
+
+
+def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _schemas_in(argument)
+
+
+def _schemas_at(schema: type[BaseModel], location: tuple[str | int, ...]) -> list[type[BaseModel]]:
+    schemas = [schema]
+    for part in location:
+        schemas = [inner for outer in schemas for inner in _schemas_in(_fields(outer).get(str(part)))] or schemas
+    return schemas
