@@ -1,11 +1,12 @@
 """The 12.47 kV side: substation, regulator, trunk and capacitor.
 
 The houses of a study stand for those of a full feeder. Each phase's impedance is the full feeder's, times the ratio of
-its houses to the study's, so a dozen houses move the voltage as much as thousands do.
+its peak load to the study's, so a dozen houses move the voltage about as much as thousands do.
 """
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from math import sqrt
 from typing import NamedTuple
 
 from gldcontrol.glm.generate.syntax import complex_text, glm_object
@@ -53,6 +54,11 @@ def _houses_by_phase(services: Sequence[Service]) -> dict[str, int]:
     return {phase: max(counts[phase], 1) for phase in PHASES}
 
 
+def _peak_load(houses: float) -> float:
+    """In units of one house's mean load. The random part of a sum grows as the square root of its terms."""
+    return houses + sqrt(houses)
+
+
 def _node(name: str) -> str:
     return glm_object("node", name, phases="ABCN", nominal_voltage=PRIMARY_V)
 
@@ -60,7 +66,8 @@ def _node(name: str) -> str:
 def _line(
     name: str, start: str, end: str, miles: float, ohm_per_mile: complex, full_houses: float, houses: dict[str, int]
 ) -> Iterator[str]:
-    diagonal = {f"z{i}{i}": complex_text(ohm_per_mile * full_houses / houses[p]) for i, p in enumerate(PHASES, 1)}
+    scales = (_peak_load(full_houses) / _peak_load(houses[phase]) for phase in PHASES)
+    diagonal = {f"z{i}{i}": complex_text(ohm_per_mile * scale) for i, scale in enumerate(scales, 1)}
     yield glm_object("line_configuration", f"{name}_impedance", **diagonal)
     yield glm_object(
         "overhead_line",

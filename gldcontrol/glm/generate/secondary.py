@@ -6,7 +6,7 @@ from gldcontrol.glm.generate.draws import Draws
 from gldcontrol.glm.generate.primary import PHASES, PRIMARY_V, Service
 from gldcontrol.glm.generate.syntax import glm_object
 
-_KVA_BY_HOUSES = {1: 10, 2: 15, 3: 25, 4: 25}
+_KVA_BY_HOUSES = {1: 15, 2: 25, 3: 37.5, 4: 37.5}
 _MAX_NODES = 8
 
 
@@ -43,7 +43,7 @@ def configurations(services: Sequence[Service]) -> Iterator[str]:
 
 
 def _transformer_type(service: Service) -> str:
-    return f"pole_{_KVA_BY_HOUSES[len(service.houses)]}_kva_{service.phase}"
+    return f"pole_{service.phase}_for_{len(service.houses)}"
 
 
 def transformer(service: Service) -> Iterator[str]:
