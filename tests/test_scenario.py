@@ -1,0 +1,43 @@
+from datetime import datetime
+
+import pytest
+from studies import FRC, TWO_HOUSES, small_study
+
+from gldcontrol import InputError
+from gldcontrol.scenario import parse_override
+from gldcontrol.study import Study
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("a=5", 5), ("a=false", False), ("a=x.csv", "x.csv"), ("a=2017-07-06T01:00:00", datetime(2017, 7, 6, 1))],
+)
+def test_an_override_is_toml_or_a_bare_string(text, value):
+    assert parse_override(text) == ("a", value)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"time.stp": 5}, r"unknown key time.stp \(did you mean st(o|e)p"),
+        ({"time.step": 0}, "time.step: should be greater than 0"),
+        ({"time.start": 5}, "time.start: should be a date and time"),
+        ({"time.timezone": "Mars/Base"}, "not a time zone"),
+        ({"time.stop": "2017-07-06T11:00:00"}, "must be after"),
+        ({"time.stop": "2017-07-06T12:01:30"}, "whole number of steps"),
+        ({"simulator.globals.minimum_timestep": 45}, "multiple of the model's minimum_timestep"),
+        ({"simulator.macros.UNUSED": 1}, "does not use this macro"),
+        ({"simulator.globals.a": "1\n#system ls"}, "simulator.globals.a"),
+        ({"controllers.fcr": {}}, "unknown kind of controller fcr .did you mean frc"),
+        ({"simulator.model.x": 1}, "model is not a table"),
+        ({"record.properties": ["h1"]}, "OBJECT.PROPERTY"),
+    ],
+)
+def test_a_bad_key_is_named(tmp_path, overrides, message):
+    with pytest.raises(InputError, match=message):
+        Study(small_study(tmp_path, FRC), overrides)
+
+
+def test_the_clock_defaults_to_the_models_and_ends_on_a_whole_step(tmp_path):
+    clock = Study(small_study(tmp_path, model=TWO_HOUSES.replace("12:10:00", "12:09:59")), {}).clock
+    assert (clock.local(clock.start_s).isoformat(), clock.steps) == ("2017-07-06T12:00:00-07:00", 9)
