@@ -19,6 +19,8 @@ from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
 _CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
+_CLEARED_ON_COMMIT = "federation_reiteration"
+"""A global that the engine clears when it has converged at a time, and that nothing in it reads."""
 _FRACTION = re.compile(r"\.\d+")
 
 
@@ -44,26 +46,39 @@ class Engine:
         rows = [*map(utc_label, sorted({self.model.start_s, first_s})), *(f"+{gap}s" for gap in gaps_s)]
         Path(EVENTS_FILE).write_text("".join(f"{row},0\n" for row in rows), encoding="ascii")
         self.started = True
-        # A step to the start time only initialises. The engine steps until its clock has moved, so with the clock
-        # a second back it stops at the start time, solved. Without that, the first readings would be 0 V, and the
-        # first commands would change the devices' initial state.
+        # A step to the start time only initialises. Unless it is also solved, the first readings are 0 V, and the
+        # first commands change the devices' initial state.
         code, _ = self._core.step_to(f"{datetime.fromtimestamp(self.time_s, UTC):%Y-%m-%dT%H:%M:%SZ}")
         if code != _SUCCESS:
             self._fail("the model does not initialise")
-        self.time_s -= 1
-        self.set_global("clock", utc_label(self.time_s))
-        self.next_event()
+        self._converge()
 
     def next_event(self) -> None:
         """Advance by one event. `step_to` is of no use: between events it drags the clock back over solved physics."""
         if self._failure:
             raise RunError(self._failure)
         self._core.clear_messages()
+        if not self._iterate(self.time_s):
+            self._converge()
+
+    def _converge(self) -> None:
+        """Finish the iterations at this time, which the engine would leave until after our reads and writes."""
+        for _ in range(int(self.get_global("iteration_limit"))):
+            # The engine iterates until its clock has moved, so from a second back it iterates once and stays here.
+            self.set_global("clock", utc_label(self.time_s - 1))
+            if self._iterate(self.time_s - 1):
+                return
+        self._fail("the engine did not converge within its iteration_limit")
+
+    def _iterate(self, from_s: int) -> bool:
+        """One iteration. True if it was the last at its time."""
+        self.set_global(_CLEARED_ON_COMMIT, "TRUE")
         code, label = self._core.step()
-        time_s = self.zone.instant(_FRACTION.sub("", label)) if code == _SUCCESS else self.time_s
-        if time_s <= self.time_s:
+        time_s = self.zone.instant(_FRACTION.sub("", label)) if code == _SUCCESS else from_s
+        if time_s <= from_s:
             self._fail("the engine could not solve its next event")
         self.time_s = time_s
+        return self.get_global(_CLEARED_ON_COMMIT) != "TRUE"
 
     def _fail(self, what: str) -> NoReturn:
         said = [m["message"].strip() for m in self._core.get_messages() if m["type"] in ("ERROR", "FATAL")]

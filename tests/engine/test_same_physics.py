@@ -9,6 +9,7 @@ import gldcontrol
 from gldcontrol.glm.generate import write_study
 
 PROBES = [("house_1", "air_temperature"), ("house_3", "hvac_load"), ("substation", "measured_real_power")]
+ROUND_OFF = {"air_temperature": 1e-9, "hvac_load": 1e-9, "measured_real_power": 1e-3}  # degF, kW, W
 RECORDERS = "".join(
     f"object recorder {{ parent {name}; property {prop}; interval 60; file {name}.csv; }}\n" for name, prop in PROBES
 )
@@ -27,12 +28,13 @@ def test_a_run_without_control_equals_the_batch_run(tmp_path, minimum_timestep):
     private_copy.write_text((run.path / "engine/inputs/model.glm").read_text())
     # The engine shuffles the order of its objects, so any added object, such as our event player, changes the order
     # of its sums. The original is therefore matched to round-off, and the copy with that player bit for bit.
-    for batch_model, rtol in ((model, 1e-9), (private_copy, 0)):
+    for batch_model, round_off in ((private_copy, {}), (model, ROUND_OFF)):
         batch_run(batch_model)
         for name, prop in PROBES:
             expected = recorded(batch_model.parent / f"{name}.csv")[1].map(float).to_numpy()
             assert len(expected) >= 180
-            np.testing.assert_allclose(run.measurements[prop, name][: len(expected)], expected, rtol=rtol)
+            stepped = run.measurements[prop, name][: len(expected)]
+            np.testing.assert_allclose(stepped, expected, rtol=0, atol=round_off.get(prop, 0))
 
 
 def test_the_models_own_recorders_write_what_they_would_alone(tmp_path):
