@@ -9,7 +9,7 @@ from gldcontrol.errors import InputError
 
 def serve(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A GLM file.")],
-    host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(metavar="H", help="Beyond loopback, set GLDCONTROL_TOKEN.")] = "127.0.0.1",
     port: Annotated[
         int, typer.Option("--port", "-P", min=0, max=65535, metavar="P", help="0 takes a free one.")
     ] = 6267,
@@ -25,11 +25,14 @@ def serve(
     from gldcontrol.glm.model import Model
     from gldcontrol.interrupts import Interrupts
     from gldcontrol.results.folder import claim_folder
+    from gldcontrol.server.access import take_token
     from gldcontrol.simulators import serving
 
     if malformed := [text for text in defines or () if "=" not in text or "\n" in text]:
         raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")
     defined = dict(text.split("=", 1) for text in defines or ())
+    token = take_token(host)
     loaded = Model(model.resolve(), defined, check_macros=False)
     with Interrupts().caught(), suppress(KeyboardInterrupt):
-        serving.serve(loaded, host, port, out and claim_folder(out, model.stem), lambda text: print(text, flush=True))
+        folder = out and claim_folder(out, model.stem)
+        serving.serve(loaded, host, port, token, folder, lambda text: print(text, flush=True))

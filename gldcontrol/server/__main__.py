@@ -5,11 +5,13 @@ import sys
 from pathlib import Path
 from threading import Thread
 
+from gldcontrol.server.access import MAX_BODY_BYTES, MAX_HEADER_BYTES, take_token
 from gldcontrol.server.lifeline import die_with_parent
 
 
 def main(host: str, port: int) -> int:
     die_with_parent()
+    token = take_token(host)  # Before the engine is imported.
     from cheroot.wsgi import Server
 
     from gldcontrol.errors import InputError
@@ -21,6 +23,7 @@ def main(host: str, port: int) -> int:
 
     # Bind first, so that a busy port is known before a long load.
     server = Server((host, port), None, numthreads=4, request_queue_size=128, timeout=60)
+    server.max_request_header_size, server.max_request_body_size = MAX_HEADER_BYTES, MAX_BODY_BYTES
     try:
         server.prepare()
     except OSError as error:
@@ -31,7 +34,7 @@ def main(host: str, port: int) -> int:
     except InputError:
         return 2
     worker = Worker()
-    server.wsgi_app = Application(Stepper(engine), worker)
+    server.wsgi_app = Application(Stepper(engine), worker, token)
     Thread(target=server.serve, daemon=True).start()
     Path(PORT_FILE).write_text(f"{server.bind_addr[1]}\n", encoding="ascii")
     worker.work()

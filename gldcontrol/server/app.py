@@ -10,13 +10,14 @@ from pydantic import BaseModel, ValidationError
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API
+from gldcontrol.server.access import refusal
 from gldcontrol.server.stepping import Advance, Begin, Lookup, Stepper, Write
 from gldcontrol.server.worker import Worker
 
 
 class Application:
-    def __init__(self, stepper: Stepper, worker: Worker) -> None:
-        self._stepper, self._worker = stepper, worker
+    def __init__(self, stepper: Stepper, worker: Worker, token: str) -> None:
+        self._stepper, self._worker, self._token = stepper, worker, token
         self._posts: dict[str, tuple[type[BaseModel], Callable[[Any], dict[str, Any]]]] = {
             f"{API}/missing": (Lookup, stepper.missing),
             f"{API}/read": (Lookup, stepper.read),
@@ -27,12 +28,17 @@ class Application:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterator[bytes]:
         route = (environ["REQUEST_METHOD"], environ["PATH_INFO"])
-        status, reply = self._answer(route, environ["wsgi.input"].read())
+        if route == ("GET", f"{API}/health"):
+            status, reply = HTTPStatus.OK, {}
+        elif refused := refusal(environ, self._token):
+            status, reply = refused[0], {"error": refused[1]}
+        else:
+            status, reply = self._answer(route, environ["wsgi.input"].read())
         body = json.dumps(reply).encode()
         headers = [("Content-Type", "application/json"), ("Content-Length", str(len(body)))]
         start_response(f"{status.value} {status.phrase}", headers)
         yield body
-        if route == ("POST", f"{API}/shutdown"):
+        if status == HTTPStatus.OK and route == ("POST", f"{API}/shutdown"):
             self._worker.stop()
 
     def _answer(self, route: tuple[str, str], body: bytes) -> tuple[HTTPStatus, dict[str, Any]]:

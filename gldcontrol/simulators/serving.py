@@ -1,10 +1,10 @@
 """Serving a model to other programs, until one of them or the user ends it."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
 from datetime import UTC, datetime
-from ipaddress import ip_address
 from pathlib import Path
 
 from gldcontrol.errors import InputError, RunError
@@ -18,17 +18,16 @@ _SEED = 1
 """For a model without a `randomseed`. It is also the default of a scenario."""
 
 
-def serve(model: Model, host: str, port: int, out: Path | None, say: Callable[[str], None]) -> None:
+def serve(model: Model, host: str, port: int, token: str, out: Path | None, say: Callable[[str], None]) -> None:
     """Without `out` the engine works in a temporary folder, which is kept only if the model wrote files."""
     if model.start_s is None or model.stop_s is None:
         raise InputError(f"{model.input_files[0]}: the clock needs a starttime and a stoptime")
-    if not _is_loopback(host):
-        raise InputError(f"--host {host}: only loopback addresses are served")
     for change in model.changes:
         say(f"upgraded a private copy of the model: {change}")
     folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-"))
     try:
         model.write(folder, model.start_s, model.stop_s, _SEED, {})
+        os.environ["GLDCONTROL_TOKEN"] = token
         server = ServerProcess(folder, folder / _LOG, host, port)
         try:
             server.wait_until_loaded(_LOAD_TIMEOUT_S)
@@ -46,10 +45,3 @@ def serve(model: Model, host: str, port: int, out: Path | None, say: Callable[[s
             say(f"the engine's log and the model's output are in {folder}")
         else:
             shutil.rmtree(folder)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
