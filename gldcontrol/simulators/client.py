@@ -18,10 +18,15 @@ class StepClient:
         self._run = uuid4().hex
         self.steps_done = 0
         self.write_delay_s: int | None = None
+        self.adjusted: list[str] = []
+        """The addresses at which the engine stored another value than the last step's command."""
 
     def missing(self, addresses: Addresses) -> Addresses:
         missing: Addresses = self._post("missing", {"addresses": _listed(addresses)})["addresses"]
         return missing
+
+    def read(self, addresses: Addresses) -> Values:
+        return wire.decode(self._post("read", {"addresses": _listed(addresses)})["values"])
 
     def begin(self, reads: Addresses) -> Values:
         clock = self._assignment.clock
@@ -33,10 +38,11 @@ class StepClient:
     def step(self, commands: Values) -> Values:
         reply = self._post("step", {"run": self._run, "step": self.steps_done, "values": wire.encode(commands)})
         self.steps_done += 1
-        if reply["adjusted"]:
+        self.adjusted = reply["adjusted"]
+        if self.adjusted:
             self._assignment.warn(
                 "the engine changed a commanded setpoint so that the heating and cooling bands do not overlap"
-                f"\n  first at {some_of(reply['adjusted'])}"
+                f"\n  first at {some_of(self.adjusted)}"
             )
         return wire.decode(reply["values"])
 
@@ -48,7 +54,7 @@ class StepClient:
             raise RunError(f"{self._connection.url} answers with status {response.status_code} and no JSON") from None
         if not response.ok:
             # Until the first step, a failure is the model's or the scenario's fault.
-            raise (RunError if route == "step" else InputError)(reply.get("error", response.reason))
+            raise (RunError if route == "step" or self.steps_done else InputError)(reply.get("error", response.reason))
         return reply
 
 

@@ -19,12 +19,18 @@ class Unreachable(RunError):
 
 
 class Connection:
-    """`check_alive` raises when the server is known to be dead, which ends the retries at once."""
+    """`check_alive` raises when the server is known to be dead, which ends the retries at once.
 
-    def __init__(self, url: str, timeout_s: float, check_alive: Callable[[], None] = lambda: None) -> None:
+    Unless `pooled`, each request has a socket of its own.
+    """
+
+    def __init__(
+        self, url: str, timeout_s: float, check_alive: Callable[[], None] = lambda: None, *, pooled: bool = True
+    ) -> None:
         self.url = url.rstrip("/")
         self._timeout_s = timeout_s
         self._check_alive = check_alive
+        self._pooled = pooled
         self._session = requests.Session()
         self._session.trust_env = False  # A proxy from the environment has no business between us and the engine.
         self._retrying = Retrying(
@@ -34,6 +40,18 @@ class Connection:
             reraise=True,
         )
 
+    def authorise(self, token: str) -> None:
+        self._session.headers["Authorization"] = f"Bearer {token}"
+
+    def request_once(self, method: str, path: str, body: Any = None, timeout_s: float = 0) -> requests.Response:
+        """One attempt, which raises what `requests` raises."""
+        timeouts_s = (_CONNECT_TIMEOUT_S, timeout_s or self._timeout_s)
+        try:
+            return self._session.request(method, self.url + path, json=body, timeout=timeouts_s, allow_redirects=False)
+        finally:
+            if not self._pooled:
+                self._session.close()
+
     def request(self, method: str, path: str, body: Any = None) -> requests.Response:
         timeouts = 0
 
@@ -41,9 +59,7 @@ class Connection:
             nonlocal timeouts
             timeout_s = min(self._timeout_s, _LAST_CHANCE_S) if timeouts else self._timeout_s
             try:
-                response = self._session.request(
-                    method, self.url + path, json=body, timeout=(_CONNECT_TIMEOUT_S, timeout_s), allow_redirects=False
-                )
+                response = self.request_once(method, path, body, timeout_s)
             except requests.RequestException as error:
                 self._check_alive()
                 # One short retry tells a lost answer from a hung engine.

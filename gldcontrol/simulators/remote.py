@@ -1,0 +1,63 @@
+"""A server that someone else started: ours, or a stock GridLAB-D."""
+
+from datetime import tzinfo
+from typing import Any
+
+from gldcontrol.control import Addresses, Values
+from gldcontrol.errors import InputError
+from gldcontrol.simulators.discovery import discover
+from gldcontrol.simulators.interface import Assignment
+from gldcontrol.simulators.readback import Readback
+from gldcontrol.simulators.served import ServedModel
+
+
+class RemoteServer:
+    def __init__(self, url: str, timeout_s: float, zone: tzinfo | None) -> None:
+        self._connection, model = discover(url, timeout_s)
+        if model is None:
+            raise InputError(f"simulator.url: {url} is a stock server, which is not supported")
+        self._server = ServedModel(self._connection, model)
+        self.feeder = self._server.feeder
+        self._at_stop = False
+
+    def open(self, assignment: Assignment) -> None:
+        clock, now_s, stop_s = assignment.clock, self.feeder.start_s, self.feeder.stop_s
+        if now_s is not None and clock.start_s < now_s:
+            raise InputError(
+                f"time.start ({clock.label(clock.start_s)}) is before the server's clock ({clock.label(now_s)}):"
+                " leave it out, or restart the server"
+            )
+        if stop_s is not None and clock.stop_s > stop_s:
+            raise InputError(
+                f"time.stop ({clock.label(clock.stop_s)}) is after the server's stop time ({clock.label(stop_s)}):"
+                " leave it out, or serve a model with a later stoptime"
+            )
+        self._time_s, self._step_s = clock.start_s, clock.step_s
+        self._server.open(assignment)
+        self._readback = Readback(assignment, self._server.read)
+
+    def missing(self, addresses: Addresses) -> Addresses:
+        return self._server.missing(addresses)
+
+    unwritable = missing
+
+    def begin(self, reads: Addresses) -> Values:
+        return self._server.begin(reads)
+
+    def step(self, commands: Values) -> Values:
+        values, adjusted = self._server.step(commands)
+        self._time_s += self._step_s
+        self._at_stop = self.feeder.stop_s is not None and self._time_s + self._step_s > self.feeder.stop_s
+        if not self._at_stop:  # A stock server may be gone by then.
+            self._readback.check(commands, adjusted)
+        return values
+
+    def facts(self) -> dict[str, Any]:
+        return {"kind": "url"} | self._server.facts()
+
+    def close(self) -> None:
+        """A server with time left stays paused."""
+        if self._at_stop:
+            self._at_stop = False
+            self._server.end()
+        self._connection.close()
