@@ -16,7 +16,8 @@ class Interrupts:
 
     @contextmanager
     def caught(self) -> Iterator[None]:
-        signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        signals = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
         before = {number: signal.signal(number, self._on_signal) for number in signals}
         try:
             yield

@@ -51,7 +51,7 @@ class Loop:
             simulator.open(Assignment(self._clock, self._commanded, self.folder, study.warn))
             for member in study.members:
                 writes = member.addresses(member.ports.writes)
-                refuse_missing(simulator, f"controllers.{member.name}", simulator.missing(writes))
+                refuse_missing(simulator, f"controllers.{member.name}", simulator.unwritable(writes))
             needed = {f"controllers.{member.name}": member.addresses(member.ports.reads) for member in study.members}
             wanted = standard_measurements(catalog, study.houses)
             self._sensors = Sensors(simulator, needed | {"record.properties": study.recorded}, wanted, self._commanded)

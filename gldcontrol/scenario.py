@@ -6,6 +6,7 @@ from copy import deepcopy
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
@@ -15,6 +16,8 @@ from gldcontrol.formats.times import parse_zone
 from gldcontrol.settings import InputPath, Settings
 from gldcontrol.validation import validated
 
+SOURCES = ("model", "url", "replay")
+
 
 def _known_zone(name: str) -> str:
     try:
@@ -22,6 +25,16 @@ def _known_zone(name: str) -> str:
     except InputError as error:
         raise ValueError(str(error)) from None
     return name
+
+
+def _server_url(url: str) -> str:
+    parts = urlsplit(url)
+    # The URL is not quoted back, as it may hold a secret.
+    if parts.username or parts.password or parts.query or parts.fragment:
+        raise ValueError("must hold no user, password or query: put a token in GLDCONTROL_TOKEN")
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("should look like http://127.0.0.1:6267")
+    return url
 
 
 def _not_a_number(moment: Any) -> Any:
@@ -48,14 +61,19 @@ class TimeSettings(Settings):
 
 class SimulatorSettings(Settings):
     model: InputPath | None = None
+    url: Annotated[str, AfterValidator(_server_url)] | None = None
+    replay: InputPath | None = None
     macros: dict[EngineName, EngineText] = {}
     globals: dict[EngineName, EngineText] = {}
     timeout: float = Field(default=120, gt=0, le=1e6)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.model is None:
-            raise ValueError("give a model")
+        given = [key for key in SOURCES if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of model, url and replay, not {' and '.join(given) or 'none'}")
+        if self.model is None and (self.macros or self.globals):
+            raise ValueError(f"macros and globals need a model, and cannot apply to {given[0]}")
         return self
 
 
@@ -108,4 +126,7 @@ def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
         tables = tables.setdefault(key, {})
         if not isinstance(tables, dict):
             raise InputError(f"cannot set {dotted_key}: {key} is not a table")
+    if outer == ["simulator"] and last in SOURCES:  # Naming a source replaces the file's.
+        for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals"):
+            tables.pop(key, None)
     tables[last] = deepcopy(value)

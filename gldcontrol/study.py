@@ -25,6 +25,8 @@ from gldcontrol.settings import ControllerSettings
 from gldcontrol.signals import Signal
 from gldcontrol.simulators.interface import Feeder, Simulator
 from gldcontrol.simulators.local import LocalEngine
+from gldcontrol.simulators.remote import RemoteServer
+from gldcontrol.simulators.replay import Replay
 from gldcontrol.wiring import Member, merged
 
 _log = logging.getLogger("gldcontrol")
@@ -121,6 +123,10 @@ def _paths_in(value: Any) -> Iterator[Path]:
 
 def _simulator(scenario: Scenario, zone: tzinfo | None) -> Simulator:
     settings = scenario.simulator
+    if settings.url:
+        return RemoteServer(settings.url, settings.timeout, zone)
+    if settings.replay:
+        return Replay(settings.replay, zone)
     assert settings.model is not None
     model = Model(settings.model, settings.macros, settings.globals, zone or UTC)
     return LocalEngine(model, scenario.seed, settings.timeout)

@@ -4,7 +4,7 @@ import pytest
 from studies import FRC, TWO_HOUSES, small_study
 
 from gldcontrol import InputError
-from gldcontrol.scenario import parse_override
+from gldcontrol.scenario import parse_override, read_scenario
 from gldcontrol.study import Study
 
 
@@ -41,3 +41,22 @@ def test_a_bad_key_is_named(tmp_path, overrides, message):
 def test_the_clock_defaults_to_the_models_and_ends_on_a_whole_step(tmp_path):
     clock = Study(small_study(tmp_path, model=TWO_HOUSES.replace("12:10:00", "12:09:59")), {}).clock
     assert (clock.local(clock.start_s).isoformat(), clock.steps) == ("2017-07-06T12:00:00-07:00", 9)
+
+
+def test_overriding_the_source_replaces_the_files(tmp_path):
+    scenario = read_scenario(small_study(tmp_path, "macros = { A = 1 }"), {"simulator.url": "http://127.0.0.1:1"})
+    assert (scenario.simulator.model, scenario.simulator.url) == (None, "http://127.0.0.1:1")
+
+
+@pytest.mark.parametrize(
+    ("simulator", "message"),
+    [
+        ({}, "exactly one of model, url and replay, not none"),
+        ({"model": "model.glm", "replay": "."}, "not model and replay"),
+        ({"url": "127.0.0.1:1"}, "should look like http://"),
+        ({"url": "http://me:secret@127.0.0.1:1"}, "put a token in GLDCONTROL_TOKEN$"),
+    ],
+)
+def test_a_bad_source_is_refused(tmp_path, simulator, message):
+    with pytest.raises(InputError, match=message):
+        read_scenario(small_study(tmp_path), {"simulator": simulator})

@@ -87,7 +87,8 @@ class _Flattener:
 
     def _value(self, name: str) -> str | None:
         self._source.mentioned.add(name)
-        return self._source.variables.get(name, os.environ.get(name))
+        # A token must not find its way into the copy, which lies in the run folder.
+        return self._source.variables.get(name, None if name == "GLDCONTROL_TOKEN" else os.environ.get(name))
 
     def _expand(self, macro: re.Match[str]) -> str:
         value = self._value(macro[1])

@@ -45,6 +45,9 @@ class Simulator(Protocol):
     def missing(self, addresses: Addresses) -> Addresses:
         """Those addresses that cannot be read."""
 
+    def unwritable(self, addresses: Addresses) -> Addresses:
+        """Those addresses that cannot be written."""
+
     def begin(self, reads: Addresses) -> Values:
         """Fix what to read, and read it at the start time."""
 

@@ -1,5 +1,6 @@
 """A model file, run by our server in a child process."""
 
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -36,14 +37,18 @@ class LocalEngine:
     def open(self, assignment: Assignment) -> None:
         folder, clock = assignment.folder / "engine", assignment.clock
         self._model.write(folder, clock.start_s, clock.stop_s, self._seed, assignment.commanded)
-        self._process = ServerProcess(folder, assignment.folder / "engine.log")
+        token = secrets.token_hex(16)  # Loopback is open to every user of this machine.
+        self._process = ServerProcess(folder, assignment.folder / "engine.log", token=token)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
+        self._connection.authorise(token)
         self._client = StepClient(self._connection, assignment)
 
     def missing(self, addresses: Addresses) -> Addresses:
         with self._quoting_the_engine(InputError):
             return self._client.missing(addresses)
+
+    unwritable = missing
 
     def begin(self, reads: Addresses) -> Values:
         assert self._process is not None

@@ -25,7 +25,7 @@ _FLUSH_S = 30.0
 class ServerProcess:
     """The engine on a prepared folder. It ends with this process at the latest, even after `kill -9`."""
 
-    def __init__(self, folder: Path, log: Path, host: str = "127.0.0.1", port: int = 0) -> None:
+    def __init__(self, folder: Path, log: Path, host: str = "127.0.0.1", port: int = 0, token: str = "") -> None:
         if find_spec("gridlabd") is None:
             raise InputError(
                 "the gridlabd package is not installed, and has no wheel for Linux on ARM:"
@@ -33,14 +33,17 @@ class ServerProcess:
             )
         self._folder, self._log, self._host = folder, log, host
         self._log_start = 0
+        token = token or os.environ.get("GLDCONTROL_TOKEN", "")
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = ""
         # The package may be importable only through our own path, as in a checkout.
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        ours = {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1", "GLDCONTROL_TOKEN": token}
         with log.open("wb") as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "gldcontrol.server", host, str(port)],
                 cwd=folder,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | ours,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=subprocess.STDOUT,
@@ -95,6 +98,7 @@ class ServerProcess:
             if orderly and self.url and self._process.poll() is None:
                 with suppress(requests.RequestException), requests.Session() as session:
                     session.trust_env = False
+                    session.headers.update(self._headers)
                     session.post(f"{self.url}{API}/shutdown", timeout=_SHUTDOWN_REQUEST_S).raise_for_status()
                     self.wait(_FLUSH_S)
         finally:
