@@ -9,7 +9,9 @@ from gldcontrol.errors import InputError
 
 def serve(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A GLM file.")],
-    host: Annotated[str, typer.Option(metavar="H", help="Beyond loopback, set GLDCONTROL_TOKEN.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option("--host", "--server_inaddr", metavar="H", help="Beyond loopback, set GLDCONTROL_TOKEN.")
+    ] = "127.0.0.1",
     port: Annotated[
         int, typer.Option("--port", "-P", min=0, max=65535, metavar="P", help="0 takes a free one.")
     ] = 6267,
@@ -32,7 +34,8 @@ def serve(
         raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")
     defined = dict(text.split("=", 1) for text in defines or ())
     token = take_token(host)
+    pause_at = defined.pop("pauseat", "")
     loaded = Model(model.resolve(), defined, check_macros=False)
     with Interrupts().caught(), suppress(KeyboardInterrupt):
         folder = out and claim_folder(out, model.stem)
-        serving.serve(loaded, host, port, token, folder, lambda text: print(text, flush=True))
+        serving.serve(loaded, host, port, token, pause_at, folder, lambda text: print(text, flush=True))

@@ -11,52 +11,92 @@ from pydantic import BaseModel, ValidationError
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API
 from gldcontrol.server.access import refusal
-from gldcontrol.server.stepping import Advance, Begin, Lookup, Stepper, Write
-from gldcontrol.server.worker import Worker
+from gldcontrol.server.mainloop import MainLoop
+from gldcontrol.server.replies import Reply
+from gldcontrol.server.stepping import Advance, Begin, Lookup, Write
+from gldcontrol.server.stock import ROUTES, StockRoutes
+
+CLOSE = ("Connection", "close")
 
 
 class Application:
-    def __init__(self, stepper: Stepper, worker: Worker, token: str) -> None:
-        self._stepper, self._worker, self._token = stepper, worker, token
+    """`call` runs a job where the engine may be used."""
+
+    def __init__(self, loop: MainLoop, call: Callable[[Callable[[], Any]], Any], token: str) -> None:
+        self._loop, self._call, self._token = loop, call, token
+        self._stock = StockRoutes(loop)
+        self._unanswered: set[int] = set()
         self._posts: dict[str, tuple[type[BaseModel], Callable[[Any], dict[str, Any]]]] = {
-            f"{API}/missing": (Lookup, stepper.missing),
-            f"{API}/read": (Lookup, stepper.read),
-            f"{API}/write": (Write, stepper.write),
-            f"{API}/begin": (Begin, stepper.begin),
-            f"{API}/step": (Advance, stepper.step),
+            f"{API}/missing": (Lookup, loop.stepper.missing),
+            f"{API}/read": (Lookup, loop.stepper.read),
+            f"{API}/write": (Write, loop.stepper.write),
+            f"{API}/begin": (Begin, self._begin),
+            f"{API}/step": (Advance, loop.stepper.step),
         }
 
-    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterator[bytes]:
-        route = (environ["REQUEST_METHOD"], environ["PATH_INFO"])
-        if route == ("GET", f"{API}/health"):
-            status, reply = HTTPStatus.OK, {}
-        elif refused := refusal(environ, self._token):
-            status, reply = refused[0], {"error": refused[1]}
-        else:
-            status, reply = self._answer(route, environ["wsgi.input"].read())
-        body = json.dumps(reply).encode()
-        headers = [("Content-Type", "application/json"), ("Content-Length", str(len(body)))]
-        start_response(f"{status.value} {status.phrase}", headers)
-        yield body
-        if status == HTTPStatus.OK and route == ("POST", f"{API}/shutdown"):
-            self._worker.stop()
+    def is_replying(self) -> bool:
+        return bool(self._unanswered)
 
-    def _answer(self, route: tuple[str, str], body: bytes) -> tuple[HTTPStatus, dict[str, Any]]:
-        method, path = route
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterator[bytes]:
+        path = environ["PATH_INFO"].encode("latin-1").decode(errors="replace")
+        self._unanswered.add(id(environ))
         try:
-            if route == ("GET", f"{API}/model"):
-                return HTTPStatus.OK, self._worker.call(self._stepper.model)
-            if route == ("POST", f"{API}/shutdown"):
-                return HTTPStatus.OK, {}
-            if method == "POST" and path in self._posts:
-                schema, answer = self._posts[path]
-                request = schema.model_validate_json(body)
-                return HTTPStatus.OK, self._worker.call(lambda: answer(request))
+            status, text, content_type = self._answer(environ, path)
+            body = text.encode()
+            headers = [("Content-Length", str(len(body))), ("Cache-Control", "no-store")]
+            if content_type:
+                headers.append(("Content-Type", content_type))
+            if status == HTTPStatus.UNAUTHORIZED:
+                headers.append(("WWW-Authenticate", "Bearer"))
+            if path.startswith(ROUTES):
+                headers.append(CLOSE)  # Scripts on bare sockets read until stock hangs up.
+            start_response(f"{status.value} {status.phrase}", headers)
+            yield body
+        finally:
+            self._unanswered.discard(id(environ))
+
+    def _answer(self, environ: WSGIEnvironment, path: str) -> Reply:
+        method = environ["REQUEST_METHOD"]
+        if (method, path) == ("GET", f"{API}/health"):
+            return _json({})
+        if refused := refusal(environ, self._token):
+            return _error(*refused)
+        try:
+            if not path.startswith(ROUTES):
+                return self._answer_own(method, path, environ["wsgi.input"].read())
+            if method != "GET":
+                return Reply(HTTPStatus.METHOD_NOT_ALLOWED)
+            reply: Reply = self._call(lambda: self._stock.answer(path))
+            return reply
         except ValidationError as error:
             first = error.errors()[0]
-            return HTTPStatus.BAD_REQUEST, {"error": f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}"}
+            return _error(HTTPStatus.BAD_REQUEST, f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}")
         except InputError as error:
-            return HTTPStatus.BAD_REQUEST, {"error": str(error)}
+            return _error(HTTPStatus.BAD_REQUEST, str(error))
         except RunError as error:
-            return HTTPStatus.CONFLICT, {"error": str(error)}
-        return HTTPStatus.NOT_FOUND, {"error": f"no route {method} {path}"}
+            return _error(HTTPStatus.CONFLICT, str(error))
+
+    def _answer_own(self, method: str, path: str, body: bytes) -> Reply:
+        if (method, path) == ("GET", f"{API}/model"):
+            return _json(self._call(self._loop.stepper.model))
+        if (method, path) == ("POST", f"{API}/shutdown"):
+            self._call(self._loop.stop)
+            return _json({})
+        if method == "POST" and path in self._posts:
+            schema, answer = self._posts[path]
+            request = schema.model_validate_json(body)
+            return _json(self._call(lambda: answer(request)))
+        return _error(HTTPStatus.NOT_FOUND, f"no route {method} {path}")
+
+    def _begin(self, body: Begin) -> dict[str, Any]:
+        reply = self._loop.stepper.begin(body)
+        self._loop.pause()
+        return reply
+
+
+def _json(content: dict[str, Any], status: HTTPStatus = HTTPStatus.OK) -> Reply:
+    return Reply(status, json.dumps(content), "application/json")
+
+
+def _error(status: HTTPStatus, message: str) -> Reply:
+    return _json({"error": message}, status)

@@ -16,15 +16,24 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import EngineZone, utc_label
 from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+from gldcontrol.server.interface import Property
+from gldcontrol.server.units import Units
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
 _CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
 _CLEARED_ON_COMMIT = "federation_reiteration"
 """A global that the engine clears when it has converged at a time, and that nothing in it reads."""
 _FRACTION = re.compile(r"\.\d+")
+_KINDS = (
+    "void", "double", "complex", "enumeration", "set", "int16", "int32", "uint32", "int64", "char8", "char32",
+    "char256", "char1024", "object", "delegated", "bool", "timestamp", "double_array", "complex_array", "real",
+    "float", "loadshape", "enduse", "randomvar",
+)  # fmt: skip
+_LONGEST_ADDRESS = 512
+"""The engine formats names into buffers of a fixed size."""
 
 
-class Engine:
+class WheelEngine:
     """The one engine of this process, on the prepared model in the working directory."""
 
     def __init__(self, model: PreparedModel) -> None:
@@ -32,17 +41,19 @@ class Engine:
         assert zone is not None
         self.model, self.zone = model, zone
         self.version = version("gridlabd")
+        self.units = Units((Path(gridlabd.__file__).parent / "share/unitfile.txt").read_text(encoding="latin-1"))
         self.time_s = model.start_s
         self.started = False
-        self._failure = ""
+        self.failure = ""
         self._core: Any = gridlabd.DirectGridLabD()
         # After a failed load the engine would still report its steps as successful.
         if self._core.load_glm([MODEL_FILE]) != _SUCCESS:
             raise InputError("the model does not load")
         self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
+        if self.get_global("pauseat") != "NEVER":  # The engine would wait there for a server that it does not have.
+            self.set_global("pauseat", "NEVER")
 
     def start(self, first_s: int, gaps_s: Sequence[int]) -> None:
-        """Solve the start time, and give the engine an event at `first_s` and after each of the repeating gaps."""
         rows = [*map(utc_label, sorted({self.model.start_s, first_s})), *(f"+{gap}s" for gap in gaps_s)]
         Path(EVENTS_FILE).write_text("".join(f"{row},0\n" for row in rows), encoding="ascii")
         self.started = True
@@ -55,8 +66,8 @@ class Engine:
 
     def next_event(self) -> None:
         """Advance by one event. `step_to` is of no use: between events it drags the clock back over solved physics."""
-        if self._failure:
-            raise RunError(self._failure)
+        if self.failure:
+            raise RunError(self.failure)
         self._core.clear_messages()
         if not self._iterate(self.time_s):
             self._converge()
@@ -82,18 +93,28 @@ class Engine:
 
     def _fail(self, what: str) -> NoReturn:
         said = [m["message"].strip() for m in self._core.get_messages() if m["type"] in ("ERROR", "FATAL")]
-        self._failure = "\n  ".join([what, *list(dict.fromkeys(said))[:6]])
-        raise RunError(self._failure)
+        self.failure = "\n  ".join([what, *list(dict.fromkeys(said))[:6]])
+        raise RunError(self.failure)
 
     def get_global(self, name: str) -> str:
-        """Empty when there is no such global."""
         return str(self._core.get_global(name))
 
     def set_global(self, name: str, text: str) -> bool:
         return bool(self._core.set_global(name, text) == 1)
 
-    def has(self, name: str, prop: str) -> bool:
-        return bool(self._core.get_property_info(name, prop)[0] == _SUCCESS)
+    def describe(self, name: str, prop: str) -> Property | None:
+        if len(name) + len(prop) > _LONGEST_ADDRESS:
+            return None
+        code, info = self._core.get_property_info(name, prop)
+        if code != _SUCCESS:
+            return None
+        return Property(_KINDS[info["type"]] if info["type"] < len(_KINDS) else "void", info["unit"])
+
+    def text(self, name: str, prop: str) -> str:
+        return str(self._core.get_property(name, prop)[1])
+
+    def texts(self, name: str) -> dict[str, str]:
+        return {prop: text for prop, text in self._core.get_object_properties(name).items() if prop[:2] != "__"}
 
     @contextmanager
     def full_precision(self) -> Iterator[None]:
@@ -130,5 +151,5 @@ class Engine:
 
     def exit(self) -> None:
         """Flush the model's recorders. This ends the process."""
-        if self.started and not self._failure:
+        if self.started and not self.failure:
             self._core.exit_gld("")

@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 from gldcontrol.control import OWN, Addresses, Values
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats import wire
 from gldcontrol.formats.values import is_given
-from gldcontrol.server.engine import Engine
+from gldcontrol.server.interface import Engine
+from gldcontrol.server.objects import parse_setting
+
+_Name = Annotated[str, Field(max_length=255)]
 
 
 class _Body(BaseModel):
@@ -19,7 +22,7 @@ class _Body(BaseModel):
 
 
 class Lookup(_Body):
-    addresses: dict[str, list[str]]
+    addresses: dict[_Name, list[_Name]]
 
 
 class Write(Lookup):
@@ -30,8 +33,8 @@ class Begin(_Body):
     run: str
     start_s: int
     step_s: PositiveInt
-    reads: dict[str, list[str]] = {}
-    writes: dict[str, list[str]] = {}
+    reads: dict[_Name, list[_Name]] = {}
+    writes: dict[_Name, list[_Name]] = {}
 
 
 class Advance(_Body):
@@ -71,7 +74,7 @@ class Stepper:
         if prop.startswith(OWN):
             redirected = set(self._engine.model.redirected.get(prop.removeprefix(OWN), ()))
             return [name for name in names if name not in redirected]
-        return [name for name in names if not self._engine.has(name, prop)]
+        return [name for name in names if not self._engine.describe(name, prop)]
 
     def read(self, body: Lookup) -> dict[str, Any]:
         return self._readings(body.addresses)
@@ -146,8 +149,9 @@ class Stepper:
             for row, value in zip(rows.tolist(), array[rows].tolist(), strict=True):
                 name = addresses[prop][row]
                 uncommanded.pop(name, None)
-                if not self._engine.write(name, prop, value):
-                    refused.append((name, prop, value))
+                setting = parse_setting(self._engine, name, prop, value) if isinstance(value, str) else value
+                if not self._engine.write(name, prop, setting):
+                    refused.append((name, prop, setting))
         # A setpoint may only have been in the way of another that has moved since.
         return [f"{name}.{prop}" for name, prop, value in refused if not self._engine.write(name, prop, value)]
 
@@ -168,6 +172,8 @@ def _decoded(encoded: Mapping[str, Any], addresses: Addresses) -> Values:
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError("values must be lists, or base64 under the key real or complex") from None
     for prop, array in values.items():
+        if array.dtype == object and not all(isinstance(value, str | int | float) for value in array):
+            raise InputError(f"{prop}: each value must be a number or text")
         if array.shape != (len(addresses.get(prop, ())),):
             raise InputError(f"{prop}: {array.size} values for {len(addresses.get(prop, ()))} objects")
     return values

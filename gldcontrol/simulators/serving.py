@@ -1,42 +1,56 @@
 """Serving a model to other programs, until one of them or the user ends it."""
 
-import os
+import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import quote
 
-from gldcontrol.errors import InputError, RunError
+import requests
+
+from gldcontrol.errors import InputError
 from gldcontrol.glm.files import INPUTS
 from gldcontrol.glm.model import Model
+from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.simulators.process import ServerProcess
 
 _LOAD_TIMEOUT_S = 3600.0
+_REQUEST_TIMEOUT_S = 10.0
 _LOG = "engine.log"
 _SEED = 1
 """For a model without a `randomseed`. It is also the default of a scenario."""
+_ERROR = re.compile(r"ERROR|FATAL|EXCEPTION")
+_FAILED_LOOKUP = re.compile(r"(?:Property|Object) '.*' not found|Failed to get property")
+"""The engine's answer to a client that asks what exists."""
 
 
-def serve(model: Model, host: str, port: int, token: str, out: Path | None, say: Callable[[str], None]) -> None:
+def serve(
+    model: Model, host: str, port: int, token: str, pause_at: str, out: Path | None, say: Callable[[str], None]
+) -> None:
     """Without `out` the engine works in a temporary folder, which is kept only if the model wrote files."""
     if model.start_s is None or model.stop_s is None:
         raise InputError(f"{model.input_files[0]}: the clock needs a starttime and a stoptime")
+    pause_s = _first_pause_s(model, pause_at, model.start_s, model.stop_s)
+    pause = f"{datetime.fromtimestamp(pause_s, UTC).astimezone(model.zone.zone):%Y-%m-%d %H:%M:%S %Z}"
     for change in model.changes:
         say(f"upgraded a private copy of the model: {change}")
+    _keep_groups(model)
     folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-"))
     try:
         model.write(folder, model.start_s, model.stop_s, _SEED, {})
-        os.environ["GLDCONTROL_TOKEN"] = token
-        server = ServerProcess(folder, folder / _LOG, host, port)
+        server = ServerProcess(folder, folder / _LOG, host=host, port=port, token=token)
         try:
             server.wait_until_loaded(_LOAD_TIMEOUT_S)
-            start = datetime.fromtimestamp(model.start_s, UTC).astimezone(model.zone.zone)
-            say(f"serving {model.input_files[0].name} at {server.url}, paused at {start:%Y-%m-%d %H:%M:%S %Z}")
-            while (status := server.wait(1.0)) is None:
-                pass
-            if status:
-                raise RunError(server.with_last_words(f"the engine ended with status {status}"))
+            if pause_s > model.start_s:
+                _run_until(pause, server.url, token)
+            state = "running until" if pause_s > model.start_s else "paused at"
+            say(f"serving {model.input_files[0].name} at {server.url}, {state} {pause}")
+            if _wait_showing_errors(server, folder):
+                server.check_alive()
         finally:
             server.stop()
     finally:
@@ -45,3 +59,42 @@ def serve(model: Model, host: str, port: int, token: str, out: Path | None, say:
             say(f"the engine's log and the model's output are in {folder}")
         else:
             shutil.rmtree(folder)
+
+
+def _first_pause_s(model: Model, pause_at: str, start_s: int, stop_s: int) -> int:
+    label = pause_at or model.document.source.variables.get("pauseat", "")
+    if label == "NEVER":
+        return stop_s
+    try:
+        return min(max(model.zone.instant(label), start_s), stop_s) if label else start_s
+    except InputError as error:
+        raise error.within("pauseat") from None
+
+
+def _keep_groups(model: Model) -> None:
+    """`/find/` searches by `groupid`, for which the engine has no call."""
+    entries = model.catalog.entries
+    for name, block in model.objects.blocks.items():
+        if group := block.get("groupid"):
+            entries[name] = entries[name]._replace(settings={**entries[name].settings, "groupid": group})
+
+
+def _run_until(label: str, url: str, token: str) -> None:
+    # If the engine has died, its exit status tells more than this request.
+    with suppress(requests.RequestException), requests.Session() as session:
+        session.trust_env = False
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        session.get(f"{url}/control/pauseat={quote(label)}", headers=headers, timeout=_REQUEST_TIMEOUT_S)
+
+
+def _wait_showing_errors(server: ServerProcess, folder: Path) -> int:
+    """The engine's exit status."""
+    prepared, unfinished, status = PreparedModel.read(folder), b"", None
+    with (folder / _LOG).open("rb") as log:
+        while status is None:
+            status = server.wait(0.25)
+            *lines, unfinished = (unfinished + log.read()).split(b"\n")
+            for line in (line.decode(errors="replace").strip() for line in lines):
+                if _ERROR.match(line) and not _FAILED_LOOKUP.search(line):
+                    print(prepared.in_user_terms(line), file=sys.stderr, flush=True)
+    return status

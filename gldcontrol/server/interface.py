@@ -1,0 +1,52 @@
+"""What the routes need of an engine. The wheel provides it, and so does the mock in `gldcontrol.testing`."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol
+
+from gldcontrol.control import Array
+from gldcontrol.formats.times import EngineZone
+from gldcontrol.glm.prepared import PreparedModel
+from gldcontrol.server.units import Units
+
+
+class Property(NamedTuple):
+    kind: str
+    """GridLAB-D's name for the type, such as `double` or `enumeration`."""
+    unit: str
+
+
+class Engine(Protocol):
+    model: PreparedModel
+    zone: EngineZone
+    units: Units
+    version: str
+    time_s: int
+    minimum_step_s: int
+    failure: str
+    """Why the engine cannot go on. Empty while it can."""
+
+    def start(self, first_s: int, gaps_s: Sequence[int]) -> None:
+        """Solve the start time, and give the engine an event at `first_s` and after each of the repeating gaps."""
+
+    def next_event(self) -> None: ...
+
+    def get_global(self, name: str) -> str:
+        """Empty when there is no such global."""
+
+    def set_global(self, name: str, text: str) -> bool: ...
+
+    def describe(self, name: str, prop: str) -> Property | None: ...
+
+    def text(self, name: str, prop: str) -> str:
+        """A value as the engine prints it."""
+
+    def texts(self, name: str) -> dict[str, str]:
+        """The same for each property of an object."""
+
+    def full_precision(self) -> AbstractContextManager[None]: ...
+
+    def read(self, names: Sequence[str], prop: str) -> Array: ...
+
+    def write(self, name: str, prop: str, value: float | complex | str) -> bool:
+        """False when the engine stored another value."""
