@@ -18,6 +18,10 @@ class Unreachable(RunError):
     """The server gave no usable answer."""
 
 
+class Gone(Unreachable):
+    """Nothing listens, or the connection breaks."""
+
+
 class Connection:
     """`check_alive` raises when the server is known to be dead, which ends the retries at once.
 
@@ -79,7 +83,7 @@ class Connection:
         except requests.HTTPError as error:
             raise Unreachable(f"{self.url} keeps answering with status {error.response.status_code}") from None
         except requests.RequestException:
-            raise Unreachable(f"{self.url} refuses or drops the connection") from None
+            raise Gone(f"{self.url} refuses or drops the connection") from None
 
     def close(self) -> None:
         self._session.close()

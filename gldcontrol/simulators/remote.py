@@ -9,14 +9,13 @@ from gldcontrol.simulators.discovery import discover
 from gldcontrol.simulators.interface import Assignment
 from gldcontrol.simulators.readback import Readback
 from gldcontrol.simulators.served import ServedModel
+from gldcontrol.simulators.stock.server import StockServer
 
 
 class RemoteServer:
     def __init__(self, url: str, timeout_s: float, zone: tzinfo | None) -> None:
         self._connection, model = discover(url, timeout_s)
-        if model is None:
-            raise InputError(f"simulator.url: {url} is a stock server, which is not supported")
-        self._server = ServedModel(self._connection, model)
+        self._server = ServedModel(self._connection, model) if model else StockServer(self._connection, timeout_s, zone)
         self.feeder = self._server.feeder
         self._at_stop = False
 

@@ -1,0 +1,1 @@
+"""The client of the server in stock GridLAB-D 4.3."""
