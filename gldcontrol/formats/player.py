@@ -2,9 +2,13 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
+
+import numpy as np
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.tape import Timeline, Track, columns_of
+from gldcontrol.formats.text import read_text
 
 _SEPARATORS = frozenset(",;\t\r\n")
 _LONGEST_VALUE = 990  # The engine reads a row into 1,024 bytes.
@@ -25,3 +29,23 @@ def write_rows(path: Path, labels: Iterable[str], values: Iterable[str], *, appe
     """Start or continue a player file. Labels come from `times.utc_label`."""
     with path.open("a" if append else "x", encoding="utf-8", newline="\n") as file:
         file.write("".join(f"{label},{value}\n" for label, value in zip(labels, values, strict=True)))
+
+
+def read_player(path: Path, timeline: Timeline) -> list[Track]:
+    """The tracks of `OBJECT.PROPERTY.player`, or of `OBJECT.FIRST,SECOND.player` with several values in a row."""
+    obj, _, properties = path.stem.partition(".")
+    rows, lines = [], []
+    for line, text in enumerate(read_text(path).split("\n"), start=1):
+        if (text := text.partition(";")[0].partition(" #")[0].strip()) and text[0] != "#":
+            label, _, values = text.partition(",")
+            rows.append([label.rstrip(), *filter(None, values.replace("\t", ",").split(","))])
+            lines.append(line)
+    if not rows:
+        return []
+    names = unquote(properties).split(",")
+    columns = columns_of(path, rows, lines, len(names))
+    times_s = timeline.instants(path, [row[0] for row in rows], lines)
+    return [
+        Track(f"{unquote(obj)}.{name}", path, np.array(lines), times_s, texts)
+        for name, texts in zip(names, columns, strict=True)
+    ]

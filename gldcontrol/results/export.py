@@ -1,5 +1,6 @@
 """A run's measurements or commands as one CSV file, or as player files."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.player import player_name, require_playable, write_rows
 from gldcontrol.formats.times import utc_label
 from gldcontrol.formats.values import is_given
-from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, claim_folder, occupied
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECTS, claim_folder, occupied
 from gldcontrol.results.reader import Reader
 
 _CSV_BATCH_ROWS = 1 << 17
@@ -86,15 +87,19 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
     folder = claim_folder(out, table)
     written: set[Path] = set()
     try:
+        if table == MEASUREMENTS and run.catalog:
+            # With it, a replay of these players knows the houses and their devices.
+            written.add(folder / OBJECTS)
+            shutil.copyfile(run.path / OBJECTS, folder / OBJECTS)
         for prop, objects in run.addresses(table).items():
             paths = [folder / player_name(name, prop) for name in objects]
-            for times_s, block, changed in _changes(run, table, prop):
+            for times_s, block, played in _rows_to_play(run, table, prop):
                 labels = np.array([utc_label(time + delay_s) for time in times_s.tolist()], object)
                 if block.dtype == object:
-                    for text in set(block[changed]):
+                    for text in set(block[played]):
                         require_playable(text, prop)
-                for column in np.flatnonzero(changed.any(axis=0)):
-                    path, rows = paths[column], changed[:, column]
+                for column in np.flatnonzero(played.any(axis=0)):
+                    path, rows = paths[column], played[:, column]
                     append = path in written
                     written.add(path)
                     write_rows(path, labels[rows], _texts(block[rows, column]).to_pylist(), append=append)
@@ -105,12 +110,16 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
         raise
 
 
-def _changes(run: Reader, table: str, prop: str) -> Iterator[tuple[Ints, Array, Bools]]:
-    """Chunks of a property, with a mask of the values that differ from the step before."""
+def _rows_to_play(run: Reader, table: str, prop: str) -> Iterator[tuple[Ints, Array, Bools]]:
+    """Chunks of a property, with a mask of the readings that differ from the step before, or of every command.
+
+    The engine changes some settings by itself, such as a house's `override`, so a repeated command has an effect.
+    """
     last: Array | float = np.nan
     for times_s, values in run.chunks(table, [prop]):
         block = values[prop]
-        yield times_s, block, is_given(block) & np.vstack([block[0] != last, block[1:] != block[:-1]])
+        changed = np.vstack([block[0] != last, block[1:] != block[:-1]])
+        yield times_s, block, is_given(block) & (changed | (table == COMMANDS))
         last = block[-1]
 
 
