@@ -1,5 +1,7 @@
 """Small studies, and ways to run them as a user would."""
 
+import os
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -51,6 +53,12 @@ def batch_run(model):
     """The engine alone, in the model's folder."""
     script = "import gridlabd, sys; g = gridlabd.DirectGridLabD(); g.load_glm([sys.argv[1]]); g.run(); g.exit_gld('')"
     subprocess.run([sys.executable, "-c", script, model.name], cwd=model.parent, check=True, capture_output=True)
+
+
+def stock_environment(binary):
+    """A stock binary finds its modules only through GLPATH."""
+    prefix = Path(shutil.which(binary)).resolve().parents[1]
+    return os.environ | {"GLPATH": f"{prefix}/lib/gridlabd{os.pathsep}{prefix}/share/gridlabd"}
 
 
 def recorded(path):

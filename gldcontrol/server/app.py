@@ -61,6 +61,8 @@ class Application:
             return _json({})
         if refused := refusal(environ, self._token):
             return _error(*refused)
+        if environ.get("CONTENT_LENGTH", "").startswith("-"):  # It would be read without any limit.
+            return _error(HTTPStatus.BAD_REQUEST, "Content-Length cannot be negative")
         try:
             if not path.startswith(ROUTES):
                 return self._answer_own(method, path, environ["wsgi.input"].read())

@@ -14,7 +14,7 @@ class _ClosingGateway(Gateway_10):
     def start_response(self, status: str, headers: list[tuple[str, str]], exc_info: Any = None) -> Any:
         if CLOSE in headers:
             self.req.close_connection = True
-        return super().start_response(status, headers, exc_info)  # type: ignore[no-untyped-call]
+        return super().start_response(status, headers, exc_info)
 
 
 def listen(host: str, port: int) -> Server:

@@ -33,7 +33,6 @@ class ServerProcess:
             )
         self._folder, self._log, self._host = folder, log, host
         self._log_start = 0
-        token = token or os.environ.get("GLDCONTROL_TOKEN", "")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = ""
         # The package may be importable only through our own path, as in a checkout.

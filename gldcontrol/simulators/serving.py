@@ -93,7 +93,7 @@ def _wait_showing_errors(server: ServerProcess, folder: Path) -> int:
     with (folder / _LOG).open("rb") as log:
         while status is None:
             status = server.wait(0.25)
-            *lines, unfinished = (unfinished + log.read()).split(b"\n")
+            *lines, unfinished = re.split(rb"[\r\n]", unfinished + log.read())
             for line in (line.decode(errors="replace").strip() for line in lines):
                 if _ERROR.match(line) and not _FAILED_LOOKUP.search(line):
                     print(prepared.in_user_terms(line), file=sys.stderr, flush=True)

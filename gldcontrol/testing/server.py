@@ -116,6 +116,7 @@ class MockServer:
             self.add(
                 "waterheater", f"{name}_water_heater", name, tank_setpoint="125 degF", temperature="125 degF",
                 actual_load="0 kW", heat_mode="ELECTRIC", waterheater_model="ONEZNODE", re_override="OV_NORMAL",
+                lower_tank_setpoint="125 degF", upper_tank_setpoint="125 degF",
             )  # fmt: skip
         if battery:
             inverter = self.add(

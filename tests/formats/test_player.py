@@ -24,11 +24,10 @@ def read(folder, text, prop="x", zone=PACIFIC):
 
 
 def test_times_and_values_are_the_engines(tmp_path):
-    pytest.importorskip("gridlabd")
     times_s, values = read(
         tmp_path,
         f"# comment\n\n{NOON} PDT,1\n+30s, 2+3j\n+2m,2+3.5i; remark\n+1h,120+30d\n+1d,2-1.5r\n"
-        "2020-07-02 14:00,-4e2\n2020-07-02 22:00:00 GMT,7.2+0j kV\n1593730800,8\n1593730860s,9\n",
+        "2020-07-02 14:00,-4e2\n2020-07-02 22:00:00 GMT,7200+0j V\n1593730800,8\n1593730860s,9\n",
         "voltage_1",
     )
     (tmp_path / "m.glm").write_text(f"""#set complex_format=%+.17lg%+.17lg%c

@@ -3,7 +3,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from studies import batch_run
+from studies import batch_run, stock_environment
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.recorder import is_recording, read_recording
@@ -29,10 +29,9 @@ def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("recorded")
     (folder / "model.glm").write_text(MODEL)
     if request.param == "wheel":
-        pytest.importorskip("gridlabd")
         batch_run(folder / "model.glm")
     elif binary := os.environ.get("GLDCONTROL_STOCK_GRIDLABD"):
-        subprocess.run([binary, "model.glm"], cwd=folder, check=True, timeout=60)
+        subprocess.run([binary, "model.glm"], cwd=folder, env=stock_environment(binary), check=True, timeout=60)
     else:
         pytest.skip("set GLDCONTROL_STOCK_GRIDLABD")
     return folder

@@ -12,7 +12,6 @@ from gldcontrol.results.export import export
 
 @pytest.fixture(scope="module", params=[15, 1])
 def live(request, tmp_path_factory):
-    pytest.importorskip("gridlabd")
     folder = tmp_path_factory.mktemp("live")
     write_study(folder, 3)
     model = folder / "feeder.glm"

@@ -90,7 +90,6 @@ def test_text_that_a_player_would_cut_is_refused_and_leaves_nothing(record, tmp_
 
 @pytest.mark.parametrize("zone", ["PST+8PDT", "CET-1CEST"])
 def test_the_engine_plays_commands_back_exactly_when_they_took_effect(record, clock, tmp_path, zone):
-    pytest.importorskip("gridlabd")
     commands = {
         "x": np.array([0.1 + 0.2, -1e-7, 1e21, 78.0]),
         "z": np.array([-120.12345678901234 - 1.2345678901234567e-6j, -1.2345678901234567e-100 + 1e100j, 0j, 1 / 3]),

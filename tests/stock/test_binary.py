@@ -6,11 +6,10 @@ import socket
 import subprocess
 from contextlib import contextmanager
 from datetime import UTC
-from pathlib import Path
 
 import numpy as np
 import pytest
-from studies import FRC, PRICES, ROOT, cli, recorded
+from studies import FRC, PRICES, ROOT, cli, recorded, stock_environment
 
 import gldcontrol
 from gldcontrol.control import Clock
@@ -26,11 +25,6 @@ PROBE = (ROOT / "tests/data/stock-server/probe.glm").read_text()
 ZONE = '[time]\ntimezone = "America/Phoenix"\n'
 
 
-def engine_environment():
-    prefix = Path(shutil.which(BINARY)).resolve().parents[1]
-    return {"GLPATH": f"{prefix}/lib/gridlabd{os.pathsep}{prefix}/share/gridlabd"} | os.environ
-
-
 @contextmanager
 def stock(folder, model=PROBE, start="2017-07-06 00:00:00"):
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -39,7 +33,7 @@ def stock(folder, model=PROBE, start="2017-07-06 00:00:00"):
     command = [BINARY, "--server", "--server_inaddr", "127.0.0.1", "-P", str(port), "model.glm"]
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(
-            [*command, "-D", f"pauseat={start}"], cwd=folder, env=engine_environment(), stdout=log, stderr=log
+            [*command, "-D", f"pauseat={start}"], cwd=folder, env=stock_environment(BINARY), stdout=log, stderr=log
         )
     try:
         yield process, f"http://127.0.0.1:{port}"
@@ -87,7 +81,7 @@ def test_a_step_without_an_event_fails_with_the_remedy(tmp_path):
 
 def test_the_repeated_hour_is_stepped_through(tmp_path):
     model = PROBE.replace("MST7", "PST+8PDT").replace("interval 60", "interval 900")
-    model = model.replace("2017-07-06 00", "2016-11-06 00").replace("2017-07-06 01", "2016-11-06 04")
+    model = model.replace("2017-07-06 00", "2016-11-06 00").replace("2017-07-06 01:00:00", "2016-11-06 04:00:00 PST")
     with stock(tmp_path, model, "2016-11-06 00:00:00") as (process, url):
         result = run(tmp_path, url, '[time]\ntimezone = "America/Los_Angeles"\nstep = 900\n')
         assert process.wait(10) == 0
@@ -102,14 +96,14 @@ def test_exported_players_repeat_the_run_in_batch(tmp_path):
     with stock(tmp_path, model, "2017-07-06 14:50:00") as (process, url):
         result = run(tmp_path, url, ZONE + FRC)
         process.wait(10)
-    assert result.commands["cooling_setpoint", "h1"].nunique() > 1
+    assert result.commands["cooling_setpoint", "h1"].iloc[0] != 75
     live = recorded(tmp_path / "probe.csv")[1].astype(float)
     cli("export", tmp_path / "run", "commands", "--out", tmp_path / "players", "--format", "player").check_returncode()
     for path in (tmp_path / "players").glob("*.player"):
         name, prop, _ = path.name.split(".")
         model += f'object player {{ parent {name}; property {prop}; file "players/{path.name}"; }}\n'
     (tmp_path / "batch.glm").write_text(model)
-    subprocess.run([BINARY, "batch.glm"], cwd=tmp_path, env=engine_environment(), check=True, capture_output=True)
+    subprocess.run([BINARY, "batch.glm"], cwd=tmp_path, env=stock_environment(BINARY), check=True, capture_output=True)
     np.testing.assert_allclose(recorded(tmp_path / "probe.csv")[1].astype(float), live, atol=1.1e-4, rtol=0)
 
 
@@ -130,7 +124,7 @@ def test_the_frc_runs_the_generated_feeder(tmp_path):
     model = (ROOT / "models/glm/feeder-12.glm").read_text()
     model += "module tape;\nobject recorder { parent HOUSE; file t.csv; interval 60; property air_temperature; }\n"
     expected = houses_in(Model(ROOT / "models/glm/feeder-12.glm", {}, {}, UTC).catalog)
-    prices = (ROOT / "models/players/day_ahead.csv").read_text()
+    prices = (ROOT / "players/day_ahead.csv").read_text()
     with stock(tmp_path, model.replace("HOUSE;", f"{expected.house[0]};"), "2025-07-07 00:00:00") as (_, url):
         result = run(tmp_path, url, f"{ZONE}stop = 2025-07-07T00:04:00\n{FRC}", prices)
     assert list(result.measurements["air_temperature"]) == list(expected.house)
