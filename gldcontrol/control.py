@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any, Protocol, TypeAlias, runtime_checkable
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gldcontrol.errors import InputError
+from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.parameters import Parameter, per_house
 from gldcontrol.population import Catalog, Houses
+from gldcontrol.settings import Selection
 from gldcontrol.signals import Signal
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -77,11 +80,33 @@ class Setup:
     signals: Mapping[str, Signal]
     rng: np.random.Generator
     warn: Callable[[str], None]
+    published: Sequence[str] = ()
+    """The signals of the controllers that come before this one."""
+    select: Callable[[Houses, Selection], Houses] = lambda houses, _: houses
+    """Narrows houses by the keys `houses`, `pattern` and `share` of an inner table."""
+
+    def values(self, key: str, parameter: Parameter, houses: Houses) -> Floats:
+        """A setting at each of these houses. `key` is its place within the controller's table."""
+        # A stream per key, so that changing one setting does not change another's draws.
+        seeds = self.rng.bit_generator.seed_seq
+        assert isinstance(seeds, np.random.SeedSequence)
+        rng = np.random.default_rng(np.random.SeedSequence(seeds.entropy, spawn_key=[crc32(key.encode())]))
+        try:
+            return per_house(parameter, houses, rng)
+        except InputError as error:
+            raise error.within(f"controllers.{self.name}.{key}") from None
+
+    def require(self, name: str) -> None:
+        """Make sure that each step will have this signal, from a file or from an earlier controller."""
+        if name not in self.published:
+            self.signal(name)
 
     def signal(self, name: str) -> Signal:
-        """The named signal, which must cover the run."""
+        """The named signal's whole series, which must cover the run."""
         if name not in self.signals:
-            raise InputError(f"controllers.{self.name} needs the signal {name}: name its file as prices.{name}")
+            table = "prices" if name in ("day_ahead", "real_time") else "signals"
+            hint = did_you_mean(name, {*self.signals, *self.published} - {name})
+            raise InputError(f"controllers.{self.name} needs the signal {name}{hint}: name its file as {table}.{name}")
         self.signals[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
         return self.signals[name]
 

@@ -12,6 +12,9 @@ from gldcontrol.validation import validated
 
 _KINDS = {
     "frc": "gldcontrol.frc:Frc",
+    "auction": "gldcontrol.transactive.auction:Auction",
+    "stubauction": "gldcontrol.transactive.stub_auction:StubAuction",
+    "passive": "gldcontrol.transactive.passive.controller:Passive",
 }
 """Each class takes one argument, `settings`, whose annotation is the schema of its table."""
 

@@ -91,6 +91,7 @@ class Scenario(Settings):
     time: TimeSettings = TimeSettings()
     simulator: SimulatorSettings
     prices: PriceSettings = PriceSettings()
+    signals: dict[str, InputPath] = {}
     controllers: dict[str, dict[str, Any]] = {}
     """Each table is validated by its own kind of controller."""
     record: RecordSettings = RecordSettings()

@@ -1,9 +1,10 @@
 """Building blocks of the scenario's tables."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Tag, ValidationInfo
 
 
 class Settings(BaseModel):
@@ -24,8 +25,44 @@ InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
 """A file or folder that must exist, relative to the scenario file."""
 
 
-class ControllerSettings(Settings):
+def _in_order(share: float | tuple[float, float]) -> float | tuple[float, float]:
+    first, last = share if isinstance(share, tuple) else (0, share)
+    if not 0 <= first <= last <= 1:
+        raise ValueError("should be a fraction from 0 to 1, or a rising pair of them such as [0.5, 1]")
+    return share
+
+
+def _each_once(names: list[str]) -> list[str]:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{repeated[0]} is listed twice")
+    return names
+
+
+def one_or_list(value: Any) -> str:
+    """Picks the member of a union, so that an error speaks of that member alone."""
+    return "<list>" if isinstance(value, list | tuple) else "<one>"
+
+
+HouseSource = Annotated[
+    Annotated[InputPath, Tag("<one>")] | Annotated[list[str], AfterValidator(_each_once), Tag("<list>")],
+    Discriminator(one_or_list),
+]
+Share = Annotated[
+    Annotated[float, Tag("<one>")] | Annotated[tuple[float, float], Tag("<list>")],
+    Discriminator(one_or_list),
+    AfterValidator(_in_order),
+]
+
+
+class Selection(Settings):
+    """Which houses to take. With no key, all of them."""
+
+    houses: HouseSource | None = None
+    pattern: str | None = None
+    share: Share | None = None
+
+
+class ControllerSettings(Selection):
     """The keys that every controller's table has."""
 
     kind: str = ""
-    houses: InputPath | None = None

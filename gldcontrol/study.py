@@ -15,13 +15,13 @@ from pydantic import BaseModel
 from gldcontrol.control import Addresses, Clock, Controller, Setup
 from gldcontrol.controllers import make_controller
 from gldcontrol.errors import InputError
-from gldcontrol.formats.house_table import read_house_table
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.times import instant, parse_zone, zone_name
 from gldcontrol.glm.model import Model
 from gldcontrol.population import Houses, houses_in
 from gldcontrol.scenario import Scenario, TimeSettings, read_scenario
-from gldcontrol.settings import ControllerSettings
+from gldcontrol.selection import select
+from gldcontrol.settings import ControllerSettings, Selection
 from gldcontrol.signals import Signal
 from gldcontrol.simulators.interface import Feeder, Simulator
 from gldcontrol.simulators.local import LocalEngine
@@ -56,7 +56,9 @@ class Study:
             raise error.within(path) from None
         self.signals = self._read_signals()
         self.houses = houses_in(feeder.catalog)
-        self.members = [self._set_up(name, controller, settings) for name, (controller, settings) in made.items()]
+        self.members: list[Member] = []
+        for name, (controller, settings) in made.items():
+            self.members.append(self._set_up(name, controller, settings))
         self.recorded = merged(self._addresses(text) for text in self.scenario.record.properties)
 
     def warn(self, message: str) -> None:
@@ -67,21 +69,32 @@ class Study:
             _log.warning(message)
 
     def _read_signals(self) -> dict[str, Signal]:
-        files = {name: path for name, path in self.scenario.prices if path}
-        signals = {name: read_prices(path, self.clock.zone, _PRICE_LABELS[name]) for name, path in files.items()}
+        if taken := sorted(self.scenario.signals.keys() & _PRICE_LABELS.keys()):
+            raise InputError(f"{self.path}: signals.{taken[0]}: name this file as prices.{taken[0]}")
+        files = {name: path for name, path in self.scenario.prices if path} | self.scenario.signals
+        zone = self.clock.zone
+        signals = {name: read_prices(path, zone, _PRICE_LABELS.get(name, name)) for name, path in files.items()}
         for signal in signals.values():
             signal.require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
         return signals
 
     def _set_up(self, name: str, controller: Controller, settings: ControllerSettings) -> Member:
         catalog = self.simulator.feeder.catalog
-        houses: Houses = read_house_table(settings.houses, catalog) if settings.houses else self.houses
+
+        def narrowed(among: Houses, selection: Selection) -> Houses:
+            try:
+                return select(among, selection, catalog, self.scenario.seed)
+            except InputError as error:
+                raise error.within(f"controllers.{name}") from None
+
         if not catalog and not len(self.houses):
-            self.houses = houses
+            self.houses = narrowed(self.houses, Selection(houses=settings.houses))
+        houses = narrowed(self.houses, settings)
+        published = [signal for member in self.members for signal in member.ports.signals]
         # A stream per name, so that adding a controller does not change another's draws.
         rng = np.random.default_rng([self.scenario.seed, crc32(name.encode())])
-        ports = controller.setup(Setup(name, self.clock, houses, catalog, self.signals, rng, self.warn))
-        return Member(name, controller, ports)
+        setup = Setup(name, self.clock, houses, catalog, self.signals, rng, self.warn, published, narrowed)
+        return Member(name, controller, controller.setup(setup))
 
     def _addresses(self, text: str) -> Addresses:
         """`OBJECT.PROPERTY`. Both may hold dots, and the object may be a pattern."""

@@ -1,12 +1,14 @@
 """Drive any controller with given readings and no simulator."""
 
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gldcontrol.control import Clock, Setup, Step
 from gldcontrol.population import Catalog
+from gldcontrol.selection import select
 from gldcontrol.signals import Signal
 
 PHOENIX = ZoneInfo("America/Phoenix")
@@ -33,7 +35,9 @@ class Driver:
         self.signals = signals or {}
         self.warnings = []
         rng = np.random.default_rng(seed)
-        setup = Setup("test", self.clock, houses, catalog or Catalog(), self.signals, rng, self.warnings.append)
+        catalog = catalog or Catalog()
+        narrowed = partial(select, catalog=catalog, seed=seed)
+        setup = Setup("test", self.clock, houses, catalog, self.signals, rng, self.warnings.append, (), narrowed)
         self.ports = controller.setup(setup)
 
     def step(self, time, **readings):
@@ -46,7 +50,11 @@ class Driver:
         }
         signals = {name: float(signal.at(time_s)) for name, signal in self.signals.items()}
         commands = self.controller.step(Step(self.clock.local(time_s), time_s, signals, given))
-        return {name: _checked(values, self.ports.writes[name]) for name, values in commands.items()}
+        self.published = {name: value for name, value in commands.items() if name not in self.ports.writes}
+        assert self.published.keys() <= {*self.ports.signals, *self.ports.tables}
+        return {
+            name: _checked(commands[name], points) for name, points in self.ports.writes.items() if name in commands
+        }
 
     def run(self, **readings):
         """Commands by port over the whole clock, a row for each step, with readings that stay the same."""

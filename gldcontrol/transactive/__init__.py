@@ -1,0 +1,1 @@
+"""Markets, and the controllers that answer their prices."""
