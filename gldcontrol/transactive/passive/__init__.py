@@ -1,0 +1,1 @@
+"""Passive controllers, which answer a price or another signal without bidding."""
