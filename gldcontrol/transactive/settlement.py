@@ -1,0 +1,103 @@
+"""Who pays whom for one period of a feeder's capacity market (Chassin 2015, section 1.1). Money is in $.
+
+The feeder's congestion rent goes back to the buyers in full, so in every period
+
+    payment = revenue + wholesale_cost + congestion_rent
+    congestion_rent = rebate + incentive
+
+with each array summed over its bids.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gldcontrol.control import Floats
+from gldcontrol.transactive.book import ROUNDING
+from gldcontrol.transactive.clearing import Clearing
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """Arrays follow the order of the bids. A status is ACCEPTED, PARTIAL, REJECTED or NO_BID."""
+
+    buy_status: NDArray[np.str_]
+    bought: Floats  # kW
+    payment: Floats  # At the clearing price, before rebate and incentive.
+    consumer_surplus: Floats  # 0 for a bid at the cap, which states no value.
+    rebate: Floats
+    incentive: Floats
+    sell_status: NDArray[np.str_]
+    sold: Floats  # kW. The feeder's is above its limit in a FAILURE.
+    revenue: Floats  # 0 for the feeder, whose takings are wholesale_cost + congestion_rent.
+    producer_surplus: Floats  # 0 for the feeder, and for an offer at minus the cap.
+    wholesale_cost: float
+    congestion_rent: float
+
+
+def settle(
+    clearing: Clearing,
+    buy_price: Floats,
+    buy_quantity: Floats,
+    sell_price: Floats,
+    sell_quantity: Floats,
+    price_cap: float,
+    period_s: float,
+    feeder: int = 0,
+    bought: Floats | None = None,
+) -> Settlement:
+    """Settle the book that gave `clearing`. Seller number `feeder` offers the feeder's limit at the wholesale price.
+
+    `bought` is what each buyer was dispatched, in kW, where whole devices make that differ from the clearing. Bids at
+    the cap are served in any case, since no price turns them off. The feeder makes up the difference.
+    """
+    hours = period_s / 3600
+    price, wholesale_price = clearing.price, float(sell_price[feeder])
+    is_feeder = np.arange(len(sell_price)) == feeder
+    priced_bid = (buy_quantity > 0) & (buy_price < price_cap)
+    priced_offer = (sell_quantity > 0) & (sell_price > -price_cap) & ~is_feeder
+
+    bought = np.where(priced_bid, clearing.bought if bought is None else bought, buy_quantity)
+    sold = _deliveries(clearing.sold, feeder, float(bought.sum()))
+    feeder_kwh = float(sold[feeder]) * hours
+    rent = (price - wholesale_price) * feeder_kwh
+
+    # A curtailed buyer's share of the deadweight loss: the surplus that it would have had at the wholesale price.
+    lost = np.where(priced_bid, np.maximum(buy_price - wholesale_price, 0.0), 0.0) * (buy_quantity - bought) * hours
+    incentives = min(float(lost.sum()), max(rent, 0.0))
+    return Settlement(
+        buy_status=_status(bought, buy_quantity),
+        bought=bought,
+        payment=price * bought * hours,
+        consumer_surplus=np.where(priced_bid, buy_price - price, 0.0) * bought * hours,
+        rebate=_share(rent - incentives, bought),
+        incentive=_share(incentives, lost),
+        sell_status=_status(sold, sell_quantity),
+        sold=sold,
+        revenue=np.where(is_feeder, 0.0, price * sold * hours),
+        producer_surplus=np.where(priced_offer, price - sell_price, 0.0) * sold * hours,
+        wholesale_cost=wholesale_price * feeder_kwh,
+        congestion_rent=rent,
+    )
+
+
+def _deliveries(cleared: Floats, feeder: int, load_kw: float) -> Floats:
+    """The feeder carries what local sellers do not. It takes no export, so they share a load below their sales."""
+    sold = cleared.copy()
+    sold[feeder] = 0.0
+    local_kw = float(sold.sum())
+    if load_kw <= local_kw * (1 + ROUNDING):
+        return _share(load_kw, sold)
+    sold[feeder] = load_kw - local_kw
+    return sold
+
+
+def _share(total: float, weights: Floats) -> Floats:
+    return weights * (total / float(weights.sum())) if weights.any() else np.zeros(len(weights))
+
+
+def _status(served: Floats, quantity: Floats) -> NDArray[np.str_]:
+    cases = [served > 0, quantity > 0]
+    part = np.where(served >= quantity * (1 - 2 * ROUNDING), "ACCEPTED", "PARTIAL")
+    return np.select(cases, [part, "REJECTED"], "NO_BID")
