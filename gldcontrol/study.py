@@ -17,6 +17,7 @@ from gldcontrol.controllers import make_controller
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.times import instant, parse_zone, zone_name
+from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.glm.model import Model
 from gldcontrol.population import Houses, houses_in
 from gldcontrol.scenario import Scenario, TimeSettings, read_scenario
@@ -40,20 +41,21 @@ class Study:
         self.warnings: list[str] = []
         self._warned: set[str] = set()
         self.scenario = read_scenario(path, overrides)
-        try:
-            made = {
-                name: make_controller(name, table, path.parent) for name, table in self.scenario.controllers.items()
-            }
-        except InputError as error:
-            raise error.within(path) from None
-        self._settings = {name: settings for name, (_, settings) in made.items()}
         zone = parse_zone(self.scenario.time.timezone) if self.scenario.time.timezone else None
         self.simulator = _simulator(self.scenario, zone)
         feeder = self.simulator.feeder
+        # An explicit `controllers = {}` asks for the baseline of a model that has a market.
+        baseline = "controllers" in self.scenario.model_fields_set and not self.scenario.controllers
+        self._market = OldMarket() if baseline else feeder.market
+        for warning in feeder.market.warnings:
+            self.warn(warning)
         try:
+            tables = overridden(self._market.controllers, self.scenario.controllers)
+            made = {name: self._make(name, table) for name, table in tables.items()}
             self.clock = _clock(self.scenario.time, feeder, zone)
         except InputError as error:
             raise error.within(path) from None
+        self._settings = {name: settings for name, (_, settings) in made.items()}
         self.signals = self._read_signals()
         self.houses = houses_in(feeder.catalog)
         self.members: list[Member] = []
@@ -68,6 +70,15 @@ class Study:
             self.warnings.append(message)
             _log.warning(message)
 
+    def _make(self, name: str, table: Mapping[str, Any]) -> tuple[Controller, ControllerSettings]:
+        try:
+            return make_controller(name, table, self.path.parent)
+        except InputError as error:
+            if name not in self._market.controllers:
+                raise
+            origin = f"controllers.{name} comes from the model's market objects: correct it there or in the scenario"
+            raise InputError(f"{error}\n  {origin}") from None
+
     def _read_signals(self) -> dict[str, Signal]:
         if taken := sorted(self.scenario.signals.keys() & _PRICE_LABELS.keys()):
             raise InputError(f"{self.path}: signals.{taken[0]}: name this file as prices.{taken[0]}")
@@ -76,7 +87,7 @@ class Study:
         signals = {name: read_prices(path, zone, _PRICE_LABELS.get(name, name)) for name, path in files.items()}
         for signal in signals.values():
             signal.require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
-        return signals
+        return {n: over(self.clock.start_s, self.clock.stop_s) for n, over in self._market.signals.items()} | signals
 
     def _set_up(self, name: str, controller: Controller, settings: ControllerSettings) -> Member:
         catalog = self.simulator.feeder.catalog

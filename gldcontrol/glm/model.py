@@ -11,6 +11,7 @@ from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.formats.times import EngineZone, parse_zone, utc_label
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import relocate
+from gldcontrol.glm.market.carry import carry_over
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.glm.preprocess import flatten
@@ -44,17 +45,21 @@ class Model:
             hint = did_you_mean(unused[0], source.mentioned)
             raise InputError(f"simulator.macros.{unused[0]}: {path.name} does not use this macro{hint}")
         self.document = Document(source)
+        self._read_clock(fallback_zone)
+        span_s = self.stop_s - self.start_s if self.start_s is not None and self.stop_s is not None else 0
+        self.document, self.market = carry_over(self.document, self.zone.zone, span_s)
         self.changes = upgrade(self.document)
+        if self.market.summary:
+            self.changes.append(f"took out the market's objects: {self.market.summary}")
         self._copies, self._folders = relocate(self.document)
         self.objects = ObjectIndex(self.document)
-        if not self.objects.blocks:
+        if not self.objects.blocks and not self.market.summary:
             raise InputError(f"{path}: no objects found, so this is not a GridLAB-D model")
         self.catalog = self.objects.catalog()
-        self._read_clock(fallback_zone)
 
     @property
     def input_files(self) -> list[Path]:
-        return [*self.document.source.files, *self._copies]
+        return [*self.document.source.files, *self._copies, *self.market.files]
 
     @property
     def minimum_timestep_s(self) -> int:

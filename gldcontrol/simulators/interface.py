@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from gldcontrol.control import Addresses, Clock, Values
+from gldcontrol.glm.market.carry import OldMarket
 from gldcontrol.population import Catalog
 
 
@@ -22,6 +23,8 @@ class Feeder:
     notes: Sequence[str] = ()
     """What the user should be told, such as the upgrades made to the model."""
     files: Sequence[Path] = ()
+    market: OldMarket = field(default_factory=OldMarket)
+    """The controllers and signals that stand for the market objects of an old model."""
 
 
 @dataclass(frozen=True)

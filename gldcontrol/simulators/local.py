@@ -32,6 +32,7 @@ class LocalEngine:
             model.minimum_timestep_s,
             [f"upgraded a private copy of the model: {change}" for change in model.changes],
             model.input_files,
+            model.market,
         )
 
     def open(self, assignment: Assignment) -> None:

@@ -38,6 +38,12 @@ def serve(
     pause = f"{datetime.fromtimestamp(pause_s, UTC).astimezone(model.zone.zone):%Y-%m-%d %H:%M:%S %Z}"
     for change in model.changes:
         say(f"upgraded a private copy of the model: {change}")
+    if model.market.summary:
+        say(
+            "warning: serve runs no controllers, so the model runs without its market: `gldcontrol run` carries it over"
+        )
+    for warning in model.market.warnings:
+        say(f"warning: {warning}")
     _keep_groups(model)
     folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-"))
     try:

@@ -1,0 +1,1 @@
+"""Carrying the objects of GridLAB-D's old market module over to controller tables."""
