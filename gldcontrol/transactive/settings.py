@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    model_validator,
+)
 
 from gldcontrol.parameters import Parameter
 from gldcontrol.settings import ControllerSettings, Selection, Settings
@@ -18,6 +27,11 @@ BaseSetpoint: TypeAlias = Annotated[
     Annotated[Parameter, Tag("<value>")] | Annotated[str, Tag("<signal>")], Discriminator(_form)
 ]
 
+_SETPOINT_OF_PRESET = {
+    **dict.fromkeys(("HOUSE_HEAT", "HOUSE_PREHEAT"), "heating_setpoint"),
+    **dict.fromkeys(("HOUSE_COOL", "HOUSE_PRECOOL"), "cooling_setpoint"),
+    "WATERHEATER": "tank_setpoint",
+}
 _CURVE = ("base_setpoint", "ramp_low", "ramp_high", "range_low", "range_high")
 _RAMP_KEYS = {*_CURVE, "setpoint", "simple_mode", "slider_setting"}
 _DOUBLE_RAMP_KEYS = {
@@ -64,7 +78,14 @@ class BidderSettings(Selection):
             raise ValueError(f"{stray[0]} belongs to control_mode {other}, and this is {self.control_mode}")
         if self.control_mode == "RAMP" and not (self.simple_mode or self.setpoint):
             raise ValueError("say what to control: give simple_mode or setpoint")
+        if self.setpoint and self.setpoint != self.controlled:
+            raise ValueError(f"simple_mode {self.simple_mode} controls {self.controlled}, not {self.setpoint}")
         return self
+
+    @property
+    def controlled(self) -> str:
+        """The setpoint of a RAMP. It is empty for a DOUBLE_RAMP."""
+        return _SETPOINT_OF_PRESET[self.simple_mode] if self.simple_mode else self.setpoint or ""
 
 
 class SellerSettings(Selection):
@@ -124,6 +145,8 @@ class AuctionSettings(MarketSettings):
     """The wholesale price."""
     max_capacity_reference_bid_quantity: Series | None = None
     """The feeder's limit. The default is no limit."""
+    drift_window: NonNegativeInt = 0
+    """The feeder keeps back the most by which its load overran a clearing within this many seconds."""
     ignore_pricecap: bool = False
     ignore_failedmarket: bool = False
     sellers: dict[str, SellerSettings] = Field(default_factory=dict)

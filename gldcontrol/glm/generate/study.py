@@ -72,7 +72,7 @@ def example_files() -> dict[str, str]:
         frc="configs/frc.toml",
         baseline="configs/baseline.toml",
     )
-    return study_files(12, 1, layout)
+    return study_files(12, 1, layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))}
 
 
 def _seen_from(file: str, target: str) -> str:

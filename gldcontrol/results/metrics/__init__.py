@@ -5,6 +5,7 @@ from typing import Any
 
 from gldcontrol.errors import RunError
 from gldcontrol.results.folder import METRICS, write_json
+from gldcontrol.results.metrics import market
 from gldcontrol.results.metrics.bills import bills
 from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.readings import Absent
@@ -16,6 +17,10 @@ _GROUPS = (
     ("bills", ("total_usd",), bills),
     ("voltage", ("min_pu", "max_pu"), voltage),
 )
+_MARKET_GROUPS = (
+    ("market", ("congested_periods", *market.MONEY), market.totals),
+    ("market", ("max_overload_percent",), market.overload),
+)
 
 
 def write_metrics(run_path: str | Path) -> dict[str, Any]:
@@ -23,9 +28,9 @@ def write_metrics(run_path: str | Path) -> dict[str, Any]:
     run = Reader(run_path)
     metrics: dict[str, Any] = {}
     absent: dict[str, str] = {}
-    for group, names, compute in _GROUPS:
+    for group, names, compute in (*_GROUPS, *(_MARKET_GROUPS if market.clearings(run) else ())):
         try:
-            metrics[group] = dict(zip(names, compute(run), strict=True))
+            metrics[group] = metrics.get(group, {}) | dict(zip(names, compute(run), strict=True))
         except Absent as reason:
             absent |= {f"{group}.{name}": str(reason) for name in names}
     metrics["absent"] = absent

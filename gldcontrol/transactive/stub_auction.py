@@ -1,0 +1,32 @@
+"""A market that takes no bids: it publishes a given price and its statistics."""
+
+from typing import Any
+
+import numpy as np
+
+from gldcontrol.control import Ports, Setup, Step
+from gldcontrol.transactive.market import Market
+from gldcontrol.transactive.participant import check_series, now
+from gldcontrol.transactive.settings import StubAuctionSettings
+
+
+class StubAuction:
+    """A held device runs if it would have bid the price."""
+
+    def __init__(self, settings: StubAuctionSettings) -> None:
+        self.settings = settings
+
+    def setup(self, setup: Setup) -> Ports:
+        cap = self.settings.price_cap
+        check_series(self.settings.clearing_price, (-cap, cap), "clearing_price", setup)
+        self._market = Market(self.settings, setup)
+        return self._market.ports({}, ())
+
+    def step(self, step: Step) -> dict[str, Any]:
+        market, price = self._market, now(self.settings.clearing_price, step)
+        if market.observe(step, price):
+            market.publish(price)
+            for member in market.participants.values():
+                buy, _ = member.bid(market.quote)
+                member.award(np.where(buy.price >= price, buy.quantity_kw, 0.0), np.empty(0))
+        return market.outputs()

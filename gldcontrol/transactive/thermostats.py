@@ -1,0 +1,162 @@
+"""Thermostats that bid, follow the price, and can be held in their cleared state."""
+
+import numpy as np
+
+from gldcontrol.control import Array, Floats, Setup, Step
+from gldcontrol.errors import some_of
+from gldcontrol.population import Houses
+from gldcontrol.transactive import double_ramp, ramp
+from gldcontrol.transactive.appliances import Hvac, Tanks
+from gldcontrol.transactive.bid_curves import curves
+from gldcontrol.transactive.participant import Orders, Quote, check_series, set_to, values_within
+from gldcontrol.transactive.settings import BidderSettings
+
+_BASE_BOUNDS_F = (32.0, 212.0)
+
+
+def thermostats(settings: BidderSettings, key: str, price_cap: float, setup: Setup) -> "Thermostats":
+    kind = DoubleThermostats if settings.control_mode == "DOUBLE_RAMP" else Thermostats
+    return kind(settings, key, price_cap, setup)
+
+
+class Thermostats:
+    """RAMP: one setpoint of a house or of its water heater."""
+
+    def __init__(self, settings: BidderSettings, key: str, price_cap: float, setup: Setup) -> None:
+        self._settings, self._key, self._price_cap, self._setup = settings, key, price_cap, setup
+        # Lists of values follow the houses as selected, so those without the device are dropped afterwards.
+        self._selected = selected = setup.select(setup.houses, settings)
+        self._equipped = _equipped(selected, settings.controlled, setup)
+        self._houses, hold = selected.take(self._equipped), settings.use_override
+        self._curves = {side: self._narrowed(curve) for side, curve in curves(settings, selected, key, setup).items()}
+        self._devices: Hvac | Tanks
+        if settings.controlled == "tank_setpoint":
+            self._devices = Tanks(self._houses, hold, setup)
+        else:
+            self._devices = Hvac(self._houses, tuple(self._curves), hold, setup)
+        self._base_sources = {side: self._base_source(side) for side in self._curves}
+        self.reads, self.writes = self._devices.reads, self._devices.writes
+        self._period_begins = False
+
+    def _narrowed(self, curve: ramp.Ramp) -> ramp.Ramp:
+        ends = (curve.range_low, curve.range_high, curve.ramp_low, curve.ramp_high)
+        low, high, down, up = (np.broadcast_to(values, len(self._selected))[self._equipped] for values in ends)
+        return ramp.Ramp(low, high, down, up, curve.heating)
+
+    def _base_source(self, side: str) -> Floats | str | None:
+        name = f"{side}_base_setpoint" if len(self._curves) > 1 else "base_setpoint"
+        base, key = getattr(self._settings, name), f"{self._key}.{name}"
+        if base is None:
+            self._devices.follow_own(side)
+            return None
+        if isinstance(base, str):
+            check_series(base, _BASE_BOUNDS_F, key, self._setup)
+            return base
+        return values_within(base, _BASE_BOUNDS_F, key, self._selected, self._setup)[self._equipped]
+
+    def observe(self, step: Step) -> None:
+        self._devices.observe(step)
+        self._base: dict[str, Floats] = {}
+        for side, source in self._base_sources.items():
+            if isinstance(source, str):
+                self._base[side] = np.full(len(self._houses), step.signals[source])
+            else:
+                self._base[side] = self._devices.own_setpoint(side) if source is None else source
+
+    def bid(self, quote: Quote) -> tuple[Orders, Orders]:
+        devices, hold = self._devices, self._settings.use_override
+        (price, quantity_kw), self._for_heat = self._bids(quote)
+        running = np.logical_or.reduce([devices.running[side] for side in self._curves])
+        responsive = quantity_kw > 0
+        if hold:
+            # What cannot switch yet is no choice for the market: it runs at any price, or it does not bid.
+            locked, responsive = devices.locked(), self._known()
+            must_run = locked & running & responsive
+            price = np.where(must_run, self._price_cap, price)
+            quantity_kw = np.where(locked, np.where(must_run, devices.load_kw, 0.0), quantity_kw)
+            self._for_heat = np.where(must_run, devices.running["heating"], self._for_heat)
+        running_kw = np.where(running & responsive, devices.load_kw, 0.0)
+        return Orders.of(devices.names, self._houses.meter, price, quantity_kw, hold, running_kw), Orders.of()
+
+    def award(self, bought_kw: Floats, sold_kw: Floats) -> None:
+        self._served, self._period_begins = bought_kw > 0, True
+
+    def commands(self, quote: Quote) -> dict[str, Array]:
+        if not self._settings.use_override:
+            return self._devices.setpoints(self._setpoints(quote))
+        # A served device runs to the near end of its comfort range, and any other rests until the far end.
+        held = {}
+        for side, (lowest, highest) in self._ranges().items():
+            upward = self._served & self._for_heat if side == "heating" else ~self._served | self._for_heat
+            held[side] = np.where(upward, highest, lowest)
+        commands = self._devices.setpoints(held)
+        commands |= self._devices.switch(self._served, ~self._served & self._known(), self._period_begins)
+        self._period_begins = False
+        return commands
+
+    def _known(self) -> Array:
+        """Which devices have a temperature, base setpoints, and electric power at stake."""
+        devices = self._devices
+        return np.isfinite(devices.temperature + sum(self._base.values())) & (sum(devices.demand_kw.values()) > 0)
+
+    def _bids(self, quote: Quote) -> tuple[ramp.Bids, Array]:
+        """The bids, and which of them are for heating."""
+        ((side, curve),) = self._curves.items()
+        temperature, demand_kw = self._devices.temperature, self._devices.demand_kw[side]
+        bids = ramp.bid(temperature, self._base[side], demand_kw, curve, quote.mean, quote.stdev, self._price_cap)
+        return bids, np.full(len(temperature), side == "heating")
+
+    def _setpoints(self, quote: Quote) -> dict[str, Floats]:
+        ((side, curve),) = self._curves.items()
+        return {side: ramp.setpoint(quote.price, self._base[side], curve, quote.mean, quote.stdev)}
+
+    def _ranges(self) -> dict[str, tuple[Floats, Floats]]:
+        base = self._base
+        return {side: (base[side] + c.range_low, base[side] + c.range_high) for side, c in self._curves.items()}
+
+
+class DoubleThermostats(Thermostats):
+    """DOUBLE_RAMP: both setpoints of a house."""
+
+    def __init__(self, settings: BidderSettings, key: str, price_cap: float, setup: Setup) -> None:
+        super().__init__(settings, key, price_cap, setup)
+        delay = settings.sliding_time_delay
+        delay_s = values_within(delay, (0, np.inf), f"{key}.sliding_time_delay", self._selected, setup)
+        self._memory = double_ramp.SlidingMemory(delay_s[self._equipped])
+        self._warned = False
+
+    def observe(self, step: Step) -> None:
+        super().observe(step)
+        devices, mode = self._devices, self._settings.resolve_mode
+        self._both = double_ramp.DoubleRamp(self._curves["heating"], self._curves["cooling"], devices.deadband, mode)
+        heating_leads = self._memory.update(step.time_s, devices.running["heating"], devices.running["cooling"])
+        self._bands = double_ramp.resolve(self._base["heating"], self._base["cooling"], self._both, heating_leads)
+        if not self._warned and self._bands.limited.any():
+            self._warned = True
+            self._setup.warn(
+                f"controllers.{self._setup.name}.{self._key}: pre-heating or pre-cooling is cut short of the other "
+                f"setpoint in {some_of(devices.names[self._bands.limited].tolist())}"
+            )
+
+    def _bids(self, quote: Quote) -> tuple[ramp.Bids, Array]:
+        temperature, bands = self._devices.temperature, self._bands
+        heating_kw, cooling_kw = self._devices.demand_kw["heating"], self._devices.demand_kw["cooling"]
+        bids = double_ramp.bid(
+            temperature, bands, heating_kw, cooling_kw, self._both, quote.mean, quote.stdev, self._price_cap
+        )
+        return bids, double_ramp.wants_heat(temperature, bands)
+
+    def _setpoints(self, quote: Quote) -> dict[str, Floats]:
+        return double_ramp.setpoints(quote.price, self._bands, self._both, quote.mean, quote.stdev)._asdict()
+
+    def _ranges(self) -> dict[str, tuple[Floats, Floats]]:
+        full, bands = super()._ranges(), self._bands
+        return {"heating": (full["heating"][0], bands.heating_max), "cooling": (bands.cooling_min, full["cooling"][1])}
+
+
+def _equipped(houses: Houses, setpoint: str, setup: Setup) -> Array:
+    if setpoint == "tank_setpoint":
+        return np.asarray((houses.water_heater != "") & ~set_to(setup, houses.water_heater, "heat_mode", "GASHEAT"))
+    if not setpoint:
+        return np.ones(len(houses), bool)
+    return ~set_to(setup, houses.house, setpoint.replace("setpoint", "system_type"), "NONE")
