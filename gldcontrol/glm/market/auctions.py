@@ -16,6 +16,8 @@ _KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _LOADS = r"distribution_load|measured_(real_)?power|power_(in|out)(_real)?"
 _UNLIMITED_KW = 1e9
 _PRICE_CAP = 9999.0
+_ZERO_STDEV = 1e-4
+"""GridLAB-D's controllers take a smaller deviation as none."""
 
 
 @dataclass
@@ -60,7 +62,7 @@ def carry_market(old: OldObject, inputs: Inputs, has_stub_bidders: bool) -> Mark
     market.table |= {
         "price_cap": (old.number("price_cap", "pricecap") or _PRICE_CAP) * market.price_scale,
         "init_price": old.number("init_price") * market.price_scale,
-        "init_stdev": old.number("init_stdev") * market.price_scale,
+        "init_stdev": 0.0 if 0 <= (stdev := old.number("init_stdev")) < _ZERO_STDEV else stdev * market.price_scale,
     }
     _name_what_differs(old)
     mode = old.text("special_mode", default="NONE")

@@ -15,8 +15,8 @@ def remove_market(document: Document, objects: ObjectIndex, names: Collection[st
     gone = _with_dependants(objects, names)
     for name in gone:
         block = objects.blocks[name]
-        # A market object answers for its own players.
-        if name not in names and not (block.kind == "player" and objects.parent(name) in names):
+        # A player is accounted for with what it feeds.
+        if name not in names and not (block.kind == "player" and objects.parent(name) in gone):
             _report(block, losses)
     for name in gone:
         document.remove(objects.blocks[name])
@@ -34,6 +34,9 @@ def _with_dependants(objects: ObjectIndex, names: Collection[str]) -> set[str]:
     groups -= {block.get("groupid") for name, block in objects.blocks.items() if name not in names}
     groups |= {*CLASSES, "market"}
     gone = {*names, *(n for n, b in objects.blocks.items() if groups.intersection(_GROUP_TERM.findall(b.get("group"))))}
+    # An assert on a controlled device tests the old controller, to the second, and would end the run.
+    devices = {objects.parent(name) for name in names if "controller" in objects.blocks[name].kind}
+    gone |= {n for n, block in objects.blocks.items() if block.kind.endswith("assert") and objects.parent(n) in devices}
     while more := {
         name
         for name, block in objects.blocks.items()
