@@ -18,7 +18,7 @@ PatternOrNames: TypeAlias = Annotated[
 ]
 TierHours: TypeAlias = Annotated[float, Field(gt=0, lt=24)]
 
-_STATISTICS = ("expectation", "stdev", "window")
+_STATISTICS = ("expectation", "stdev", "statistics_window")
 _RAMP = ("base_setpoint", "ramp_low", "ramp_high", "range_low", "range_high")
 _SECOND_TIER = ("second_tier_price", "second_tier_hours", "old_second_tier_price", "sub_elasticity_first_second")
 _THIRD_TIER = ("third_tier_price", "third_tier_hours", "old_third_tier_price", "sub_elasticity_first_third")
@@ -51,9 +51,9 @@ class PassiveSettings(ControllerSettings):
     observation_object: str | None = None
     observation_property: str | None = None
     expectation: NumberOrSignal | None = None
-    """Without it, the observation's mean over `window` seconds. Likewise `stdev`."""
+    """Without it, the observation's mean over `statistics_window` seconds. Likewise `stdev`."""
     stdev: NumberOrSignal | None = None
-    window: PositiveInt = 86400
+    statistics_window: PositiveInt = 86400
 
     setpoint: Literal["cooling_setpoint", "heating_setpoint", "tank_setpoint"] = "cooling_setpoint"
     device: Literal["waterheater", "house", "ZIPload"] = "waterheater"
@@ -101,6 +101,8 @@ class PassiveSettings(ControllerSettings):
             self._check_tariff()
         elif self.device != "ZIPload":
             self._refuse(["loads"], "unless device is ZIPload")
+        if self.control_mode == "DUTY_CYCLE" and self.device == "house":
+            raise ValueError("a house cannot be pulsed: use RAMP on its setpoint, or another device")
         if self.steps:
             self._refuse(_RAMP[1:], "beside steps")
             if any(first[0] >= second[0] for first, second in pairwise(self.steps)):
@@ -110,7 +112,7 @@ class PassiveSettings(ControllerSettings):
         return self
 
     def _check_ramp(self) -> None:
-        if self.range_low == 0 and self.range_high == 0 and not self.model_fields_set & {"range_low", "range_high"}:
+        if not self.model_fields_set & {"range_low", "range_high"}:
             raise ValueError("give range_low or range_high: how far the setpoint may move")
         for side in ("low", "high"):
             if getattr(self, f"range_{side}") != 0:

@@ -1,0 +1,45 @@
+"""ELASTICITY_MODEL: constant elasticities of daily energy and of substitution between price tiers.
+
+Arrays have a row for each tier and a column for each load.
+"""
+
+import numpy as np
+
+from gldcontrol.control import Floats
+
+DAY_S = 86400
+TIERS = 3
+
+
+def multipliers(energy: Floats, prices: Floats, old_prices: Floats, daily: Floats, substitution: Floats) -> Floats:
+    """Each tier's new energy over its old. The first tier's substitution elasticity has no effect."""
+    daily_factor = ((prices @ energy) / (old_prices @ energy)) ** daily
+    ratio_change = (prices / prices[0]) / (old_prices / old_prices[0])
+    shift = ratio_change[:, None] ** substitution
+    result: Floats = daily_factor * shift * energy.sum(axis=0) / (energy * shift).sum(axis=0)
+    return result
+
+
+class LastDay:
+    """The power that each load wanted in each tier over the last 24 hours."""
+
+    def __init__(self, loads: int, period_s: int) -> None:
+        slots = -(-DAY_S // period_s)
+        self._power_kw = np.zeros((slots, loads))
+        self._in_tier = np.zeros((TIERS, slots))
+        self._next = 0
+
+    def add(self, tier: int, power_kw: Floats) -> None:
+        self._power_kw[self._next] = np.abs(np.nan_to_num(power_kw))
+        self._in_tier[:, self._next] = np.arange(TIERS) == tier
+        self._next = (self._next + 1) % len(self._power_kw)
+
+    def energy_kwh(self, hours: Floats) -> Floats:
+        """The energy of a day with these hours in each tier.
+
+        A tier that has not been seen, as before an event, has the load's mean power. An idle load counts as flat.
+        """
+        sums, counts = self._in_tier @ self._power_kw, self._in_tier.sum(axis=1, keepdims=True)
+        mean_kw = np.where(counts > 0, sums / np.maximum(counts, 1), sums.sum(axis=0) / max(counts.sum(), 1))
+        energy_kwh = hours[:, None] * mean_kw
+        return np.where(energy_kwh.sum(axis=0) > 0, energy_kwh, hours[:, None])

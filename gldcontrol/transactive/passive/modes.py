@@ -1,0 +1,128 @@
+"""Each mode's state: it decides once in a period, and commands its devices at every step."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from gldcontrol.control import Points, Setup, Step
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.transactive.passive import duty_cycle, elasticity, ramp
+from gldcontrol.transactive.passive.devices import Arrays, Devices, Overrides, Tanks, Thermostats, ZipLoads
+from gldcontrol.transactive.passive.observer import Observed, value_of
+from gldcontrol.transactive.passive.probability_off import probability_off
+from gldcontrol.transactive.passive.settings import PassiveSettings
+from gldcontrol.transactive.passive.tariff import Tariff
+from gldcontrol.transactive.ramp import Ramp as Curve
+
+
+def _curve(settings: PassiveSettings, devices: Devices) -> Curve:
+    keys = ("range_low", "range_high", "ramp_low", "ramp_high")
+    range_low, range_high, ramp_low, ramp_high = (devices.values(key, getattr(settings, key) or 0.0) for key in keys)
+    devices.refuse(range_low > 0, "range_low", "must be zero or less")
+    devices.refuse(range_high < 0, "range_high", "must be zero or more")
+    devices.refuse(ramp_low * ramp_high < 0, "ramp_low", "must have the sign of ramp_high")
+    return ramp.signed_curve(range_low, range_high, ramp_low, ramp_high)
+
+
+def _switches(settings: PassiveSettings, setup: Setup) -> ZipLoads | Overrides:
+    return ZipLoads(setup, settings.loads) if settings.device == "ZIPload" else Overrides(setup, settings.device)
+
+
+class Ramp:
+    def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
+        setpoint, base = settings.setpoint, settings.base_setpoint
+        self.devices = Tanks(setup, base) if setpoint == "tank_setpoint" else Thermostats(setup, setpoint, base)
+        self._curve = _curve(settings, self.devices)
+        self._offset_degf = np.zeros(len(self.devices.names))
+
+    def decide(self, observed: Observed, step: Step) -> None:
+        self._offset_degf = ramp.offset(ramp.deviations(*observed), self._curve)
+
+    def commands(self, readings: Arrays) -> Arrays:
+        return self.devices.shifted(self._offset_degf, readings)
+
+
+class ProbabilityOff:
+    def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
+        self.devices = _switches(settings, setup)
+        self._distribution, self._rng = settings.distribution_type, setup.rng
+        self._comfort = self.devices.values("comfort_level", settings.comfort_level)
+        self.devices.refuse(self._comfort < 0, "comfort_level", "must be zero or more")
+        self._on = np.ones(self._comfort.size, bool)
+
+    def decide(self, observed: Observed, step: Step) -> None:
+        self._on = self._rng.random(self._on.size) >= probability_off(self._distribution, self._comfort, *observed)
+
+    def commands(self, readings: Arrays) -> Arrays:
+        return self.devices.allowed(self._on, readings)
+
+
+class DutyCycle:
+    def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
+        self.devices = _switches(settings, setup)
+        base = settings.base_setpoint
+        self._duty = self._base = self.devices.values("base_setpoint", 1.0 if base is None else base)
+        self.devices.refuse((self._base < 0) | (self._base > 1), "base_setpoint", "must be a duty cycle from 0 to 1")
+        self._steps, self._curve = settings.steps, _curve(settings, self.devices)
+        self._credit = setup.rng.random(self._base.size)  # Keeps the devices' pulses apart.
+
+    def decide(self, observed: Observed, step: Step) -> None:
+        deviations = ramp.deviations(*observed)
+        if self._steps:
+            self._duty = duty_cycle.in_steps(deviations, self._base, self._steps)
+        else:
+            self._duty = duty_cycle.continuous(deviations, self._base, self._curve)
+
+    def commands(self, readings: Arrays) -> Arrays:
+        on, self._credit = duty_cycle.pulse(self._credit, self._duty)
+        return self.devices.allowed(on, readings)
+
+
+class Elasticity:
+    def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
+        self.devices = loads = ZipLoads(setup, settings.loads)
+        loads.reads["base_power"] = Points(loads.names, "base_power")
+        self._setup, self._critical_day, self._tariff = setup, settings.critical_day, Tariff(settings)
+        keys = ("daily_elasticity", "sub_elasticity_first_second", "sub_elasticity_first_third")
+        self._daily, *upper = (loads.values(key, getattr(settings, key)) for key in keys)
+        self._substitution = np.array([np.zeros(len(loads.names)), *upper])
+        period_s = settings.period or setup.clock.step_s
+        self._last_day = elasticity.LastDay(len(loads.names), period_s)
+        self._factor = np.ones(len(loads.names))
+        self._check_files(settings.observation, period_s)
+
+    def _check_files(self, observation: str | None, period_s: int) -> None:
+        """Find a price that is no tier's before the run, where the files tell."""
+        clock, signals, critical_day = self._setup.clock, self._setup.signals, self._critical_day
+        if observation in signals and (critical_day in signals or not isinstance(critical_day, str)):
+            times_s = np.arange(clock.start_s, clock.stop_s, period_s)
+            flags = signals[critical_day].at(times_s) if isinstance(critical_day, str) else critical_day
+            cases = np.column_stack(np.broadcast_arrays(signals[observation].at(times_s), flags))
+            for row in sorted(np.unique(cases, axis=0, return_index=True)[1]):
+                self._tier(cases[row, 0], cases[row, 1] >= 0.5, int(times_s[row]), InputError)
+
+    def _tier(self, price: float, event_day: bool, time_s: int, failure: type[Exception]) -> int:
+        try:
+            return self._tariff.tier(price, event_day)
+        except InputError as error:
+            raise failure(f"controllers.{self._setup.name}: at {self._setup.clock.label(time_s)} {error}") from None
+
+    def decide(self, observed: Observed, step: Step) -> None:
+        tariff, event_day = self._tariff, value_of(self._critical_day, step) >= 0.5
+        tier = self._tier(observed.value, event_day, step.time_s, RunError)
+        self._last_day.add(tier, step.readings["base_power"])
+        energy_kwh = self._last_day.energy_kwh(tariff.hours(event_day))
+        by_tier = elasticity.multipliers(energy_kwh, tariff.prices, tariff.old_prices, self._daily, self._substitution)
+        self._factor = by_tier[tier]
+
+    def commands(self, readings: Arrays) -> Arrays:
+        return self.devices.scaled(self._factor, readings)
+
+
+Mode: TypeAlias = Ramp | ProbabilityOff | DutyCycle | Elasticity
+MODES: dict[str, type[Mode]] = {
+    "RAMP": Ramp,
+    "PROBABILITY_OFF": ProbabilityOff,
+    "DUTY_CYCLE": DutyCycle,
+    "ELASTICITY_MODEL": Elasticity,
+}

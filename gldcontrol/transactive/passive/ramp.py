@@ -1,0 +1,19 @@
+"""RAMP: the wiki's equation 2, on any observed signal."""
+
+from gldcontrol.control import Floats
+from gldcontrol.transactive.ramp import Ramp, setpoint
+
+
+def deviations(observation: float, expectation: float, stdev: float) -> float:
+    """How far the signal is above its expectation. Without a deviation there is no scale, and no response."""
+    return (observation - expectation) / stdev if stdev > 0 else 0.0
+
+
+def signed_curve(range_low: Floats, range_high: Floats, ramp_low: Floats, ramp_high: Floats) -> Ramp:
+    """With negative ramps a high signal lowers the setpoint, whatever the device."""
+    return Ramp(range_low, range_high, ramp_low, ramp_high, heating=(ramp_low < 0) | (ramp_high < 0))
+
+
+def offset(deviations: float, curve: Ramp) -> Floats:
+    """The change of setpoint, in the unit of the ranges."""
+    return setpoint(deviations, 0.0, curve, mean=0.0, stdev=1.0)
