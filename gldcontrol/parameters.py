@@ -55,7 +55,10 @@ def per_house(parameter: Parameter, houses: Houses, rng: np.random.Generator) ->
         return np.full(len(houses), parameter, dtype=float)
     values = _drawn(parameter, len(houses), rng) if parameter.column is None else _column(parameter.column, houses)
     low, high = parameter.min, parameter.max
-    return np.clip(values, -np.inf if low is None else low, np.inf if high is None else high)
+    values = np.clip(values, -np.inf if low is None else low, np.inf if high is None else high)
+    if not np.isfinite(values).all():
+        raise InputError("a draw is not finite (lognormal takes the mean and deviation of the logarithm)")
+    return values
 
 
 def _drawn(varied: Varied, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
