@@ -94,7 +94,7 @@ class Elasticity:
     def _check_files(self, observation: str | None, period_s: int) -> None:
         """Find a price that is no tier's before the run, where the files tell."""
         clock, signals, critical_day = self._setup.clock, self._setup.signals, self._critical_day
-        if observation in signals and (critical_day in signals or not isinstance(critical_day, str)):
+        if observation and observation in signals and (critical_day in signals or not isinstance(critical_day, str)):
             times_s = np.arange(clock.start_s, clock.stop_s, period_s)
             flags = signals[critical_day].at(times_s) if isinstance(critical_day, str) else critical_day
             cases = np.column_stack(np.broadcast_arrays(signals[observation].at(times_s), flags))
