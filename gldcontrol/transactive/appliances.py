@@ -74,7 +74,7 @@ class Hvac:
 
 
 class Tanks:
-    """Electric water heaters. One of many layers is judged by its upper thermostat."""
+    """Electric water heaters. One of many layers is judged by the colder of its two thermostats."""
 
     def __init__(self, houses: Houses, hold: bool, setup: Setup) -> None:
         self.names = houses.water_heater
@@ -82,6 +82,7 @@ class Tanks:
         reads = ("actual_load", "heating_element_capacity", "thermostat_deadband")
         self.reads = {name: Points(self.names, name) for name in reads}
         self._read_by_model("temperature", "temperature", "upper_tank_temperature")
+        self.reads["lower_temperature"] = Points(self.names[self._layered], "lower_tank_temperature")
         self.writes = {name: Points(self.names, name) for name in (*_TANK_SETPOINTS, *["re_override"] * hold)}
         self._drawn_per_rated = np.ones(len(houses))
 
@@ -100,6 +101,7 @@ class Tanks:
     def observe(self, step: Step) -> None:
         self._readings = readings = step.readings
         self.temperature, self.deadband = self._by_model("temperature"), readings["thermostat_deadband"]
+        self.temperature[self._layered] = np.minimum(self.temperature[self._layered], readings["lower_temperature"])
         self.load_kw, rated_kw = readings["actual_load"], readings["heating_element_capacity"]
         self.running = {"heating": self.load_kw > 0}
         np.divide(self.load_kw, rated_kw, out=self._drawn_per_rated, where=self.running["heating"] & (rated_kw > 0))
@@ -116,8 +118,9 @@ class Tanks:
         return dict.fromkeys(_TANK_SETPOINTS, where_known(self._setpoint))
 
     def switch(self, on: Bools, off: Bools, period_begins: bool) -> dict[str, Array]:
-        """This override outlasts any temperature, so it is lifted at once, and the setpoint keeps the state."""
+        """This override outlasts any temperature, so it is lifted after a step, and the setpoint keeps the state."""
         running, above = self.running["heating"], self.temperature - self._setpoint
-        starts = on & ~running & (above < 0) & period_begins
+        # OV_ON would heat the upper layer, however warm that is.
+        starts = on & ~running & (above < 0) & ~self._layered & period_begins
         stops = off & running & (above > -self.deadband / 2) & period_begins
         return {"re_override": np.select([starts, stops], ["OV_ON", "OV_OFF"], "OV_NORMAL")}

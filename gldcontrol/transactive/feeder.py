@@ -61,7 +61,7 @@ class Feeder:
         # With no limit, any quantity beyond the whole book leaves the feeder to set the price.
         ample_kw = buy.quantity_kw.sum() + sell.quantity_kw.sum() + abs(net_kw) + 1 if self.name else 0.0
         offer_kw, export_kw = np.nan_to_num([self.limit_kw - self.reserve_kw, self.limit_kw], nan=ample_kw)
-        exports = sell.quantity_kw[sell.price <= price].sum() >= buy.quantity_kw[buy.price >= price].sum() + net_kw
+        exports = sell.quantity_kw[sell.price <= price].sum() > buy.quantity_kw[buy.price >= price].sum() + net_kw
         names = [FEEDER, UNRESPONSIVE]
         return (
             Orders.of(names, "", np.array([price, self._cap]), np.array([export_kw * exports, net_kw])),

@@ -57,7 +57,7 @@ class Inverters:
     def bid(self, quote: Quote) -> tuple[Orders, Orders]:
         readings, efficiency = self._readings, self._readings["inverter_efficiency"]
         self._rating_kw = np.minimum(readings["rated_power"] * self._phases / 1000, self._most_kw)
-        output_kw, available_kw, room_kw = readings["VA_Out"].real / 1000, self._rating_kw, 0.0
+        output_kw, available_kw, room_kw = readings["VA_Out"].real / 1000, self._rating_kw, np.zeros(len(self._names))
         if self._device == "pv":
             available_kw = np.maximum(readings["P_In"] * efficiency / 1000, output_kw)
         elif self._device == "battery":
