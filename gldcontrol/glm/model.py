@@ -46,7 +46,7 @@ class Model:
             raise InputError(f"simulator.macros.{unused[0]}: {path.name} does not use this macro{hint}")
         self.document = Document(source)
         self._read_clock(fallback_zone)
-        span_s = self.stop_s - self.start_s if self.start_s is not None and self.stop_s is not None else 0
+        span_s = self.start_s or 0, max(self.start_s or 0, self.stop_s or 0) if self.start_s else 0
         self.document, self.market = carry_over(self.document, self.zone.zone, span_s)
         self.changes = upgrade(self.document)
         if self.market.summary:

@@ -67,6 +67,21 @@ def test_megawatts_become_kilowatts(tmp_path):
     assert not loaded.market.warnings
 
 
+def test_a_stub_bid_clears_a_period_later_and_changes_side_with_its_sign(tmp_path):
+    loaded = model(
+        tmp_path,
+        """schedule net { * 0 * * * 4; * 1-23 * * * -3; }
+        object auction { name m; period 3600; warmup 0; }
+        object stub_bidder { name b; role BUYER; market m; price 1; quantity net*1; count 100; }""",
+    )
+    hours = [loaded.start_s + 3600, loaded.start_s + 7200]
+    quantities = {
+        bid["side"]: loaded.market.signals[bid["quantity"]](loaded.start_s, loaded.stop_s).at(hours).tolist()
+        for bid in loaded.market.controllers["m"]["fixed_bids"].values()
+    }
+    assert quantities == {"buy": [4, 0], "sell": [0, 3]}
+
+
 def test_a_schedule_follows_the_local_clock_through_the_change_to_summer_time(tmp_path):
     loaded = model(
         tmp_path,

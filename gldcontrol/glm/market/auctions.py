@@ -1,4 +1,4 @@
-"""`auction`, `stubauction` and `stub_bidder` objects as tables."""
+"""`auction` and `stubauction` objects as tables."""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ _STATISTIC = re.compile(r"current_price_(mean|stdev)_([1-9]\d*)(?:([mhdw])[A-Za-
 _WINDOW_UNITS_S = {None: 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 _KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _LOADS = r"distribution_load|measured_(real_)?power|power_(in|out)(_real)?"
+_OPEN_SIDES = {"NONE": ("buy", "sell"), "BUYERS_ONLY": ("buy",), "SELLERS_ONLY": ("sell",)}
 _UNLIMITED_KW = 1e9
 _PRICE_CAP = 9999.0
 _ZERO_STDEV = 1e-4
@@ -67,7 +68,10 @@ def carry_market(old: OldObject, inputs: Inputs, has_stub_bidders: bool) -> Mark
     _name_what_differs(old)
     mode = old.text("special_mode", default="NONE")
     quantity = inputs.series(old, "fixed_quantity", scale=market.quantity_scale) if mode != "NONE" else 0
-    if mode == "BUYERS_ONLY" and not quantity and not has_stub_bidders:
+    if mode not in _OPEN_SIDES:
+        raise NotCarried(f"special_mode {mode} is unknown")
+    market.sides = _OPEN_SIDES[mode]
+    if mode != "NONE" and not quantity and not has_stub_bidders:
         market.table["clearing_price"] = inputs.series(old, "fixed_price", scale=market.price_scale)
         return market
     market.table |= {
@@ -100,10 +104,9 @@ def _name_what_differs(old: OldObject) -> None:
 
 def _fix_one_side(market: Market, inputs: Inputs, mode: str, quantity: float | str) -> None:
     """A one-sided market is an auction whose other side is a quantity at any price, or any quantity at a price."""
-    if mode not in ("BUYERS_ONLY", "SELLERS_ONLY"):
-        raise NotCarried(f"special_mode {mode} is unknown")
-    side, market.sides = ("sell", ("buy",)) if mode == "BUYERS_ONLY" else ("buy", ("sell",))
+    side = "sell" if mode == "BUYERS_ONLY" else "buy"
     if quantity:
+        market.old.lose("special_mode", "the price differs where fixed_quantity is 0 or the bids fall short of it")
         price = market.table["price_cap"] * (1 if side == "buy" else -1)
     else:
         price, quantity = inputs.series(market.old, "fixed_price", scale=market.price_scale), _UNLIMITED_KW
@@ -118,24 +121,4 @@ def _offer_capacity(market: Market, inputs: Inputs) -> None:
         "capacity_reference_object": old.text("capacity_reference_object"),
         price: inputs.series(old, price, scale=market.price_scale),
         limit: inputs.series(old, limit, scale=market.quantity_scale),
-    }
-
-
-def carry_stub_bidder(old: OldObject, market: Market, inputs: Inputs, span_s: int) -> None:
-    side = "sell" if old.text("role") == "SELLER" else "buy"
-    if market.table["kind"] != "auction" or side not in market.sides:
-        raise NotCarried(f"{market.old.name} takes no bids to {side}")
-    period_s = market.table["period"]
-    every_s = old.seconds("bid_period") or period_s
-    if every_s > period_s:
-        old.lose("bid_period", "it bids in every period")
-    if old.number("count") * every_s < span_s:
-        old.lose("count", "it bids until the run ends")
-    old.statement("bid_id")
-    # What clears is the last bid that was made before the clearing.
-    age_s = period_s % every_s or every_s
-    market.table.setdefault("fixed_bids", {})[table_name(old.name)] = {
-        "side": side,
-        "price": inputs.series(old, "price", scale=market.price_scale, delay_s=age_s),
-        "quantity": inputs.series(old, "quantity", scale=market.quantity_scale, delay_s=age_s),
     }

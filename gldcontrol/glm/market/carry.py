@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from gldcontrol.glm.document import Document
-from gldcontrol.glm.market.auctions import Market, Table, carry_market, carry_stub_bidder
+from gldcontrol.glm.market.auctions import Market, Table, carry_market
 from gldcontrol.glm.market.bidders import carry_controller
 from gldcontrol.glm.market.devices import Devices, Member, gathered
 from gldcontrol.glm.market.inputs import DISTRIBUTIONS, Inputs
 from gldcontrol.glm.market.passive import carry_passive
 from gldcontrol.glm.market.removal import remove_market
+from gldcontrol.glm.market.stub_bidders import carry_stub_bidder
 from gldcontrol.glm.market.survey import CARRIED, MARKETS, Losses, NotCarried, OldObject, old_objects
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.signals import Signal
@@ -36,7 +37,7 @@ class OldMarket:
     files: Sequence[Path] = ()
 
 
-def carry_over(document: Document, zone: tzinfo, span_s: int) -> tuple[Document, OldMarket]:
+def carry_over(document: Document, zone: tzinfo, span_s: tuple[int, int]) -> tuple[Document, OldMarket]:
     """The document that comes back has its lines where they were."""
     if not (modules := document.find("module", "market")):
         return document, OldMarket()
@@ -64,7 +65,7 @@ def carry_over(document: Document, zone: tzinfo, span_s: int) -> tuple[Document,
 
 
 def _tables(
-    old: dict[str, OldObject], objects: ObjectIndex, devices: Devices, inputs: Inputs, span_s: int
+    old: dict[str, OldObject], objects: ObjectIndex, devices: Devices, inputs: Inputs, span_s: tuple[int, int]
 ) -> dict[str, Table]:
     markets: dict[str, Market] = {}
     bidders: dict[str, list[Member]] = defaultdict(list)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import tzinfo
 from functools import cache
 from pathlib import Path
@@ -72,6 +73,17 @@ class Inputs:
         if block is None or not (block.get(key) or key in players):
             raise NotCarried(f"its {purpose} must be a market's statistic, or a number, a schedule or a player")
         return self.series(OldObject(name, block, "", players, Losses(self._document)), key)
+
+    def part(self, name: str, sign: int) -> str:
+        """The name of a signal that is the size of another's positive or negative part."""
+
+        def over(start_s: int, stop_s: int) -> Signal:
+            whole = self.signals[name](start_s, stop_s)
+            return replace(whole, values=np.maximum(sign * whole.values, 0.0))
+
+        part = f"{name}_{'positive' if sign > 0 else 'negative'}"
+        self.signals[part] = over
+        return part
 
     def _source(self, reference: str, key: str) -> Block:
         if reference in self.schedules:
