@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from gldcontrol.controllers import make_controller
 from gldcontrol.errors import InputError
 from gldcontrol.glm.market.carry import overridden
 from gldcontrol.glm.model import Model
@@ -179,3 +180,18 @@ def test_a_scenario_overrides_key_by_key():
     given = {"m": {"bidders": {"a": {"ramp_low": {"normal": [2, 1]}}, "b": {"enabled": False}}}, "frc": {}}
     expected = {"m": {"period": 300, "bidders": {"a": {"ramp_low": {"normal": [2, 1]}}}}, "p": {}, "frc": {}}
     assert overridden(carried, given) == expected
+
+
+def test_a_passive_controller_keeps_its_own_window_where_the_market_has_another(tmp_path):
+    def heater(window):
+        return (
+            "object house { object waterheater { object passive_controller { control_mode PROBABILITY_OFF;"
+            " observation_object m; observation_property current_market.clearing_price; expectation_object m;"
+            f" expectation_property current_price_mean_{window};"
+            f" stdev_observation_property current_price_stdev_{window};"
+            " }; }; }\n"
+        )
+
+    tables = model(tmp_path, MARKET + heater("24h") + heater("1h")).market.controllers
+    settings = [make_controller(name, table, tmp_path)[1] for name, table in tables.items()]
+    assert (settings[0].statistics_window, settings[-1].statistics_window) == (86400, 3600)

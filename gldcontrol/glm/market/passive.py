@@ -62,7 +62,7 @@ def _statistics(old: OldObject, observed: Market | None, market_of: MarketOf, in
         which, window_s = statistic(prop)
         if market.keeps(window_s):
             table[key] = f"{market.name}.{which}"
-        elif market is not observed or table.setdefault("window", window_s) != window_s:
+        elif market is not observed or table.setdefault("statistics_window", window_s) != window_s:
             raise NotCarried(f"{name} has one window for its statistics, and {prop} is over another")
     return table
 
