@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from copy import deepcopy
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StrictInt, Tag, model_validator
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.settings import InputPath, Settings
+from gldcontrol.tariffs.settings import TARIFF, Tariff
 from gldcontrol.validation import validated
 
 SOURCES = ("model", "url", "replay")
@@ -50,6 +51,10 @@ def _engine_text(value: Any) -> Any:
 Moment = Annotated[datetime, BeforeValidator(_not_a_number)]
 EngineName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_:.]*$")]
 EngineText = Annotated[str, Field(pattern=r"^[^\r\n\x00]*$"), BeforeValidator(_engine_text)]
+FileOrTariff = Annotated[
+    Annotated[InputPath, Tag("<file>")] | Annotated[Literal["tariff"], Tag("<tariff>")],
+    Discriminator(lambda value: "<tariff>" if value == TARIFF else "<file>"),
+]
 
 
 class TimeSettings(Settings):
@@ -78,7 +83,7 @@ class SimulatorSettings(Settings):
 
 
 class PriceSettings(Settings):
-    day_ahead: InputPath | None = None
+    day_ahead: FileOrTariff | None = None
     real_time: InputPath | None = None
 
 
@@ -91,10 +96,19 @@ class Scenario(Settings):
     time: TimeSettings = TimeSettings()
     simulator: SimulatorSettings
     prices: PriceSettings = PriceSettings()
+    tariff: Tariff | None = None
     signals: dict[str, InputPath] = {}
     controllers: dict[str, dict[str, Any]] = {}
     """Each table is validated by its own kind of controller."""
     record: RecordSettings = RecordSettings()
+
+    @model_validator(mode="after")
+    def _tariff_has_its_name(self) -> Self:
+        if self.tariff is None and self.prices.day_ahead == TARIFF:
+            raise ValueError('prices.day_ahead is "tariff", but there is no [tariff] table: add one, or name a file')
+        if self.tariff and TARIFF in self.signals:
+            raise ValueError("signals.tariff: the [tariff] table gives this signal, so choose another name")
+        return self
 
 
 def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:

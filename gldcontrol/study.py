@@ -28,6 +28,8 @@ from gldcontrol.simulators.interface import Feeder, Simulator
 from gldcontrol.simulators.local import LocalEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
+from gldcontrol.tariffs.prices import price_signal
+from gldcontrol.tariffs.settings import TARIFF
 from gldcontrol.wiring import Member, merged
 
 _log = logging.getLogger("gldcontrol")
@@ -57,6 +59,10 @@ class Study:
             raise error.within(path) from None
         self._settings = {name: settings for name, (_, settings) in made.items()}
         self.signals = self._read_signals()
+        if tariff := self.scenario.tariff:
+            self.signals[TARIFF] = price_signal(tariff, self.clock, self.signals)
+            if self.scenario.prices.day_ahead == TARIFF:
+                self.signals["day_ahead"] = self.signals[TARIFF]
         self.houses = houses_in(feeder.catalog)
         self.members: list[Member] = []
         for name, (controller, settings) in made.items():
@@ -82,7 +88,7 @@ class Study:
     def _read_signals(self) -> dict[str, Signal]:
         if taken := sorted(self.scenario.signals.keys() & _PRICE_LABELS.keys()):
             raise InputError(f"{self.path}: signals.{taken[0]}: name this file as prices.{taken[0]}")
-        files = {name: path for name, path in self.scenario.prices if path} | self.scenario.signals
+        files = {name: path for name, path in self.scenario.prices if isinstance(path, Path)} | self.scenario.signals
         zone = self.clock.zone
         signals = {name: read_prices(path, zone, _PRICE_LABELS.get(name, name)) for name, path in files.items()}
         for signal in signals.values():

@@ -1,0 +1,90 @@
+"""The scenario's [tariff] table. Prices are in $/kWh."""
+
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, StrictFloat, StrictInt, Tag, model_validator
+
+from gldcontrol.settings import Settings
+from gldcontrol.tariffs.presets import PRESETS
+
+TARIFF = "tariff"
+"""The signal that carries the price of a kWh in the first tier."""
+
+
+def _a_date(value: Any) -> Any:
+    if not isinstance(value, str | date):
+        raise ValueError(f"should be a date like 2017-07-06, not {value}")
+    return value
+
+
+Price = Annotated[
+    Annotated[StrictFloat, Tag("<number>")] | Annotated[str, Field(min_length=1), Tag("<signal>")],
+    Discriminator(lambda value: "<signal>" if isinstance(value, str) else "<number>"),
+]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Hour = Annotated[StrictFloat, Field(ge=0, le=24)]
+
+
+class Period(Settings):
+    """A price that takes the place of the tariff's own whenever every given condition holds, by the local clock."""
+
+    price: Price
+    hours: list[Hour] = [0, 24]
+    weekdays: list[Weekday] | None = None
+    months: list[Annotated[StrictInt, Field(ge=1, le=12)]] | None = None
+    dates: list[Annotated[date, BeforeValidator(_a_date)]] | None = None
+
+    @model_validator(mode="after")
+    def _spans_some_time(self) -> Self:
+        if len(self.hours) != 2 or self.hours[0] == self.hours[1] or self.hours == [24, 0]:
+            raise ValueError("hours should be a start and a different end, such as [15, 19] or [22, 6]")
+        return self
+
+
+class Tier(Settings):
+    """A price that is added to each kWh of the month from `above_kwh` up to the next tier."""
+
+    above_kwh: StrictFloat = Field(default=0, ge=0)
+    price: StrictFloat
+
+
+class Tariff(Settings):
+    preset: Literal["tucson_flat", "tucson_tou"] | None = None
+    price: Price = 0.0
+    periods: dict[str, Period] = {}
+    tiers: list[Tier] = []
+    prorate_tiers: bool = False
+    monthly_fee: StrictFloat = Field(default=0, ge=0)
+    export_price: Price | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_preset(cls, table: Any) -> Any:
+        return _merged(PRESETS.get(str(table.get("preset")), {}), table) if isinstance(table, Mapping) else table
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if "price" not in self.model_fields_set and not self.tiers:
+            raise ValueError("give a preset, a price or tiers")
+        if any(upper.above_kwh <= lower.above_kwh for lower, upper in pairwise(self.tiers)):
+            raise ValueError("above_kwh should rise from each of the tiers to the next")
+        return self
+
+    @property
+    def first_tier_price(self) -> float:
+        return self.tiers[0].price if self.tiers and not self.tiers[0].above_kwh else 0.0
+
+    @property
+    def followed(self) -> dict[str, str]:
+        """The signals that set the price of an import, by the key that names them."""
+        prices = {"price": self.price} | {f"periods.{name}.price": each.price for name, each in self.periods.items()}
+        return {key: price for key, price in prices.items() if isinstance(price, str)}
+
+
+def _merged(under: Any, over: Any) -> Any:
+    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
+        return over
+    return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}
