@@ -28,8 +28,8 @@ from gldcontrol.simulators.interface import Feeder, Simulator
 from gldcontrol.simulators.local import LocalEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
-from gldcontrol.tariffs.prices import price_signal
 from gldcontrol.tariffs.settings import TARIFF
+from gldcontrol.tariffs.source import TariffSource
 from gldcontrol.wiring import Member, merged
 
 _log = logging.getLogger("gldcontrol")
@@ -59,14 +59,17 @@ class Study:
             raise error.within(path) from None
         self._settings = {name: settings for name, (_, settings) in made.items()}
         self.signals = self._read_signals()
-        if tariff := self.scenario.tariff:
-            self.signals[TARIFF] = price_signal(tariff, self.clock, self.signals)
-            if self.scenario.prices.day_ahead == TARIFF:
-                self.signals["day_ahead"] = self.signals[TARIFF]
+        self._tariff = TariffSource(self.scenario.tariff, self.path)
+        self.signals |= self._tariff.known_ahead(self.clock, self.signals, self.warn)
+        if self.scenario.prices.day_ahead == TARIFF:
+            self.signals["day_ahead"] = self._tariff.as_day_ahead(self.signals)
         self.houses = houses_in(feeder.catalog)
         self.members: list[Member] = []
         for name, (controller, settings) in made.items():
             self.members.append(self._set_up(name, controller, settings))
+            if relay := self._tariff.relay_once_possible(self._signal_names()):
+                self.members.append(Member(TARIFF, relay, relay.ports))
+        self._tariff.require(self._signal_names())
         self.recorded = merged(self._addresses(text) for text in self.scenario.record.properties)
 
     def warn(self, message: str) -> None:
@@ -94,6 +97,9 @@ class Study:
         for signal in signals.values():
             signal.require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
         return {n: over(self.clock.start_s, self.clock.stop_s) for n, over in self._market.signals.items()} | signals
+
+    def _signal_names(self) -> set[str]:
+        return {*self.signals, *(name for member in self.members for name in member.ports.signals)}
 
     def _set_up(self, name: str, controller: Controller, settings: ControllerSettings) -> Member:
         catalog = self.simulator.feeder.catalog
