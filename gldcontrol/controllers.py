@@ -15,6 +15,9 @@ _KINDS = {
     "auction": "gldcontrol.transactive.auction:Auction",
     "stubauction": "gldcontrol.transactive.stub_auction:StubAuction",
     "passive": "gldcontrol.transactive.passive.controller:Passive",
+    "precool": "gldcontrol.voltage.precool:Precool",
+    "volt_var": "gldcontrol.voltage.volt_var:VoltVar",
+    "volt_watt": "gldcontrol.voltage.volt_watt:VoltWatt",
 }
 """Each class takes one argument, `settings`, whose annotation is the schema of its table."""
 

@@ -1,1 +1,1 @@
-"""Control of voltage by inverters."""
+"""Control of voltage by inverters and thermostats."""

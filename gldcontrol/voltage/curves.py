@@ -25,7 +25,21 @@ class VoltVarCurve(Settings):
         return self
 
 
-def per_unit(voltage_v: Array, nominal_v: float) -> Floats:
+class VoltWattCurve(Settings):
+    """Corners of the curve. The defaults are IEEE 1547's for category B, for an inverter that can go down to 0 W."""
+
+    v_hi_pu: PositiveFloat = 1.06
+    v_max_pu: float = Field(default=1.10, gt=0, le=2)
+    p_min_pu: float = Field(default=0.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _corners_in_order(self) -> Self:
+        if not self.v_hi_pu < self.v_max_pu:
+            raise ValueError("v_hi_pu must be below v_max_pu")
+        return self
+
+
+def per_unit(voltage_v: Array, nominal_v: Floats | float) -> Floats:
     """The magnitude of real or complex voltages. A meter reads 0 before the first solution, which becomes NaN."""
     magnitude_v = np.abs(voltage_v)
     return np.where(magnitude_v > 0, magnitude_v / nominal_v, np.nan)
@@ -36,3 +50,8 @@ def volt_var(voltage_pu: Floats, curve: VoltVarCurve) -> Floats:
     corners_pu = [curve.v_min_pu, curve.v_lo_pu, curve.v_hi_pu, curve.v_max_pu]
     reactive_pu = np.interp(voltage_pu, corners_pu, [curve.q_set_pu, 0, 0, -curve.q_set_pu])
     return np.where(np.isnan(voltage_pu), 0.0, reactive_pu)
+
+
+def volt_watt(voltage_pu: Floats, curve: VoltWattCurve) -> Floats:
+    """The most real power to inject, per unit of rating."""
+    return np.interp(voltage_pu, [curve.v_hi_pu, curve.v_max_pu], [1.0, curve.p_min_pu])

@@ -38,7 +38,7 @@ def feeder_glm(spec: FeederSpec) -> str:
         glm_object("csv_reader", "weather_reader", filename=weather_file),
         glm_object("climate", "weather", reader="weather_reader", tmyfile=weather_file),
         "",
-        *primary(services),
+        *primary(services, spec.network),
         "",
         *secondary.configurations(services),
     ]

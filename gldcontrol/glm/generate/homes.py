@@ -20,7 +20,7 @@ def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
     if _is_among(spec.battery_share, number):
         yield from _battery(number, phases, Draws(spec.seed, f"battery_{number}"))
     if _is_among(spec.pv_share, number):
-        yield from _pv(number, phases, Draws(spec.seed, f"pv_{number}"))
+        yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
 
 
 def _is_among(share: float, number: int) -> bool:
@@ -106,7 +106,7 @@ def _water_heater(number: int, draws: Draws) -> str:
     )
 
 
-def _inverter(name: str, number: int, phases: str, rating_va: float, real_w: float) -> str:
+def _inverter(name: str, number: int, phases: str, mode: str, rating_va: float, real_w: float) -> str:
     return glm_object(
         "inverter",
         name,
@@ -114,7 +114,7 @@ def _inverter(name: str, number: int, phases: str, rating_va: float, real_w: flo
         phases=phases,
         generator_status="ONLINE",
         inverter_type="FOUR_QUADRANT",
-        four_quadrant_control_mode="CONSTANT_PQ",
+        four_quadrant_control_mode=mode,
         rated_power=rating_va,
         inverter_efficiency=0.97,
         P_Out=real_w,
@@ -124,7 +124,7 @@ def _inverter(name: str, number: int, phases: str, rating_va: float, real_w: flo
 
 def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
     inverter = f"battery_inverter_{number}"
-    yield _inverter(inverter, number, phases, rating_va=5000, real_w=0)
+    yield _inverter(inverter, number, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
     yield glm_object(
         "battery",
         f"battery_{number}",
@@ -138,10 +138,10 @@ def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
     )
 
 
-def _pv(number: int, phases: str, draws: Draws) -> Iterator[str]:
+def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
     inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
-    # With a panel behind it, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
-    yield _inverter(inverter, number, phases, rating_va, real_w=rating_va)
+    # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
+    yield _inverter(inverter, number, phases, mode, rating_va, real_w=rating_va)
     yield glm_object(
         "solar",
         f"pv_{number}",

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from math import sqrt
 from typing import NamedTuple
 
+from gldcontrol.glm.generate.spec import Network
 from gldcontrol.glm.generate.syntax import complex_text, glm_object
 
 PHASES = "ABC"
@@ -16,7 +17,6 @@ PRIMARY_V = 7200
 _FULL_HOUSES_PER_PHASE = 250
 _TRUNK_MILES = 3.0
 _TRUNK_OHM_PER_MILE = 0.9 + 0.8j  # about 2/0 ACSR on a crossarm
-_SOURCE_OHM = 0.05 + 0.6j  # about 8 % on 20 MVA
 _CAPACITOR_VAR_PER_HOUSE = 600
 _FEET_PER_MILE = 5280
 
@@ -30,14 +30,14 @@ class Service(NamedTuple):
     houses: range
 
 
-def primary(services: Sequence[Service]) -> Iterator[str]:
+def primary(services: Sequence[Service], network: Network) -> Iterator[str]:
     last = max(service.node for service in services)
     houses = _houses_by_phase(services)
     yield glm_object("meter", "substation", bustype="SWING", phases="ABCN", nominal_voltage=PRIMARY_V)
     yield _node("station_bus")
-    yield from _line("source", "substation", "station_bus", 1, _SOURCE_OHM, _FULL_HOUSES_PER_PHASE, houses)
+    yield from _line("source", "substation", "station_bus", 1, network.source_ohm, _FULL_HOUSES_PER_PHASE, houses)
     yield _node("node_0")
-    yield from _regulator("station_bus", "node_0")
+    yield from _regulator("station_bus", "node_0", network.regulator_v)
     for node in range(1, last + 1):
         # Load is spread evenly along the full feeder, so a section carries on average what lies beyond its middle.
         full = _FULL_HOUSES_PER_PHASE * (last - node + 0.5) / last
@@ -45,7 +45,7 @@ def primary(services: Sequence[Service]) -> Iterator[str]:
         ends = f"node_{node - 1}", f"node_{node}"
         yield _node(ends[1])
         yield from _line(f"line_{node}", *ends, _TRUNK_MILES / last, _TRUNK_OHM_PER_MILE, full, beyond)
-    yield _capacitor(f"node_{(2 * last + 2) // 3}", houses)
+    yield _capacitor(f"node_{(2 * last + 2) // 3}", houses, network)
 
 
 def _houses_by_phase(services: Sequence[Service]) -> dict[str, int]:
@@ -79,14 +79,14 @@ def _line(
     )
 
 
-def _regulator(start: str, end: str) -> Iterator[str]:
-    """It holds 123 V, give or take 1 V, on a 120 V base."""
+def _regulator(start: str, end: str, center_v: float) -> Iterator[str]:
+    """It holds `center_v`, give or take 1 V, on a 120 V base."""
     yield glm_object(
         "regulator_configuration",
         "regulator_settings",
         connect_type="WYE_WYE",
         Control="OUTPUT_VOLTAGE",
-        band_center=PRIMARY_V * 123 / 120,
+        band_center=PRIMARY_V * center_v / 120,
         band_width=PRIMARY_V * 2 / 120,
         time_delay=60,
         raise_taps=16,
@@ -98,8 +98,8 @@ def _regulator(start: str, end: str) -> Iterator[str]:
     yield glm_object("regulator", "regulator_1", **ends, phases="ABCN", configuration="regulator_settings")
 
 
-def _capacitor(node: str, houses: dict[str, int]) -> str:
-    """Each phase closes below 119 V and opens above 124 V."""
+def _capacitor(node: str, houses: dict[str, int], network: Network) -> str:
+    """Each phase switches on its own voltage."""
     return glm_object(
         "capacitor",
         "capacitor_1",
@@ -110,8 +110,8 @@ def _capacitor(node: str, houses: dict[str, int]) -> str:
         nominal_voltage=PRIMARY_V,
         control="VOLT",
         control_level="INDIVIDUAL",
-        voltage_set_low=PRIMARY_V * 119 / 120,
-        voltage_set_high=PRIMARY_V * 124 / 120,
+        voltage_set_low=PRIMARY_V * network.capacitor_closes_v / 120,
+        voltage_set_high=PRIMARY_V * network.capacitor_opens_v / 120,
         time_delay=120,
         **{f"capacitor_{phase}": str(_CAPACITOR_VAR_PER_HOUSE * houses[phase]) for phase in PHASES},
         **{f"switch{phase}": "OPEN" for phase in PHASES},

@@ -11,6 +11,16 @@ DAYS = 7
 
 
 @dataclass(frozen=True)
+class Network:
+    """The full feeder's source impedance, and its voltage settings on a 120 V base."""
+
+    source_ohm: complex = 0.05 + 0.6j  # about 8 % on 20 MVA
+    regulator_v: float = 123
+    capacitor_closes_v: float = 119
+    capacitor_opens_v: float = 124
+
+
+@dataclass(frozen=True)
 class FeederSpec:
     """Shares are fractions of the houses. `weather_file` is the path that the model names."""
 
@@ -19,6 +29,8 @@ class FeederSpec:
     pv_share: float = 0.6
     battery_share: float = 0.75
     weather_file: str = "weather.csv"
+    pv_control_mode: str = "CONSTANT_PQ"
+    network: Network = Network()
 
     def __post_init__(self) -> None:
         if not 1 <= self.houses <= MAX_HOUSES:

@@ -1,4 +1,4 @@
-"""A cloudless desert week, in the format of the engine's `csv_reader`."""
+"""A cloudless desert week, or a day with a storm, in the format of the engine's `csv_reader`."""
 
 from datetime import datetime, timedelta
 from math import cos, pi, radians, sin
@@ -14,6 +14,9 @@ _COOLEST_H, _HOTTEST_H = 5.5, 16.0
 _SOLAR_NOON_H = 12.48
 _DECLINATION = radians(22.3)
 _SF_PER_M2 = 10.7639
+_STORM_ARRIVES_H, _STORM_LEAVES_H = (14.5, 14 + 40 / 60), (16.0, 16.5)
+_STORM_SHADE = 0.9
+_STORM_COOLING_DEGF = 5
 
 
 def temperature_degf(day: int, hour: float) -> float:
@@ -38,24 +41,42 @@ def sunshine_w_per_m2(hour: float) -> tuple[float, float, float]:
     return direct, diffuse, direct * cos_zenith + diffuse
 
 
-def _row(moment: datetime) -> str:
+def storm_cover(hour: float) -> float:
+    """From 0 to 1: the TE Challenge's front (NIST SP 1900-603, Appendix B)."""
+    arrived, left = ((hour - begin) / (end - begin) for begin, end in (_STORM_ARRIVES_H, _STORM_LEAVES_H))
+    return max(0.0, min(arrived, 1.0, 1 - left))
+
+
+def _row(moment: datetime, storm: bool) -> str:
     day, hour = day_and_hour(moment)
-    outdoor_degf = temperature_degf(day, hour)
+    cover = storm_cover(hour) if storm else 0.0
+    outdoor_degf = temperature_degf(day, hour) - _STORM_COOLING_DEGF * cover
     # The air holds the same water all day, and saturation pressure doubles about every 22 degF.
     humidity = 0.4 * 2 ** ((78 - outdoor_degf) / 22)
-    sunshine = ",".join(f"{value / _SF_PER_M2:.1f}" for value in sunshine_w_per_m2(hour))
+    sunshine = ",".join(f"{value * (1 - _STORM_SHADE * cover) / _SF_PER_M2:.1f}" for value in sunshine_w_per_m2(hour))
     return f"{moment:%m:%d:%H:%M:%S},{outdoor_degf:.2f},{humidity:.3f},{sunshine},6"
 
 
-def weather_csv() -> str:
+def _csv(title: str, moments: list[datetime], storm: bool) -> str:
     # The reader looks for a row before the start, and takes the file's last row if there is none.
-    moments = [START - timedelta(minutes=_STEP_MIN), *week(_STEP_MIN)]
+    before = START - timedelta(minutes=_STEP_MIN)
     lines = [
-        "# Synthetic weather: a cloudless desert week. Units: degF, fraction, W/sf (three columns), mph.",
+        f"# Synthetic weather: {title}. Units: degF, fraction, W/sf (three columns), mph.",
         f"$lat_deg={LATITUDE_DEG}",
         f"$long_deg={LONGITUDE_DEG}",
         "$timezone_offset=-7",
         "temperature,humidity,solar_direct,solar_diffuse,solar_global,wind_speed",
-        *map(_row, moments),
+        *(_row(moment, storm) for moment in (before, *moments)),
     ]
     return "\n".join(lines) + "\n"
+
+
+def weather_csv() -> str:
+    return _csv("a cloudless desert week", week(_STEP_MIN), storm=False)
+
+
+def storm_csv() -> str:
+    """The week's first day with the storm, which has a row every minute because the engine does not interpolate."""
+    day = [moment for moment in week(1) if moment <= START + timedelta(days=1)]
+    moments = [moment for moment in day if moment.minute % _STEP_MIN == 0 or storm_cover(day_and_hour(moment)[1])]
+    return _csv("a desert day with a storm from 14:30 to 16:30", moments, storm=True)

@@ -1,0 +1,76 @@
+"""PNNL's precooling: an overvoltage lowers the cooling setpoint (NIST SP 1900-603, 2.4.3)."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from gldcontrol.control import Array, Ports, Setup, Step
+from gldcontrol.parameters import Parameter
+from gldcontrol.settings import ControllerSettings, Settings
+from gldcontrol.transactive.participant import values_within
+from gldcontrol.transactive.passive.devices import Thermostats
+from gldcontrol.transactive.passive.ramp import deviations, offset, signed_curve
+from gldcontrol.voltage.meters import meter_reads, meter_voltage_pu
+
+_BASE_V = 120
+
+
+class PriceResponse(Settings):
+    """A passive RAMP on the same setpoint, which a second controller could not write."""
+
+    observation: str
+    expectation: float
+    stdev: PositiveFloat
+    range_low: Parameter = 0.0
+    range_high: Parameter = 0.0
+    ramp_low: Parameter
+    ramp_high: Parameter
+
+
+class PrecoolSettings(ControllerSettings):
+    threshold_v: Parameter = 125.0
+    offset_degf: Parameter = 4.0
+    lockout: PositiveInt | None = None
+    price_response: PriceResponse | None = None
+
+
+class Precool:
+    """The lockout keeps the offset after the load that it adds has brought the voltage down."""
+
+    def __init__(self, settings: PrecoolSettings) -> None:
+        self._settings = settings
+
+    def setup(self, setup: Setup) -> Ports:
+        settings, self._thermostats = self._settings, Thermostats(setup, "cooling_setpoint", None)
+        cooled = np.isin(setup.houses.house, self._thermostats.names)
+
+        def setting(key: str, parameter: Parameter, low: float, high: float) -> Array:
+            return values_within(parameter, (low, high), key, setup.houses, setup)[cooled]
+
+        self._threshold_pu = setting("threshold_v", settings.threshold_v, 100, 150) / _BASE_V
+        self._offset_degf = setting("offset_degf", settings.offset_degf, 0, np.inf)
+        self._until_s = np.full(cooled.sum(), -np.inf)
+        if response := settings.price_response:
+            setup.require(response.observation)
+            self._ramp = signed_curve(
+                setting("price_response.range_low", response.range_low, -np.inf, 0),
+                setting("price_response.range_high", response.range_high, 0, np.inf),
+                setting("price_response.ramp_low", response.ramp_low, 0, np.inf),
+                setting("price_response.ramp_high", response.ramp_high, 0, np.inf),
+            )
+        return Ports(self._thermostats.reads | meter_reads(setup.houses.take(cooled), setup), self._thermostats.writes)
+
+    def step(self, step: Step) -> Mapping[str, Array]:
+        self._until_s[meter_voltage_pu(step) > self._threshold_pu] = self._release_s(step)
+        offset_degf = np.where(step.time_s < self._until_s, -self._offset_degf, 0.0)
+        if response := self._settings.price_response:
+            price = step.signals.get(response.observation, response.expectation)
+            offset_degf += offset(deviations(price, response.expectation, response.stdev), self._ramp)
+        return self._thermostats.shifted(offset_degf, step.readings)
+
+    def _release_s(self, step: Step) -> float:
+        if self._settings.lockout:
+            return step.time_s + self._settings.lockout
+        return (step.time.replace(hour=0, minute=0, second=0) + timedelta(days=1)).timestamp()
