@@ -1,32 +1,130 @@
 """What every run records, so that its metrics need nothing but the run folder."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 from gldcontrol.control import Addresses
 from gldcontrol.population import Catalog, Houses
+from gldcontrol.results.network import LOADS, METERS, Network
 
 METER_VOLTAGE = "measured_voltage_1"
 METER_POWER = "measured_real_power"
 METER_ENERGY = "measured_real_energy"
+REACTIVE_POWER = "measured_reactive_power"
+REACTIVE_ENERGY = "measured_reactive_energy"
+COMPLEX_POWER = "measured_power"
+HOUSE_ENERGY = "panel.energy"
+END_USE_ENERGY = "energy"
+"""In kVAh. On a house, it counts the HVAC alone."""
+INVERTER_POWER = "VA_Out"
+TAP_CHANGES = tuple(f"tap_{phase}_change_count" for phase in "ABC")
+SWITCHINGS = tuple(f"cap_{phase}_switch_count" for phase in "ABC")
 
-_HEAD_POWER = {"meter": METER_POWER, "triplex_meter": METER_POWER, "substation": "distribution_load"}
-_HOUSE_PROPERTIES = {
-    "meter": (METER_VOLTAGE, METER_POWER, METER_ENERGY),
-    "house": ("air_temperature", "hvac_load"),
-    "water_heater": ("temperature", "actual_load"),
-    "battery": ("state_of_charge",),
-}
+_HEAD_ENERGY = {"substation": "distribution_real_energy", **dict.fromkeys(METERS, METER_ENERGY)}
 
 
-def feeder_heads(catalog: Catalog) -> dict[str, str]:
-    """Each SWING bus with the property that gives its power, which is empty for a class that has none."""
-    swings = [entry for entry in catalog.rows() if catalog.setting(entry.name, "bustype") == "SWING"]
-    return {entry.name: _HEAD_POWER.get(entry.kind, "") for entry in swings}
+class Term(NamedTuple):
+    """A reading that goes into a sum, and its factor there."""
+
+    property: str
+    name: str
+    factor: complex = 1
+
+
+class Devices(NamedTuple):
+    """Every device of the model, with or without a house."""
+
+    houses: list[str]
+    water_heaters: list[str]
+    pv_inverters: list[str]
+    batteries: dict[str, str]
+    """By inverter. The battery's name is empty where only the inverter is known."""
+
+
+def devices(catalog: Catalog, houses: Houses) -> Devices:
+    def named(*groups: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(name for group in groups for name in group if name))
+
+    storing = houses.having("battery_inverter")
+    return Devices(
+        named(houses.house, catalog.of_kind("house")),
+        named(houses.water_heater, catalog.of_kind("waterheater")),
+        named(houses.pv_inverter, catalog.inverters_of("solar")),
+        dict(zip(storing.battery_inverter, storing.battery, strict=True)) | catalog.inverters_of("battery"),
+    )
+
+
+def head_power(network: Network) -> list[Term]:
+    """The complex power into the feeder, in VA. A plain node has none of its own, so what leaves it is summed."""
+    terms = []
+    for bus in network.swings:
+        if network.kind(bus) in METERS:
+            terms += [Term(METER_POWER, bus), Term(REACTIVE_POWER, bus, 1j)]
+        elif network.kind(bus) == "substation":
+            terms.append(Term("distribution_load", bus))
+        else:
+            children = [entry.name for entry in network.catalog.rows() if entry.parent == bus]
+            nodes = {bus, *(name for name in children if network.kind(name) not in METERS)}
+            terms += [Term(COMPLEX_POWER, n) for n in (bus, *children) if network.kind(n) in (*METERS, *LOADS)]
+            terms += [Term("power_in", link) for link, (start, _) in network.links.items() if start in nodes]
+            terms += [Term("power_out", link, -1) for link, (_, end) in network.links.items() if end in nodes]
+    return terms
+
+
+def head_energy(network: Network) -> list[Term]:
+    """The counters of the real energy into the feeder, in Wh, if every SWING bus has one."""
+    terms = [Term(_HEAD_ENERGY.get(network.kind(bus), ""), bus) for bus in network.swings]
+    return terms if all(term.property for term in terms) else []
+
+
+def head_reactive_energy(network: Network) -> list[Term]:
+    """The same for reactive energy, in varh."""
+    metered = all(network.kind(bus) in METERS for bus in network.swings)
+    return [Term(REACTIVE_ENERGY, bus) for bus in network.swings if metered]
+
+
+def losses(network: Network) -> list[Term]:
+    """The complex losses of the links up to the customers' meters, in VA."""
+    terms = []
+    for link in network.unmetered(list(network.links)):
+        # `power_losses` adds up the phases' magnitudes, and so overstates where coupling moves power between them.
+        if len(set(network.catalog.setting(link, "phases")) & set("ABC")) == 1:
+            terms.append(Term("power_losses", link))
+        else:
+            terms += [Term("power_in", link), Term("power_out", link, -1)]
+    return terms
+
+
+def unmetered_power(network: Network) -> list[Term]:
+    """The complex power of the loads that have no customer's meter, in VA."""
+    return [Term(COMPLEX_POWER, load) for load in network.unmetered(network.catalog.of_kind(*LOADS))]
+
+
+def voltages(catalog: Catalog, meter: str) -> list[str]:
+    """The properties that give a meter's line-to-neutral voltages."""
+    if meter not in catalog or catalog.entries[meter].kind != "meter":
+        return [METER_VOLTAGE, "measured_voltage_2"]
+    phases = [phase for phase in "ABC" if phase in catalog.setting(meter, "phases")]
+    return [f"measured_voltage_{phase}" for phase in phases or "ABC"]
 
 
 def standard_measurements(catalog: Catalog, houses: Houses) -> Addresses:
-    """The feeder's head, and each house's meter and devices, every address once."""
-    pairs = [(prop, bus) for bus, prop in feeder_heads(catalog).items() if prop]
-    for device, properties in _HOUSE_PROPERTIES.items():
-        pairs += [(prop, name) for prop in properties for name in getattr(houses, device) if name]
+    """The feeder's head, its links, the customers' meters and every device, each address once."""
+    network, found = Network(catalog, houses), devices(catalog, houses)
+    sums = (head_power, head_energy, head_reactive_energy, losses, unmetered_power)
+    pairs = [(term.property, term.name) for terms in sums for term in terms(network)]
+    pairs += [(prop, meter) for meter in network.meters for prop in voltages(catalog, meter)]
+    for names, properties in (
+        (network.meters, (METER_POWER, METER_ENERGY)),
+        (found.houses, ("air_temperature", "own_cooling_setpoint", "own_heating_setpoint")),
+        (found.houses, ("hvac_load", HOUSE_ENERGY, END_USE_ENERGY)),
+        (found.water_heaters, ("temperature", "own_tank_setpoint", "actual_load", END_USE_ENERGY)),
+        ([*found.pv_inverters, *found.batteries], (INVERTER_POWER,)),
+        (list(found.batteries.values()), ("state_of_charge",)),
+        (catalog.of_kind("regulator"), TAP_CHANGES),
+        (catalog.of_kind("capacitor"), SWITCHINGS),
+    ):
+        pairs += [(prop, name) for prop in properties for name in names if name]
     addresses: dict[str, list[str]] = {}
     for prop, name in dict.fromkeys(pairs):
         addresses.setdefault(prop, []).append(name)

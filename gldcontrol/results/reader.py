@@ -15,6 +15,7 @@ from gldcontrol.formats.times import parse_zone
 from gldcontrol.population import DEVICES, Catalog, Houses
 from gldcontrol.results.columns import TIME, addresses_of, decode, stacked
 from gldcontrol.results.folder import FORMAT_VERSION, MANIFEST, OBJECTS, TABLES, read_json
+from gldcontrol.results.network import Network
 from gldcontrol.results.parts import read_parts
 
 CHUNK_VALUES = 1 << 20
@@ -60,12 +61,16 @@ class Reader:
         columns = {key: np.array(column, float) for key, column in self._objects.get("house_columns", {}).items()}
         return Houses(house, meter, heater, inverter, battery, pv, columns)
 
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.catalog, self.houses)
+
     def tables(self) -> list[str]:
         return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
 
     def addresses(self, table: str) -> dict[str, list[str]]:
         """The objects of each property of the measurements or commands."""
-        first = next(self._parts(table, [TIME]), None)
+        first = next(self.parts(table, [TIME]), None)
         return {} if first is None else {name: names for name, names in addresses_of(first.schema).items() if names}
 
     def chunks(self, table: str, properties: Sequence[str] | None = None) -> Iterator[tuple[Ints, Values]]:
@@ -74,7 +79,7 @@ class Reader:
         sizes = {name: len(addresses[name]) for name in (addresses if properties is None else properties)}
         held: list[tuple[Ints, Values]] = []
         steps = 0
-        for part in self._parts(table, [TIME, *sizes]):
+        for part in self.parts(table, [TIME, *sizes]):
             held.append((part[TIME].to_numpy(), {name: decode(part, name, size) for name, size in sizes.items()}))
             steps += len(part)
             if steps * sum(sizes.values()) >= CHUNK_VALUES:
@@ -85,11 +90,12 @@ class Reader:
 
     def rows(self, table: str) -> pa.Table:
         """The whole of a plain table."""
-        parts = list(self._parts(table))
+        parts = list(self.parts(table))
         filled = [part for part in parts if len(part)] or parts[:1] or [pa.table({TIME: pa.array([], pa.int64())})]
         return pa.concat_tables(filled, promote_options="permissive")
 
-    def _parts(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+    def parts(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """A table in pieces of bounded size."""
         return read_parts(self.path / TABLES / table, columns)
 
 

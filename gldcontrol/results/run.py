@@ -9,7 +9,7 @@ import pandas as pd
 from gldcontrol.control import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, METRICS, SIGNALS, read_json
+from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, read_json
 from gldcontrol.results.reader import Reader, joined
 
 
@@ -46,12 +46,19 @@ class Run:
         return self._plain(SIGNALS)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table of the run, indexed by time."""
+        """Any table of the run, indexed by time, or by object if it holds metrics."""
         if name in (MEASUREMENTS, COMMANDS, SIGNALS):
             frame: pd.DataFrame = getattr(self, name)
             return frame
+        by_object = {path.stem: path for path in (self.path / BY_OBJECT).glob("[!.]*.csv")}
+        if name in by_object and name not in self._reader.tables():
+            # An object may be called 007 or NA.
+            rows = pd.read_csv(
+                by_object[name], dtype={OBJECT: str}, keep_default_na=False, na_values="", float_precision="round_trip"
+            )
+            return rows.set_index(OBJECT)
         if name not in self._reader.tables():
-            known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables()}))
+            known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables(), *by_object}))
             raise InputError(f"{self.path} has no table {name!r}: it has {known}")
         return self._plain(name)
 

@@ -1,34 +1,138 @@
-"""The voltage at the houses' meters."""
+"""The voltage at the customers' meters: Appendix B, metrics 4a to 4e."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gldcontrol.control import Array, Floats, Ints
 from gldcontrol.formats.values import split_value
 from gldcontrol.population import Catalog
-from gldcontrol.results.metrics.readings import Absent, house_meters, solved_readings
-from gldcontrol.results.probes import METER_VOLTAGE
+from gldcontrol.results import probes
+from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.readings import Absent, readings, recorded_times, require
+from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
-_SERVICE_V = 120.0
+SERVICE_V = 120.0
+BANDS = {
+    "below_range_b": (-1, 110.0),
+    "below_range_a": (-1, 114.0),
+    "above_range_a": (1, 126.0),
+    "above_range_b": (1, 127.0),
+    "outage": (-1, 10.0),
+}
+"""The side and limit of each band of ANSI C84.1, on a 120 V basis."""
+
+_ROUND_OFF_V = 1e-9
 _VOLTS_PER_UNIT = {"": 1.0, "V": 1.0, "kV": 1000.0}
+_COUNTED = [f"{what}_{band}" for what in ("hours", "events") for band in (*BANDS, "outside_range_a", "outside_range_b")]
+_KEYS = ("min_pu", "max_pu", "mean_pu", *_COUNTED, "mean_severity_index", "max_severity_index", "max_imbalance_percent")
 
 
-def voltage(run: Reader) -> tuple[float, float]:
-    """The lowest and highest reading at any house's meter, per unit of that meter's nominal voltage."""
-    meters = house_meters(run)
+def voltage(run: Reader, sheet: Sheet) -> None:
+    with sheet.giving("voltage", *_KEYS):
+        meters = run.network.meters
+        require(meters, "meter")
+        parts = [_figures(run, names, properties) for properties, names in _by_wiring(run, meters).items()]
+        for names, figures in parts:
+            sheet.table("meters", names, **figures)
+        column = {key: np.concatenate([figures[key] for _, figures in parts]) for key in parts[0][1]}
+        sheet.total(
+            "voltage",
+            min_pu=np.fmin.reduce(column["min_pu"]),
+            max_pu=np.fmax.reduce(column["max_pu"]),
+            mean_pu=column["mean_pu"].mean(),
+            **{key: _whole(key, column[key].sum()) for key in _COUNTED},
+            mean_severity_index=column["severity_index"].mean(),
+            max_severity_index=column["severity_index"].max(),
+        )
+        if np.isnan(column["max_imbalance_percent"]).all():
+            raise Absent("no customer's meter has readings on three phases")
+        sheet.total("voltage", max_imbalance_percent=np.nanmax(column["max_imbalance_percent"]))
+
+
+def _whole(key: str, total: float) -> float:
+    return int(total) if key.startswith("events") and np.isfinite(total) else total
+
+
+def imbalance_percent(line_v: Floats) -> Floats:
+    """ANSI C84.1's imbalance of the three line-to-line magnitudes on the first axis. NaN in an outage."""
+    mean_v = line_v.mean(axis=0)
+    return np.asarray(100 * np.abs(line_v - mean_v).max(axis=0) / np.where(mean_v > 0, mean_v, np.nan))
+
+
+def _by_wiring(run: Reader, meters: Sequence[str]) -> dict[tuple[str, ...], list[str]]:
+    """The meters that share their voltage properties. A replay may know only a triplex meter's first leg."""
+    second = "measured_voltage_2"
+    has_second = set(run.addresses(MEASUREMENTS).get(second, ()))
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for meter in meters:
+        properties = (prop for prop in probes.voltages(run.catalog, meter) if prop != second or meter in has_second)
+        groups.setdefault(tuple(properties), []).append(meter)
+    return groups
+
+
+def _phasors(run: Reader, meters: Sequence[str], properties: Sequence[str]) -> Iterator[tuple[Ints, Array]]:
+    """Times, and volts as phases by steps by meters."""
+    for times_s, volts in readings(run, dict.fromkeys(properties, meters)):
+        yield times_s, volts.reshape(len(volts), len(properties), len(meters)).swapaxes(0, 1)
+
+
+def _line_to_line_v(volts: Array, properties: Sequence[str]) -> Floats:
+    if len(properties) == 1:
+        return np.full(volts.shape, np.nan)
+    if probes.METER_VOLTAGE in properties:
+        return np.abs(volts.sum(axis=0, keepdims=True))  # The engine gives both legs in phase.
+    return np.abs(volts - np.roll(volts, 1, axis=0))
+
+
+def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple[list[str], dict[str, Floats]]:
     nominal_v = np.array([_nominal_v(run.catalog, meter) for meter in meters])
-    low_pu = high_pu = np.nan
-    for volts in solved_readings(run, {METER_VOLTAGE: meters}):
-        per_unit = (np.abs(volts) / nominal_v).ravel()
-        low_pu, high_pu = np.fmin.reduce(per_unit, initial=low_pu), np.fmax.reduce(per_unit, initial=high_pu)
-    if not np.isfinite(high_pu):
-        raise Absent("the meters' voltage has no reading")
-    return float(low_pu), float(high_pu)
+    low, high, imbalance = np.full((3, len(meters)), np.nan)
+    sums = {key: np.zeros(len(meters)) for key in ("pu", "line_v", "severity")}
+    steps_in, events = np.zeros((2, len(BANDS), len(meters)))
+    was_in = np.zeros((len(BANDS), 1, len(meters)), bool)
+    last = np.empty((len(properties), 0, len(meters)))
+    steps = 0
+    for _, chunk in _phasors(run, meters, properties):
+        volts = np.concatenate([last, chunk], axis=1)
+        last = volts[:, -1:]
+        if volts.shape[1] < 2:
+            continue
+        if not steps:  # Stock shows 0 V until its first solution, so the next reading stands in.
+            volts[:, 0] = np.where(np.abs(volts[:, 0]).sum(axis=0) > 0, volts[:, 0], volts[:, 1])
+        per_unit = np.abs(volts).mean(axis=0) / nominal_v
+        low, high = np.fmin(low, np.fmin.reduce(per_unit)), np.fmax(high, np.fmax.reduce(per_unit))
+        held, line_v = per_unit[:-1], _line_to_line_v(volts, properties)
+        steps += len(held)
+        sums["pu"] += held.sum(axis=0)
+        sums["line_v"] += line_v[:, :-1].mean(axis=0).sum(axis=0)
+        sums["severity"] += np.hypot(np.diff(per_unit, axis=0), 1).sum(axis=0)
+        if len(properties) == 3:
+            imbalance = np.fmax(imbalance, np.fmax.reduce(imbalance_percent(line_v)))
+        inside = np.array([side * (held * SERVICE_V - limit_v) > _ROUND_OFF_V for side, limit_v in BANDS.values()])
+        steps_in += inside.sum(axis=1)
+        events += (inside & ~np.concatenate([was_in, inside[:, :-1]], axis=1)).sum(axis=1)
+        was_in = inside[:, -1:]
+    recorded_times(run)
+    mean_pu = sums["pu"] / steps
+    figures = {"nominal_v": nominal_v, "min_pu": low, "max_pu": high, "mean_pu": mean_pu}
+    figures |= {"mean_line_to_neutral_v": mean_pu * nominal_v, "mean_line_to_line_v": sums["line_v"] / steps}
+    figures |= {"max_imbalance_percent": imbalance, "severity_index": sums["severity"]}
+    for what, counts in (("hours", steps_in * run.clock.step_s / 3600), ("events", events)):
+        by_band = dict(zip(BANDS, np.where(np.isnan(mean_pu), np.nan, counts), strict=True))
+        by_band |= {f"outside_range_{r}": by_band[f"below_range_{r}"] + by_band[f"above_range_{r}"] for r in "ab"}
+        figures |= {f"{what}_{band}": values for band, values in by_band.items()}
+    return meters, figures
 
 
 def _nominal_v(catalog: Catalog, meter: str) -> float:
-    text = catalog.setting(meter, "nominal_voltage")
-    if not text:
-        return _SERVICE_V
+    if meter not in catalog:
+        return SERVICE_V
+    names = (meter, *(entry.name for entry in catalog.ancestors(meter)))
+    text = next(filter(None, (catalog.setting(name, "nominal_voltage") for name in names)), "")
+    if not text and catalog.entries[meter].kind != "meter":
+        return SERVICE_V
     value, unit = split_value(text)
     if not isinstance(value, float) or not value > 0 or unit not in _VOLTS_PER_UNIT:
         raise Absent(f"the nominal_voltage of {meter}, {text!r}, is not a voltage")

@@ -1,0 +1,76 @@
+"""Where the groups of metrics put their totals, their reasons for having none, and their figures by object."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, replacing, write_json
+from gldcontrol.results.metrics.readings import Absent
+
+
+class Sheet:
+    """A group is a function `(run: Reader, sheet: Sheet) -> None`:
+
+    with sheet.giving("bills", "total_usd"):  # Absent, if raised inside, is the reason for each key not yet given.
+        sheet.total("bills", total_usd=usd.sum())
+        sheet.table("bills", meters, total_usd=usd)
+    """
+
+    def __init__(self) -> None:
+        self._totals: dict[str, dict[str, Any]] = {}
+        self._absent: dict[str, str] = {}
+        self._tables: dict[str, dict[str, dict[str, Any]]] = {}
+
+    @contextmanager
+    def giving(self, group: str, *keys: str) -> Iterator[None]:
+        try:
+            yield
+        except Absent as reason:
+            self.absent(group, keys, str(reason))
+
+    def absent(self, group: str, keys: Sequence[str], reason: str) -> None:
+        for key in keys:
+            if key not in self._totals.get(group, ()):
+                self._absent.setdefault(f"{group}.{key}", reason)
+
+    def total(self, group: str, /, **values: Any) -> None:
+        """Give totals. One that is not finite is absent."""
+        for key, value in values.items():
+            if isinstance(value, float) and not math.isfinite(value):
+                self.absent(group, [key], "some of the readings that it needs are missing")
+            else:
+                self._totals.setdefault(group, {})[key] = value.item() if isinstance(value, np.generic) else value
+
+    def table(self, name: str, objects: Sequence[str], /, **columns: ArrayLike) -> None:
+        """Add columns, or rows, to a table by object. NaN is an empty cell."""
+        rows = self._tables.setdefault(name, {})
+        for column, values in columns.items():
+            for key, value in zip(objects, np.asarray(values).tolist(), strict=True):
+                rows.setdefault(key, {})[column] = "" if isinstance(value, float) and math.isnan(value) else value
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        """Store the tables and metrics.json, and return the content of that."""
+        for name, rows in self._tables.items():
+            if rows:
+                (folder / BY_OBJECT).mkdir(exist_ok=True)
+                with replacing(folder / BY_OBJECT / f"{name}.csv") as file:
+                    file.write(_csv(rows).encode())
+        metrics = {**self._totals, "absent": self._absent}
+        write_json(folder / METRICS, metrics)
+        return metrics
+
+
+def _csv(rows: Mapping[str, Mapping[str, Any]]) -> str:
+    text = io.StringIO()
+    columns = dict.fromkeys(column for row in rows.values() for column in row)
+    writer = csv.DictWriter(text, [OBJECT, *columns], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({OBJECT: name, **row} for name, row in rows.items())
+    return text.getvalue()
