@@ -7,8 +7,11 @@ from typing import Any
 from gldcontrol.errors import RunError
 from gldcontrol.results.folder import METRICS
 from gldcontrol.results.metrics.bills import bills
+from gldcontrol.results.metrics.comfort import comfort
+from gldcontrol.results.metrics.equipment import actuations, batteries, green, loads, pv
 from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.market import market
+from gldcontrol.results.metrics.prices import prices
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
@@ -23,7 +26,7 @@ def _bills(run: Reader, sheet: Sheet) -> None:
             bills(run, sheet)
 
 
-_GROUPS = (feeder, _bills, voltage, market)
+_GROUPS = (feeder, _bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market)
 
 
 def write_metrics(run_path: str | Path) -> dict[str, Any]:

@@ -1,0 +1,92 @@
+"""Air and tank temperatures against the occupant's own setpoints: Appendix B, metrics 4k and 4l."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gldcontrol.control import Floats
+from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.probes import devices
+from gldcontrol.results.reader import Reader
+
+_KEYS = (
+    *("rms_deviation_degf", "max_deviation_degf", "mean_temperature_degf"),
+    *("longest_excursion_hours", "longest_excursion_mean_degf"),
+)
+
+
+def deviation_degf(temperature: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """How far above the highest wanted temperature, or below the lowest (negative). Zero between them."""
+    return np.asarray(temperature - np.minimum(np.maximum(temperature, lowest), highest))
+
+
+def comfort(run: Reader, sheet: Sheet) -> None:
+    found = devices(run.catalog, run.houses)
+    with sheet.giving("comfort", *_KEYS):
+        require(found.houses, "house")
+        _give(run, sheet, "comfort", "houses", found.houses, _air(run, found.houses))
+    with sheet.giving("water_heaters", *_KEYS):
+        require(found.water_heaters, "water heater")
+        _give(run, sheet, "water_heaters", "water_heaters", found.water_heaters, _tanks(run, found.water_heaters))
+
+
+def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
+    # Every house has both setpoints, but one means nothing without the equipment.
+    unheated, uncooled = (
+        np.array([run.catalog.setting(house, f"{kind}_system_type") == "NONE" for house in houses])
+        for kind in ("heating", "cooling")
+    )
+    wanted = dict.fromkeys(("air_temperature", "own_heating_setpoint", "own_cooling_setpoint"), houses)
+    for numbers in solved_readings(run, wanted):
+        air, heating, cooling = np.hsplit(numbers.real, 3)
+        yield air, deviation_degf(air, np.where(unheated, -np.inf, heating), np.where(uncooled, np.inf, cooling))
+
+
+def _tanks(run: Reader, heaters: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
+    for numbers in solved_readings(run, dict.fromkeys(("temperature", "own_tank_setpoint"), heaters)):
+        water, setpoint = np.hsplit(numbers.real, 2)
+        yield water, water - setpoint
+
+
+class _Excursions:
+    """Each object's longest unbroken run of steps on one side of its setpoint."""
+
+    def __init__(self, objects: int) -> None:
+        self._side, self._steps, self._sum, self.longest_steps, self.longest_sum = np.zeros((5, objects))
+
+    def add(self, deviation: Floats) -> None:
+        deviation = np.nan_to_num(deviation)
+        side = np.sign(deviation)
+        goes_on = side == self._side
+        self._side, self._steps, self._sum = side, self._steps * goes_on + abs(side), self._sum * goes_on + deviation
+        longer = self._steps > self.longest_steps
+        self.longest_steps[longer], self.longest_sum[longer] = self._steps[longer], self._sum[longer]
+
+
+def _give(
+    run: Reader, sheet: Sheet, group: str, table: str, names: Sequence[str], chunks: Iterator[tuple[Floats, Floats]]
+) -> None:
+    counts, squares, temperatures, largest = np.zeros((4, len(names)))
+    excursions = _Excursions(len(names))
+    for temperature, deviation in chunks:
+        known = np.isfinite(deviation)
+        counts += known.sum(axis=0)
+        squares += np.square(deviation).sum(axis=0, where=known)
+        temperatures += temperature.sum(axis=0, where=known)
+        largest = np.maximum(largest, np.abs(deviation).max(axis=0, where=known, initial=0))
+        for step in deviation:
+            excursions.add(step)
+    recorded_times(run)
+    if not counts.any():
+        raise Absent("there is no reading of both a temperature and its setpoint")
+    counts[counts == 0] = np.nan
+    hours = excursions.longest_steps * run.clock.step_s / 3600
+    mean = excursions.longest_sum / np.maximum(excursions.longest_steps, 1)
+    columns = np.where(
+        np.isnan(counts), np.nan, [np.sqrt(squares / counts), largest, temperatures / counts, hours, mean]
+    )
+    sheet.table(table, names, **dict(zip(_KEYS, columns, strict=True)))
+    every, worst = counts.sum(), columns[3].argmax()
+    totals = (np.sqrt(squares.sum() / every), columns[1].max(), temperatures.sum() / every, *columns[3:, worst])
+    sheet.total(group, **dict(zip(_KEYS, totals, strict=True)))
