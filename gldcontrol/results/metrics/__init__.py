@@ -1,6 +1,5 @@
 """A run's figures, computed from its folder alone."""
 
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,7 @@ from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
 
-
-def _bills(run: Reader, sheet: Sheet) -> None:
-    # The entry is `bills(run, sheet)`; the first branch goes once bills.py has that form.
-    with sheet.giving("bills", "total_usd"):
-        if len(signature(bills).parameters) == 1:
-            sheet.total("bills", total_usd=bills(run)[0])
-        else:
-            bills(run, sheet)
-
-
-_GROUPS = (feeder, _bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market)
+_GROUPS = (feeder, bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market)
 
 
 def write_metrics(run_path: str | Path) -> dict[str, Any]:

@@ -1,33 +1,128 @@
-"""What the houses pay for energy."""
+"""What the customers pay for energy (NIST SP 1900-603, Appendix B, metrics 1.d and 4.m)."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gldcontrol.control import Array, Floats, Ints
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
-from gldcontrol.results.metrics.readings import Absent, house_meters, readings
-from gldcontrol.results.probes import METER_ENERGY
+from gldcontrol.results.metrics.readings import Absent, readings, require
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, devices
 from gldcontrol.results.reader import Reader
 from gldcontrol.signals import Signal
+from gldcontrol.tariffs.charges import Accounts
+from gldcontrol.tariffs.settings import TARIFF, Tariff
+
+_PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
+_SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
+_SHARES = ("load_usd", "pv_revenue_usd", "battery_revenue_usd")
+_REFUNDS = ("rebate_usd", "incentive_usd")
 
 
-def bills(run: Reader) -> tuple[float]:
-    """Each step's net energy through the houses' meters at that step's price, in dollars."""
-    price = _price(run)
-    chunks = [(times, wh.real.sum(axis=1)) for times, wh in readings(run, {METER_ENERGY: house_meters(run)})]
-    times_s, counted_wh = (np.concatenate(column) for column in zip(*chunks, strict=True))
-    if len(times_s) < 2:
+def bills(run: Reader, sheet: Sheet) -> None:
+    """Each meter's bill and its parts, and their sums."""
+    meters = run.network.meters
+
+    def give(**columns: Floats) -> None:
+        sheet.total("bills", **{name: column.sum() for name, column in columns.items()})
+        sheet.table("bills", meters, **columns)
+
+    with sheet.giving("bills", "total_usd", *_PARTS, *_SPREAD, *_SHARES):
+        require(meters, "customer's meter")
+        pricing = _Pricing(run)
+        accounts = Accounts(pricing.tariff, run.clock, len(meters))
+        for starts_s, net_kwh, _ in _steps(run, meters):
+            accounts.add(starts_s, net_kwh, *pricing.at(starts_s))
+        total_usd = accounts.energy_usd + accounts.fixed_usd
+        give(total_usd=total_usd, **{part: getattr(accounts, part) for part in _PARTS})
+        sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in _SPREAD.items()})
+        if refunds := _refunds_usd(run, meters):
+            give(**refunds, after_market_usd=total_usd - sum(refunds.values()))
+        load_usd, with_pv_usd = _without_resources_usd(run, meters, pricing)
+        give(load_usd=load_usd, pv_revenue_usd=load_usd - with_pv_usd)
+        give(battery_revenue_usd=with_pv_usd - accounts.energy_usd)
+
+
+class _Pricing:
+    """The run's tariff, and the prices that it recorded."""
+
+    def __init__(self, run: Reader) -> None:
+        self._run, self._signals = run, run.rows(SIGNALS)
+        if table := run.manifest.get("scenario", {}).get("tariff"):
+            self.tariff, self._signal = Tariff.model_validate(table), TARIFF
+        elif names := [name for name in ("real_time", "day_ahead") if name in self._signals.column_names]:
+            self.tariff, self._signal = Tariff(price=names[0]), names[0]
+        else:
+            raise Absent("the run has no tariff, and no real_time or day_ahead price")
+
+    def at(self, times_s: Ints) -> tuple[Floats, Floats]:
+        """What an imported and an exported kWh are worth."""
+        export = self._signal if self.tariff.export_price is None else self.tariff.export_price
+        exports = self._recorded(export, times_s) if isinstance(export, str) else np.full(len(times_s), export)
+        return self._recorded(self._signal, times_s), exports
+
+    def _recorded(self, name: str, times_s: Ints) -> Floats:
+        prices = np.full(len(times_s), np.nan)
+        if name in self._signals.column_names and len(self._signals):
+            starts_s = self._signals[TIME].to_numpy()
+            prices = Signal(starts_s, starts_s + self._run.clock.step_s, self._signals[name].to_numpy()).at(times_s)
+        _require_finite(self._run, f"{name} price", times_s, prices)
+        return prices
+
+
+def _steps(run: Reader, meters: list[str], inverters: Sequence[str] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """In chunks: the steps' starts, the meters' net kWh, and the inverters' kWh by their power at each step's end."""
+    wanted = {METER_ENERGY: meters, **({INVERTER_POWER: inverters} if inverters else {})}
+    times_s, rows, steps = np.empty(0, np.int64), np.empty((0, len(meters) + len(inverters))), 0
+    for more_times_s, more_rows in readings(run, wanted):
+        times_s, rows = np.append(times_s[-1:], more_times_s), np.vstack([rows[-1:], more_rows.real])
+        counted_wh, output_w = rows[:, : len(meters)], rows[1:, len(meters) :]
+        _require_finite(run, f"reading of {METER_ENERGY} at every meter", times_s, counted_wh.sum(axis=1))
+        _require_finite(run, f"reading of {INVERTER_POWER} at every inverter", times_s[1:], output_w.sum(axis=1))
+        if len(output_w):
+            steps += len(output_w)
+            yield times_s[:-1], np.diff(counted_wh, axis=0) / 1000, output_w * (run.clock.step_s / 3.6e6)
+    if not steps:
         raise Absent("no step was finished")
-    prices = price.at(times_s[:-1])
-    for what, series in ((f"reading of {METER_ENERGY} at every meter", counted_wh), (price.label, prices)):
-        if (gaps := np.flatnonzero(~np.isfinite(series))).size:
-            raise Absent(f"there is no {what} for {run.clock.local(int(times_s[gaps[0]])).isoformat()}")
-    return (float(np.diff(counted_wh) @ prices) / 1000,)
 
 
-def _price(run: Reader) -> Signal:
-    signals = run.rows(SIGNALS)
-    for name in ("real_time", "day_ahead"):
-        if name in signals.column_names and len(signals):
-            starts_s = signals[TIME].to_numpy()
-            return Signal(starts_s, starts_s + run.clock.step_s, signals[name].to_numpy(), f"{name} price")
-    raise Absent("the run has no real_time or day_ahead price")
+def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) -> tuple[Floats, Floats]:
+    """The bills for energy that the meters would have had with the load alone, and with the load and PV."""
+    found, column = devices(run.catalog, run.houses), {meter: at for at, meter in enumerate(meters)}
+    houses = run.houses
+    meter_of = dict(zip([*houses.pv_inverter, *houses.battery_inverter], [*houses.meter, *houses.meter], strict=True))
+    inverters = {}
+    for name in (*found.pv_inverters, *found.batteries):
+        if meter := meter_of.get(name) or next((m for m in run.network.upstream(name) if m in column), ""):
+            inverters[name] = column[meter]
+    columns = np.array(list(inverters.values()), np.int64)
+    stores = np.array([name in found.batteries for name in inverters], bool)
+    load, with_pv = (Accounts(pricing.tariff, run.clock, len(meters)) for _ in range(2))
+    for starts_s, net_kwh, output_kwh in _steps(run, meters, list(inverters)):
+        prices = pricing.at(starts_s)
+        for accounts, removed in ((with_pv, stores), (load, ~stores)):
+            np.add.at(net_kwh.T, columns[removed], output_kwh.T[removed])
+            accounts.add(starts_s, net_kwh, *prices)
+    return load.energy_usd, with_pv.energy_usd
+
+
+def _refunds_usd(run: Reader, meters: list[str]) -> dict[str, Floats]:
+    """What the auctions gave back to the bidders at each meter. Empty if there is no auction."""
+    column = {meter: at for at, meter in enumerate(meters)}
+    usd: dict[str, Floats] = {}
+    for name in (name for name in run.tables() if name.endswith("_bids")):
+        for part in run.parts(name, ("meter", *_REFUNDS)):
+            if len(part) and part.num_columns > len(_REFUNDS):
+                sums = part.group_by("meter", use_threads=False).aggregate([(key, "sum") for key in _REFUNDS])
+                billed = [row for row in sums.to_pylist() if row["meter"] in column]
+                for key in _REFUNDS:
+                    usd.setdefault(key, np.zeros(len(meters)))
+                    usd[key][[column[row["meter"]] for row in billed]] += [row[f"{key}_sum"] for row in billed]
+    return usd
+
+
+def _require_finite(run: Reader, what: str, times_s: Ints, series: Array) -> None:
+    if (gaps := np.flatnonzero(~np.isfinite(series))).size:
+        raise Absent(f"there is no {what} for {run.clock.local(int(times_s[gaps[0]])).isoformat()}")

@@ -1,0 +1,163 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from studies import small_study
+
+import gldcontrol
+from gldcontrol.control import Clock
+from gldcontrol.population import Catalog, houses_in
+from gldcontrol.results.metrics.bills import bills
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.reader import Reader
+from gldcontrol.results.recorder import Recorder
+from gldcontrol.results.run import Run
+from gldcontrol.signals import Signal
+from gldcontrol.tariffs.prices import price_signal
+from gldcontrol.tariffs.settings import Tariff
+
+CATALOG = Catalog(
+    [
+        ("m1", "triplex_meter", 0, "", {}),
+        ("m2", "triplex_meter", 1, "", {}),
+        ("h1", "house", 2, "m1", {}),
+        ("h2", "house", 3, "m2", {}),
+        ("pv", "inverter", 4, "m1", {}),
+        ("panel", "solar", 5, "pv", {}),
+        ("store", "inverter", 6, "m1", {}),
+        ("cell", "battery", 7, "store", {}),
+    ]
+)
+TIERS = [{"price": 0.1}, {"above_kwh": 31, "price": 0.2}]
+CRITICAL = {"critical": {"price": 0.5, "hours": [16, 18], "dates": ["2017-07-06"]}}
+
+
+@pytest.fixture
+def billed(tmp_path):
+    """Bills hourly steps, from Thursday 6 July. m1 has the given kW, and m2 takes nothing."""
+
+    def billed(tariff, load, *, pv=0, battery=0, start="2017-07-06", signals=(), bids=(), inverters=True):
+        zone = ZoneInfo("America/New_York")
+        start_s = int(datetime.fromisoformat(start).replace(tzinfo=zone).timestamp())
+        clock = Clock(start_s, start_s + 3600 * len(load), 3600, zone)
+        times_s = np.arange(start_s, clock.stop_s + 1, 3600)
+        signals = {name: Signal(times_s[:-1], times_s[1:], np.array(v, float)) for name, v in dict(signals).items()}
+        tariff = Tariff.model_validate(tariff)
+        signals["tariff"] = price_signal(tariff, clock, signals)
+        recorder = Recorder(tmp_path, clock, {"scenario": {"tariff": tariff.model_dump(mode="json")}})
+        addresses = {"measured_real_energy": ["m1", "m2"]} | ({"VA_Out": ["pv", "store"]} if inverters else {})
+        recorder.begin(CATALOG, houses_in(CATALOG), addresses, {})
+        load, pv, battery = (np.append(0, 1000 * kw) for kw in np.broadcast_arrays(load, pv, battery))
+        counted_wh = 777.0 + np.cumsum(load - pv - battery)
+        for step, time_s in enumerate(times_s.tolist()):
+            row = {"measured_real_energy": [counted_wh[step], 5.0], "VA_Out": [pv[step] + 9j, battery[step]]}
+            recorder.add("measurements", time_s, {prop: np.array(row[prop]) for prop in addresses})
+            recorder.add_rows("signals", time_s, {name: float(signal.at(time_s)) for name, signal in signals.items()})
+            if bids:
+                recorder.add_rows("auction_bids", time_s, {key: np.array(column) for key, column in bids.items()})
+        sheet = Sheet()
+        bills(Reader(tmp_path), sheet)
+        metrics = sheet.write(tmp_path)
+        return Run(tmp_path).table("bills").loc["m1"], metrics
+
+    return billed
+
+
+@pytest.mark.parametrize(
+    ("tariff", "case", "usd"),
+    [
+        ({"price": 0.12, "monthly_fee": 31}, {}, 48 * 0.12 + 1),
+        ({"preset": "tucson_flat"}, {}, 48 * 0.102013 + 13 / 31),
+        ({"preset": "tucson_flat"}, {"load": [50] * 24}, 33.076 + 40.576 + 17.3304 + 43.0332 + 13 / 31),
+        ({"preset": "tucson_tou"}, {}, 40 * 0.098484 + 8 * 0.138719 + 10 / 31),
+        ({"preset": "tucson_tou"}, {"start": "2017-07-08"}, 48 * 0.098484 + 10 / 31),
+        ({"price": 0.1, "periods": CRITICAL}, {"load": [2] * 48}, 92 * 0.1 + 4 * 0.5),
+        ({"tiers": TIERS}, {}, 31 * 0.1 + 17 * 0.2),
+        ({"price": 0.1, "tiers": [{"above_kwh": 31, "price": 0.1}]}, {}, 31 * 0.1 + 17 * 0.2),
+        ({"tiers": TIERS, "prorate_tiers": True}, {}, 1 * 0.1 + 47 * 0.2),
+        ({"price": "day_ahead"}, {"load": [1, 3], "signals": {"day_ahead": [0.1, -0.02]}}, 0.1 - 0.06),
+        ({"price": "real_time", "tiers": TIERS}, {"load": [1, 3], "signals": {"real_time": [1, 2]}}, 1.1 + 3 * 2.1),
+        ({"tiers": TIERS}, {"load": [40, -6]}, 31 * 0.1 + 3 * 0.2),
+        ({"tiers": TIERS}, {"load": [40, -50]}, -10 * 0.1),
+        ({"tiers": TIERS, "export_price": 0}, {"load": [40, -6]}, 31 * 0.1 + 9 * 0.2),
+        ({"price": 0.1, "export_price": "x"}, {"load": [4, -6], "signals": {"x": [9, 0.03]}}, 0.4 - 0.18),
+        ({"price": 0.1, "periods": {"p": {"price": 1, "hours": [1, 2]}}}, {"start": "2017-11-05"}, 44 * 0.1 + 4),
+    ],
+)
+def test_a_bill_equals_the_one_worked_out_by_hand(billed, tariff, case, usd):
+    assert billed(tariff, **{"load": [2] * 24} | case)[0].total_usd == pytest.approx(usd)
+
+
+@pytest.mark.usefixtures("any_part_size")
+@pytest.mark.parametrize(("start", "days"), [("2017-06-30T21:00", 30), ("2017-12-31T21:00", 31)])
+def test_a_new_month_restarts_the_tiers_and_has_its_own_share_of_the_fee(billed, start, days):
+    bill, _ = billed({"tiers": TIERS, "monthly_fee": 10}, [20] * 5, start=start)
+    assert bill.tier_usd == pytest.approx((60 - 31) * 0.1 + (40 - 31) * 0.1)
+    assert bill.fixed_usd == pytest.approx(10 * (3 / 24 / days + 2 / 24 / 31))
+
+
+@pytest.mark.usefixtures("any_part_size")
+def test_a_bill_is_split_by_part_and_by_resource(billed):
+    tariff = {"price": 0.2, "export_price": 0.05, "monthly_fee": 248}
+    bill, metrics = billed(tariff, [2, 2, 4], pv=[6, 3, 0], battery=[-3, 0, 2])
+    assert bill.to_dict() == pytest.approx(
+        {"total_usd": 1.3, "import_kwh": 2, "export_kwh": 2, "import_usd": 0.4, "export_usd": 0.1, "tier_usd": 0}
+        | {"fixed_usd": 1, "load_usd": 1.6, "pv_revenue_usd": 4 * 0.2 + 5 * 0.05, "battery_revenue_usd": 0.4 - 0.15}
+    )
+    spread = [metrics["bills"][f"{key}_usd"] for key in ("total", "min", "p10", "median", "p90", "max")]
+    assert spread == pytest.approx([2.3, 1, 1.03, 1.15, 1.27, 1.3])
+
+
+def test_without_the_inverters_readings_only_the_split_is_absent(billed):
+    bill, metrics = billed({"price": 0.1}, [2], inverters=False)
+    assert bill.total_usd == pytest.approx(0.2)
+    assert metrics["absent"].keys() == {"bills.load_usd", "bills.pv_revenue_usd", "bills.battery_revenue_usd"}
+
+
+@pytest.mark.usefixtures("any_part_size")
+def test_an_auctions_refunds_go_to_the_bidders_meters(billed):
+    bids = {"meter": ["", "m1", "m2", "m1"], "rebate_usd": [9, 0.1, 0.5, 0.2], "incentive_usd": [0, 0, 0.25, 0.01]}
+    bill, metrics = billed({"price": 1}, [2, 2], bids=bids)  # Three clearings.
+    assert [bill.rebate_usd, bill.incentive_usd, bill.after_market_usd] == pytest.approx([0.9, 0.03, 4 - 0.93])
+    assert metrics["bills"]["rebate_usd"] == pytest.approx(2.4)
+
+
+CONSTANT_LOADS = """\
+clock { timezone MST7; starttime '2017-07-06 14:30:00'; stoptime '2017-07-06 15:30:00'; }
+module powerflow { solver_method NR; }
+module generators;
+module residential { implicit_enduses NONE; }
+object triplex_meter { name m1; phases AS; bustype SWING; nominal_voltage 120; }
+object house {
+  name h1; parent m1; cooling_system_type NONE; heating_system_type NONE; fan_type NONE;
+  object ZIPload { base_power 3; power_fraction 1; power_pf 1; current_fraction 0; impedance_fraction 0; };
+}
+object inverter {
+  name inv1; parent m1; phases AS; inverter_type FOUR_QUADRANT; four_quadrant_control_mode CONSTANT_PQ;
+  generator_status ONLINE; rated_power 5000; inverter_efficiency 0.97; P_Out 1000;
+  object battery { name b1; use_internal_battery_model true; battery_type LI_ION; nominal_voltage 480;
+    battery_capacity 13500; round_trip_efficiency 0.86; state_of_charge 0.9; };
+}
+"""
+MARKET_OFF_PEAK = """\
+[time]
+step = 300
+[tariff]
+preset = "tucson_tou"
+price = "auction.price"
+[controllers.auction]
+capacity_reference_bid_price = 0.04
+[controllers.later]
+kind = "stubauction"
+clearing_price = "tariff"
+"""
+
+
+def test_the_engines_meter_is_billed_at_the_cleared_price_and_then_on_peak(tmp_path):
+    run = gldcontrol.run(small_study(tmp_path, MARKET_OFF_PEAK, CONSTANT_LOADS), tmp_path / "run")
+    prices = [0.072152 + 0.04] * 6 + [0.138719] * 6
+    assert run.signals["later.price"].tolist() == pytest.approx(prices)
+    bill, usd_per_kw = run.table("bills").loc["m1"], np.mean(prices)
+    assert bill.total_usd == pytest.approx(2 * usd_per_kw + 10 / 744)
+    assert [bill.load_usd, bill.battery_revenue_usd] == pytest.approx([3 * usd_per_kw, usd_per_kw])
