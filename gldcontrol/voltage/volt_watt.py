@@ -36,7 +36,7 @@ class VoltWatt:
         panel_of = setup.catalog.inverters_of("solar")
         if unknown := [name for name in inverters.names if name not in panel_of]:
             raise InputError(
-                f"controllers.{setup.name} finds no solar object under {some_of(unknown)}: run it on a model that has one"
+                f"controllers.{setup.name} finds no solar object under {some_of(unknown)}: it needs the model"
             )
         panels = [panel_of[name] for name in inverters.names]
         reads = {prop: Points(inverters.names, prop) for prop in ("P_In", "inverter_efficiency")}

@@ -12,7 +12,7 @@ from gldcontrol.glm.generate.syntax import glm_object
 _HEAD = """\
 // Synthetic feeder from gldcontrol: houses {spec.houses}, seed {spec.seed}. It describes no real place.
 // Primary impedances are scaled, so that these houses move the voltage as those of a full feeder would.
-#set minimum_timestep=15
+#set minimum_timestep={spec.minimum_timestep}
 
 clock {{
   timezone MST7;

@@ -29,6 +29,7 @@ class FeederSpec:
     pv_share: float = 0.6
     battery_share: float = 0.75
     weather_file: str = "weather.csv"
+    minimum_timestep: int = 15
     pv_control_mode: str = "CONSTANT_PQ"
     network: Network = Network()
 

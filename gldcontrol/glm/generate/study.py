@@ -9,8 +9,8 @@ from gldcontrol.errors import InputError, some_of
 from gldcontrol.glm.generate.feeder import feeder_glm
 from gldcontrol.glm.generate.prices import day_ahead_csv, real_time_csv
 from gldcontrol.glm.generate.spec import FeederSpec
-from gldcontrol.glm.generate.te_challenge import challenge_glm
-from gldcontrol.glm.generate.weather import storm_csv, weather_csv
+from gldcontrol.glm.generate.te_challenge import challenge_files
+from gldcontrol.glm.generate.weather import weather_csv
 
 _SCENARIO = """\
 # {title} The model, weather and prices are synthetic.
@@ -73,11 +73,7 @@ def example_files() -> dict[str, str]:
         frc="configs/frc.toml",
         baseline="configs/baseline.toml",
     )
-    return study_files(12, 1, layout) | {
-        "models/glm/feeder-200.glm": feeder_glm(FeederSpec(200)),
-        "models/glm/te-challenge.glm": challenge_glm(),
-        "models/glm/storm.csv": storm_csv(),
-    }
+    return study_files(12, 1, layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))} | challenge_files()
 
 
 def _seen_from(file: str, target: str) -> str:

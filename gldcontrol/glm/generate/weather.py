@@ -1,4 +1,4 @@
-"""A cloudless desert week, or a day with a storm, in the format of the engine's `csv_reader`."""
+"""A cloudless desert week, which may have a storm each afternoon."""
 
 from datetime import datetime, timedelta
 from math import cos, pi, radians, sin
@@ -8,6 +8,7 @@ from gldcontrol.glm.generate.spec import DAYS, START, day_and_hour, week
 LATITUDE_DEG = 32
 LONGITUDE_DEG = -111
 _STEP_MIN = 5
+VARYING = ("temperature", "humidity", "solar_direct", "solar_diffuse", "solar_global")
 _HIGHS_DEGF = (104, 106, 103, 100, 98, 101, 103)
 _LOWS_DEGF = (79, 80, 81, 78, 76, 76, 78)
 _COOLEST_H, _HOTTEST_H = 5.5, 16.0
@@ -47,36 +48,30 @@ def storm_cover(hour: float) -> float:
     return max(0.0, min(arrived, 1.0, 1 - left))
 
 
-def _row(moment: datetime, storm: bool) -> str:
+def conditions(moment: datetime, storm: bool = False) -> list[str]:
+    """The climate's properties that are named in VARYING."""
     day, hour = day_and_hour(moment)
     cover = storm_cover(hour) if storm else 0.0
     outdoor_degf = temperature_degf(day, hour) - _STORM_COOLING_DEGF * cover
     # The air holds the same water all day, and saturation pressure doubles about every 22 degF.
     humidity = 0.4 * 2 ** ((78 - outdoor_degf) / 22)
-    sunshine = ",".join(f"{value * (1 - _STORM_SHADE * cover) / _SF_PER_M2:.1f}" for value in sunshine_w_per_m2(hour))
-    return f"{moment:%m:%d:%H:%M:%S},{outdoor_degf:.2f},{humidity:.3f},{sunshine},6"
+    sunshine = (f"{value * (1 - _STORM_SHADE * cover) / _SF_PER_M2:.1f}" for value in sunshine_w_per_m2(hour))
+    return [f"{outdoor_degf:.2f}", f"{humidity:.3f}", *sunshine]
 
 
-def _csv(title: str, moments: list[datetime], storm: bool) -> str:
-    # The reader looks for a row before the start, and takes the file's last row if there is none.
-    before = START - timedelta(minutes=_STEP_MIN)
+def reader_csv(title: str, moments: list[datetime]) -> str:
+    """A file for the engine's `csv_reader`."""
     lines = [
         f"# Synthetic weather: {title}. Units: degF, fraction, W/sf (three columns), mph.",
         f"$lat_deg={LATITUDE_DEG}",
         f"$long_deg={LONGITUDE_DEG}",
         "$timezone_offset=-7",
-        "temperature,humidity,solar_direct,solar_diffuse,solar_global,wind_speed",
-        *(_row(moment, storm) for moment in (before, *moments)),
+        ",".join([*VARYING, "wind_speed"]),
+        *(",".join([f"{moment:%m:%d:%H:%M:%S}", *conditions(moment), "6"]) for moment in moments),
     ]
     return "\n".join(lines) + "\n"
 
 
 def weather_csv() -> str:
-    return _csv("a cloudless desert week", week(_STEP_MIN), storm=False)
-
-
-def storm_csv() -> str:
-    """The week's first day with the storm, which has a row every minute because the engine does not interpolate."""
-    day = [moment for moment in week(1) if moment <= START + timedelta(days=1)]
-    moments = [moment for moment in day if moment.minute % _STEP_MIN == 0 or storm_cover(day_and_hour(moment)[1])]
-    return _csv("a desert day with a storm from 14:30 to 16:30", moments, storm=True)
+    # The reader looks for a row before the start, and takes the file's last row if there is none.
+    return reader_csv("a cloudless desert week", [START - timedelta(minutes=_STEP_MIN), *week(_STEP_MIN)])
