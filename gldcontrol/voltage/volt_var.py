@@ -38,6 +38,7 @@ class VoltVar:
     def setup(self, setup: Setup) -> Ports:
         self._inverters = inverters = PvInverters(self._settings, setup)
         switched = inverters.names[inverters.modes == "CONSTANT_PQ"]
+        self._modes = np.full(len(switched), "CONSTANT_PF")
         if len(switched):
             setup.warn(
                 f"controllers.{setup.name} switches {some_of(list(switched))} to CONSTANT_PF, "
@@ -51,8 +52,8 @@ class VoltVar:
         }
         return Ports(inverters.reads | {"VA_Out": Points(inverters.names, "VA_Out")}, writes)
 
-    def step(self, step: Step) -> dict[str, Array | str]:
+    def step(self, step: Step) -> dict[str, Array]:
         reactive_pu = volt_var(self._inverters.observe(step), self._settings)
         real_pu = step.readings["VA_Out"].real / step.readings["rated_power"]
         factor = power_factor(real_pu, reactive_pu, self._settings.q_set_pu)
-        return {"power_factor": where_known(factor), MODE: "CONSTANT_PF"}
+        return {"power_factor": where_known(factor), MODE: self._modes}
