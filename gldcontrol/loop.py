@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from gldcontrol.control import Values
-from gldcontrol.errors import InputError, RunError
+from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.interrupts import Interrupts
 from gldcontrol.progress import progress_bar
 from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.results.recorder import Recorder
+from gldcontrol.results.report import REPORT, write_report
 from gldcontrol.sensing import Sensors, refuse_missing
 from gldcontrol.simulators.interface import Assignment
 from gldcontrol.study import Study
@@ -111,6 +112,10 @@ class Loop:
     def summarise(self) -> None:
         """Work out what a finished run shows."""
         write_metrics(self.folder)
+        try:
+            write_report([self.folder], self.folder / REPORT)
+        except GldcontrolError as error:  # The results stand without it, and it can be made later.
+            _log.warning(f"the run is complete, but has no report: {error}")
         self._recorder.note(timing=self._timing())
 
     def _timing(self) -> dict[str, float]:
@@ -153,8 +158,20 @@ def run_study(study: Study, out: Path | None, progress: bool) -> Path:
 
 def _provenance(study: Study) -> dict[str, Any]:
     versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
-    inputs = {str(path): f"sha256:{_sha256(path)}" for path in study.input_files()}
-    return {"name": study.path.stem, "scenario": study.resolved_scenario(), "versions": versions, "inputs": inputs}
+    files = study.input_files()
+    return {
+        "name": study.path.stem,
+        "scenario": study.resolved_scenario(),
+        "versions": versions,
+        "inputs": {str(path): f"sha256:{_sha256(path)}" for path in files},
+        "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
+    }
+
+
+def _says_synthetic(path: Path) -> bool:
+    """Whether a file opens with the comment that generated models, weather and prices have."""
+    with path.open("rb") as file:
+        return file.read(16).startswith((b"// Synthetic ", b"# Synthetic "))
 
 
 def _sha256(path: Path) -> str:

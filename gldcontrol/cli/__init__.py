@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import clear, demo, export, init, run, serve
+from gldcontrol.cli import clear, demo, export, init, report, run, serve
 from gldcontrol.errors import GldcontrolError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, init.init, run.run, serve.serve, export.export, clear.clear):
+for command in (demo.demo, init.init, run.run, report.report, serve.serve, export.export, clear.clear):
     app.command()(command)
 
 

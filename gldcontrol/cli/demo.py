@@ -1,11 +1,21 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 import gldcontrol
 from gldcontrol.cli.options import Out
+from gldcontrol.errors import RunError
 
 _HOUSES = 12
 
 
 def demo(out: Out = None) -> None:
-    """Run a day of an example feeder with and without control."""
+    """Run a day of an example feeder with and without control, and compare the two."""
     from gldcontrol.cli.summary import print_summary
     from gldcontrol.glm.generate import write_study
     from gldcontrol.results.folder import claim_folder
@@ -15,6 +25,49 @@ def demo(out: Out = None) -> None:
     print(
         f"One summer day of {_HOUSES} synthetic houses in GridLAB-D, without control and under NIST's FRC\n", flush=True
     )
-    runs = {name: gldcontrol.run(folder / "study" / f"{name}.toml", folder / name) for name in ("baseline", "frc")}
-    print_summary({name: run.metrics for name, run in runs.items()})
-    print(f"\nresults, and the study to edit: {folder}")
+    with _running_beside(folder / "study" / "baseline.toml", folder / "baseline"):
+        gldcontrol.run(folder / "study" / "frc.toml", folder / "frc")
+
+    from gldcontrol.results.report import REPORT, write_report
+
+    runs = [folder / "baseline", folder / "frc"]
+    print_summary({run.name: gldcontrol.load(run).metrics for run in runs})
+    write_report(runs, folder / REPORT)
+    print(f"\nresults, and the study to edit: {folder}\nthe comparison, for a browser:  {folder / REPORT}")
+
+
+@contextmanager
+def _running_beside(scenario: Path, out: Path) -> Iterator[None]:
+    """Run a scenario in a second process while the block runs, and then wait for it."""
+    # The package may be importable only through our own path, as in a checkout.
+    script = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _run_for_parent; _run_for_parent()"
+    command = [sys.executable, "-c", script, "run", str(scenario), "--out", str(out)]
+    pipe = subprocess.PIPE
+    # In its own session it misses Ctrl-C, and so is interrupted only once: when its input closes.
+    with subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe, start_new_session=True) as child:
+        assert child.stdin is not None
+        assert child.stderr is not None
+        try:
+            yield
+            messages = child.stderr.read().decode(errors="replace")
+            child.wait()
+        except BaseException:
+            child.stdin.close()
+            child.stderr.read()
+            child.wait()
+            raise
+    if child.returncode:
+        raise RunError(f"{scenario}: {messages.strip().removeprefix('error: ') or 'the run was killed'}")
+    sys.stderr.write(messages)
+
+
+def _run_for_parent() -> None:
+    """The command line, stopped when its input closes, which happens however the parent ends."""
+    from gldcontrol.cli import main
+
+    def stop_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    main()

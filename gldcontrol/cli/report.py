@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_OUT_HELP = "A new file, or an earlier report.  [default: report.html, in the run's folder if there is only one]"
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders. Changes are from the first.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help=_OUT_HELP)] = None,
+    house: Annotated[str | None, typer.Option(metavar="NAME", help="The house to show first.")] = None,
+) -> None:
+    """Write an HTML report of one run, or of several side by side."""
+    from gldcontrol.results.report import REPORT, write_report
+
+    out = out or (runs[0] / REPORT if len(runs) == 1 else Path(REPORT))
+    write_report(runs, out, house)
+    print(f"wrote {out}")

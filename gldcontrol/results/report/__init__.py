@@ -1,0 +1,72 @@
+"""The report: one HTML file that shows a run, or compares several, and needs no network."""
+
+import json
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.results.folder import replacing
+from gldcontrol.results.report import changes, provenance
+from gldcontrol.results.report.cases import open_cases
+from gldcontrol.results.report.charts import Page
+from gldcontrol.results.report.packing import packed
+from gldcontrol.results.report.sections import SECTIONS
+
+REPORT = "report.html"
+_MARK = b"<!doctype html>\n<!-- gldcontrol report -->\n"
+
+
+def write_report(run_paths: Sequence[str | Path], out: Path, house: str | None = None) -> None:
+    """Write `out`, which must be new or an earlier report. The first run is the one that the others are set against."""
+    page = Page(open_cases(run_paths), house)
+    _require_replaceable(out)
+    content = _MARK + _html(page).encode(errors="replace")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        _require_replaceable(out)
+        with replacing(out) as file:
+            file.write(content)
+    except OSError as error:
+        raise RunError(f"{out}: cannot write the report ({error.strerror or error})") from error
+
+
+def _require_replaceable(out: Path) -> None:
+    if out.is_file():
+        with out.open("rb") as file:
+            if file.read(len(_MARK)) == _MARK:
+                return
+    if out.exists() or out.is_symlink():
+        raise InputError(f"{out} is not a report and will not be overwritten: choose another file with --out")
+
+
+def _html(page: Page) -> str:
+    cases, folder = page.cases, Path(__file__).parent
+    sections = [section for build in SECTIONS if (section := build(page))]
+    runs = [{"label": case.label, "colour": case.colour} for case in cases]
+    data = {"runs": runs, "time_title": page.time_title, "span_s": page.span_s}
+    templates = Environment(
+        loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    return templates.get_template("page.html").render(
+        cases=cases,
+        sections=sections,
+        changes=changes,
+        provenance=provenance,
+        version=version("gldcontrol"),
+        # With no "<", nothing in the data can end its script element.
+        data=json.dumps(data | packed(sections), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=(folder / "report.css").read_text("utf-8"),
+        scripts=[_plotly_js(), (folder / "report.js").read_text("utf-8")],
+    )
+
+
+def _plotly_js() -> str:
+    """Found without importing plotly, none of whose Python is needed."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise RunError("the report needs the plotly package: install it")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")

@@ -1,0 +1,89 @@
+"""The runs of a report, each with its label and its colour."""
+
+import csv
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gldcontrol.errors import InputError
+from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, read_json
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.reader import Reader
+
+# Safe for colour-blind readers: Okabe and Ito's colours without the yellow, and for a sweep a ramp like viridis.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_RAMP_RGB = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (215, 190, 20))
+_POINTS_OF_ALL_RUNS, _MOST_POINTS, _FEWEST_POINTS = 9000, 3000, 60
+
+
+class Case(Reader):
+    """A run as the report shows it. `points` is the most that one of its lines may have."""
+
+    def __init__(self, path: Path, index: int, label: str, colour: str, points: int) -> None:
+        super().__init__(path)
+        self.index, self.label, self.colour, self.points = index, label, colour, points
+        self.scenario: dict[str, Any] = self.manifest.get("scenario", {})
+        self.steps: int = self.manifest.get("steps_done", self.clock.steps)
+        self.end_s = self.clock.start_s + self.steps * self.clock.step_s
+        self._addresses: dict[str, dict[str, list[str]]] = {}
+
+    def addresses(self, table: str) -> dict[str, list[str]]:
+        if table not in self._addresses:
+            self._addresses[table] = super().addresses(table)
+        return self._addresses[table]
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        """The totals by dotted key."""
+        groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else {}
+        return {f"{g}.{key}": v for g, keys in groups.items() if isinstance(keys, dict) for key, v in keys.items()}
+
+    def why_not(self, key: str) -> str:
+        """The reason why a metric is missing."""
+        if not self.metrics:
+            return "the run has no metrics" + ("" if self.status == "complete" else ", since it did not finish")
+        usual = "the run has no auction" if key.startswith("market.") else "the run did not work it out"
+        return str(self.metrics.get(f"absent.{key}", usual))
+
+    def by_object(self, table: str, column: str) -> dict[str, float]:
+        """A column of one of the metrics' tables."""
+        path, values = self.path / BY_OBJECT / f"{table}.csv", {}
+        if path.is_file():
+            try:
+                with path.open(encoding="utf-8", newline="") as file:
+                    values = {row[OBJECT]: float(row[column]) for row in csv.DictReader(file) if row.get(column)}
+            except (KeyError, ValueError, csv.Error):
+                raise InputError(f"{path} is damaged: restore it from a copy") from None
+        if not values:
+            raise Absent(self.why_not(f"{table}.{column}"))
+        return values
+
+
+def open_cases(run_paths: Sequence[str | Path]) -> list[Case]:
+    paths = [Path(path) for path in run_paths]
+    folders = [Path(os.path.normpath(path.absolute())) for path in paths]
+    if twice := [path for path, folder in zip(paths, folders, strict=True) if folders.count(folder) > 1]:
+        raise InputError(f"{twice[0]} is named twice: name each run once")
+    points = min(_MOST_POINTS, max(_FEWEST_POINTS, _POINTS_OF_ALL_RUNS // len(paths)))
+    described = zip(paths, _labels(folders), _colours(len(paths)), strict=True)
+    return [Case(path, index, label, colour, points) for index, (path, label, colour) in enumerate(described)]
+
+
+def _labels(folders: list[Path]) -> list[str]:
+    """The folders' names, with as many of their parents as it takes to tell them apart."""
+    depth = 1
+    while len({folder.parts[-depth:] for folder in folders}) < len(folders):
+        depth += 1
+    return [Path(*folder.parts[-depth:]).as_posix() for folder in folders]
+
+
+def _colours(count: int) -> Sequence[str]:
+    if count <= len(_COLOURS):
+        return _COLOURS[:count]
+    places = np.linspace(0, len(_RAMP_RGB) - 1, count)
+    channels = [np.interp(places, range(len(_RAMP_RGB)), channel) for channel in np.transpose(_RAMP_RGB)]
+    return ["#" + bytes(rgb).hex() for rgb in np.transpose(channels).astype(int).tolist()]

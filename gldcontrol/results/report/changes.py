@@ -1,0 +1,96 @@
+"""The table of what changed: each run's figures, and their difference from the first run's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gldcontrol.results.report.cases import Case
+from gldcontrol.results.report.tables import MOST_COLUMNS, NOTHING, Cell, Table, by_run, run_cell
+
+
+class _Figure(NamedTuple):
+    key: str
+    title: str
+    unit: str
+    decimals: int
+    headline: bool = False
+    relative: bool = True
+    """Whether a change in percent means anything."""
+
+
+_FIGURES = (
+    _Figure("feeder.peak_kw", "Peak load", "kW", 1, headline=True),
+    _Figure("feeder.energy_kwh", "Net energy into the feeder", "kWh", 1, headline=True),
+    _Figure("feeder.losses_kwh", "Losses", "kWh", 1),
+    _Figure("bills.total_usd", "Bills", "$", 2, headline=True),
+    _Figure("voltage.min_pu", "Lowest voltage", "pu", 3, relative=False),
+    _Figure("voltage.max_pu", "Highest voltage", "pu", 3, relative=False),
+    _Figure("voltage.hours_outside_range_a", "Outside ANSI range A", "meter-hours", 1, headline=True),
+    _Figure("voltage.hours_outside_range_b", "Outside ANSI range B", "meter-hours", 1, headline=True),
+    _Figure("comfort.rms_deviation_degf", "Air from own setpoint", "°F RMS", 2, headline=True, relative=False),
+    _Figure("water_heaters.rms_deviation_degf", "Tanks from own setpoint", "°F RMS", 2, relative=False),
+    _Figure("pv.energy_kwh", "PV energy", "kWh", 1),
+    _Figure("batteries.discharged_kwh", "Battery discharge", "kWh", 1),
+    _Figure("regulators.actuations", "Regulator tap changes", "", 0),
+    _Figure("capacitors.actuations", "Capacitor switchings", "", 0),
+    _Figure("market.mean_price_usd_per_kwh", "Mean cleared price", "$/kWh", 4),
+    _Figure("market.congested_periods", "Congested periods", "", 0),
+    _Figure("market.max_overload_percent", "Worst overload", "% of limit", 1, headline=True, relative=False),
+    _Figure("market.congestion_rent_usd", "Congestion rent", "$", 2),
+)
+
+
+def _shown(cases: Sequence[Case]) -> list[_Figure]:
+    return [figure for figure in _FIGURES if figure.headline or len(cases) <= MOST_COLUMNS]
+
+
+def main_figures(cases: Sequence[Case]) -> Table:
+    figures = [figure for figure in _shown(cases) if any(figure.key in case.metrics for case in cases)]
+    return by_run(cases, [[Cell(f.title, f.unit), *(_cell(f, case, cases[0]) for case in cases)] for f in figures])
+
+
+def _cell(figure: _Figure, case: Case, first: Case) -> Cell:
+    value, before = case.metrics.get(figure.key), first.metrics.get(figure.key)
+    if value is None:
+        return Cell(NOTHING)
+    text = _number(value, f"z,.{figure.decimals}f")
+    if case is first or before is None:
+        return Cell(text)
+    if value == before:
+        return Cell(text, "same")
+    change = _number(value - before, f"+,.{figure.decimals}f")
+    if figure.relative and round(before, figure.decimals) > 0:
+        change += f" ({_number(100 * (value - before) / before, '+,.1f')}\N{NO-BREAK SPACE}%)"
+    return Cell(text, change)
+
+
+def _number(value: float, form: str) -> str:
+    return format(value, form).replace("-", "\N{MINUS SIGN}")
+
+
+def left_out(cases: Sequence[Case]) -> list[str]:
+    """Why figures are missing from the table, each reason once."""
+    titles: dict[tuple[str, str], list[str]] = {}
+    for figure in _shown(cases):
+        if figure.key.startswith("market.") and not any(figure.key in case.metrics for case in cases):
+            continue
+        labels: dict[str, list[str]] = {}
+        for case in cases:
+            if figure.key not in case.metrics:
+                labels.setdefault(case.why_not(figure.key), []).append(case.label)
+        for reason, runs in labels.items():
+            where = "" if len(runs) == len(cases) else f" for {', '.join(runs)}"
+            titles.setdefault((where, reason), []).append(figure.title)
+    return [
+        f"{', '.join(names) if len(names) < 5 else 'No figures'}{where}: {reason}."
+        for (where, reason), names in titles.items()
+    ]
+
+
+def every_metric(cases: Sequence[Case]) -> Table:
+    keys = dict.fromkeys(key for case in cases for key in case.metrics if not key.startswith("absent."))
+    rows = [[Cell(key), *(Cell(_any_metric(case.metrics.get(key))) for case in cases)] for key in keys]
+    return [[Cell(""), *map(run_cell, cases)], *rows] if rows else []
+
+
+def _any_metric(value: object) -> str:
+    return NOTHING if value is None else _number(value, "z,.6g") if isinstance(value, float) else str(value)

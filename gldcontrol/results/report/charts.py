@@ -1,0 +1,107 @@
+"""What a section is made of. `report.js` turns these into Plotly's figures."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from gldcontrol.control import Floats
+from gldcontrol.formats.times import zone_name
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.report.cases import Case
+from gldcontrol.results.report.series import wall_clock_s
+
+Dash = Literal["solid", "dash", "dot", "dashdot"]
+
+
+@dataclass
+class Trace:
+    """A line, a band from `low` up to `y`, points, or a box of the values `y`. The run gives the colour."""
+
+    name: str
+    x: Floats | None
+    y: Floats
+    kind: Literal["line", "steps", "band", "points", "box"] = "line"
+    dash: Dash = "solid"
+    low: Floats | None = None
+    labels: Sequence[str] | None = None
+    run: int | None = None
+    """The run's index, which `Page.chart` sets. None is grey, for what all runs share."""
+
+
+@dataclass
+class Chart:
+    """One plot. With no `x_title` it is drawn against time. `zones` are shaded, as (from, to, label)."""
+
+    title: str
+    y_title: str
+    x_title: str = ""
+    decimals: int = 1
+    height_px: int = 270
+    zones: Sequence[tuple[float, float, str]] = ()
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    traces: list[Trace] = field(default_factory=list)
+    missing: dict[str, list[int]] = field(default_factory=dict)
+    """The runs that are left out, by reason."""
+
+
+@dataclass
+class Section:
+    """Charts under a heading. `choices` are further sets of charts, of which a list named `chooser` shows one."""
+
+    title: str
+    text: str
+    charts: Sequence[Chart] = ()
+    chooser: str = ""
+    choices: Sequence[tuple[str, Sequence[Chart]]] = ()
+    chosen: int = 0
+
+
+@dataclass
+class Page:
+    """What a section is built from: the runs, and the house that was asked for."""
+
+    cases: list[Case]
+    house: str | None = None
+
+    @property
+    def time_title(self) -> str:
+        zones = dict.fromkeys(zone_name(case.clock.zone) for case in self.cases)
+        return f"Time ({next(iter(zones))})" if len(zones) == 1 else "Time (each run's own zone)"
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The time axis that all charts share."""
+        ends_s = np.array([wall_clock_s(case, np.array([case.clock.start_s, case.end_s])) for case in self.cases])
+        return float(ends_s.min()), float(ends_s.max())
+
+    def chart(self, title: str, y_title: str, draw: Callable[[Case], Iterable[Trace]], **options: Any) -> Chart:
+        """A chart of what `draw` gives for each run. If it raises Absent, the chart says why the run is left out."""
+        chart = Chart(title, y_title, **options)
+        for case in self.cases:
+            try:
+                traces = [trace for trace in draw(case) if np.isfinite(trace.y).any()]
+                if not traces:
+                    raise Absent("there is no reading")
+            except Absent as reason:
+                chart.missing.setdefault(str(reason), []).append(case.index)
+                continue
+            for trace in traces:
+                trace.run = case.index
+            chart.traces += traces
+        return chart
+
+    def merge_shared(self, chart: Chart, names: Iterable[str]) -> Chart:
+        """Draw each of these inputs once, in grey, if it is the same in every run of a comparison."""
+        for name in names:
+            same = [trace for trace in chart.traces if trace.name == name]
+            if len(same) == len(self.cases) > 1 and len({_content(trace) for trace in same}) == 1:
+                same[0].run = None
+                chart.traces = [trace for trace in chart.traces if trace.name != name or trace is same[0]]
+        return chart
+
+
+def _content(trace: Trace) -> tuple[bytes, bytes]:
+    return b"" if trace.x is None else trace.x.tobytes(), trace.y.tobytes()

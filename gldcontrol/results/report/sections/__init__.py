@@ -1,0 +1,16 @@
+"""The report's sections, in order. Each is a function from the page to a section, or to None if no run calls for it."""
+
+from collections.abc import Callable
+
+from gldcontrol.results.report.charts import Page, Section
+from gldcontrol.results.report.sections import batteries, bids, bills, feeder, house, temperatures, voltage
+
+SECTIONS: tuple[Callable[[Page], Section | None], ...] = (
+    feeder.section,
+    voltage.section,
+    temperatures.section,
+    batteries.section,
+    bills.section,
+    bids.section,
+    house.section,
+)

@@ -1,0 +1,62 @@
+"""The load at the feeder's head, and the prices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gldcontrol.results.columns import TIME
+from gldcontrol.results.folder import SIGNALS
+from gldcontrol.results.metrics.feeder import feeder_kw
+from gldcontrol.results.metrics.readings import Absent, recorded_times
+from gldcontrol.results.report.cases import Case
+from gldcontrol.results.report.charts import Dash, Page, Section, Trace
+from gldcontrol.results.report.sections.bids import auctions
+from gldcontrol.results.report.series import drawable, wall_clock_s
+
+_PRICES: dict[str, tuple[str, Dash]] = {
+    "day_ahead": ("day-ahead", "dash"),
+    "real_time": ("real-time", "dot"),
+    "tariff": ("tariff", "dashdot"),
+}
+
+
+def section(page: Page) -> Section:
+    prices = page.chart("Prices", "Price ($/kWh)", _prices, decimals=4, height_px=220)
+    charts = [
+        page.chart("Real power into the feeder", "Power (kW)", _load, height_px=310),
+        page.merge_shared(prices, [name for name, _ in _PRICES.values()]),
+    ]
+    return Section("Load and prices", "Power is read at the end of each step. Below zero, the feeder exports.", charts)
+
+
+def _load(case: Case) -> Iterator[Trace]:
+    power_kw = feeder_kw(case)
+    x, (y,) = drawable(case, [(recorded_times(case)[1 : len(power_kw) + 1], power_kw[:, None])])
+    yield Trace("load", x, y)
+    for name in auctions(case):
+        if case.network.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
+            limit = _held(case, f"{name}_clearings", "limit_kw", "auction's limit", "dash")
+            limit.y = np.where(limit.y > 0, limit.y, np.nan)
+            yield limit
+
+
+def _prices(case: Case) -> list[Trace]:
+    first = next(case.parts(SIGNALS), None)
+    signals = first.column_names if first else []
+    traces = [_held(case, SIGNALS, signal, *style) for signal, style in _PRICES.items() if signal in signals]
+    names = auctions(case)
+    for name in names:
+        label = "cleared" if len(names) == 1 else f"cleared in {name}"
+        traces.append(_held(case, f"{name}_clearings", "price_usd_per_kwh", label, "solid"))
+    if not traces:
+        raise Absent("the run has no price")
+    return traces
+
+
+def _held(case: Case, table: str, column: str, name: str, dash: Dash) -> Trace:
+    """A column whose values each hold until the next, and the last to the end of the run."""
+    parts = (part for part in case.parts(table, [TIME, column]) if column in part.column_names)
+    x, (y,) = drawable(case, ((part[TIME].to_numpy(), part[column].to_numpy()[:, None]) for part in parts))
+    if case.status == "complete":
+        x, y = np.append(x, wall_clock_s(case, np.array([case.end_s]))), np.append(y, y[-1])
+    return Trace(name, x, y, "steps", dash)

@@ -1,0 +1,48 @@
+"""The voltage at the customers' meters, against the ranges of ANSI C84.1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gldcontrol.results import probes
+from gldcontrol.results.metrics.readings import require
+from gldcontrol.results.metrics.voltage import BANDS, SERVICE_V, _nominal_v
+from gldcontrol.results.report.cases import Case
+from gldcontrol.results.report.charts import Chart, Page, Section, Trace
+from gldcontrol.results.report.series import Chunks, blocks, drawable, mean, spread
+
+_LIMIT_PU = {band: limit_v / SERVICE_V for band, (_, limit_v) in BANDS.items()}
+_MARGIN_PU = 0.012
+
+
+def section(page: Page) -> Section:
+    chart = page.chart("Voltage at the meters", "Voltage (pu)", _envelope, decimals=4, height_px=360)
+    text = "ANSI C84.1's range A is 114 to 126 V on a 120 V base, and range B is 110 to 127 V."
+    return Section("Voltage", text, [with_ranges(chart)])
+
+
+def per_unit(case: Case, meters: Sequence[str]) -> Chunks:
+    """As in the metrics: each meter's magnitudes averaged over its phases or legs, over its nominal voltage."""
+    properties = list(dict.fromkeys(prop for meter in meters for prop in probes.voltages(case.catalog, meter)))
+    nominal_v = np.array([_nominal_v(case.catalog, meter) for meter in meters])
+    for times_s, phases in blocks(case, properties, meters):
+        yield times_s, mean(np.array([np.abs(volts) for volts in phases]), axis=0) / nominal_v
+
+
+def _envelope(case: Case) -> list[Trace]:
+    require(case.network.meters, "meter")
+    x, (low, middle, high) = drawable(case, spread(per_unit(case, case.network.meters)))
+    return [Trace("lowest to highest", x, high, "band", low=low), Trace("mean", x, middle)]
+
+
+def with_ranges(chart: Chart) -> Chart:
+    """Shade what is outside each range, and keep all of range A in view."""
+    low, high = _LIMIT_PU["below_range_a"], _LIMIT_PU["above_range_a"]
+    values = np.concatenate([[low, high], *(y for t in chart.traces for y in (t.y, t.low) if y is not None)])
+    values = values[np.isfinite(values)]
+    bottom, top = float(values.min()) - _MARGIN_PU, max(float(values.max()), _LIMIT_PU["above_range_b"]) + _MARGIN_PU
+    chart.y_range = (bottom, top)
+    zones = [(_LIMIT_PU[f"above_range_{r}"], top, f"above range {r.upper()}") for r in "ab"]
+    zones += [(_LIMIT_PU[f"below_range_{r}"], bottom, f"below range {r.upper()}") for r in "ab"]
+    chart.zones = [zone for zone in zones if zone[0] > bottom]
+    return chart

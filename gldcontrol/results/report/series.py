@@ -1,0 +1,98 @@
+"""A run's series, read in chunks and thinned to what a chart can show."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from gldcontrol.control import Array, Floats, Ints
+from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.report.cases import Case
+
+Chunks = Iterable[tuple[Ints, Floats]]
+"""Consecutive times, and values as steps by columns."""
+
+
+def blocks(
+    case: Case, properties: Sequence[str], objects: Sequence[str], table: str = MEASUREMENTS
+) -> Iterator[tuple[Ints, list[Array]]]:
+    """Those of the properties that were recorded, each as steps by `objects`, with NaN where an object lacks it."""
+    recorded, columns = case.addresses(table), {}
+    for prop in properties:
+        position = {name: column for column, name in enumerate(recorded.get(prop, ()))}
+        if any(name in position for name in objects):
+            columns[prop] = np.array([position.get(name, -1) for name in objects])
+    if not columns:
+        raise Absent(f"{properties[0]} was not recorded")
+    for times_s, values in case.chunks(table, list(columns)):
+        if any(block.dtype == object for block in values.values()):
+            raise Absent(f"the values of {properties[0]} are not numbers")
+        # The readings at the start time come before the engine's first solution.
+        rows = slice(int(table == MEASUREMENTS and times_s[0] == case.clock.start_s), None)
+        picked = [values[prop][rows].take(at, axis=1) for prop, at in columns.items()]
+        for block, at in zip(picked, columns.values(), strict=True):
+            block[:, at < 0] = np.nan
+        yield times_s[rows], picked
+
+
+def real(case: Case, prop: str, objects: Sequence[str], table: str = MEASUREMENTS) -> Chunks:
+    return ((times_s, block.real) for times_s, (block,) in blocks(case, [prop], objects, table))
+
+
+def mean(values: Floats, axis: int = 1) -> Floats:
+    """The mean of the values that there are, or NaN."""
+    given = ~np.isnan(values)
+    count = given.sum(axis=axis)
+    return np.asarray(values.sum(axis=axis, where=given) / np.where(count, count, np.nan))
+
+
+def spread(chunks: Chunks) -> Chunks:
+    """The lowest, mean and highest value of each step."""
+    for times_s, values in chunks:
+        yield times_s, np.column_stack([np.fmin.reduce(values, axis=1), mean(values), np.fmax.reduce(values, axis=1)])
+
+
+def thinned(chunks: Chunks, steps: int, points: int) -> tuple[Ints, Floats]:
+    """About `points` rows at most. Each stretch of steps keeps every column's lowest and highest value."""
+    size = 1 if steps <= points else -(-2 * steps // points)
+    kept: list[tuple[Ints, Floats]] = []
+    rest: tuple[Ints, Floats] | None = None
+    for times_s, values in chunks:
+        if rest:
+            times_s, values = np.concatenate([rest[0], times_s]), np.concatenate([rest[1], values])
+        whole = len(times_s) // size * size
+        if whole:
+            kept.append(_extremes(times_s[:whole], values[:whole], size))
+        rest = times_s[whole:], values[whole:]
+    if rest and len(rest[0]):
+        kept.append(_extremes(*rest, len(rest[0])))
+    if not kept:
+        raise Absent("no step was finished")
+    return np.concatenate([times_s for times_s, _ in kept]), np.concatenate([values for _, values in kept])
+
+
+def _extremes(times_s: Ints, values: Floats, size: int) -> tuple[Ints, Floats]:
+    """Each stretch's two extremes in the order in which they came, at its first and last time."""
+    if size == 1:
+        return times_s, values
+    stretches = values.reshape(-1, size, values.shape[1])
+    gaps = np.isnan(stretches)
+    lowest = np.where(gaps, np.inf, stretches).argmin(axis=1)
+    highest = np.where(gaps, -np.inf, stretches).argmax(axis=1)
+    rows = np.sort(np.stack([lowest, highest], axis=1), axis=1)
+    ends_s = times_s.reshape(-1, size)[:, [0, -1]]
+    return ends_s.ravel(), np.take_along_axis(stretches, rows, axis=1).reshape(-1, values.shape[1])
+
+
+def drawable(case: Case, chunks: Chunks) -> tuple[Floats, Floats]:
+    """Thinned: the times as the run's own clock shows them, in seconds, and the values as columns by steps."""
+    times_s, values = thinned(chunks, case.steps, case.points)
+    return wall_clock_s(case, times_s), values.T
+
+
+def wall_clock_s(case: Case, times_s: Ints) -> Floats:
+    """Plotly knows no zones, so local times are given to it as if they were UTC."""
+    # A zone's offset changes only on a quarter of an hour.
+    quarters, position = np.unique(times_s // 900, return_inverse=True)
+    offsets = (case.clock.local(900 * quarter).utcoffset() for quarter in quarters.tolist())
+    return np.asarray(times_s + np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[position])
