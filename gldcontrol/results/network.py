@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 from gldcontrol.population import Catalog, Houses
 
@@ -83,6 +84,18 @@ class Network:
             for name in fed.get(feeding := waiting.pop(), ()):
                 waiting.append(name)
                 yield name, feeding
+
+    @cached_property
+    def _known_meters(self) -> dict[str, str]:
+        houses = self._houses.having("meter")
+        columns = (houses.house, houses.water_heater, houses.pv_inverter, houses.battery_inverter)
+        pairs = (pair for column in columns for pair in zip(column, houses.meter, strict=True))
+        return dict(pairs) | {meter: meter for meter in self.meters}
+
+    def meter_of(self, device: str) -> str:
+        """The customer's meter through which a device's power passes, or nothing."""
+        known = self._known_meters
+        return next((known[name] for name in chain([device], self.upstream(device)) if name in known), "")
 
     def unmetered(self, names: list[str]) -> list[str]:
         """Those whose power passes through no customer's meter on its way to them."""

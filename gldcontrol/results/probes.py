@@ -13,14 +13,13 @@ METER_ENERGY = "measured_real_energy"
 REACTIVE_POWER = "measured_reactive_power"
 REACTIVE_ENERGY = "measured_reactive_energy"
 COMPLEX_POWER = "measured_power"
-HOUSE_ENERGY = "panel.energy"
-END_USE_ENERGY = "energy"
-"""In kVAh. On a house, it counts the HVAC alone."""
+SUBSTATION_POWER = "distribution_load"
+SUBSTATION_ENERGY = "distribution_real_energy"
 INVERTER_POWER = "VA_Out"
 TAP_CHANGES = tuple(f"tap_{phase}_change_count" for phase in "ABC")
 SWITCHINGS = tuple(f"cap_{phase}_switch_count" for phase in "ABC")
 
-_HEAD_ENERGY = {"substation": "distribution_real_energy", **dict.fromkeys(METERS, METER_ENERGY)}
+_HEAD_ENERGY = {"substation": SUBSTATION_ENERGY, **dict.fromkeys(METERS, METER_ENERGY)}
 
 
 class Term(NamedTuple):
@@ -29,6 +28,8 @@ class Term(NamedTuple):
     property: str
     name: str
     factor: complex = 1
+    at_start: bool = False
+    """A step takes the reading at its start, and not the one at its end."""
 
 
 class Devices(NamedTuple):
@@ -61,7 +62,7 @@ def head_power(network: Network) -> list[Term]:
         if network.kind(bus) in METERS:
             terms += [Term(METER_POWER, bus), Term(REACTIVE_POWER, bus, 1j)]
         elif network.kind(bus) == "substation":
-            terms.append(Term("distribution_load", bus))
+            terms.append(Term(SUBSTATION_POWER, bus))
         else:
             children = [entry.name for entry in network.catalog.rows() if entry.parent == bus]
             nodes = {bus, *(name for name in children if network.kind(name) not in METERS)}
@@ -81,6 +82,29 @@ def head_reactive_energy(network: Network) -> list[Term]:
     """The same for reactive energy, in varh."""
     metered = all(network.kind(bus) in METERS for bus in network.swings)
     return [Term(REACTIVE_ENERGY, bus) for bus in network.swings if metered]
+
+
+def meter_flows(network: Network, meters: Iterable[str]) -> list[Term]:
+    """What gives each meter's real energy: its counter, unless it overcounts and its link can tell instead."""
+    # With houses on a `load` under it, a meter counts about 40 % more than reaches it.
+    catalog = network.catalog
+    on_loads = [house for house in catalog.of_kind("house") if network.kind(catalog.entries[house].parent) == "load"]
+    overcounting = set(map(network.meter_of, on_loads))
+    terms = []
+    for meter in meters:
+        link = next(network.upstream(meter), "")
+        if meter in overcounting and link in network.links:
+            forward = network.links[link][1] == meter
+            terms.append(Term("power_out", link) if forward else Term("power_in", link, -1))
+        else:
+            terms.append(Term(METER_ENERGY, meter))
+    return terms
+
+
+def inverter_flows(pv_inverters: Iterable[str] = (), battery_inverters: Iterable[str] = ()) -> list[Term]:
+    """Sunshine holds from a reading on, while a battery takes up its command just after the reading."""
+    sunlit = [Term(INVERTER_POWER, name, at_start=True) for name in pv_inverters]
+    return sunlit + [Term(INVERTER_POWER, name) for name in battery_inverters]
 
 
 def losses(network: Network) -> list[Term]:
@@ -108,17 +132,27 @@ def voltages(catalog: Catalog, meter: str) -> list[str]:
     return [f"measured_voltage_{phase}" for phase in phases or "ABC"]
 
 
+def tank(catalog: Catalog, heater: str) -> tuple[str, str]:
+    """The properties that give a tank's temperature and own setpoint. A MULTILAYER tank ignores the usual two."""
+    if catalog.setting(heater, "waterheater_model") == "MULTILAYER":
+        return "upper_tank_temperature", "own_upper_tank_setpoint"
+    return "temperature", "own_tank_setpoint"
+
+
 def standard_measurements(catalog: Catalog, houses: Houses) -> Addresses:
     """The feeder's head, its links, the customers' meters and every device, each address once."""
     network, found = Network(catalog, houses), devices(catalog, houses)
     sums = (head_power, head_energy, head_reactive_energy, losses, unmetered_power)
     pairs = [(term.property, term.name) for terms in sums for term in terms(network)]
+    pairs += [(term.property, term.name) for term in meter_flows(network, network.meters)]
     pairs += [(prop, meter) for meter in network.meters for prop in voltages(catalog, meter)]
+    pairs += [(prop, heater) for heater in found.water_heaters for prop in tank(catalog, heater)]
     for names, properties in (
         (network.meters, (METER_POWER, METER_ENERGY)),
         (found.houses, ("air_temperature", "own_cooling_setpoint", "own_heating_setpoint")),
-        (found.houses, ("hvac_load", HOUSE_ENERGY, END_USE_ENERGY)),
-        (found.water_heaters, ("temperature", "own_tank_setpoint", "actual_load", END_USE_ENERGY)),
+        # These have `energy` counters too, but those count as if the voltage were always nominal.
+        (found.houses, ("hvac_load",)),
+        (found.water_heaters, ("actual_load",)),
         ([*found.pv_inverters, *found.batteries], (INVERTER_POWER,)),
         (list(found.batteries.values()), ("state_of_charge",)),
         (catalog.of_kind("regulator"), TAP_CHANGES),

@@ -14,7 +14,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.population import DEVICES, Catalog, Houses
 from gldcontrol.results.columns import TIME, addresses_of, decode, stacked
-from gldcontrol.results.folder import FORMAT_VERSION, MANIFEST, OBJECTS, TABLES, read_json
+from gldcontrol.results.folder import FORMAT_VERSION, MANIFEST, MEASUREMENTS, OBJECTS, TABLES, read_json
 from gldcontrol.results.network import Network
 from gldcontrol.results.parts import read_parts
 
@@ -26,6 +26,7 @@ class Reader:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).absolute()
+        self._addresses: dict[str, dict[str, list[str]]] = {}
         if not self.path.exists():
             raise InputError(f"{path}: no such run folder")
         if not (self.path / MANIFEST).is_file():
@@ -65,13 +66,19 @@ class Reader:
     def network(self) -> Network:
         return Network(self.catalog, self.houses)
 
+    @cached_property
+    def times_s(self) -> Ints:
+        """When the measurements were taken, as far as the run had come at the first call."""
+        return joined(list(self.chunks(MEASUREMENTS, [])))[0]
+
     def tables(self) -> list[str]:
         return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
 
     def addresses(self, table: str) -> dict[str, list[str]]:
         """The objects of each property of the measurements or commands."""
-        first = next(self.parts(table, [TIME]), None)
-        return {} if first is None else {name: names for name, names in addresses_of(first.schema).items() if names}
+        if table not in self._addresses and (first := next(self.parts(table, [TIME]), None)) is not None:
+            self._addresses[table] = {name: names for name, names in addresses_of(first.schema).items() if names}
+        return self._addresses.get(table, {})
 
     def chunks(self, table: str, properties: Sequence[str] | None = None) -> Iterator[tuple[Ints, Values]]:
         """Consecutive steps in bounded memory: their times, and each property as steps by objects."""

@@ -5,10 +5,12 @@ from typing import Any
 
 from gldcontrol.errors import RunError
 from gldcontrol.results.folder import METRICS
+from gldcontrol.results.metrics.actuations import actuations
 from gldcontrol.results.metrics.bills import bills
 from gldcontrol.results.metrics.comfort import comfort
-from gldcontrol.results.metrics.equipment import actuations, batteries, green, loads, pv
+from gldcontrol.results.metrics.equipment import batteries, loads, pv
 from gldcontrol.results.metrics.feeder import feeder
+from gldcontrol.results.metrics.green import green
 from gldcontrol.results.metrics.market import market
 from gldcontrol.results.metrics.prices import prices
 from gldcontrol.results.metrics.sheet import Sheet

@@ -1,13 +1,13 @@
 """Air and tank temperatures against the occupant's own setpoints: Appendix B, metrics 4k and 4l."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from gldcontrol.control import Floats
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.probes import devices
+from gldcontrol.results.probes import devices, tank
 from gldcontrol.results.reader import Reader
 
 _KEYS = (
@@ -28,7 +28,11 @@ def comfort(run: Reader, sheet: Sheet) -> None:
         _give(run, sheet, "comfort", "houses", found.houses, _air(run, found.houses))
     with sheet.giving("water_heaters", *_KEYS):
         require(found.water_heaters, "water heater")
-        _give(run, sheet, "water_heaters", "water_heaters", found.water_heaters, _tanks(run, found.water_heaters))
+        by_model: dict[tuple[str, str], list[str]] = {}
+        for heater in found.water_heaters:
+            by_model.setdefault(tank(run.catalog, heater), []).append(heater)
+        names = [heater for heaters in by_model.values() for heater in heaters]
+        _give(run, sheet, "water_heaters", "water_heaters", names, _tanks(run, by_model))
 
 
 def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
@@ -43,8 +47,9 @@ def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
         yield air, deviation_degf(air, np.where(unheated, -np.inf, heating), np.where(uncooled, np.inf, cooling))
 
 
-def _tanks(run: Reader, heaters: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
-    for numbers in solved_readings(run, dict.fromkeys(("temperature", "own_tank_setpoint"), heaters)):
+def _tanks(run: Reader, by_model: Mapping[tuple[str, str], list[str]]) -> Iterator[tuple[Floats, Floats]]:
+    wanted = {properties[which]: heaters for which in (0, 1) for properties, heaters in by_model.items()}
+    for numbers in solved_readings(run, wanted):
         water, setpoint = np.hsplit(numbers.real, 2)
         yield water, water - setpoint
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from gldcontrol.control import Array
 from gldcontrol.results import probes
-from gldcontrol.results.metrics.readings import Absent, increments, recorded_times, require, summed
+from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.probes import METER_ENERGY, Term
+from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 
 
@@ -23,77 +23,84 @@ def _head(run: Reader) -> list[Term]:
 
 
 def _kva(run: Reader, terms: list[Term]) -> Array:
-    power_va = summed(run, terms)
-    recorded_times(run)
-    return power_va[1:] / 1000
+    require(run.network.swings, "SWING bus")
+    return total_kva(run, terms)
 
 
-def _real_kw(run: Reader) -> Array:
-    # A replay may have a meter's real power and not its reactive power.
+def feeder_kw(run: Reader) -> Array:
+    """Its real part, which a replay may have alone."""
     return _kva(run, [term for term in _head(run) if term.factor != 1j]).real
 
 
 def feeder(run: Reader, sheet: Sheet) -> None:
     """Appendix B, metric 2, and the energy balance."""
-    network, step_h = run.network, run.clock.step_s / 3600
     with sheet.giving("feeder", "peak_kw", "min_kw"):
-        power_kw = _real_kw(run)
+        power_kw = feeder_kw(run)
         sheet.total("feeder", peak_kw=np.fmax.reduce(power_kw), min_kw=np.fmin.reduce(power_kw))
     with sheet.giving("feeder", "peak_kvar", "min_kvar", "reactive_energy_kvarh"):
         power_kvar = feeder_kva(run).imag
         sheet.total("feeder", peak_kvar=np.fmax.reduce(power_kvar), min_kvar=np.fmin.reduce(power_kvar))
-        counters = probes.head_reactive_energy(network)
-        sheet.total("feeder", reactive_energy_kvarh=_counted(run, counters) if counters else power_kvar.sum() * step_h)
-    parts_kwh = {}
-    keys = ("energy_kwh", "metered_kwh", "unmetered_kwh", "losses_kwh")
-    for key, energy_kwh in zip(keys, (_energy_kwh, _metered_kwh, _unmetered_kwh, _losses_kwh), strict=True):
-        with sheet.giving("feeder", key, "balance_error_percent", *_LOSSES.get(key, ())):
-            parts_kwh[key] = energy_kwh(run, sheet)
-            sheet.total("feeder", **{key: parts_kwh[key]})
-    if len(parts_kwh) == len(keys):
-        with sheet.giving("feeder", "balance_error_percent"):
-            into, *out = parts_kwh.values()
-            # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
-            if (flow_kwh := np.fmax(abs(into), np.abs(_real_kw(run)).sum() * step_h)) == 0:
+        counters = probes.head_reactive_energy(run.network)
+        energy_kvarh = _counted(run, counters) if counters else power_kvar * _step_h(run)
+        sheet.total("feeder", reactive_energy_kvarh=energy_kvarh.sum())
+    balance = "balance_error_percent"
+    into = None
+    out_kwh = []
+    with sheet.giving("feeder", "energy_kwh", balance):
+        into = _energy_by_step_kwh(run)
+        sheet.total("feeder", energy_kwh=into.sum())
+    with sheet.giving("feeder", "metered_kwh", balance):
+        out_kwh.append(_metered_kwh(run, sheet))
+        sheet.total("feeder", metered_kwh=out_kwh[-1])
+    with sheet.giving("feeder", "unmetered_kwh", balance):
+        out_kwh.append(_kva(run, probes.unmetered_power(run.network)).real.sum() * _step_h(run))
+        sheet.total("feeder", unmetered_kwh=out_kwh[-1])
+    with sheet.giving("feeder", "losses_kwh", "reactive_losses_kvarh", "peak_losses_kw", balance):
+        losses_kva = _kva(run, probes.losses(run.network))
+        lost = losses_kva.sum() * _step_h(run)
+        out_kwh.append(lost.real)
+        sheet.total("feeder", losses_kwh=lost.real, reactive_losses_kvarh=lost.imag)
+        sheet.total("feeder", peak_losses_kw=losses_kva.real.max())
+    with sheet.giving("feeder", balance):
+        if into is not None and len(out_kwh) == 3:
+            if not into.any():
                 raise Absent("no energy passed the feeder's head")
-            sheet.total("feeder", balance_error_percent=100 * (into - sum(out)) / flow_kwh)
+            # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
+            sheet.total("feeder", balance_error_percent=100 * (into.sum() - sum(out_kwh)) / np.abs(into).sum())
 
 
-_LOSSES = {"losses_kwh": ("reactive_losses_kvarh", "peak_losses_kw")}
+def _step_h(run: Reader) -> float:
+    return run.clock.step_s / 3600
 
 
-def _counted(run: Reader, counters: list[Term]) -> float:
-    return float(np.diff(summed(run, counters).real).sum() / 1000)
+def _counted(run: Reader, counters: list[Term]) -> Array:
+    return total_kva(run, counters).real * _step_h(run)
 
 
-def _energy_kwh(run: Reader, _: Sheet) -> float:
+def _energy_by_step_kwh(run: Reader) -> Array:
     recorded_times(run)
-    if counters := probes.head_energy(run.network):
-        return _counted(run, counters)
-    return float(_real_kw(run).sum() * run.clock.step_s / 3600)
+    if not (counters := probes.head_energy(run.network)):
+        return feeder_kw(run) * _step_h(run)
+    energy_kwh = np.zeros(len(run.times_s) - 1)
+    for counter in counters:
+        gains_kwh = _counted(run, [counter])
+        if counter.property == probes.SUBSTATION_ENERGY:  # It stands still while any phase carries nothing.
+            sampled_kwh = _kva(run, [Term(probes.SUBSTATION_POWER, counter.name)]).real * _step_h(run)
+            gains_kwh = np.where(gains_kwh == 0, sampled_kwh, gains_kwh)
+        energy_kwh += gains_kwh
+    return energy_kwh
 
 
 def _metered_kwh(run: Reader, sheet: Sheet) -> float:
-    meters, step_h = run.network.meters, run.clock.step_s / 3600
+    if not (meters := run.network.meters):
+        require(run.network.swings, "meter")
+        recorded_times(run)
+        return 0.0
     imported, exported, peak = np.zeros(len(meters)), np.zeros(len(meters)), np.full(len(meters), -np.inf)
-    require(meters or run.network.swings, "meter")
-    for gains_wh in increments(run, METER_ENERGY, meters) if meters else ():
-        imported += np.maximum(gains_wh, 0).sum(axis=0) / 1000
-        exported += np.maximum(-gains_wh, 0).sum(axis=0) / 1000
-        peak = np.maximum(peak, gains_wh.max(axis=0) / 1000 / step_h)
+    for power in flows_kva(run, probes.meter_flows(run.network, meters)):
+        imported += np.maximum(power.real, 0).sum(axis=0) * _step_h(run)
+        exported += np.maximum(-power.real, 0).sum(axis=0) * _step_h(run)
+        peak = np.maximum(peak, power.real.max(axis=0))
     net = imported - exported
     sheet.table("meters", meters, energy_kwh=net, imported_kwh=imported, exported_kwh=exported, peak_kw=peak)
-    recorded_times(run)
     return float(net[np.isin(meters, run.network.unmetered(meters))].sum())
-
-
-def _unmetered_kwh(run: Reader, _: Sheet) -> float:
-    require(run.network.swings, "SWING bus")
-    return float(_kva(run, probes.unmetered_power(run.network)).real.sum() * run.clock.step_s / 3600)
-
-
-def _losses_kwh(run: Reader, sheet: Sheet) -> float:
-    require(run.network.swings, "SWING bus")
-    losses_kva, step_h = _kva(run, probes.losses(run.network)), run.clock.step_s / 3600
-    sheet.total("feeder", reactive_losses_kvarh=losses_kva.imag.sum() * step_h, peak_losses_kw=losses_kva.real.max())
-    return float(losses_kva.real.sum() * step_h)

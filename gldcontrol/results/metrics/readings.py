@@ -8,7 +8,7 @@ from gldcontrol.control import Addresses, Array, Ints
 from gldcontrol.errors import some_of
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.probes import Term
-from gldcontrol.results.reader import Reader, joined
+from gldcontrol.results.reader import Reader
 
 
 class Absent(Exception):
@@ -35,7 +35,7 @@ def readings(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Array]]:
 
 
 def solved_readings(run: Reader, wanted: Addresses) -> Iterator[Array]:
-    """Readings without the row at the start time, which comes before the engine's first solution."""
+    """Readings without the row at the start time, which on stock comes before the first solution."""
     return (numbers[times_s > run.clock.start_s] for times_s, numbers in readings(run, wanted))
 
 
@@ -46,34 +46,50 @@ def _positions(prop: str, objects: Sequence[str], recorded: Sequence[str]) -> li
     return [position[name] for name in objects]
 
 
-def summed(run: Reader, terms: Sequence[Term]) -> Array:
-    """A sum of readings at each recorded time, the start included. A sum of nothing is 0."""
-    if not terms:
-        return np.zeros(len(recorded_times(run)))
-    by_property: dict[str, list[Term]] = {}
+def flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
+    """Mean power as steps by terms, in chunks: from the gain of a counter in Wh, or else from a reading in VA."""
+    wanted: dict[str, list[str]] = {}
     for term in terms:
-        by_property.setdefault(term.property, []).append(term)
-    wanted = {prop: [term.name for term in group] for prop, group in by_property.items()}
-    factors = np.array([term.factor for group in by_property.values() for term in group])
-    return np.concatenate([(numbers * factors).sum(axis=1) for _, numbers in readings(run, wanted)])
+        wanted.setdefault(term.property, []).append(term.name)
+    column = {pair: index for index, pair in enumerate((prop, n) for prop, names in wanted.items() for n in names)}
+    order = [column[term.property, term.name] for term in terms]
+    counted, at_start = np.array([(term.property.endswith("energy"), term.at_start) for term in terms]).T
+    factors = np.array([term.factor for term in terms]) / 1000
+    for chunk, (before, after) in enumerate(steps(run, wanted)):
+        before, after = before[:, order], after[:, order]
+        power = np.where(at_start, before, after)
+        if chunk == 0:  # Stock shows 0 until its first solution.
+            power[0] = np.where(np.abs(power[0]) > 0, power[0], after[0])
+        yield np.where(counted, (after - before) * 3600 / run.clock.step_s, power) * factors
+
+
+def total_kva(run: Reader, terms: Sequence[Term]) -> Array:
+    """The sum of these flows in each step. A sum of nothing is 0."""
+    if not terms:
+        return np.zeros(len(recorded_times(run)) - 1)
+    return np.concatenate([power.sum(axis=1) for power in flows_kva(run, terms)])
 
 
 def recorded_times(run: Reader) -> Ints:
     """The start time and the end of each finished step, of which there must be one."""
-    times_s = joined(list(run.chunks(MEASUREMENTS, [])))[0]
-    if len(times_s) < 2:
+    if len(run.times_s) < 2:
         raise Absent("there is no reading, for no step was finished")
-    return times_s
+    return run.times_s
+
+
+def steps(run: Reader, wanted: Addresses) -> Iterator[tuple[Array, Array]]:
+    """The readings at the start and at the end of each step, as steps by addresses, in chunks."""
+    last: list[Array] = []
+    for _, numbers in readings(run, wanted):
+        if len(rows := np.concatenate([*last, numbers])) > 1:
+            yield rows[:-1], rows[1:]
+        last = [rows[-1:]]
+    recorded_times(run)
 
 
 def increments(run: Reader, prop: str, objects: Sequence[str]) -> Iterator[Array]:
-    """What the engine's counters gained in each step, as steps by objects, in chunks."""
-    recorded_times(run)
-    last = np.empty((0, len(objects)))
-    for _, counts in readings(run, {prop: objects}):
-        if len(gains := np.diff(np.concatenate([last, counts.real]), axis=0)):
-            yield gains
-        last = counts.real[-1:]
+    """What the engine's counters gained in each step."""
+    return ((after - before).real for before, after in steps(run, {prop: objects}))
 
 
 def require(objects: Sequence[str], what: str) -> None:
