@@ -1,8 +1,10 @@
 import json
+import subprocess
+import time
 
 import pandas as pd
 import pytest
-from studies import FRC, TWO_HOUSES, cli, processes_in, small_study
+from studies import FRC, GLDCONTROL, TWO_HOUSES, cli, processes_in, small_study
 
 BAD_INPUT = {
     "missing file": ('[prices]\nday_ahead = "dap.csv"\n', TWO_HOUSES, ["prices.day_ahead", "dap.csv does not exist"]),
@@ -33,6 +35,8 @@ def test_init_run_and_export(tmp_path):
     result = cli(*arguments, cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, ""), "no progress bar off a terminal"
     assert "Peak load" in result.stdout
+    assert str(tmp_path / "run/report.html") in result.stdout
+    assert "synthetic inputs" in (tmp_path / "run/report.html").read_text("utf-8")
     manifest = json.loads((tmp_path / "run/manifest.json").read_text())
     assert manifest["status"] == "complete"
     assert {"load_s", "engine_s", "control_s", "total_s"} <= manifest["timing"].keys()
@@ -54,3 +58,22 @@ def test_the_demo_compares_a_day_with_and_without_control(tmp_path):
         json.loads((tmp_path / "demo" / name / "metrics.json").read_text()) for name in ("baseline", "frc")
     )
     assert frc["bills"]["total_usd"] < baseline["bills"]["total_usd"]
+    assert str(tmp_path / "demo/report.html") in result.stdout
+    assert "frc against baseline" in (tmp_path / "demo/report.html").read_text("utf-8")
+    assert not processes_in(tmp_path)
+
+
+def test_the_demos_second_run_ends_even_if_the_demo_is_killed(tmp_path):
+    def wait_until(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    with subprocess.Popen([*GLDCONTROL, "demo", "--out", "demo"], cwd=tmp_path, stdout=subprocess.DEVNULL) as demo:
+        try:
+            wait_until((tmp_path / "demo/baseline/tables").exists)
+        finally:
+            demo.kill()
+    wait_until(lambda: not processes_in(tmp_path))
+    assert json.loads((tmp_path / "demo/baseline/manifest.json").read_text())["status"] == "interrupted"

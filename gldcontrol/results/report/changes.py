@@ -55,8 +55,8 @@ def _cell(figure: _Figure, case: Case, first: Case) -> Cell:
     text = _number(value, f"z,.{figure.decimals}f")
     if case is first or before is None:
         return Cell(text)
-    if value == before:
-        return Cell(text, "same")
+    if round(value - before, figure.decimals) == 0:
+        return Cell(text, "same" if value == before else "about the same")
     change = _number(value - before, f"+,.{figure.decimals}f")
     if figure.relative and round(before, figure.decimals) > 0:
         change += f" ({_number(100 * (value - before) / before, '+,.1f')}\N{NO-BREAK SPACE}%)"
@@ -81,7 +81,7 @@ def left_out(cases: Sequence[Case]) -> list[str]:
             where = "" if len(runs) == len(cases) else f" for {', '.join(runs)}"
             titles.setdefault((where, reason), []).append(figure.title)
     return [
-        f"{', '.join(names) if len(names) < 5 else 'No figures'}{where}: {reason}."
+        f"{', '.join(names) if len(names) < 5 else f'{len(names)} figures are left out'}{where}: {reason}."
         for (where, reason), names in titles.items()
     ]
 

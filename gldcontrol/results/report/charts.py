@@ -17,12 +17,12 @@ Dash = Literal["solid", "dash", "dot", "dashdot"]
 
 @dataclass
 class Trace:
-    """A line, a band from `low` up to `y`, points, or a box of the values `y`. The run gives the colour."""
+    """A line of some kind, a band from `low` up to `y`, points, or a box of the values `y`, in its run's colour."""
 
     name: str
     x: Floats | None
     y: Floats
-    kind: Literal["line", "steps", "band", "points", "box"] = "line"
+    kind: Literal["line", "faint", "steps", "band", "points", "box"] = "line"
     dash: Dash = "solid"
     low: Floats | None = None
     labels: Sequence[str] | None = None
@@ -94,7 +94,7 @@ class Page:
         return chart
 
     def merge_shared(self, chart: Chart, names: Iterable[str]) -> Chart:
-        """Draw each of these inputs once, in grey, if it is the same in every run of a comparison."""
+        """Draw each of these lines once, in grey, if it is the same in every run of a comparison."""
         for name in names:
             same = [trace for trace in chart.traces if trace.name == name]
             if len(same) == len(self.cases) > 1 and len({_content(trace) for trace in same}) == 1:

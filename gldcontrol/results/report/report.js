@@ -53,7 +53,7 @@
       }];
     }
     const few = data.runs.length <= MOST_RUNS_WITH_FILL;
-    const line = { color: colour, width: few && trace.dash === "solid" ? 1.6 : 1.2, dash: trace.dash, simplify: false };
+    const line = { color: colour, width: few ? 1.7 : 1.2, dash: trace.dash, simplify: false };
     const x = chart.x_title ? numbers(trace.x) : times(trace.x);
     const drawn = { type: "scatter", mode: x.length > 1 ? "lines" : "markers", x, y: numbers(trace.y), line };
     if (trace.kind === "band") {
@@ -63,6 +63,7 @@
         { ...drawn, name: named("highest"), fill: few ? "tonexty" : "none", fillcolor: faded(colour, 0.11) },
       ];
     }
+    if (trace.kind === "faint") Object.assign(line, { width: 0.8, color: faded(colour, few ? 0.35 : 0.2) });
     if (trace.kind === "steps") line.shape = "hv";
     if (trace.kind === "points") Object.assign(drawn, { mode: "markers", marker: { color: colour, size: 10 } });
     return [{ ...drawn, name: named(trace.name) }];

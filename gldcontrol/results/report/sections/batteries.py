@@ -15,7 +15,8 @@ def section(page: Page) -> Section:
         page.chart("State of charge", "Charge (%)", _charge, height_px=230, y_range=(-2, 102)),
         page.chart("PV power", "Output (kW)", _pv_power, height_px=230),
     ]
-    return Section("Batteries and PV", "Power is summed over the inverters. Below zero, batteries charge.", charts)
+    text = "Power is summed over the inverters. Below zero, batteries charge."
+    return Section("Batteries and PV", text, [page.merge_shared(chart, ["total"]) for chart in charts])
 
 
 def _battery_power(case: Case) -> list[Trace]:

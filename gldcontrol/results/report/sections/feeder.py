@@ -11,8 +11,11 @@ from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Dash, Page, Section, Trace
 from gldcontrol.results.report.sections.bids import auctions
-from gldcontrol.results.report.series import drawable, wall_clock_s
+from gldcontrol.results.report.series import drawable, thinned, wall_clock_s
 
+_MEAN_S = 900
+_MOST_PLAIN_STEPS = 400
+"""With more, the cycling of appliances hides the load's shape, so a mean is drawn over it."""
 _PRICES: dict[str, tuple[str, Dash]] = {
     "day_ahead": ("day-ahead", "dash"),
     "real_time": ("real-time", "dot"),
@@ -22,6 +25,9 @@ _PRICES: dict[str, tuple[str, Dash]] = {
 
 def section(page: Page) -> Section:
     prices = page.chart("Prices", "Price ($/kWh)", _prices, decimals=4, height_px=220)
+    if not any(trace.dash == "solid" for trace in prices.traces):  # Solid is for the cleared price, if there is one.
+        for trace in prices.traces:
+            trace.dash = "solid" if trace.dash == "dot" else trace.dash
     charts = [
         page.chart("Real power into the feeder", "Power (kW)", _load, height_px=310),
         page.merge_shared(prices, [name for name, _ in _PRICES.values()]),
@@ -31,8 +37,16 @@ def section(page: Page) -> Section:
 
 def _load(case: Case) -> Iterator[Trace]:
     power_kw = feeder_kw(case)
-    x, (y,) = drawable(case, [(recorded_times(case)[1 : len(power_kw) + 1], power_kw[:, None])])
-    yield Trace("load", x, y)
+    times_s, size = recorded_times(case)[1 : len(power_kw) + 1], _MEAN_S // case.clock.step_s
+    averaged = size > 1 and _MEAN_S % case.clock.step_s == 0 and len(power_kw) > _MOST_PLAIN_STEPS
+    x, (y,) = drawable(case, [(times_s, power_kw[:, None])])
+    yield Trace("each step", x, y, "faint") if averaged else Trace("load", x, y)
+    if averaged:
+        whole = len(power_kw) // size * size
+        means_kw = power_kw[:whole].reshape(-1, size).mean(axis=1, keepdims=True)
+        middles_s = times_s[size - 1 : whole : size] - _MEAN_S // 2
+        middles_s, means_kw = thinned([(middles_s, means_kw)], len(middles_s), case.points)
+        yield Trace("15-minute mean", wall_clock_s(case, middles_s), means_kw[:, 0])
     for name in auctions(case):
         if case.network.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
             limit = _held(case, f"{name}_clearings", "limit_kw", "auction's limit", "dash")
