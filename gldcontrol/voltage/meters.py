@@ -7,18 +7,21 @@ from gldcontrol.errors import InputError, some_of
 from gldcontrol.population import Houses
 from gldcontrol.voltage.curves import per_unit
 
+_LEGS = ("measured_voltage_1", "measured_voltage_2")
+
 
 def meter_reads(houses: Houses, setup: Setup) -> dict[str, Points]:
     if unmetered := houses.house[houses.meter == ""].tolist():
         raise InputError(
             f"controllers.{setup.name}: no voltage for {some_of(unmetered)}: name a meter in the house table"
         )
-    return {prop: Points(houses.meter, prop) for prop in ("measured_voltage_1", "nominal_voltage")}
+    return {prop: Points(houses.meter, prop) for prop in (*_LEGS, "nominal_voltage")}
 
 
 def meter_voltage_pu(step: Step) -> Floats:
-    """NaN where there is no reading, which includes 0 V."""
-    return per_unit(step.readings["measured_voltage_1"], step.readings["nominal_voltage"])
+    """The mean of the two legs, across which a 240 V device hangs. NaN where there is no reading, or 0 V."""
+    first, second = (per_unit(step.readings[leg], step.readings["nominal_voltage"]) for leg in _LEGS)
+    return (first + second) / 2
 
 
 def smoothed(previous_pu: Floats, reading_pu: Floats, step_gain: Floats) -> Floats:

@@ -18,6 +18,11 @@ PV = {"nominal_voltage": 120.0, "rated_power": 5000.0}
 SUN = {"P_In": 5000.0, "inverter_efficiency": 0.9, "derating": 0.95, "own_derating": 0.95}
 
 
+def legs(mean_v):
+    """Unequal legs, so that a controller that reads only one is caught."""
+    return {"measured_voltage_1": mean_v * 31 / 32, "measured_voltage_2": -mean_v * 33 / 32}
+
+
 def driver(kind, mode="CONSTANT_PF", signals=None, **table):
     """Two houses, of which the second has PV."""
     rows = [("m1", "triplex_meter", ""), ("h1", "house", "m1"), ("m2", "triplex_meter", ""), ("h2", "house", "m2")]
@@ -49,26 +54,26 @@ def test_power_factor(real_pu, reactive_pu, expected):
 
 def test_zero_volts_is_no_undervoltage_and_keeps_the_last_response():
     control = driver("volt_var", step_gain=[0.1, 1])
-    factors = [control.step(NOON, measured_voltage_1=v, VA_Out=2500 + 0j, **PV)["power_factor"][0] for v in (0, 126, 0)]
+    factors = [control.step(NOON, **legs(v), **PV, VA_Out=2500 + 0j)["power_factor"][0] for v in (0, 126, 0)]
     assert factors == pytest.approx([1, 0.5 / np.hypot(0.5, 0.22), 0.5 / np.hypot(0.5, 0.22)])
 
 
 def test_volt_watt_curtails_and_gives_the_sun_back():
     control = driver("volt_watt", step_gain=1)
-    cut = control.step(NOON, measured_voltage_1=129.6, **PV, **SUN)["derating"]
+    cut = control.step(NOON, **legs(129.6), **PV, **SUN)["derating"]
     assert cut == pytest.approx([0.95 * 2500 / 4500])
     curtailed = SUN | {"derating": cut, "P_In": 2500 / 0.9}
-    assert control.step(NOON, measured_voltage_1=129.6, **PV, **curtailed)["derating"] == pytest.approx(cut)
-    assert control.step(NOON, measured_voltage_1=125, **PV, **curtailed)["derating"] == [0.95]
+    assert control.step(NOON, **legs(129.6), **PV, **curtailed)["derating"] == pytest.approx(cut)
+    assert control.step(NOON, **legs(125), **PV, **curtailed)["derating"] == [0.95]
 
 
 def setpoints(control, time, voltage_v):
-    return list(control.step(time, measured_voltage_1=np.array(voltage_v), **HOUSE)["cooling_setpoint"])
+    return list(control.step(time, **legs(np.array(voltage_v)), **HOUSE)["cooling_setpoint"])
 
 
 def test_precooling_holds_until_midnight():
     control = driver("precool")
-    assert setpoints(control, NOON, [0, 125]) == [76, 76]
+    assert setpoints(control, NOON, [0, 124.9]) == [76, 76]
     assert setpoints(control, "2025-07-07T12:01", [124, 125.1]) == [76, 72]
     assert setpoints(control, "2025-07-07T23:59", [120, 120]) == [76, 72]
     assert setpoints(control, "2025-07-08T00:00", [120, 120]) == [76, 76]
