@@ -53,9 +53,7 @@ class Run:
         by_object = {path.stem: path for path in (self.path / BY_OBJECT).glob("[!.]*.csv")}
         if name in by_object and name not in self._reader.tables():
             # An object may be called 007 or NA.
-            rows = pd.read_csv(
-                by_object[name], dtype={OBJECT: str}, keep_default_na=False, na_values="", float_precision="round_trip"
-            )
+            rows = pd.read_csv(by_object[name], dtype={OBJECT: str}, keep_default_na=False, na_values="")
             return rows.set_index(OBJECT)
         if name not in self._reader.tables():
             known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables(), *by_object}))

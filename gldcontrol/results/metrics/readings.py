@@ -15,14 +15,6 @@ class Absent(Exception):
     """A metric cannot be given. The message is the reason."""
 
 
-def house_meters(run: Reader) -> list[str]:
-    """The meters of the houses, each once."""
-    meters = list(dict.fromkeys(run.houses.having("meter").meter))
-    if not meters:
-        raise Absent("no house has a meter")
-    return meters
-
-
 def readings(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Array]]:
     """Times, and numbers as steps by addresses, in chunks."""
     recorded = run.addresses(MEASUREMENTS)
