@@ -28,7 +28,9 @@ object house {
 }
 """
 FEEDER = """\
-object line_configuration { name z; z11 2+1j; z22 2+1j; z33 2+1j; z12 0.3+0.6j; z21 0.3+0.6j; z23 0.3+0.6j; z32 0.3+0.6j; }
+object line_configuration {
+  name z; z11 2+1j; z22 2+1j; z33 2+1j; z12 0.3+0.6j; z21 0.3+0.6j; z23 0.3+0.6j; z32 0.3+0.6j;
+}
 object regulator_configuration {
   name steps; connect_type WYE_WYE; Control MANUAL; raise_taps 16; lower_taps 16; regulation 0.1; Type B;
 }

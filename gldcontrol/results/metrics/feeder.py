@@ -74,7 +74,7 @@ def _step_h(run: Reader) -> float:
 
 
 def _counted(run: Reader, counters: list[Term]) -> Array:
-    return total_kva(run, counters).real * _step_h(run)
+    return np.asarray(total_kva(run, counters).real * _step_h(run))
 
 
 def _energy_by_step_kwh(run: Reader) -> Array:

@@ -82,8 +82,8 @@ def _line_to_line_v(volts: Array, properties: Sequence[str]) -> Floats:
     if len(properties) == 1:
         return np.full(volts.shape, np.nan)
     if probes.METER_VOLTAGE in properties:
-        return np.abs(volts.sum(axis=0, keepdims=True))  # The engine gives both legs in phase.
-    return np.abs(volts - np.roll(volts, 1, axis=0))
+        return np.asarray(np.abs(volts.sum(axis=0, keepdims=True)))  # The engine gives both legs in phase.
+    return np.asarray(np.abs(volts - np.roll(volts, 1, axis=0)))
 
 
 def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple[list[str], dict[str, Floats]]:
