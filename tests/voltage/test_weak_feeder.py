@@ -46,7 +46,7 @@ kind = "volt_watt"
 houses = ["rawwatt"]
 step_gain = 1
 [record]
-properties = ["*_inverter.VA_Out", "*_meter.measured_voltage_12"]
+properties = ["*_inverter.VA_Out"]
 """
 MODEL = HEAD + "".join(
     SERVICE.replace("NAME", name).replace("MODE", "CONSTANT_PQ" if name.endswith("pq") else "CONSTANT_PF")
@@ -60,7 +60,7 @@ def last_minutes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("weak")
     read = gldcontrol.run(small_study(folder, SCENARIO, MODEL), folder / "run").measurements.iloc[-10:]
     return lambda name: (
-        np.abs(read["measured_voltage_12"][f"{name}_meter"].to_numpy()) / 240,
+        sum(np.abs(read[f"measured_voltage_{leg}"][f"{name}_meter"].to_numpy()) for leg in "12") / 240,
         read["VA_Out"][f"{name}_inverter"].to_numpy() / RATING_VA,
     )
 
