@@ -104,9 +104,11 @@ class Setup:
     def signal(self, name: str) -> Signal:
         """The named signal's whole series, which must cover the run."""
         if name not in self.signals:
-            table = "prices" if name in ("day_ahead", "real_time") else "signals"
             hint = did_you_mean(name, {*self.signals, *self.published} - {name})
-            raise InputError(f"controllers.{self.name} needs the signal {name}{hint}: name its file as {table}.{name}")
+            remedy = f"name its file as {'prices' if name in ('day_ahead', 'real_time') else 'signals'}.{name}"
+            if name == "tariff":
+                remedy = "add a [tariff] table, or put this controller after the market that the tariff follows"
+            raise InputError(f"controllers.{self.name} needs the signal {name}{hint}: {remedy}")
         self.signals[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
         return self.signals[name]
 

@@ -48,7 +48,7 @@ READINGS = {
     "measured_voltage_A": {"plant": [0, 100, 103, 100]},
     "measured_voltage_B": {"plant": [0, *[100 / TURN] * 3]},
     "measured_voltage_C": {"plant": [0, *[100 * TURN] * 3]},
-    "air_temperature": {"h1": [0, 77, 79, 70], "h2": [0, 90, 90, 90], "h3": [0, 76, 70, 60]},
+    "air_temperature": {"h1": [0, 77, 79, 72], "h2": [0, 90, 90, 90], "h3": [0, 76, 67, 60]},
     "own_cooling_setpoint": {house: [NAN, 75, 75, 75] for house in ("h1", "h2", "h3")},
     "own_heating_setpoint": {house: [NAN, 65, 65, 65] for house in ("h1", "h2", "h3")},
     "hvac_load": {"h1": [0, 2, 2, 0], "h2": [0] * 4, "h3": [0, 0, 3, 0]},
@@ -116,7 +116,7 @@ def test_metrics_match_a_hand_calculation(run_of):
             "max_imbalance_percent": 100 * (mean_side - short_side) / mean_side,
         },
         "comfort": {
-            "rms_deviation_degf": ((4 + 16 + 1 + 25) / 9) ** 0.5,
+            "rms_deviation_degf": ((4 + 16 + 9 + 1 + 4 + 25) / 9) ** 0.5,
             "max_deviation_degf": 5,
             "longest_excursion_hours": 1,
             "longest_excursion_mean_degf": 3,

@@ -18,7 +18,7 @@ _PRESETS = {
 _DOUBLE_DEFAULTS = {"heating": (0.0, 0.0, -5.0, 3.0), "cooling": (0.0, 0.0, -3.0, 5.0)}
 _DOUBLE_PRESET = {"heating": (-2.0, -2.0, -5.0, 5.0), "cooling": (2.0, 2.0, -5.0, 5.0)}
 _SLIDING_DELAY_S = 21600
-_WIRING = {
+_WIRING: dict[str, dict[str, tuple[str, ...]]] = {
     "house": {"target": ("air_temperature",), "load": ("hvac_load",), "total": ("total_load", "hvac_load")},
     "waterheater": {"target": ("temperature",), "load": ("actual_load",), "total": ("actual_load",)},
 }

@@ -7,9 +7,9 @@ import numpy as np
 from gldcontrol.control import Array, Floats, Ints
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
-from gldcontrol.results.metrics.readings import Absent, readings, require
+from gldcontrol.results.metrics.readings import Absent, flows_kva, require
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, devices
+from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, Term, devices, inverter_flows, meter_flows
 from gldcontrol.results.reader import Reader
 from gldcontrol.signals import Signal
 from gldcontrol.tariffs.charges import Accounts
@@ -72,20 +72,16 @@ class _Pricing:
         return prices
 
 
-def _steps(run: Reader, meters: list[str], inverters: Sequence[str] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """In chunks: the steps' starts, the meters' net kWh, and the inverters' kWh by their power at each step's end."""
-    wanted = {METER_ENERGY: meters, **({INVERTER_POWER: inverters} if inverters else {})}
-    times_s, rows, steps = np.empty(0, np.int64), np.empty((0, len(meters) + len(inverters))), 0
-    for more_times_s, more_rows in readings(run, wanted):
-        times_s, rows = np.append(times_s[-1:], more_times_s), np.vstack([rows[-1:], more_rows.real])
-        counted_wh, output_w = rows[:, : len(meters)], rows[1:, len(meters) :]
-        _require_finite(run, f"reading of {METER_ENERGY} at every meter", times_s, counted_wh.sum(axis=1))
-        _require_finite(run, f"reading of {INVERTER_POWER} at every inverter", times_s[1:], output_w.sum(axis=1))
-        if len(output_w):
-            steps += len(output_w)
-            yield times_s[:-1], np.diff(counted_wh, axis=0) / 1000, output_w * (run.clock.step_s / 3.6e6)
-    if not steps:
-        raise Absent("no step was finished")
+def _steps(run: Reader, meters: list[str], inverters: Sequence[Term] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """In chunks: the steps' starts, the meters' net kWh, and the inverters' kWh."""
+    done = 0
+    for power_kva in flows_kva(run, [*meter_flows(run.network, meters), *inverters]):
+        starts_s = run.times_s[done : done + len(power_kva)]
+        done += len(power_kva)
+        net_kwh, output_kwh = np.hsplit(power_kva.real * (run.clock.step_s / 3600), [len(meters)])
+        _require_finite(run, f"reading of {METER_ENERGY} at every meter", starts_s, net_kwh.sum(axis=1))
+        _require_finite(run, f"reading of {INVERTER_POWER} at every inverter", starts_s, output_kwh.sum(axis=1))
+        yield starts_s, net_kwh, output_kwh
 
 
 def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) -> tuple[Floats, Floats]:
@@ -100,7 +96,8 @@ def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) ->
     columns = np.array(list(inverters.values()), np.int64)
     stores = np.array([name in found.batteries for name in inverters], bool)
     load, with_pv = (Accounts(pricing.tariff, run.clock, len(meters)) for _ in range(2))
-    for starts_s, net_kwh, output_kwh in _steps(run, meters, list(inverters)):
+    names = np.array(list(inverters), object)
+    for starts_s, net_kwh, output_kwh in _steps(run, meters, inverter_flows(names[~stores], names[stores])):
         prices = pricing.at(starts_s)
         for accounts, removed in ((with_pv, stores), (load, ~stores)):
             np.add.at(net_kwh.T, columns[removed], output_kwh.T[removed])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from gldcontrol.control import Floats
+from gldcontrol.control import Bools, Floats
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import devices, tank
@@ -16,9 +16,12 @@ _KEYS = (
 )
 
 
-def deviation_degf(temperature: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """How far above the highest wanted temperature, or below the lowest (negative). Zero between them."""
-    return np.asarray(temperature - np.minimum(np.maximum(temperature, lowest), highest))
+def deviation_degf(
+    air_degf: Floats, heating_degf: Floats, cooling_degf: Floats, heated: Bools, cooled: Bools
+) -> Floats:
+    """How far above the nearer setpoint, or below it (negative). Zero if the house has no equipment for that one."""
+    from_heating, from_cooling = air_degf - heating_degf, air_degf - cooling_degf
+    return np.where(np.abs(from_heating) < np.abs(from_cooling), from_heating * heated, from_cooling * cooled)
 
 
 def comfort(run: Reader, sheet: Sheet) -> None:
@@ -37,14 +40,14 @@ def comfort(run: Reader, sheet: Sheet) -> None:
 
 def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
     # Every house has both setpoints, but one means nothing without the equipment.
-    unheated, uncooled = (
-        np.array([run.catalog.setting(house, f"{kind}_system_type") == "NONE" for house in houses])
+    heated, cooled = (
+        np.array([run.catalog.setting(house, f"{kind}_system_type") != "NONE" for house in houses])
         for kind in ("heating", "cooling")
     )
     wanted = dict.fromkeys(("air_temperature", "own_heating_setpoint", "own_cooling_setpoint"), houses)
     for numbers in solved_readings(run, wanted):
         air, heating, cooling = np.hsplit(numbers.real, 3)
-        yield air, deviation_degf(air, np.where(unheated, -np.inf, heating), np.where(uncooled, np.inf, cooling))
+        yield air, deviation_degf(air, heating, cooling, heated, cooled)
 
 
 def _tanks(run: Reader, by_model: Mapping[tuple[str, str], list[str]]) -> Iterator[tuple[Floats, Floats]]:
