@@ -1,6 +1,5 @@
 """The report's size, and its time against that of the metrics, on synthetic run folders of NIST's size."""
 
-import shutil
 import tempfile
 import time
 import tracemalloc
@@ -58,12 +57,11 @@ def write_run(folder, houses, steps, *, tag="", seed=1, start="2017-07-06", stat
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
-        runs = [write_run(Path(scratch, f"run-{seed}"), 523, 2880, seed=seed) for seed in range(2)]
+        runs = [write_run(Path(scratch, f"run-{seed}"), 523, 2880, seed=seed) for seed in range(12)]
         began = time.process_time()
         for run in runs:
             write_metrics(run)
         metrics_s = (time.process_time() - began) / len(runs)
-        runs += [shutil.copytree(runs[n % 2], Path(scratch, f"run-{n}"), copy_function=_link) for n in range(2, 12)]
         out = Path(scratch, "report.html")
         for count in (1, 2, 12):
             began = time.process_time()
@@ -74,10 +72,6 @@ def main():
         tracemalloc.start()
         write_report(runs[:2], out)
         print(f"most memory held by Python and NumPy for 2 runs: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
-
-
-def _link(source, target):
-    Path(target).hardlink_to(source)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@
 (() => {
   const data = JSON.parse(document.getElementById("data").textContent);
   const GREY = "#4a5560";
+  const DASHES = { solid: "solid", dash: "6px,3px", dot: "2px,2px", dashdot: "7px,2px,2px,2px" };
+  const DENSE_POINTS = 700;
   const MOST_RUNS_WITH_FILL = 3;
   const CONFIG = {
     responsive: true,
@@ -53,8 +55,9 @@
       }];
     }
     const few = data.runs.length <= MOST_RUNS_WITH_FILL;
-    const line = { color: colour, width: few ? 1.7 : 1.2, dash: trace.dash, simplify: false };
+    const line = { color: colour, width: few ? 1.6 : 1.2, dash: DASHES[trace.dash], simplify: false };
     const x = chart.x_title ? numbers(trace.x) : times(trace.x);
+    if (trace.kind === "line" && x.length > DENSE_POINTS) line.width = 1.1;
     const drawn = { type: "scatter", mode: x.length > 1 ? "lines" : "markers", x, y: numbers(trace.y), line };
     if (trace.kind === "band") {
       Object.assign(line, { width: 0.7, color: faded(colour, few ? 0.35 : 0.5) });
@@ -73,6 +76,7 @@
     const hoverformat = `,.${chart.decimals}f`;
     const axis = (text, range) => ({
       title: { text: literal(text), standoff: 8 }, range: range?.slice(), hoverformat, automargin: true,
+      ticks: "outside", ticklen: 4, tickcolor: "#d5dae0",
       gridcolor: "#edf0f3", zerolinecolor: "#aab3bd", exponentformat: "none", separatethousands: true,
     });
     const xaxis = axis(chart.x_title || data.time_title, chart.x_range);
@@ -133,7 +137,7 @@
   function reasons(chart) {
     return Object.entries(chart.missing).map(([reason, runs]) => {
       const who = runs.length === data.runs.length ? "" : ` for ${runs.map((run) => data.runs[run].label).join(", ")}`;
-      return element("p", "note small", `${chart.title} is left out${who}: ${reason}.`);
+      return element("p", "note small", `${chart.title}: not shown${who}, as ${reason}.`);
     });
   }
 
