@@ -1,0 +1,1 @@
+"""Sizes past which input is refused. Each lies well above real use."""
