@@ -18,6 +18,7 @@ SUBSTATION_ENERGY = "distribution_real_energy"
 INVERTER_POWER = "VA_Out"
 TAP_CHANGES = tuple(f"tap_{phase}_change_count" for phase in "ABC")
 SWITCHINGS = tuple(f"cap_{phase}_switch_count" for phase in "ABC")
+UPPER_LAYER = {"temperature": "upper_tank_temperature", "own_tank_setpoint": "own_upper_tank_setpoint"}
 
 _HEAD_ENERGY = {"substation": SUBSTATION_ENERGY, **dict.fromkeys(METERS, METER_ENERGY)}
 
@@ -135,7 +136,7 @@ def voltages(catalog: Catalog, meter: str) -> list[str]:
 def tank(catalog: Catalog, heater: str) -> tuple[str, str]:
     """The properties that give a tank's temperature and own setpoint. A MULTILAYER tank ignores the usual two."""
     if catalog.setting(heater, "waterheater_model") == "MULTILAYER":
-        return "upper_tank_temperature", "own_upper_tank_setpoint"
+        return UPPER_LAYER["temperature"], UPPER_LAYER["own_tank_setpoint"]
     return "temperature", "own_tank_setpoint"
 
 

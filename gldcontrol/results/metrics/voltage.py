@@ -87,7 +87,7 @@ def _line_to_line_v(volts: Array, properties: Sequence[str]) -> Floats:
 
 
 def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple[list[str], dict[str, Floats]]:
-    nominal_v = np.array([_nominal_v(run.catalog, meter) for meter in meters])
+    nominal_v = np.array([nominal_voltage_v(run.catalog, meter) for meter in meters])
     low, high, imbalance = np.full((3, len(meters)), np.nan)
     sums = {key: np.zeros(len(meters)) for key in ("pu", "line_v", "severity")}
     steps_in, events = np.zeros((2, len(BANDS), len(meters)))
@@ -126,7 +126,7 @@ def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple
     return meters, figures
 
 
-def _nominal_v(catalog: Catalog, meter: str) -> float:
+def nominal_voltage_v(catalog: Catalog, meter: str) -> float:
     if meter not in catalog:
         return SERVICE_V
     names = (meter, *(entry.name for entry in catalog.ancestors(meter)))

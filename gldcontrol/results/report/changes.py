@@ -29,6 +29,7 @@ _FIGURES = (
     _Figure("comfort.rms_deviation_degf", "Air from own setpoint", "°F RMS", 2, headline=True, relative=False),
     _Figure("water_heaters.rms_deviation_degf", "Tanks from own setpoint", "°F RMS", 2, relative=False),
     _Figure("pv.energy_kwh", "PV energy", "kWh", 1),
+    _Figure("batteries.charged_kwh", "Battery charging", "kWh", 1),
     _Figure("batteries.discharged_kwh", "Battery discharge", "kWh", 1),
     _Figure("regulators.actuations", "Regulator tap changes", "", 0),
     _Figure("capacitors.actuations", "Capacitor switchings", "", 0),

@@ -7,6 +7,7 @@ import numpy as np
 from gldcontrol.control import Array, Floats, Ints
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.probes import UPPER_LAYER
 from gldcontrol.results.report.cases import Case
 
 Chunks = Iterable[tuple[Ints, Floats]]
@@ -36,7 +37,10 @@ def blocks(
 
 
 def real(case: Case, prop: str, objects: Sequence[str], table: str = MEASUREMENTS) -> Chunks:
-    return ((times_s, block.real) for times_s, (block,) in blocks(case, [prop], objects, table))
+    """A tank of many layers gives its upper layer's value in place of the one that it ignores."""
+    properties = [prop, UPPER_LAYER[prop]] if prop in UPPER_LAYER else [prop]
+    for times_s, (first, *upper) in blocks(case, properties, objects, table):
+        yield times_s, np.where(np.isnan(upper[0]), first, upper[0]).real if upper else first.real
 
 
 def mean(values: Floats, axis: int = 1) -> Floats:

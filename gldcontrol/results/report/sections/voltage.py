@@ -6,7 +6,7 @@ import numpy as np
 
 from gldcontrol.results import probes
 from gldcontrol.results.metrics.readings import require
-from gldcontrol.results.metrics.voltage import BANDS, SERVICE_V, _nominal_v
+from gldcontrol.results.metrics.voltage import BANDS, SERVICE_V, nominal_voltage_v
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Page, Section, Trace
 from gldcontrol.results.report.series import Chunks, blocks, drawable, mean, spread
@@ -24,7 +24,7 @@ def section(page: Page) -> Section:
 def per_unit(case: Case, meters: Sequence[str]) -> Chunks:
     """As in the metrics: each meter's magnitudes averaged over its phases or legs, over its nominal voltage."""
     properties = list(dict.fromkeys(prop for meter in meters for prop in probes.voltages(case.catalog, meter)))
-    nominal_v = np.array([_nominal_v(case.catalog, meter) for meter in meters])
+    nominal_v = np.array([nominal_voltage_v(case.catalog, meter) for meter in meters])
     for times_s, phases in blocks(case, properties, meters):
         yield times_s, mean(np.array([np.abs(volts) for volts in phases]), axis=0) / nominal_v
 
