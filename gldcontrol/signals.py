@@ -18,6 +18,8 @@ class Signal:
     values: NDArray[np.float64]
     label: str = "value"
     source: str = "signal"
+    understood: str = ""
+    """How the file was read, for the user to confirm: layout, unit, zone and interval."""
 
     def at(self, times_s: ArrayLike) -> NDArray[np.float64]:
         """The values at these instants, NaN where there is none."""
