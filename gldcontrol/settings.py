@@ -2,9 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Tag, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    SerializerFunctionWrapHandler,
+    Tag,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 
 class Settings(BaseModel):
@@ -23,6 +33,28 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
 
 InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
 """A file or folder that must exist, relative to the scenario file."""
+
+
+class TableFile(Settings):
+    """A table's file: a plain path, or `{ file = "x.xlsx", sheet = "DAM" }`. Subclasses add options of their own."""
+
+    file: InputPath
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str | Path):  # Checked here, so that an error names the key that the user wrote.
+            return {"file": _beside_scenario(Path(value), info)}
+        if not isinstance(value, dict | TableFile):
+            raise ValueError('should be a path, or a table like { file = "table.xlsx", sheet = "Sheet1" }')
+        return value
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> Any:
+        given = {key: value for key, value in dump(self).items() if value is not None}
+        return given["file"] if given.keys() == {"file"} else given
 
 
 def _in_order(share: float | tuple[float, float]) -> float | tuple[float, float]:
