@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ class Entry(NamedTuple):
     id: int
     parent: str
     settings: Mapping[str, str]
+    alias: str = ""
+    """The `class:id` with which the model declares it, if any."""
 
 
 class Catalog:
@@ -57,6 +60,16 @@ class Catalog:
     def rows(self) -> list[Entry]:
         """The entries in a form that JSON can hold and the constructor accepts."""
         return list(self.entries.values())
+
+    def resolve(self, reference: str) -> str:
+        """The name of the object meant by a name or by `class:id`. An unknown reference is returned as it is."""
+        return reference if reference in self.entries else self._aliases.get(reference, reference)
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        """The model's own numbers outrank the engine's, which count objects from 0."""
+        entries = self.entries.values()
+        return {f"{e.kind}:{e.id}": e.name for e in entries} | {e.alias: e.name for e in entries if e.alias}
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [entry.name for entry in self.entries.values() if entry.kind in kinds]
@@ -149,6 +162,7 @@ def houses_from_table(
 ) -> Houses:
     """The houses of a table. A device column overrides the parent tree, and `none` in it leaves the device out."""
     if catalog:
+        names = {column: [catalog.resolve(name) for name in given] for column, given in names.items()}
         every = houses_in(catalog)
         row_of = {house: row for row, house in enumerate(every.house)}
         if unknown := [house for house in names["house"] if house not in row_of]:

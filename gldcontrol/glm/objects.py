@@ -14,6 +14,7 @@ class ObjectIndex:
         self._aliases: dict[str, str] = {}
         self._outer: dict[str, str] = {}
         self._ids: dict[str, int] = {}
+        self._declared_as: dict[str, str] = {}
         self._created = 0
         pending = [_instances([block for block in document.find("object") if not _is_nested(block)], "")]
         while pending:
@@ -29,7 +30,8 @@ class ObjectIndex:
         self._outer[name] = "" if block.is_value else outer
         self._aliases.setdefault(f"{block.kind}:{self._created}", name)
         if block.ids:
-            self._aliases[f"{block.kind}:{block.ids[copy]}"] = name
+            self._declared_as[name] = f"{block.kind}:{block.ids[copy]}"
+            self._aliases[self._declared_as[name]] = name
         self._created += 1
         return name
 
@@ -42,7 +44,14 @@ class ObjectIndex:
 
     def catalog(self) -> Catalog:
         return Catalog(
-            Entry(name, block.kind, self._ids[name], self.parent(name), self._settings(block))
+            Entry(
+                name,
+                block.kind,
+                self._ids[name],
+                self.parent(name),
+                self._settings(block),
+                self._declared_as.get(name, ""),
+            )
             for name, block in self.blocks.items()
         )
 
