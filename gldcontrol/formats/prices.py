@@ -1,57 +1,97 @@
-"""Price files: a time and a price in $/kWh on each line."""
+"""Price files: plain tables, market operators' downloads and players."""
 
+import re
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
-from statistics import median_low
 
-import numpy as np
-
-from gldcontrol.control import Ints
 from gldcontrol.errors import InputError
-from gldcontrol.formats.tables import Row, read_rows
-from gldcontrol.formats.times import parse_label
+from gldcontrol.formats.series.columns import chosen_column, headings, name_of, plain, value_column
+from gldcontrol.formats.series.operators import Operator, at_node, node_columns, operator_of, total_prices
+from gldcontrol.formats.series.price_units import Stated, in_usd_per_kwh, split_signs, units_in
+from gldcontrol.formats.series.reader import read_series
+from gldcontrol.formats.series.rows import open_series, signal_of, values_of
+from gldcontrol.formats.series.settings import PriceFile
+from gldcontrol.formats.series.time_columns import time_columns
+from gldcontrol.formats.series.timing import timing
+from gldcontrol.formats.tables import Table
 from gldcontrol.signals import Signal
 
-HEADER = ["time", "price_usd_per_kwh"]
-_SHORTEST_GAP_S = 1800
+_MARKETS = {
+    "day-ahead price": ("day_ahead", "dam?|dap|day ?ahead"),
+    "real-time price": ("real_time", "rt[mp]?|real ?time"),
+}
+_PLAIN_NUMBER = re.compile(r"[-+.,0-9eE]*")
 
 
-def read_prices(path: Path, zone: tzinfo, label: str) -> Signal:
-    """The prices of a file, with or without a header. Times without an offset are local to `zone`."""
-    rows = _without_header(read_rows(path))
-    if len(rows) < 2:
-        raise InputError(f"{path}: at least two prices are needed, to tell how long the last one holds")
-    starts_s = np.array([_instant(row, zone) for row in rows], dtype=np.int64)
-    if (backward := np.flatnonzero(np.diff(starts_s) <= 0)).size:
-        before, row = rows[backward[0]], rows[backward[0] + 1]
-        raise row.error(f"{row.cells[0]} is not later than the time on line {before.line}: list times once, in order")
-    prices = np.array([row.number(1, f"the {label}") for row in rows])
-    return Signal(starts_s, _ends_s(starts_s), prices, label, str(path))
-
-
-def _without_header(rows: list[Row]) -> list[Row]:
-    first = rows[0]
-    if [cell.lower() for cell in first.cells] == HEADER:
-        return rows[1:]
-    if len(first.cells) != len(HEADER) or first.cells[0][:1].isalpha():
-        raise first.error(f"expected the header {','.join(HEADER)}, or a time and a price in $/kWh")
-    return rows
-
-
-def _instant(row: Row, zone: tzinfo) -> int:
+def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
+    """Prices in $/kWh. `zone` is the run's, and `label` is `day-ahead price` or `real-time price`."""
+    file = PriceFile.model_construct(file=file) if isinstance(file, Path) else file
+    if label not in _MARKETS:
+        return read_series(file, zone, label)
+    name, market = _MARKETS[label]
+    key = f"prices.{name}"
+    table, times = open_series(file, zone, key)
+    operator = operator_of(table)
+    table, node = at_node(total_prices(table, operator) if operator else table, file.node, key)
+    taken = set(node_columns(table))
+    if times is None:
+        found = time_columns(table)
+        times, taken = timing(table, found, file, operator, zone, key), taken | found.all
+    if file.column is not None:
+        column = chosen_column(table, file.column, key)
+    else:
+        column = value_column(table, taken, _preferences(operator, market), key)
+    table, signs = _without_signs(table, column)
+    stated = _unit(table, column, signs, file, operator, key)
+    prices = values_of(table, column, label)
     try:
-        return parse_label(row.cells[0], zone)
+        prices, unit = in_usd_per_kwh(prices, stated, key)
     except InputError as error:
-        raise row.error(str(error)) from None
+        raise error.within(table.path) from None
+    place = [operator and operator.name, node and f"node {node}", f"column {name_of(table, column)}"]
+    return signal_of(table, times, prices, file, zone, label, [", ".join(filter(None, place)), unit])
 
 
-def _ends_s(starts_s: Ints) -> Ints:
-    """A price holds until the next. The last one, and one before a gap, hold for the usual interval.
+def _preferences(operator: Operator | None, market: str) -> list[Callable[[str], object]]:
+    return [
+        lambda heading: operator and plain(heading) in operator.prices,
+        lambda heading: units_in(heading) or re.search("price|lb?mp|rate", heading, re.IGNORECASE),
+        lambda heading: re.search(rf"\b(?:{market})\b", re.sub("[-_]", " ", heading.lower())),
+        lambda heading: re.fullmatch("(?:total)?lb?mp", plain(heading.partition("(")[0])),
+    ]
 
-    One missing hourly price is a gap, since it may be the day's peak. A few missing five-minute prices are not.
-    """
-    intervals_s = np.diff(starts_s)
-    usual_s: int = median_low(intervals_s.tolist())
-    is_gap = intervals_s - usual_s >= max(usual_s, _SHORTEST_GAP_S)
-    holds_s: Ints = np.append(np.where(is_gap, usual_s, intervals_s), usual_s)
-    return starts_s + holds_s
+
+def _without_signs(table: Table, column: int) -> tuple[Table, set[str]]:
+    """The table with plain numbers in that column, and the currency signs and units that stood beside them."""
+    cells = table.columns[column]
+    split = {cell: split_signs(cell) for cell in set(cells) if not _PLAIN_NUMBER.fullmatch(cell)}
+    columns = list(table.columns)
+    columns[column] = [split[cell][0] if cell in split else cell for cell in cells]
+    signs = {sign for _, sign in split.values() if sign}
+    if any(map(units_in, signs)) and any(sign == "$" for sign in signs):
+        signs.add("$/kWh")  # Dollars among cents are a second unit.
+    return replace(table, columns=columns), signs
+
+
+def _unit(
+    table: Table, column: int, signs: set[str], file: PriceFile, operator: Operator | None, key: str
+) -> Stated | None:
+    """The statement that is nearest to the numbers counts, and the setting outranks all."""
+    unit_columns = [at for at, heading in enumerate(table.header) if plain(heading) in ("unit", "units", "uom")]
+    in_rows = {unit for text in signs.union(*(table.columns[at] for at in unit_columns)) for unit in units_in(text)}
+    if len(in_rows) > 1:
+        raise InputError(f"{table.path}: the rows mix {' and '.join(sorted(in_rows))}: write all prices in one unit")
+    for units, where in (
+        ({file.unit} if file.unit else set(), "setting"),
+        (in_rows, "cells"),
+        (units_in(headings(table)[column]), "header"),
+        ({"$/MWh"} if operator else set(), "the operator's"),
+        ({unit for title in table.titles for unit in units_in(title, in_prose=True)}, "title"),
+    ):
+        if len(units) > 1:
+            raise InputError(f"{table.path}: the {where} names {' and '.join(sorted(units))}: set {key}.unit to one")
+        if units:
+            return Stated(next(iter(units)), where)
+    return None

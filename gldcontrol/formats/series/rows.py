@@ -1,0 +1,79 @@
+"""From a file to a table of rows, and from timed rows to a signal."""
+
+import re
+from datetime import datetime, tzinfo
+
+import numpy as np
+
+from gldcontrol.control import Floats
+from gldcontrol.errors import InputError
+from gldcontrol.formats.player import read_player
+from gldcontrol.formats.series.columns import is_header
+from gldcontrol.formats.series.settings import SeriesFile
+from gldcontrol.formats.series.spans import spans
+from gldcontrol.formats.series.timing import Timing
+from gldcontrol.formats.sheets import Sheet
+from gldcontrol.formats.tables import Table, read_table
+from gldcontrol.formats.tape import Timeline
+from gldcontrol.formats.text import read_bytes
+from gldcontrol.formats.times import parse_zone, zone_name
+from gldcontrol.signals import Signal
+
+_RELATIVE_TIME = re.compile(rb"[\r\n] *\+\d+ *[smhd][a-z]* *,")
+_LATEST_S = 7_000_000_000
+"""In 2191. Relative times can add up to more than a calendar holds."""
+
+
+def open_series(file: SeriesFile, zone: tzinfo, key: str) -> tuple[Table, Timing | None]:
+    """The file's rows, of which there is at least one. A player's come with their times."""
+    spelling = key.replace("{", "{{").replace("}", "}}") + '.{} = "{}"'
+    start = read_bytes(file.file, first=4096).replace(b"\0", b"")
+    if file.file.suffix.lower() != ".player" and not _RELATIVE_TIME.search(start):
+        if not len(table := read_table(file, is_header, spelling=spelling)):
+            raise table.error(None, "no row of a time and a value follows")
+        return table, None
+    zone = parse_zone(file.timezone) if file.timezone else zone
+    if not (tracks := read_player(file.file, Timeline(zone))):
+        raise InputError(f"{file.file}: the file has no rows")
+    lines, columns = tracks[0].lines.tolist(), [track.texts.to_pylist() for track in tracks]
+    table = Table(file, Sheet([], "player"), [], lines[0], columns, lines, [], None, spelling)
+    for row in np.flatnonzero((tracks[0].times_s > _LATEST_S) | (tracks[0].times_s < -_LATEST_S))[:1]:
+        raise table.error(row, "the time is centuries away")
+    understood = f"times in {zone_name(zone)} unless they name a zone"
+    return table, Timing(tracks[0].times_s, bool(file.interval_ending), understood, has_gaps=False)
+
+
+def signal_of(
+    table: Table, timing: Timing, values: Floats, file: SeriesFile, zone: tzinfo, label: str, notes: list[str]
+) -> Signal:
+    """Rows may come in any order, and more than once if they agree. A row without a value is a gap."""
+    order = np.lexsort((values, timing.times_s))  # NaN comes last, so a value outranks an empty cell.
+    times_s, values = timing.times_s[order], values[order]
+    again = np.append(False, np.diff(times_s) == 0)
+    for at in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1)))[:1]:
+        first, second = sorted(order[at - 1 : at + 1])
+        raise table.error(
+            second,
+            f"{datetime.fromtimestamp(int(times_s[at]), zone):%Y-%m-%d %H:%M:%S %Z} has another {label}"
+            f" on line {table.lines[first]}: keep one of the two",
+        )
+    times_s, values = times_s[~again], values[~again]
+    counts = {"repeated rows": again.sum(), "empty values": np.isnan(values).sum()}
+    if file.hold:
+        times_s, values = times_s[~np.isnan(values)], values[~np.isnan(values)]
+    hold = not timing.has_gaps if file.hold is None else file.hold
+    if len(times_s) < 2 and (timing.ending or not hold):
+        raise InputError(f"{table.path}: at least two times are needed, to tell how long the last {label} holds")
+    held = spans(times_s, zone, ending=timing.ending, hold=hold, regular=timing.regular or file.hold is False)
+    known = ~np.isnan(values)
+    notes = [*notes, timing.understood, held.understood, *(f"{name}: {n}" for name, n in counts.items() if n)]
+    understood = "; ".join(filter(None, [table.description, *notes]))
+    return Signal(held.starts_s[known], held.ends_s[known], values[known], label, str(table.path), understood)
+
+
+def values_of(table: Table, column: int, label: str) -> Floats:
+    """NaN where a cell is empty, which not all may be."""
+    values = table.numbers(column, f"the {label}", optional=True)
+    if np.isnan(values).all():
+        raise table.error(0, f"the {label} is missing, here and in every other row")
+    return values

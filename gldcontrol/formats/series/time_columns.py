@@ -1,0 +1,92 @@
+"""Finding the columns that tell the time, by their cells and their names."""
+
+import re
+from typing import NamedTuple
+
+from gldcontrol.errors import InputError
+from gldcontrol.formats.series.columns import find, headings, name_of, plain, samples
+from gldcontrol.formats.series.wall_clock import PREVAILING
+from gldcontrol.formats.stamps import split_clock, split_stamp
+from gldcontrol.formats.tables import Table
+
+_ZONES = PREVAILING | {
+    "UTC": "UTC", "GMT": "UTC", "CET": "Europe/Berlin", "CEST": "Europe/Berlin",
+    "EST": "EST5", "CST": "CST6", "MST": "MST7", "PST": "PST8",
+    "EDT": "America/New_York", "CDT": "America/Chicago", "MDT": "America/Denver", "PDT": "America/Los_Angeles",
+}  # fmt: skip
+_ZONE = re.compile(
+    r"(?:Africa|America|Asia|Australia|Europe|Pacific|US)/[A-Z][a-z][A-Za-z_/]+"
+    rf"|(?<![A-Za-z])(?:(?:UTC|GMT) ?([+-])(\d\d?)(:\d\d)?|[ECMP]ST[+]?\d(?:[ECMP]DT)?|{'|'.join(_ZONES)})(?![A-Za-z])"
+)
+_END = re.compile(r"(?<!cal)end|stop|until|^he$|^to$|^deliveryhour$|^oprhr$")
+_START = re.compile(r"start|begin|^hb$|^from$")
+_HOUR = re.compile(r"(?:delivery|opr|trading)?(?:hour|hr|he|hb)(?:end|begin|start|ofday|utc|gmt|[ecmp][sp]?t|$).*")
+_ABOUT_THE_ROW = re.compile(r"publish|creat|updat|issue|modif|download|retriev")
+
+
+class TimeColumns(NamedTuple):
+    date: int
+    """With the time of day too, unless `clock` has that."""
+    clock: int | None
+    quarter: int | None
+    zone: int | None
+    repeated: int | None
+    starting: bool
+    ending: bool
+    all: set[int]
+    """Also those that are not needed."""
+
+
+def zone_named_in(text: str) -> str | None:
+    """The one zone that a header or a title names. `EST/EDT` is one zone."""
+    names = set()
+    for match in _ZONE.finditer(re.sub(r"\b[ECMP]ST ?/ ?(?=[ECMP]DT)", "", text[:2000])):
+        # GridLAB-D's zones count hours to the west.
+        west = f"LOC{'-' if match[1] == '+' else ''}{match[2]}{match[3] or ''}"
+        names.add(west if match[1] else _ZONES.get(match[0], match[0]))
+    return names.pop() if len(names) == 1 else None
+
+
+def time_columns(table: Table) -> TimeColumns:
+    keys = [plain(heading) for heading in headings(table)]
+    some = [samples(table, column) for column in range(len(keys))]
+    stamps = {column: [s for s in map(split_stamp, cells) if s] for column, cells in enumerate(some)}
+    dates = [column for column, found in stamps.items() if 2 * len(found) >= max(len(some[column]), 1)]
+    # An identifier can look like 20170706 or like Unix time.
+    dates = [c for c in dates if not some[c][0].isdigit() or c == 0 or re.search("time|date|unix|epoch", keys[c])]
+    clocks = [
+        column
+        for column, cells in enumerate(some)
+        if column not in dates
+        and cells
+        and (_HOUR.fullmatch(keys[column]) or all(":" in cell and split_clock(cell) for cell in cells))
+    ]
+    if not dates:
+        cell = table.columns[clocks[0] if clocks else 0][0][:60]
+        raise table.error(0, f"{cell!r} is not a time like 2017-07-06 14:00, and no other column has a date")
+
+    def rank(column: int) -> tuple[bool, ...]:
+        found, key = stamps[column], keys[column]
+        zoned = any(stamp.zone for stamp in found) or zone_named_in(headings(table)[column].upper()) == "UTC"
+        timed = any(stamp.clock_s for stamp in found)
+        return not _ABOUT_THE_ROW.search(key), timed, not _END.search(key), bool(_START.search(key)), zoned
+
+    def first(*names: str) -> int | None:
+        return next(iter(find(table, *names)), None)
+
+    date = max(dates, key=rank)
+    for rival in dates:
+        if rank(rival) == rank(date) and some[rival] != some[date] and not rank(date)[-1]:
+            raise InputError(
+                f"{table.path}: both columns {name_of(table, date)} and {name_of(table, rival)} give times: remove one"
+            )
+    needs_clock = clocks and not any(stamp.clock_s or stamp.zone for stamp in stamps[date])
+    clock = min(clocks, key=lambda c: (":" not in some[c][0], bool(_END.search(keys[c])))) if needs_clock else None
+    quarter = None if clock is None else first("deliveryinterval")
+    named = keys[date if clock is None else clock]
+    zone, repeated = first("timezone", "tz", "utcoffset"), first("repeatedhourflag", "dstflag")
+    others = {first(key) for key in ("year", "month", "day", "oprinterval")} | {quarter, zone, repeated}
+    every = {*dates, *clocks, *(column for column in others if column is not None)}
+    return TimeColumns(
+        date, clock, quarter, zone, repeated, bool(_START.search(named)), bool(_END.search(named)), every
+    )
