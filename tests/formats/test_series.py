@@ -58,6 +58,10 @@ def read(path, header, labels, **options):
         ("Date;Time;kW", "7/16/2024;2:00 PM", {}),
         ("Time;Time Zone;kW", "2024-07-16 13:00;CDT", {}),
         ("End;Start;kW", "2024-07-16 15:00;2024-07-16 14:00", {}),
+        ("# Time of download: 9:30 UTC\n# Real-time limits in Hartford, CT\nTime;kW", "2024-07-16 14:00", {}),
+        ("Time;Limit\nUTC;kW", "2024-07-16 18:00", {}),
+        ("Date;Period;kW", "2024-07-16;14:00-15:00", {}),
+        ("Date;Hour Beginning;kW", "2024-07-16;14.0", {}),
         (";time;kW", "0;2024-07-16 14:00", {}),
     ],
 )

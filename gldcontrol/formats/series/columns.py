@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Set
+from dataclasses import replace
 
 from gldcontrol.errors import InputError, did_you_mean, some_of
 from gldcontrol.formats.numbers import is_number
@@ -25,6 +26,17 @@ def is_header(keys: list[str]) -> bool:
     if len(cells) < 2 or any(cell.endswith(":") or is_number(cell) or split_stamp(cell) for cell in cells):
         return False
     return any(_TIME_HEADING.fullmatch(plain(cell)) for cell in cells)
+
+
+def with_units_in_header(table: Table) -> Table:
+    """A row of units may stand below the header."""
+    units = [cells[0] for cells in table.columns]
+    if not table.header or len(table) < 2 or any(re.match(r"\W*\d", unit) or split_stamp(unit) for unit in units):
+        return table
+    header = [
+        f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(table.header, units, strict=True)
+    ]
+    return replace(table.take(range(1, len(table))), header=header)
 
 
 def headings(table: Table) -> list[str]:
@@ -66,8 +78,12 @@ def value_column(table: Table, taken: Set[int], preferences: Iterable[Callable[[
     found = [column for column in found if not _counts_rows(table, column)] or found or free[:1]
     if not found:
         raise table.error(None, "expected a time and a value in each row")
+    # An empty column that is named like the values must not give way to some other numbers.
+    empty = [column for column in free if column not in found and not samples(table, column)]
+    found += empty
     for prefers in preferences:
         found = [column for column in found if prefers(headings(table)[column])] or found
+    found = [column for column in found if column not in empty] or found
     if len(found) > 1:
         names = some_of([name_of(table, column) for column in found], 10)
         raise InputError(f"{table.path}: several columns may hold the values ({names}): set {key}.column to one")

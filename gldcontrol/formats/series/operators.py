@@ -70,7 +70,8 @@ def total_prices(table: Table, operator: Operator) -> Table:
 
 
 def node_columns(table: Table) -> list[int]:
-    return find(table, *_NODE_COLUMNS)
+    # Outside NYISO's files a name may be that of a tariff's period.
+    return find(table, *(name for name in _NODE_COLUMNS if name != "name" or find(table, "ptid")))
 
 
 def at_node(table: Table, node: str | None, key: str) -> tuple[Table, str]:
@@ -80,7 +81,7 @@ def at_node(table: Table, node: str | None, key: str) -> tuple[Table, str]:
             raise InputError(f"{table.path}: no column names nodes: leave {key}.node out, or set {key}.column")
         return table, ""
     names = table.columns[columns[0]]
-    known = sorted(set(names))
+    known = sorted({name.lower(): name for name in names}.values())
     if node is None:
         if len(known) > 1:
             raise InputError(f"{table.path}: prices of {len(known)} nodes ({some_of(known, 8)}): set {key}.node to one")

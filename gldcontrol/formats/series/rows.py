@@ -8,7 +8,7 @@ import numpy as np
 from gldcontrol.control import Floats
 from gldcontrol.errors import InputError
 from gldcontrol.formats.player import read_player
-from gldcontrol.formats.series.columns import is_header
+from gldcontrol.formats.series.columns import is_header, with_units_in_header
 from gldcontrol.formats.series.settings import SeriesFile
 from gldcontrol.formats.series.spans import spans
 from gldcontrol.formats.series.timing import Timing
@@ -31,7 +31,7 @@ def open_series(file: SeriesFile, zone: tzinfo, key: str) -> tuple[Table, Timing
     if file.file.suffix.lower() != ".player" and not _RELATIVE_TIME.search(start):
         if not len(table := read_table(file, is_header, spelling=spelling)):
             raise table.error(None, "no row of a time and a value follows")
-        return table, None
+        return with_units_in_header(table), None
     zone = parse_zone(file.timezone) if file.timezone else zone
     if not (tracks := read_player(file.file, Timeline(zone))):
         raise InputError(f"{file.file}: the file has no rows")

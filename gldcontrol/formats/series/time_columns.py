@@ -22,6 +22,8 @@ _END = re.compile(r"(?<!cal)end|stop|until|^he$|^to$|^deliveryhour$|^oprhr$")
 _START = re.compile(r"start|begin|^hb$|^from$")
 _HOUR = re.compile(r"(?:delivery|opr|trading)?(?:hour|hr|he|hb)(?:end|begin|start|ofday|utc|gmt|[ecmp][sp]?t|$).*")
 _ABOUT_THE_ROW = re.compile(r"publish|creat|updat|issue|modif|download|retriev")
+_REMARK = re.compile(rf"{_ABOUT_THE_ROW.pattern}|generat|export|(?:from|of) (?:UTC|GMT)|\s\d\d?:\d\d", re.IGNORECASE)
+_SPAN = re.compile(r"(\d\d?:\d\d) ?[-\u2013] ?\d\d?:\d\d")
 
 
 class TimeColumns(NamedTuple):
@@ -47,6 +49,19 @@ def zone_named_in(text: str) -> str | None:
     return names.pop() if len(names) == 1 else None
 
 
+def zone_in_titles(titles: list[str]) -> str | None:
+    """Not the zone of a remark such as when the file was made, nor two letters that may be a state's."""
+    about_times = (title for title in titles if re.search("time|zone|hour", title, re.IGNORECASE))
+    text = " ".join(title for title in about_times if not _REMARK.search(title))
+    return zone_named_in(re.sub(r"\b[ECMP]T\b", "", text))
+
+
+def clock_in(cell: str) -> tuple[int, str] | None:
+    """A cell of a column of hours: `14:00`, `14`, `14.0`, `HE14`, or `14:00-15:00`, of which the start counts."""
+    span = _SPAN.fullmatch(cell)
+    return split_clock(span[1] if span else cell.removeprefix("HE").removesuffix(".0"))
+
+
 def time_columns(table: Table) -> TimeColumns:
     keys = [plain(heading) for heading in headings(table)]
     some = [samples(table, column) for column in range(len(keys))]
@@ -59,11 +74,14 @@ def time_columns(table: Table) -> TimeColumns:
         for column, cells in enumerate(some)
         if column not in dates
         and cells
-        and (_HOUR.fullmatch(keys[column]) or all(":" in cell and split_clock(cell) for cell in cells))
+        and (_HOUR.fullmatch(keys[column]) or all(":" in cell and clock_in(cell) for cell in cells))
     ]
     if not dates:
-        cell = table.columns[clocks[0] if clocks else 0][0][:60]
-        raise table.error(0, f"{cell!r} is not a time like 2017-07-06 14:00, and no other column has a date")
+        cell = table.columns[0][0][:60]
+        remedy = (
+            "format the column as dates" if re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) else "give each row its date"
+        )
+        raise table.error(0, f"{cell!r} is not a time like 2017-07-06 14:00, and no column has dates: {remedy}")
 
     def rank(column: int) -> tuple[bool, ...]:
         found, key = stamps[column], keys[column]

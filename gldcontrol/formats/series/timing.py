@@ -11,9 +11,9 @@ from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import headings
 from gldcontrol.formats.series.operators import Operator
 from gldcontrol.formats.series.settings import SeriesFile
-from gldcontrol.formats.series.time_columns import TimeColumns, zone_named_in
+from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_titles, zone_named_in
 from gldcontrol.formats.series.wall_clock import localized, offset_s
-from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_clock, split_stamp
+from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.tables import Table
 from gldcontrol.formats.times import parse_zone, zone_name
 
@@ -68,7 +68,7 @@ def _stamps(table: Table, found: TimeColumns) -> list[Stamp]:
         if not (stamp := split_stamp(cells[found.date])):
             raise table.error(row, f"{cells[found.date][:60]!r} is not a time like 2017-07-06 14:00")
         if found.clock is not None:
-            if not (clock := split_clock(cells[found.clock].removeprefix("HE").strip())):
+            if not (clock := clock_in(cells[found.clock])):
                 raise table.error(row, f"{cells[found.clock]!r} is not a time of day from 0:00 to 24:00")
             stamp = Stamp(stamp.date, *clock)
         if found.quarter is not None:
@@ -105,7 +105,7 @@ def _shows_ends(table: Table, found: TimeColumns, walls_s: Ints, clocks_s: Ints,
         return False
     if clocks_s[walls_s.argmax()] == DAY_S:
         return True
-    if (clocks_s == DAY_S).any() or (found.clock is not None and table.columns[found.clock][0].isdigit()):
+    if (clocks_s == DAY_S).any() or (found.clock is not None and ":" not in table.columns[found.clock][0]):
         raise InputError(
             f"{table.path}: the hours may mark the start or the end of each interval:"
             f" set {key}.interval_ending to false or true"
@@ -121,7 +121,7 @@ def _zone(
         (file.timezone, "setting"),
         (zone_named_in(headers.upper()) or zone_named_in(headers), "header"),
         (operator.zone if operator else None, "the operator's"),
-        (zone_named_in(" ".join(table.titles)), "title"),
+        (zone_in_titles(table.titles), "title"),
     ):
         if name:
             try:
