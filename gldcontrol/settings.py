@@ -1,7 +1,7 @@
 """Building blocks of the scenario's tables."""
 
 from collections import Counter
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -25,10 +25,19 @@ class Settings(BaseModel):
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    found = (folder / path.expanduser()).resolve()
-    if not found.exists():
-        raise ValueError(f"{found} does not exist")
-    return found
+    written = str(path)
+    if any(escape in written for escape in "\b\t\n\f\r"):
+        raise ValueError(f"{written!r} has a backslash that TOML took as an escape: write the path with /")
+    try:
+        # A scenario from Windows should run anywhere.
+        found = [(folder / Path(text).expanduser()).resolve() for text in (written, written.replace("\\", "/"))]
+        if existing := [each for each in found if each.exists()]:
+            return existing[0]
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{written[:200]} cannot be reached: {getattr(error, 'strerror', error)}") from None
+    if PureWindowsPath(written).drive and not path.is_absolute():
+        raise ValueError(f"{written} is a path on a Windows machine: write it relative to the scenario file")
+    raise ValueError(f"{found[-1]} does not exist")
 
 
 InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
@@ -76,7 +85,7 @@ def one_or_list(value: Any) -> str:
 
 
 HouseSource = Annotated[
-    Annotated[InputPath, Tag("<one>")] | Annotated[list[str], AfterValidator(_each_once), Tag("<list>")],
+    Annotated[TableFile, Tag("<one>")] | Annotated[list[str], AfterValidator(_each_once), Tag("<list>")],
     Discriminator(one_or_list),
 ]
 Share = Annotated[

@@ -3,6 +3,7 @@
 import pytest
 
 from gldcontrol.errors import InputError
+from gldcontrol.parameters import Parameter
 from gldcontrol.population import Catalog, houses_in
 from gldcontrol.selection import select
 from gldcontrol.settings import Selection
@@ -37,6 +38,23 @@ def test_a_pattern_narrows_a_table_with_its_columns(chosen, tmp_path):
     assert [6, 7] in [list(column) for column in houses.columns.values()]
 
 
+@pytest.mark.parametrize("catalog", [CATALOG, Catalog()])
+def test_the_order_of_a_tables_rows_does_not_matter(tmp_path, catalog):
+    (tmp_path / "houses.csv").write_text("house;tau\noak_3;1,500\nelm_1;2,500\n")
+    selection = validated(Selection, {"houses": {"file": "houses.csv", "decimal": ","}}, tmp_path)
+    houses = select(EVERY, selection, catalog, 1)
+    assert (list(houses.house), list(houses.columns["tau"])) == (["elm_1", "oak_3"], [2.5, 1.5])
+
+
+def test_a_list_of_values_follows_the_tables_rows(tmp_path):
+    class Ramps(Selection):
+        ramp: Parameter
+
+    (tmp_path / "houses.csv").write_text("house\noak_3\nelm_1\n")
+    selection = validated(Ramps, {"houses": "houses.csv", "ramp": [3, 1]}, tmp_path)
+    assert list(select(EVERY, selection, CATALOG, 1).house) == ["oak_3", "elm_1"]
+
+
 def test_a_share_is_taken_of_what_matches(chosen):
     names = list(chosen(pattern="oak_*", share=0.3).house)
     assert len(names) == 3
@@ -61,6 +79,9 @@ def test_a_share_depends_on_the_seed_and_not_on_the_order(chosen):
         ({"houses": ["elm_1", "elm_1"]}, "houses: elm_1 is listed twice"),
         ({"houses": ["elm1"]}, r"no house elm1 \(did you mean elm_1"),
         ({"houses": "absent.csv"}, "absent.csv does not exist"),
+        ({"houses": "data\new.csv"}, "backslash that TOML took as an escape"),
+        ({"houses": "x" * 5000}, "cannot be reached|does not exist"),
+        ({"houses": {"file": ".", "shet": "a"}}, r"houses.shet \(did you mean sheet"),
         ({"pattern": "Elm*"}, "matches no house: the houses are elm_0"),
         ({"share": 50}, "share: should be a fraction"),
         ({"share": [0.6, 0.4]}, "share: should be a fraction"),

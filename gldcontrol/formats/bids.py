@@ -1,14 +1,19 @@
-"""Bid books: a CSV file with the columns side, price and quantity."""
+"""Bid books: a table with the columns side, price and quantity."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from gldcontrol.control import Floats
-from gldcontrol.formats.tables import Row, read_rows
+from gldcontrol.formats.tables import Table, read_table
+from gldcontrol.settings import TableFile
 
 _COLUMNS = ("side", "price", "quantity")
+_SIDES = ("buy", "sell")
+_UNIT = re.compile(r"_?[(\[].*")
 
 
 class BidBook(NamedTuple):
@@ -18,29 +23,37 @@ class BidBook(NamedTuple):
     sell_quantity: Floats
 
 
-def read_bids(path: Path, price_cap: float) -> BidBook:
+def read_bids(source: Path | TableFile, price_cap: float) -> BidBook:
     """The bids in the file's order. The columns may come in any order, among others. A header alone is no bids."""
-    header, *rows = read_rows(path)
-    side_column, price_column, quantity_column = (_column(header, name) for name in _COLUMNS)
-    bids: dict[str, list[tuple[float, float]]] = {"buy": [], "sell": []}
-    for row in rows:
-        side = row.cells[side_column]
-        if side.lower() not in bids:
-            raise row.error(f"side must be buy or sell, not {side!r}")
-        price, quantity = row.number(price_column, "price"), row.number(quantity_column, "quantity")
-        if abs(price) > price_cap:
-            raise row.error(f"price {price} is beyond the price cap of ±{price_cap}: change it, or raise --price-cap")
-        if quantity < 0:
-            raise row.error(f"quantity {quantity} is negative: make it positive, and let side give the direction")
-        bids[side.lower()].append((price, quantity))
-    buy, sell = (np.array(pairs, dtype=np.float64).reshape(-1, 2) for pairs in bids.values())
-    return BidBook(buy[:, 0], buy[:, 1], sell[:, 0], sell[:, 1])
+    table = _headed(read_table(source, lambda keys: "side" in keys, spelling="--{} '{}'"))
+    side_column, price_column, quantity_column = (_column(table, name) for name in _COLUMNS)
+    sides = table.columns[side_column]
+    for row, side in enumerate(sides):
+        if side.lower() not in _SIDES:
+            raise table.error(row, f"side must be buy or sell, not {side!r}")
+    price, quantity = table.numbers(price_column, "price"), table.numbers(quantity_column, "quantity")
+    if (beyond := np.abs(price) > price_cap).any():
+        row = int(beyond.argmax())
+        problem = f"price {price[row]} is beyond the price cap of ±{price_cap}: change it, or raise --price-cap"
+        raise table.error(row, problem)
+    if (negative := quantity < 0).any():
+        row = int(negative.argmax())
+        problem = f"quantity {quantity[row]} is negative: make it positive, and let side give the direction"
+        raise table.error(row, problem)
+    buys = np.array([side.lower() == "buy" for side in sides], dtype=bool)
+    return BidBook(price[buys], quantity[buys], price[~buys], quantity[~buys])
 
 
-def _column(header: Row, name: str) -> int:
-    headings = [cell.lower() for cell in header.cells]
-    if name not in headings:
-        raise header.error(f"no column named {name}: expected the comma-separated header {','.join(_COLUMNS)}")
-    if headings.count(name) > 1:
-        raise header.error(f"more than one column is named {name}")
-    return headings.index(name)
+def _headed(table: Table) -> Table:
+    """Headings may end in a unit. Without a header, there must be just our columns in our order."""
+    if table.header:
+        return replace(table, header=[_UNIT.sub("", key) for key in table.keys])
+    if len(table.columns) == len(_COLUMNS) and table.columns[0][0].lower() in _SIDES:
+        return replace(table, assumed=_COLUMNS)
+    return table
+
+
+def _column(table: Table, name: str) -> int:
+    if (column := table.find(name)) is None:
+        raise table.error(None, f"no column named {name}: expected the header {','.join(_COLUMNS)}")
+    return column

@@ -1,52 +1,98 @@
 """House tables: a row for each house, with its parameters and, if wanted, its devices."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from gldcontrol.control import Floats
-from gldcontrol.errors import InputError
-from gldcontrol.formats.tables import Row, read_rows
+from gldcontrol.control import Array, Floats
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.formats.layout import heading_key
+from gldcontrol.formats.numbers import is_number
+from gldcontrol.formats.tables import Table, read_table
 from gldcontrol.population import DEVICES, Catalog, Houses, houses_from_table
-
-_NAME_COLUMNS = ("house", *DEVICES)
-
-
-def read_house_table(path: Path, catalog: Catalog) -> Houses:
-    """The houses of a table. Every column but `house` and the devices holds numbers or empty cells."""
-    header, *rows = read_rows(path)
-    column_of = _columns(header)
-    if not rows:
-        raise InputError(f"{path}: the table lists no houses")
-    _check_houses(rows, column_of["house"])
-    names = {key: [row.cells[column] for row in rows] for key, column in column_of.items() if key in _NAME_COLUMNS}
-    numbers = {
-        key: _numbers(rows, column, header.cells[column]) for key, column in column_of.items() if key not in names
-    }
-    return houses_from_table(catalog, names, numbers, str(path))
+from gldcontrol.settings import TableFile
 
 
-def _columns(header: Row) -> dict[str, int]:
-    headings = [cell.lower() for cell in header.cells]
-    if "house" not in headings:
-        raise header.error("expected a comma-separated header with a column named house")
-    for column, heading in enumerate(headings):
-        if not heading:
-            raise header.error(f"column {column + 1} has no heading")
-        if heading in headings[:column]:
-            raise header.error(f"there are two columns named {heading}")
-    return {heading: column for column, heading in enumerate(headings)}
+@dataclass(frozen=True, eq=False)
+class _Columns(Mapping[str, Floats]):
+    """Numbers by heading. A column that holds anything else is an error only to whoever asks for it."""
+
+    numbers: Mapping[str, Floats]
+    problems: Mapping[str, str]
+
+    def __getitem__(self, heading: str) -> Floats:
+        if problem := self.problems.get(heading_key(heading)):
+            raise InputError(problem)
+        return self.numbers[heading_key(heading)]
+
+    def __contains__(self, heading: object) -> bool:
+        return heading_key(str(heading)) in {*self.numbers, *self.problems}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.numbers)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
 
 
-def _check_houses(rows: list[Row], column: int) -> None:
-    line_of: dict[str, int] = {}
-    for row in rows:
-        house = row.cells[column]
+@dataclass(frozen=True)
+class HouseTable(Houses):
+    description: str = ""
+    """How the file was understood."""
+
+    def take(self, rows: Array) -> Houses:
+        taken = super().take(rows)
+        if isinstance(self.columns, _Columns):
+            return replace(taken, columns=_Columns(taken.columns, self.columns.problems))
+        return taken
+
+
+def read_house_table(source: Path | TableFile, catalog: Catalog) -> HouseTable:
+    """The houses of a table, in the order of its rows."""
+    table = _headed(read_table(source, lambda keys: "house" in keys), catalog)
+    if not len(table):
+        raise InputError(f"{table.path}: the table lists no houses")
+    found = {key: table.find(key, key.replace("_", "")) for key in ("house", *DEVICES)}
+    names = {key: table.columns[column] for key, column in found.items() if column is not None}
+    _check_houses(table, names["house"])
+    columns = _parameters(table, [column for column in range(len(table.columns)) if column not in found.values()])
+    houses = houses_from_table(catalog, names, columns, str(table.path))
+    unused = f", not usable as numbers: {some_of(list(columns.problems), 10)}" if columns.problems else ""
+    return HouseTable(**vars(houses), description=table.description + unused)
+
+
+def _headed(table: Table, catalog: Catalog) -> Table:
+    """A bare list of names needs no header. Any other column needs one, to say what it holds."""
+    if "house" in table.keys:
+        return table
+    if len(table.columns) == 1:
+        names = table.header + table.columns[0]
+        if names[0] in catalog or (not catalog and " " not in names[0] and any(map(str.isdigit, names[0]))):
+            lines = [table.header_line] * len(table.header) + table.lines
+            return replace(table, header=[], columns=[names], lines=lines, assumed=["house"])
+    raise table.error(None, "expected a header with a column named house: add one that names every column")
+
+
+def _check_houses(table: Table, houses: list[str]) -> None:
+    row_of: dict[str, int] = {}
+    for row, house in enumerate(houses):
         if not house:
-            raise row.error("the house has no name")
-        if line_of.setdefault(house, row.line) != row.line:
-            raise row.error(f"{house} is already on line {line_of[house]}: list each house once")
+            raise table.error(row, "the house has no name")
+        if row_of.setdefault(house, row) != row:
+            raise table.error(row, f"{house} is already on line {table.lines[row_of[house]]}: list each house once")
 
 
-def _numbers(rows: list[Row], column: int, heading: str) -> Floats:
-    return np.array([row.number(column, heading) if row.cells[column] else np.nan for row in rows])
+def _parameters(table: Table, columns: list[int]) -> _Columns:
+    numbers, problems = {}, {}
+    for column in columns:
+        if not (key := table.keys[column]):
+            # The first may be the row numbers of pandas or R, and text may be a remark beside the table.
+            if column and any(map(is_number, table.columns[column])):
+                raise table.error(None, f"column {column + 1} has no heading")
+            continue
+        try:
+            table.find(key)
+            numbers[key] = table.numbers(column, table.header[column], optional=True)
+        except InputError as error:
+            problems[key] = str(error)
+    return _Columns(numbers, problems)

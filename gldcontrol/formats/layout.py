@@ -14,7 +14,8 @@ HeaderTest = Callable[[list[str]], bool]
 _SEARCHED_ROWS = 100
 _DATE_OR_TIME = re.compile(r"\d[-/.]\w{1,3}[-/.]\d|\d:\d\d")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
-_PROSE = re.compile(r"[-=*_]{3}|\(?\d+ (rows?|records?)\b|\W{0,3}[^\W\d]\S*\s", re.IGNORECASE)
+_RULE_OR_COUNT = re.compile(r"[-=*_]{3}|\(?\d+ (rows?|records?)\b", re.IGNORECASE)
+_WORD = re.compile(r"(?<![^\s(])[^\W\d_]{2,}\b")
 
 
 class Layout(NamedTuple):
@@ -41,13 +42,13 @@ def find_layout(sheet: Sheet, is_header: HeaderTest | None) -> Layout:
     if (first := header or next(iter(rows), None)) is None:
         return Layout(None, [], sheet.rows, [])
     end = len(rows)
-    while end and _is_footer(rows[end - 1], first):
+    while end and _is_footer(rows[end - 1], rows[end - 2] if end > 1 else first, first):
         end -= 1
     return Layout(header, rows[:end], [row for row in sheet.rows if row.line < first.line], rows[end:])
 
 
 def known_header(sheet: Sheet, is_header: HeaderTest | None) -> Row | None:
-    """The first row that passes the test, or else a header written as a comment, as NumPy does."""
+    """The fullest row that passes the test, or else a header written as a comment, as NumPy does."""
     if is_header is None:
         return None
     start = sheet.rows[:_SEARCHED_ROWS]
@@ -55,37 +56,54 @@ def known_header(sheet: Sheet, is_header: HeaderTest | None) -> Row | None:
     commented = [
         Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in reversed(start) if is_comment(cells[0])
     ]
-    return next((row for row in plain + commented if is_header([heading_key(cell) for cell in row.cells])), None)
+    for rows in (plain, commented):
+        if passing := [row for row in rows if is_header([heading_key(cell) for cell in row.cells])]:
+            return max(passing, key=lambda row: len(_filled(row)))
+    return None
 
 
 def _filled(row: Row) -> list[str]:
     return [cell for cell in row.cells if cell]
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or _DATE_OR_TIME.search(cell[:12]) is not None
+
+
 def _holds_values(row: Row) -> bool:
-    return any(is_number(cell) or _DATE_OR_TIME.search(cell) for cell in _filled(row))
+    return any(map(_is_value, _filled(row)))
 
 
 def _title_rows(rows: list[Row]) -> int:
     """How many rows lie above the header or, without one, above the data."""
-    start = rows[:_SEARCHED_ROWS]
-    widths = Counter(len(_filled(row)) for row in start if _holds_values(row))
+    start = [_filled(row) for row in rows[:_SEARCHED_ROWS]]
+    valued = [index for index, row in enumerate(rows[:_SEARCHED_ROWS]) if _holds_values(row)]
+    widths = Counter(len(start[index]) for index in valued)
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
-    for index, row in enumerate(start):
-        cells = _filled(row)
-        is_title = cells[0].endswith(":") or (len(cells) < usual and not _holds_values(Row(0, [cells[0][:10]])))
-        if _holds_values(row) and not is_title:
-            # Of the rows of text above the data, the header is the last of the fullest.
-            texts = [above for above in range(index) if not _holds_values(start[above])]
-            fullest = max(reversed(texts), key=lambda above: len(_filled(start[above])), default=None)
-            is_wide = fullest is not None and len(_filled(start[fullest])) >= max(min(usual, 2), usual / 2)
-            return fullest if fullest is not None and is_wide else index
-    return 0
+    if not (data := [index for index in valued if _may_be_data(start[index], usual)]):
+        return 0
+    # A row such as `Date,2017-07-06` is a title only if a header follows. Otherwise it is data, and must not be lost.
+    led_by_value = (index for index in data if _is_value(start[index][0]))
+    texts = [index for index in range(min(next(led_by_value, data[-1]), data[0] + 10)) if index not in valued]
+    header = max(reversed(texts), key=lambda index: len(start[index]), default=None)
+    if header is not None and len(start[header]) >= (usual if header > data[0] else max(min(usual, 2), usual / 2)):
+        return header
+    return data[0]
 
 
-def _is_footer(row: Row, first: Row) -> bool:
+def _may_be_data(cells: list[str], usual_width: int) -> bool:
+    is_remark = len(cells) == 1 < usual_width and len(_WORD.findall(cells[0])) > 0
+    return not is_remark and not cells[0].endswith(":")
+
+
+def _is_footer(row: Row, before: Row, first: Row) -> bool:
     """A total, or a remark alone on its row of a wider table."""
-    cells = _filled(row)
+    text, *others = _filled(row)
     if len(_filled(first)) == 1:
         return False
-    return bool(_SUMMARY.fullmatch(cells[0]) or cells[0].endswith(":") or (len(cells) == 1 and _PROSE.match(cells[0])))
+    if _SUMMARY.fullmatch(text) or text.endswith(":"):
+        return True
+    # Two words in a full row right below the data may be a name whose other cells are empty.
+    apart = row.line > before.line + 1 or len(row.cells) < len(first.cells)
+    is_prose = len(_WORD.findall(text)) >= (2 if apart else 3) or (": " in text and text[0].isalpha())
+    return not others and (is_prose or _RULE_OR_COUNT.match(text) is not None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.tape import Timeline, Track, columns_of
-from gldcontrol.formats.text import read_text
+from gldcontrol.formats.tape_rows import read_tape
 
 _SEPARATORS = frozenset(",;\t\r\n")
 _LONGEST_VALUE = 990  # The engine reads a row into 1,024 bytes.
@@ -34,12 +34,8 @@ def write_rows(path: Path, labels: Iterable[str], values: Iterable[str], *, appe
 def read_player(path: Path, timeline: Timeline) -> list[Track]:
     """The tracks of `OBJECT.PROPERTY.player`, or of `OBJECT.FIRST,SECOND.player` with several values in a row."""
     obj, _, properties = path.stem.partition(".")
-    rows, lines = [], []
-    for line, text in enumerate(read_text(path).split("\n"), start=1):
-        if (text := text.partition(";")[0].partition(" #")[0].strip()) and text[0] != "#":
-            label, _, values = text.partition(",")
-            rows.append([label.rstrip(), *filter(None, values.replace("\t", ",").split(","))])
-            lines.append(line)
+    _, read = read_tape(path, remarks=True)
+    rows, lines = [[cells[0], *filter(None, cells[1:])] for _, cells in read], [row.line for row in read]
     if not rows:
         return []
     names = unquote(properties).split(",")

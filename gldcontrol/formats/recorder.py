@@ -8,42 +8,37 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gldcontrol.errors import InputError
 from gldcontrol.formats.tape import Timeline, Track, columns_of
-from gldcontrol.formats.text import read_text
+from gldcontrol.formats.tape_rows import read_tape
+from gldcontrol.formats.text import encoding_of, read_bytes
 
 _FIELD = re.compile(r"# *(\w+)\.{2,} *(.*)")
-_HEADINGS = re.compile(r"# *timestamp *,(.*)")
+_HEADINGS = re.compile(r"# *timestamp *,(.*)", re.IGNORECASE)
+_HEADER_LINE = re.compile(r'(?:^|[\r\n\ufeff])[ "]*# *timestamp[ "]*[,;\t]', re.IGNORECASE)
+_HEADER_BYTES = 200_000
 _KNOWN_REAL = re.compile(r"\.(real|imag|mag|ang|arg)$|temperature|setpoint|_real_|_reactive_|state_of_charge")
-_BRACKETS = re.compile(r"\[(.*)\]")
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]")
 
 
 def is_recording(path: Path) -> bool:
     """Whether a file begins with a recorder's header."""
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            start = file.read(4096)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    return start.startswith("#") and any(_HEADINGS.match(line) for line in start.split("\n"))
+    start = read_bytes(path, _HEADER_BYTES)
+    return _HEADER_LINE.search(start.decode(encoding_of(start), errors="replace")) is not None
 
 
 def read_recording(path: Path, timeline: Timeline) -> tuple[list[Track], list[str]]:
     """The file's tracks, and what the user should know about them."""
     fields: dict[str, str] = {}
     headings: list[str] = []
-    rows, lines = [], []
-    for line, text in enumerate(read_text(path).split("\n"), start=1):
-        if not text.startswith("#"):
-            if text.strip():
-                rows.append(text.split(","))
-                lines.append(line)
-        elif match := _HEADINGS.match(text):
+    comments, read = read_tape(path)
+    for text in comments:
+        if match := _HEADINGS.match(text):
             headings = [heading.strip() for heading in match[1].split(",")]
         elif match := _FIELD.match(text):
             fields[match[1]] = match[2].strip()
-    if not rows:
+    if not read:
         return [], []
+    rows, lines = [row.cells for row in read], [row.line for row in read]
     columns = columns_of(path, rows, lines, len(headings))
     times_s = timeline.instants(path, [row[0].strip() for row in rows], lines)
     grouped = "group" in fields and "property" in fields

@@ -1,9 +1,8 @@
 """Tables as people save them, read so that every error can name its line."""
 
-import csv
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,6 @@ from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.layout import HeaderTest, Layout, find_layout, heading_key, known_header
 from gldcontrol.formats.numbers import EITHER, bare, is_number, marks_shown, parse_number
 from gldcontrol.formats.sheets import Sheet, read_sheets
-from gldcontrol.formats.text import read_text
 from gldcontrol.settings import TableFile
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "NULL", "null"})
@@ -43,6 +41,8 @@ class Table:
     footer_line: int | None
     spelling: str
     """How the user writes a setting, such as `{} = "{}"`."""
+    assumed: Sequence[str] = ()
+    """Names that a reader gives to the columns of a file without a header."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -54,7 +54,7 @@ class Table:
     @cached_property
     def keys(self) -> list[str]:
         """The header as `heading_key` spells it."""
-        return [heading_key(heading) for heading in self.header]
+        return [heading_key(heading) for heading in self.header or self.assumed]
 
     @property
     def description(self) -> str:
@@ -103,9 +103,9 @@ class Table:
         joined = "".join(cells)
         if _NOT_PLAIN.search(joined):
             return None
-        if "." in joined and self.source.decimal != ".":
-            if self.source.decimal == "," or all(EITHER.fullmatch(cell) for cell in cells if "." in cell):
-                return None
+        decimal = self.source.decimal
+        if "." in joined and decimal != "." and (decimal or all(EITHER.fullmatch(c) for c in cells if "." in c)):
+            return None
         with suppress(ValueError):
             return np.array([float(cell) if cell else math.nan for cell in cells])
         return None
@@ -121,7 +121,9 @@ class Table:
             else:
                 value = parse_number(text, ".")
                 value_of[cell] = parse_number(text, ",") if math.isnan(value) else value
-        return np.array([value_of[cell] for cell in cells])
+            if math.isnan(value_of[cell]) and cell not in MISSING:
+                break  # The column is refused at this row or an earlier one.
+        return np.array([value_of.get(cell, math.nan) for cell in cells])
 
     def _mark(self, cells: list[str], doubtful: str, what: str) -> str:
         """The decimal mark that the column proves, or else the table."""
@@ -187,45 +189,3 @@ def _columns(layout: Layout, path: Path) -> tuple[list[str], list[list[str]]]:
     columns = [[cells[column] if column < len(cells) else "" for cells in rows] for column in range(widest)]
     kept = [column for column in range(widest) if first.cells[column] or any(columns[column])]
     return [first.cells[column] for column in kept if layout.header], [columns[column] for column in kept]
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cells of one line, without the space around them."""
-
-    path: Path
-    line: int
-    cells: list[str]
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {problem}")
-
-    def number(self, column: int, what: str) -> float:
-        """The finite number in a cell."""
-        try:
-            value = float(self.cells[column])
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{what} must be a number, not {self.cells[column]!r}")
-        return value
-
-
-def read_rows(path: Path) -> list[Row]:
-    """At least one row, all equally wide. Comment lines (`#`) and rows of empty cells are left out."""
-    rows: list[Row] = []
-    for line, text in enumerate(read_text(path).split("\n"), start=1):
-        if text.lstrip().startswith("#"):
-            continue
-        try:
-            row = Row(path, line, [cell.strip() for cell in next(csv.reader([text], skipinitialspace=True))])
-        except csv.Error as error:
-            raise Row(path, line, []).error(f"not CSV ({error})") from None
-        if not any(row.cells):
-            continue
-        if rows and len(row.cells) != len(rows[0].cells):
-            raise row.error(f"expected {len(rows[0].cells)} cells as on line {rows[0].line}, found {len(row.cells)}")
-        rows.append(row)
-    if not rows:
-        raise InputError(f"{path}: the file has no rows")
-    return rows

@@ -22,6 +22,7 @@ _EPOCH = re.compile(r"(\d{1,11})(?:\.(\d*))?")
 _FRACTION = re.compile(r"(?<=:\d\d)\.\d*[1-9]\d*")
 _SUFFIX = re.compile(r"[\d ]([A-Za-z]{1,4}|(?<=:\d\d)[+-]\d\d:?\d\d|(?<= )[+-]\d\d:?\d\d)['\"]?$")
 _JOINED_UNIT = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?(?:[+-][\d.]+(?:[eE][+-]?\d+)?[ijdr])?)\s*([A-Za-z%]\S*)")
+_LAST_S = 253_402_128_000  # 9999-12-30
 _ZONES = ("AKST9AKDT", "PST8PDT", "MST7MDT", "CST6CDT", "EST5EDT", "HST10")
 
 
@@ -51,6 +52,8 @@ class Timeline:
                 if relative and not times_s:
                     raise InputError(f"{label} has no time to count from: start with a date and time")
                 time_s += times_s[-1] if relative else 0
+                if time_s > _LAST_S:
+                    raise InputError(f"{label} leads past the year 9999")
                 if times_s and time_s < times_s[-1]:
                     raise InputError(f"{label} is earlier than the row before it: put the rows in order")
             except InputError as error:
@@ -130,6 +133,6 @@ def _value(text: str) -> tuple[float | complex | str, str]:
 def columns_of(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int], width: int) -> list[pa.Array]:
     """The texts of each of `width` values, from rows that begin with their time."""
     for row, line in zip(rows, lines, strict=True):
-        if len(row) != width + 1:
+        if len(row) <= width or any(row[width + 1 :]):
             raise InputError(f"{path}, line {line}: expected a time and {width} value(s), found {len(row) - 1}")
     return [pa.array([row[column].strip() for row in rows], pa.string()) for column in range(1, width + 1)]

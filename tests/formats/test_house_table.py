@@ -31,13 +31,28 @@ def test_nists_table_without_a_model(reference_data):
 def test_rows_keep_their_order_and_cells_may_be_empty(tmp_path):
     houses = read(tmp_path, "# synthetic\nTcsp,House,water_heater\n,h2,\n76.5, h1 ,none\n")
     assert [list(names) for names in (houses.house, houses.water_heater)] == [["h2", "h1"], ["w2", ""]]
-    np.testing.assert_equal(houses.columns, {"tcsp": np.array([np.nan, 76.5])})
+    np.testing.assert_equal(dict(houses.columns), {"tcsp": np.array([np.nan, 76.5])})
+
+
+def test_other_columns_are_an_error_only_when_used(tmp_path):
+    houses = read(tmp_path, ",Street,House,Water Heater,Tank Setpoint,Tcsp\n0,Elm,h1,none,NA,75F\n1,12,h2,,120,76F\n")
+    last = houses.take(np.array([1]))
+    assert (list(houses.water_heater), list(last.columns["tank_setpoint"])) == (["", "w2"], [120])
+    assert houses.description == "UTF-8, commas, header on line 1, 2 rows, not usable as numbers: street, tcsp"
+    with pytest.raises(InputError, match="line 2: Tcsp must be a number"):
+        last.columns.get("tcsp")
+
+
+def test_a_list_of_names_needs_no_header(tmp_path):
+    houses = read(tmp_path, "h2\nh1\n")
+    assert (list(houses.house), houses.description) == (["h2", "h1"], "UTF-8, commas, no header, 2 rows")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("name,tau\nh1,3\n", "line 1: .* a column named house"),
+        ("h1,3\nh2,4\n", "line 1: .* a column named house"),
         ("house,tau\n", "lists no houses"),
         ("house,tau,Tau\nh1,3,4\n", "line 1: there are two columns named tau"),
         ("house,,tau\nh1,3,4\n", "line 1: column 2 has no heading"),
@@ -51,4 +66,4 @@ def test_rows_keep_their_order_and_cells_may_be_empty(tmp_path):
 )
 def test_bad_tables(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"houses\.csv.*{message}"):
-        read(tmp_path, text)
+        [read(tmp_path, text).columns.get(name) for name in ("tau", "tcsp")]

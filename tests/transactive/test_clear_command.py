@@ -39,6 +39,18 @@ def test_a_spreadsheets_file(clear):
     assert clear(text) == clear(BOOK)
 
 
+def test_a_book_without_a_header_or_with_units(clear):
+    assert clear(BOOK.removeprefix(HEADER)) == clear(BOOK)
+    assert clear(BOOK.replace("price,quantity", "Price ($/kWh),Quantity [kW]")) == clear(BOOK)
+
+
+def test_the_decimal_option_resolves_a_doubt(clear):
+    book = "side;price;quantity\nbuy;2;1,250\nsell;1;9000\n"
+    with pytest.raises(InputError, match=r"line 2: .*--decimal '\.' for 1250, or --decimal ',' for 1\.25"):
+        clear(book)
+    assert [json.loads(clear(book, "--json", "--decimal", mark))["quantity"] for mark in ".,"] == [1250, 1.25]
+
+
 def test_an_empty_book(clear):
     assert json.loads(clear(HEADER, "--json")) == {"type": "NULL", "price": 0, "quantity": 0, "marginal_quantity": 0}
 
@@ -47,8 +59,10 @@ def test_an_empty_book(clear):
     ("text", "message"),
     [
         ("", "bids.csv: the file has no rows"),
-        ("buy,1,1\n", "line 1: no column named side"),
-        ("side,price,price,quantity\n", "line 1: more than one column is named price"),
+        ("1,buy,1\n", "line 1: no column named side"),
+        ("side,price,price,quantity\n", "line 1: there are two columns named price"),
+        ("buy,1,\nbuy,2,3\nsell,1,3\n", "line 1: quantity must be a number"),
+        (BOOK + "buy 1 1\n", "line 5: expected 3 cells"),
         (BOOK + "hold,1,1\n", "line 5: side must be buy or sell"),
         (BOOK + "buy,nan,1\n", "line 5: price must be a number"),
         (BOOK + "buy,1,\n", "line 5: quantity must be a number"),

@@ -35,7 +35,7 @@ class Tapes:
         files, notes, ignored = [], [], []
         for path in sorted(path for path in folder.glob("[!.]*") if path.is_file() and path.name != OBJECTS):
             tracks: list[Track] = []
-            if path.suffix == ".player" and "." in path.stem:
+            if path.suffix.lower() == ".player" and "." in path.stem:
                 tracks = read_player(path, timeline)
             elif is_recording(path):
                 tracks, remarks = read_recording(path, timeline)
