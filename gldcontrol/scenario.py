@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta, timezone
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -11,21 +11,15 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StrictInt, Tag, model_validator
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.text import read_text
-from gldcontrol.formats.times import parse_zone
+from gldcontrol.formats.series.settings import PriceFile, SeriesFile, ZoneName
+from gldcontrol.formats.series.wall_clock import offset_s, shown
+from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
+from gldcontrol.formats.toml import read_toml
 from gldcontrol.settings import InputPath, Settings
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 from gldcontrol.validation import validated
 
 SOURCES = ("model", "url", "replay")
-
-
-def _known_zone(name: str) -> str:
-    try:
-        parse_zone(name)
-    except InputError as error:
-        raise ValueError(str(error)) from None
-    return name
 
 
 def _server_url(url: str) -> str:
@@ -38,21 +32,30 @@ def _server_url(url: str) -> str:
     return url
 
 
-def _not_a_number(moment: Any) -> Any:
-    if not isinstance(moment, str | date):
+def _spelled(moment: Any) -> Any:
+    """Text may be spelled as in a price file, where that has one meaning."""
+    if isinstance(moment, date):
+        return moment
+    if not isinstance(moment, str) or not (stamp := split_stamp(moment)):
         raise ValueError(f"should be a date and time like 2017-07-06T00:00:00, not {moment}")
-    return moment
+    try:
+        day_first = is_day_first([stamp.date], "write it like 2017-07-06T00:00:00")
+        wall_s = midnight_s(stamp.date, day_first) + (stamp.clock_s or 0)
+        zone = timezone(timedelta(seconds=offset_s(stamp.zone, wall_s, UTC))) if stamp.zone else None
+    except InputError as error:
+        raise ValueError(str(error).replace("set the time zone", "write its UTC offset")) from None
+    return shown(wall_s).replace(tzinfo=zone)
 
 
 def _engine_text(value: Any) -> Any:
     return str(value).upper() if isinstance(value, bool) else str(value) if isinstance(value, int | float) else value
 
 
-Moment = Annotated[datetime, BeforeValidator(_not_a_number)]
+Moment = Annotated[datetime, BeforeValidator(_spelled)]
 EngineName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_:.]*$")]
 EngineText = Annotated[str, Field(pattern=r"^[^\r\n\x00]*$"), BeforeValidator(_engine_text)]
 FileOrTariff = Annotated[
-    Annotated[InputPath, Tag("<file>")] | Annotated[Literal["tariff"], Tag("<tariff>")],
+    Annotated[PriceFile, Tag("<file>")] | Annotated[Literal["tariff"], Tag("<tariff>")],
     Discriminator(lambda value: "<tariff>" if value == TARIFF else "<file>"),
 ]
 
@@ -61,7 +64,7 @@ class TimeSettings(Settings):
     start: Moment | None = None
     stop: Moment | None = None
     step: int = Field(default=60, gt=0)
-    timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    timezone: ZoneName | None = None
 
 
 class SimulatorSettings(Settings):
@@ -84,7 +87,7 @@ class SimulatorSettings(Settings):
 
 class PriceSettings(Settings):
     day_ahead: FileOrTariff | None = None
-    real_time: InputPath | None = None
+    real_time: PriceFile | None = None
 
 
 class RecordSettings(Settings):
@@ -97,7 +100,7 @@ class Scenario(Settings):
     simulator: SimulatorSettings
     prices: PriceSettings = PriceSettings()
     tariff: Tariff | None = None
-    signals: dict[str, InputPath] = {}
+    signals: dict[str, SeriesFile] = {}
     controllers: dict[str, dict[str, Any]] = {}
     """Each table is validated by its own kind of controller."""
     record: RecordSettings = RecordSettings()
@@ -111,13 +114,16 @@ class Scenario(Settings):
         return self
 
 
-def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+def read_tables(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The file with its overrides, not yet validated."""
+    tables = read_toml(path)
     for key, value in overrides.items():
         _override(tables, key, value)
+    return tables
+
+
+def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
+    tables = read_tables(path, overrides)
     try:
         return validated(Scenario, tables, path.parent)
     except InputError as error:
@@ -137,6 +143,9 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
     *outer, last = dotted_key.split(".")
+    files = tables.get(outer[0]) if len(outer) == 2 and outer[0] in ("prices", "signals") else None
+    if isinstance(files, dict) and isinstance(files.get(outer[1]), str):  # An option turns a plain path into a table.
+        files[outer[1]] = {"file": files[outer[1]]}
     for key in outer:
         tables = tables.setdefault(key, {})
         if not isinstance(tables, dict):

@@ -10,7 +10,6 @@ from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import chosen_column, headings, name_of, plain, value_column
 from gldcontrol.formats.series.operators import Operator, at_node, node_columns, operator_of, total_prices
 from gldcontrol.formats.series.price_units import Stated, in_usd_per_kwh, split_signs, units_in
-from gldcontrol.formats.series.reader import read_series
 from gldcontrol.formats.series.rows import open_series, signal_of, values_of
 from gldcontrol.formats.series.settings import PriceFile
 from gldcontrol.formats.series.time_columns import time_columns
@@ -28,8 +27,6 @@ _PLAIN_NUMBER = re.compile(r"[-+.,0-9eE]*")
 def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
     """Prices in $/kWh. `zone` is the run's, and `label` is `day-ahead price` or `real-time price`."""
     file = PriceFile.model_construct(file=file) if isinstance(file, Path) else file
-    if label not in _MARKETS:
-        return read_series(file, zone, label)
     name, market = _MARKETS[label]
     key = f"prices.{name}"
     table, times = open_series(file, zone, key)
@@ -50,7 +47,7 @@ def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
         prices, unit = in_usd_per_kwh(prices, stated, key)
     except InputError as error:
         raise error.within(table.path) from None
-    place = [operator and operator.name, node and f"node {node}", f"column {name_of(table, column)}"]
+    place = [operator.name if operator else "", node and f"node {node}", f"column {name_of(table, column)}"]
     return signal_of(table, times, prices, file, zone, label, [", ".join(filter(None, place)), unit])
 
 
