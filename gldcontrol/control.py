@@ -1,6 +1,6 @@
 """The interface between the loop and a controller. A controller does no I/O and knows no simulator."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -84,6 +84,13 @@ class Setup:
     """The signals of the controllers that come before this one."""
     select: Callable[[Houses, Selection], Houses] = lambda houses, _: houses
     """Narrows houses by the keys `houses`, `pattern` and `share` of an inner table."""
+    skip: Callable[[Iterable[str], str], None] = lambda objects, reason: None
+    """Tells `gldcontrol check` which objects the controller leaves alone, and why."""
+
+    def having(self, device: str, houses: Houses) -> Houses:
+        """Those of the houses that have a device. The others are reported as skipped."""
+        self.skip(houses.house[getattr(houses, device) == ""], f"no {device}")
+        return houses.having(device)
 
     def values(self, key: str, parameter: Parameter, houses: Houses) -> Floats:
         """A setting at each of these houses. `key` is its place within the controller's table."""

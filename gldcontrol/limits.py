@@ -5,3 +5,18 @@ FILE_BYTES = 500_000_000
 
 WORKBOOK_CELLS = 20_000_000
 """Empty cells count too, since a tiny workbook can span billions."""
+
+INCLUDE_DEPTH = 50
+INCLUDES = 10_000
+"""Files in one model. One that is included `using` other macros counts each time."""
+
+MODEL_LINE_CHARACTERS = 100_000
+MODEL_CHARACTERS = 100_000_000
+"""Of a line and of a whole model, once includes and macros are expanded."""
+
+MODEL_OBJECTS = 2_000_000
+
+STEPS = 10_000_000
+"""19 years of minutes, or 115 days of seconds."""
+SPAN_YEARS = 100
+HOUSES = 1_000_000

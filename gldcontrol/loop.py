@@ -1,13 +1,10 @@
 """The loop: read, decide, write, advance."""
 
-import hashlib
 import logging
-import platform
 import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +14,11 @@ from gldcontrol.interrupts import Interrupts
 from gldcontrol.progress import progress_bar
 from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.probes import standard_measurements
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import REPORT, write_report
-from gldcontrol.sensing import Sensors, refuse_missing
-from gldcontrol.simulators.interface import Assignment
 from gldcontrol.study import Study
-from gldcontrol.wiring import Wiring, commanded_by
+from gldcontrol.study.provenance import provenance
+from gldcontrol.wiring import Wiring
 
 _log = logging.getLogger("gldcontrol")
 
@@ -32,11 +27,11 @@ class Loop:
     """One run, a step at a time. Whatever happens after `start`, `finish` must be called."""
 
     def __init__(self, study: Study, out: Path | None) -> None:
-        self._study, self._clock, self._simulator = study, study.clock, study.simulator
-        self._commanded = commanded_by(study.members)
+        self._study, self._clock, self._simulator = study, study.clock, study.site.simulator
+        self._commanded = study.site.commanded
         self._folder_existed = out is not None and out.exists()
         self.folder = claim_folder(out, study.path.stem)
-        self._recorder = Recorder(self.folder, study.clock, _provenance(study))
+        self._recorder = Recorder(self.folder, study.clock, provenance(study))
         self.interrupts = Interrupts()
         self.time_s = study.clock.start_s
         self.readings: Values = {}
@@ -49,16 +44,10 @@ class Loop:
         for note in simulator.feeder.notes:
             _log.info(note)
         with self._timed("load_s"):
-            simulator.open(Assignment(self._clock, self._commanded, self.folder, study.warn))
-            for member in study.members:
-                writes = member.addresses(member.ports.writes)
-                refuse_missing(simulator, f"controllers.{member.name}", simulator.unwritable(writes))
-            needed = {f"controllers.{member.name}": member.addresses(member.ports.reads) for member in study.members}
-            wanted = standard_measurements(catalog, study.houses)
-            self._sensors = Sensors(simulator, needed | {"record.properties": study.recorded}, wanted, self._commanded)
+            self._sensors = study.site.open(self.folder, study.warn)
             raw = simulator.begin(self._sensors.reads)
         self._wiring = Wiring(study.members, self._sensors.measured, self._commanded, self._clock)
-        self._recorder.begin(catalog, study.houses, self._sensors.measured, self._commanded)
+        self._recorder.begin(catalog, study.site.team.houses, self._sensors.measured, self._commanded)
         facts = simulator.facts()
         engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
         self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine)
@@ -154,26 +143,3 @@ def run_study(study: Study, out: Path | None, progress: bool) -> Path:
             loop.finish(None)
         loop.summarise()
     return loop.folder
-
-
-def _provenance(study: Study) -> dict[str, Any]:
-    versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
-    files = study.input_files()
-    return {
-        "name": study.path.stem,
-        "scenario": study.resolved_scenario(),
-        "versions": versions,
-        "inputs": {str(path): f"sha256:{_sha256(path)}" for path in files},
-        "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
-    }
-
-
-def _says_synthetic(path: Path) -> bool:
-    """Whether a file opens with the comment that generated models, weather and prices have."""
-    with path.open("rb") as file:
-        return file.read(16).startswith((b"// Synthetic ", b"# Synthetic "))
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

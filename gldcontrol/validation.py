@@ -1,6 +1,8 @@
 """Turning pydantic's findings into messages about scenario keys."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -18,6 +20,36 @@ def validated(schema: type[Model], table: Mapping[str, Any], folder: Path, prefi
     except ValidationError as error:
         lines = (_problem(schema, table, finding, prefix) for finding in error.errors())
         raise InputError("\n".join(dict.fromkeys(lines))) from None
+
+
+def salvaged(
+    schema: type[Model], table: Mapping[str, Any], folder: Path, depth: int = 1
+) -> tuple[Model | None, set[str]]:
+    """The settings without the keys that have a problem, if the rest suffices, and those keys down to `depth`.
+
+    An unknown key casts doubt on the one that it may stand for, so that one is listed too.
+    """
+    rest, lost = deepcopy(dict(table)), set()
+    while True:
+        try:
+            return schema.model_validate(rest, context={"folder": folder}), lost
+        except ValidationError as error:
+            findings = [(finding, _keys_in(rest, finding["loc"], False)[:depth]) for finding in error.errors()]
+        if not all(keys for _, keys in findings):
+            return None, lost
+        for finding, keys in findings:
+            *outer, last = keys
+            inner = rest
+            for key in outer:
+                inner = inner.get(key, {})
+            lost.add(".".join(keys))
+            if not isinstance(inner, dict):  # An item of a list takes the list with it.
+                del rest[outer[0]]
+                continue
+            if finding["type"] == "extra_forbidden" and len(finding["loc"]) <= depth:
+                unset = {name for one in _schemas_at(schema, tuple(outer)) for name in _fields(one)} - inner.keys()
+                lost.update(".".join([*outer, name]) for name in get_close_matches(last, unset))
+            inner.pop(last, None)
 
 
 def _problem(schema: type[BaseModel], table: Mapping[str, Any], finding: Mapping[str, Any], prefix: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.control import Addresses, Array, Clock, Controller, Ints, Points, Ports, Step, Values
-from gldcontrol.errors import InputError, RunError, did_you_mean
+from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
 
 
 @dataclass(frozen=True)
@@ -52,16 +52,21 @@ def rows_of(names: Iterable[str], among: Sequence[str]) -> Ints:
 def commanded_by(members: Sequence[Member]) -> Addresses:
     """Every address that is written. Two writers of one address are refused."""
     writers: dict[tuple[str, str], str] = {}
+    clashes: dict[tuple[str, str], list[str]] = {}
     for member in members:
         for points in member.ports.writes.values():
             for name in points.objects:
                 if (other := writers.get((name, points.property))) is not None:
-                    who = f"controllers.{other} and controllers.{member.name} both write"
-                    if other == member.name:
-                        who = f"controllers.{other} has two ports that write"
-                    raise InputError(f"{who} {name}.{points.property}: give each device to one of them")
-                writers[name, points.property] = member.name
+                    clashes.setdefault((other, member.name), []).append(f"{name}.{points.property}")
+                writers.setdefault((name, points.property), member.name)
+    if clashes:
+        raise InputError("\n".join(_clash(*pair, addresses) for pair, addresses in clashes.items()))
     return merged(member.addresses(member.ports.writes) for member in members)
+
+
+def _clash(first: str, second: str, addresses: list[str]) -> str:
+    how = "has two ports that write" if first == second else f"and controllers.{second} both write"
+    return f"controllers.{first} {how} {some_of(addresses)}: give each device to one of them"
 
 
 class Wiring:

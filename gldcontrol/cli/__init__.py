@@ -1,17 +1,19 @@
 """The command line. Commands import what they need when they run, which keeps `--help` quick."""
 
 import logging
+import re
 import sys
 from typing import Annotated
 
 import typer
 
 import gldcontrol
-from gldcontrol.cli import clear, demo, export, init, report, run, serve
+from gldcontrol.cli import check, clear, demo, export, init, report, run, serve
 from gldcontrol.errors import GldcontrolError, InputError
+from gldcontrol.formats.printable import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, init.init, run.run, report.report, serve.serve, export.export, clear.clear):
+for command in (demo.demo, init.init, check.check, run.run, report.report, serve.serve, export.export, clear.clear):
     app.command()(command)
 
 
@@ -31,7 +33,8 @@ def _options(
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because the progress bar swaps sys.stderr while it shows.
-        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
 def main() -> None:
@@ -42,5 +45,7 @@ def main() -> None:
     try:
         app(prog_name="gldcontrol")
     except (GldcontrolError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        # Bad input has a line for each problem, and indented lines continue one.
+        message = re.sub(r"\n(?=\S)", "\nerror: ", str(error)) if isinstance(error, InputError) else str(error)
+        print(f"error: {printable(message)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

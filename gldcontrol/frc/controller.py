@@ -56,10 +56,16 @@ def _fleets(setup: Setup, settings: FrcSettings) -> list[Fleet]:
     enabled: list[Fleet] = []
     if settings.heat_pump.enabled:
         enabled.append(HeatPumps(houses, setup, settings.heat_pump))
+    else:
+        setup.skip(houses.house, "heat_pump.enabled is false")
     if settings.water_heater.enabled:
         enabled.append(WaterHeaters(houses, setup, settings.water_heater))
+    else:
+        setup.skip(filter(None, houses.water_heater), "water_heater.enabled is false")
     if settings.battery.real or settings.battery.reactive:
         enabled.append(Batteries(houses, setup, settings.battery))
+    else:
+        setup.skip(filter(None, houses.battery_inverter), "battery.real and battery.reactive are false")
     fleets = [fleet for fleet in enabled if len(fleet.houses)]
     if enabled and not fleets:
         kinds = " or ".join(fleet.key for fleet in enabled)

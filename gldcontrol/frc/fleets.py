@@ -47,7 +47,9 @@ class HeatPumps:
     follows_peak = True
 
     def __init__(self, houses: Houses, setup: Setup, settings: HeatPumpSettings) -> None:
-        self.houses = houses.take(~_is_set_to(setup.catalog, houses.house, "cooling_system_type", "NONE"))
+        uncooled = _is_set_to(setup.catalog, houses.house, "cooling_system_type", "NONE")
+        setup.skip(houses.house[uncooled], "cooling_system_type is NONE")
+        self.houses = houses.take(~uncooled)
         self.settings = settings
         self.rtp_adjust = settings.rtp_adjust
         names, columns = self.houses.house, self.houses.columns
@@ -80,7 +82,7 @@ class WaterHeaters:
     follows_peak = False
 
     def __init__(self, houses: Houses, setup: Setup, settings: WaterHeaterSettings) -> None:
-        self.houses = houses.having("water_heater")
+        self.houses = setup.having("water_heater", houses)
         self.settings = settings
         self.rtp_adjust = settings.rtp_adjust
         names, missing = self.houses.water_heater, np.isnan(self.houses.columns["base_tank_degf"])
@@ -104,7 +106,7 @@ class Batteries:
     key = "battery"
 
     def __init__(self, houses: Houses, setup: Setup, settings: BatterySettings) -> None:
-        self.houses = houses.having("battery_inverter")
+        self.houses = setup.having("battery_inverter", houses)
         self.settings = settings
         self.follows_peak = settings.real
         self.rtp_adjust = settings.real and settings.rtp_adjust

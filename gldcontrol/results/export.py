@@ -1,6 +1,8 @@
 """A run's measurements or commands as one CSV file, or as player files."""
 
+import re
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gldcontrol.control import Array, Bools, Ints
+from gldcontrol.control import Addresses, Array, Bools, Ints
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.player import player_name, require_playable, write_rows
 from gldcontrol.formats.times import utc_label
 from gldcontrol.formats.values import is_given
-from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECTS, claim_folder, occupied
+from gldcontrol.results.cells import to_cell
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECTS, WINDOWS_DEVICE, claim_folder, occupied
 from gldcontrol.results.reader import Reader
 
 _CSV_BATCH_ROWS = 1 << 17
@@ -91,8 +94,8 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
             # With it, a replay of these players knows the houses and their devices.
             written.add(folder / OBJECTS)
             shutil.copyfile(run.path / OBJECTS, folder / OBJECTS)
-        for prop, objects in run.addresses(table).items():
-            paths = [folder / player_name(name, prop) for name in objects]
+        for prop, names in _player_names(run.addresses(table)).items():
+            paths = [folder / name for name in names]
             for times_s, block, played in _rows_to_play(run, table, prop):
                 labels = np.array([utc_label(time + delay_s) for time in times_s.tolist()], object)
                 if block.dtype == object:
@@ -108,6 +111,19 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
             with suppress(OSError):
                 path.unlink()
         raise
+
+
+def _player_names(addresses: Addresses) -> dict[str, list[str]]:
+    """Names that also serve on Windows and macOS. Letters are percent-encoded where needed, which replay undoes."""
+    plain = {prop: [player_name(name, prop) for name in objects] for prop, objects in addresses.items()}
+    spellings = Counter(name.lower() for names in plain.values() for name in names)
+
+    def portable(name: str) -> str:
+        if spellings[name.lower()] > 1:
+            name = re.sub("%..|[A-Z]", lambda found: found[0] if found[0][1:] else f"%{ord(found[0]):02X}", name)
+        return f"%{ord(name[0]):02X}{name[1:]}" if WINDOWS_DEVICE.match(name) else name
+
+    return {prop: list(map(portable, names)) for prop, names in plain.items()}
 
 
 def _rows_to_play(run: Reader, table: str, prop: str) -> Iterator[tuple[Ints, Array, Bools]]:
@@ -132,6 +148,8 @@ def _texts(values: Array) -> pa.Array:
 
 
 def _quoted(texts: pa.Array) -> pa.Array:
+    distinct = texts.dictionary_encode()
+    texts = pa.array(map(to_cell, distinct.dictionary.to_pylist()), pa.string()).take(distinct.indices)
     in_quotes = _concatenated('"', pc.replace_substring(texts, '"', '""'), '"')
     return pc.if_else(pc.match_substring_regex(texts, '[",\r\n]'), in_quotes, texts)
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
 from itertools import count
@@ -23,6 +24,31 @@ TABLES = "tables"
 MEASUREMENTS = "measurements"
 COMMANDS = "commands"
 SIGNALS = "signals"
+
+WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+"""Matches the start of a name that Windows gives to no file."""
+_UNFIT_FOR_A_NAME = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^$')
+_LONGEST_NAME_BYTES = 200
+
+
+def is_portable(name: str) -> bool:
+    """Whether every system takes this as the plain name of a file or folder."""
+    unfit = not name.isprintable() or _UNFIT_FOR_A_NAME.search(name) or WINDOWS_DEVICE.match(name)
+    return not unfit and len(name.encode()) <= _LONGEST_NAME_BYTES
+
+
+def require_table_names(tables_by_owner: Mapping[str, Iterable[str]]) -> None:
+    """Each table is a folder, and a run may be copied to a system that ignores letter case."""
+    owners = dict.fromkeys((MEASUREMENTS, COMMANDS, SIGNALS), "the run")
+    problems: dict[str, str] = {}
+    for owner, tables in tables_by_owner.items():
+        for table in tables:
+            if not is_portable(table):
+                problems.setdefault(owner, f"its table {table!r} cannot be a folder's name: use letters, digits and _")
+            elif (other := owners.setdefault(table.casefold(), owner)) != owner:
+                problems.setdefault(owner, f"its table {table} would share a folder with one of {other}: rename it")
+    if problems:
+        raise InputError("\n".join(f"{owner}: {problem}" for owner, problem in problems.items()))
 
 
 def claim_folder(out: Path | None, stem: str) -> Path:

@@ -22,6 +22,7 @@ from gldcontrol.results.folder import (
     MEASUREMENTS,
     OBJECTS,
     TABLES,
+    is_portable,
     occupied,
     write_json,
 )
@@ -108,6 +109,8 @@ class Recorder:
 
     def _append(self, table: str, batch: pa.RecordBatch, schema: pa.Schema) -> None:
         if table not in self._writers:
+            if not is_portable(table):
+                raise RunError(f"{table!r} cannot be the name of a table")
             self._writers[table] = PartWriter(self.folder / TABLES / table)
         with self._writing():
             self._writers[table].append(batch, schema)

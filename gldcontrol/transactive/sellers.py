@@ -22,6 +22,7 @@ class Inverters:
             selected = setup.select(setup.houses, settings)
         names = selected.battery_inverter if settings.device == "battery" else selected.pv_inverter
         equipped = names != ""
+        setup.skip(selected.house[~equipped], f"{key}: no {settings.device} inverter")
         self._names, self._meters = names[equipped], selected.meter[equipped]
 
         def setting(name: str, bounds: tuple[float, float], default: float) -> Floats:

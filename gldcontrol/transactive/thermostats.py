@@ -27,6 +27,7 @@ class Thermostats:
         # Lists of values follow the houses as selected, so those without the device are dropped afterwards.
         self._selected = selected = setup.select(setup.houses, settings)
         self._equipped = _equipped(selected, settings.controlled, setup)
+        setup.skip(selected.house[~self._equipped], f"{key}: no device that follows {settings.controlled}")
         self._houses, hold = selected.take(self._equipped), settings.use_override
         self._curves = {side: self._narrowed(curve) for side, curve in curves(settings, selected, key, setup).items()}
         self._devices: Hvac | Tanks

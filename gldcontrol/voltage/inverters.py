@@ -21,7 +21,7 @@ class PvInverters:
 
     def __init__(self, settings: InverterSettings, setup: Setup) -> None:
         equipped = setup.houses.pv_inverter != ""
-        houses = setup.houses.take(equipped)
+        houses = setup.having("pv_inverter", setup.houses)
         if not len(houses):
             raise InputError(f"controllers.{setup.name}: none of its houses has a PV inverter: choose other houses")
         self.names = houses.pv_inverter

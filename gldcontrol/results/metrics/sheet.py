@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gldcontrol.results.cells import to_cell
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, replacing, write_json
 from gldcontrol.results.metrics.readings import Absent
 
@@ -72,5 +73,7 @@ def _csv(rows: Mapping[str, Mapping[str, Any]]) -> str:
     columns = dict.fromkeys(column for row in rows.values() for column in row)
     writer = csv.DictWriter(text, [OBJECT, *columns], lineterminator="\n")
     writer.writeheader()
-    writer.writerows({OBJECT: name, **row} for name, row in rows.items())
+    for name, row in rows.items():
+        cells = {OBJECT: name, **row}
+        writer.writerow({key: to_cell(cell) if isinstance(cell, str) else cell for key, cell in cells.items()})
     return text.getvalue()

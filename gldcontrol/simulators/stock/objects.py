@@ -1,5 +1,7 @@
 """The catalog of a model that we know only through a stock server."""
 
+from urllib.parse import quote
+
 from gldcontrol.errors import InputError
 from gldcontrol.population import KEPT_SETTINGS, Catalog, Entry
 from gldcontrol.simulators.stock.routes import Routes
@@ -44,5 +46,5 @@ def _kinds(routes: Routes, listed: list[str]) -> dict[str, str]:
             kind = routes.header(f"object:{number}").get("class")
             if kind is None:
                 raise InputError(f"simulator.url: {routes.url} does not tell the class of {name}")
-            kinds |= dict.fromkeys([name, *routes.find(f"class={kind}")], kind)
+            kinds |= dict.fromkeys([name, *routes.find(f"class={quote(kind, safe='')}")], kind)
     return kinds

@@ -25,6 +25,7 @@ class Devices:
         self.setup, self.names, self._house_rows = setup, names, house_rows
         self.reads: dict[str, Points] = {}
         self.writes: dict[str, Points] = {}
+        setup.skip(np.delete(setup.houses.house, house_rows), f"no {kind}")
         if not len(names):
             setup.warn(f"controllers.{setup.name} controls nothing: none of its houses has a {kind}")
 

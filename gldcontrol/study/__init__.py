@@ -1,0 +1,110 @@
+"""A scenario with its files read and its controllers set up: all that can be done without running.
+
+`check` and `run` both begin by making a Study, so they find the same problems.
+"""
+
+import logging
+import time
+from collections.abc import Mapping
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.control import Clock
+from gldcontrol.formats.printable import printable
+from gldcontrol.formats.times import parse_zone, zone_name
+from gldcontrol.glm.market.carry import OldMarket
+from gldcontrol.simulators.interface import Feeder, Simulator
+from gldcontrol.study.clock import run_clock
+from gldcontrol.study.problems import Problems
+from gldcontrol.study.reading import sound_scenario
+from gldcontrol.study.site import Site, make_simulator, make_team
+from gldcontrol.study.supply import Supply
+from gldcontrol.study.team import Context
+from gldcontrol.wiring import Member
+
+_log = logging.getLogger("gldcontrol")
+_PLACEHOLDER_START_S = 946684800
+
+
+class Study:
+    """The clock and the signals belong to the study, and all that concerns one simulator to its site."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        """Raises one InputError that lists every problem."""
+        self.began_s = time.perf_counter()
+        self.path = path.resolve()
+        self.warnings: list[str] = []
+        self._warned: set[str] = set()
+        problems = Problems()
+        self.scenario = scenario = sound_scenario(path, overrides, problems)
+        zone = parse_zone(scenario.time.timezone) if scenario.time.timezone else None
+        simulator = self._simulator(zone, problems)
+        try:
+            if simulator and not problems.touch("time.timezone"):
+                zone = zone or simulator.feeder.zone
+            self.clock = self._clock(simulator, zone, path, problems)
+            self._assemble(simulator, zone, path, problems)
+            problems.refuse()
+        except BaseException:
+            if simulator:
+                simulator.close()
+            raise
+
+    def _simulator(self, zone: tzinfo | None, problems: Problems) -> Simulator | None:
+        settings = self.scenario.simulator
+        if settings and not problems.touch("simulator.macros", "simulator.globals"):
+            with problems.noting(unless=bool(settings.replay) and problems.touch("time.timezone")):
+                return make_simulator(settings, self.scenario.seed, zone)
+        problems.lost_keys.add("simulator")
+        return None
+
+    def _clock(self, simulator: Simulator | None, zone: tzinfo | None, path: Path, problems: Problems) -> Clock:
+        """If the time is lost, a placeholder of one step lets the controllers examine their house tables."""
+        settings = self.scenario.time
+        if not problems.touch("time") and (simulator or (zone and settings.start and settings.stop)):
+            with problems.noting(path):
+                return run_clock(settings, simulator.feeder if simulator else Feeder(), zone)
+        problems.lost_keys.add("time")
+        return Clock(_PLACEHOLDER_START_S, _PLACEHOLDER_START_S + 60, 60, UTC)
+
+    def _assemble(self, simulator: Simulator | None, zone: tzinfo | None, path: Path, problems: Problems) -> None:
+        scenario, market = self.scenario, simulator.feeder.market if simulator else OldMarket()
+        for warning in market.warnings:
+            self.warn(warning)
+        # An explicit `controllers = {}` asks for the baseline of a model that has a market.
+        if "controllers" in scenario.model_fields_set and not scenario.controllers:
+            market = OldMarket()
+        supply = Supply(scenario, self.path, self.clock, problems)
+        supply.read_files(zone)
+        supply.add_market(market)
+        supply.add_tariff(self.warn)
+        self.signals = supply.known
+        context = Context(path, scenario.seed, self.clock, supply, problems, self.warn)
+        team = make_team(simulator, market, scenario.controllers, context)
+        supply.require_for_tariff(team.published)
+        if simulator:
+            self.site = Site(simulator, team, scenario.record.properties, context)
+
+    @property
+    def members(self) -> list[Member]:
+        return self.site.team.members
+
+    def warn(self, message: str) -> None:
+        """Tell the user and the manifest. A warning whose first line has been given before is dropped."""
+        if (first_line := message.partition("\n")[0]) not in self._warned:
+            self._warned.add(first_line)
+            self.warnings.append(message)
+            _log.warning(printable(message))
+
+    def resolved_scenario(self) -> dict[str, Any]:
+        """Every key with the value that the run uses."""
+        clock = self.clock
+        start, stop = (clock.local(time_s).isoformat() for time_s in (clock.start_s, clock.stop_s))
+        return self.scenario.model_dump(mode="json", by_alias=True, exclude_none=True) | {
+            "time": {"start": start, "stop": stop, "step": clock.step_s, "timezone": zone_name(clock.zone)},
+            "controllers": {
+                name: role.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
+                for name, role in self.site.team.roles.items()
+            },
+        }

@@ -1,0 +1,139 @@
+"""Making a feeder's controllers and setting them up."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from gldcontrol import limits
+from gldcontrol.control import Clock, Controller, Setup
+from gldcontrol.controllers import make_controller, names_a_kind, salvage_controller
+from gldcontrol.errors import InputError
+from gldcontrol.population import Catalog, Houses, houses_in
+from gldcontrol.selection import select
+from gldcontrol.settings import ControllerSettings, Selection
+from gldcontrol.study.problems import Problems
+from gldcontrol.study.supply import Supply
+from gldcontrol.tariffs.settings import TARIFF
+from gldcontrol.validation import salvaged
+from gldcontrol.wiring import Member
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all of a study's controllers share, whichever feeder they act on."""
+
+    path: Path
+    seed: int
+    clock: Clock
+    signals: Supply
+    problems: Problems
+    warn: Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a controller was given, and what it leaves alone."""
+
+    settings: ControllerSettings
+    houses: Houses
+    skipped: dict[str, dict[str, None]]
+    """For each reason, the objects."""
+
+
+class Team:
+    """The controllers of one feeder, in the order in which they run. Without a catalog, the feeder is unknown."""
+
+    def __init__(self, catalog: Catalog | None, context: Context) -> None:
+        self._context, self._problems = context, context.problems
+        self._blind, self._catalog = catalog is None, catalog or Catalog()
+        self.houses = houses_in(self._catalog)
+        self.members: list[Member] = []
+        self.roles: dict[str, Role] = {}
+
+    @property
+    def published(self) -> list[str]:
+        return [signal for member in self.members for signal in member.ports.signals]
+
+    def add(self, name: str, table: Mapping[str, Any], carried_over: bool) -> None:
+        key, path, problems = f"controllers.{name}", self._context.path, self._problems
+        made: tuple[Controller, ControllerSettings] | None
+        try:
+            made = make_controller(name, table, path.parent)
+        except InputError as error:
+            origin = f"\n  {key} comes from the model's market objects: correct it there or in the scenario"
+            if not self._blind or names_a_kind(name, table):  # Or else it may amend a market of the unknown model.
+                problems.note(InputError(f"{error}{origin * carried_over}"), path)
+            made, lost = salvage_controller(name, table, path.parent)
+            problems.lost_keys |= {f"{key}.{inner}" for inner in lost or {"kind"}}
+        houses = self._chosen(key, made[1] if made else _selection_in(table, path.parent))
+        if made is None or houses is None or not self._set_up(name, *made, houses):
+            problems.lost_keys.add(key)
+        elif relay := self._context.signals.tariff_relay(self.published):
+            self.members.append(Member(TARIFF, relay, relay.ports))
+
+    def _chosen(self, key: str, selection: Selection) -> Houses | None:
+        """None if the choice has a problem."""
+        if self._blind or self._problems.touch(*(f"{key}.{inner}" for inner in Selection.model_fields)):
+            selection = Selection.model_construct(houses=selection.houses)
+        with self._problems.noting(key):
+            if not self._catalog and not len(self.houses):
+                self.houses = self._select(self.houses, Selection.model_construct(houses=selection.houses))
+            return self._select(self.houses, selection)
+        self._blind |= not self._catalog and not len(self.houses)  # Later controllers would have had these houses.
+        return None
+
+    def _select(self, among: Houses, selection: Selection) -> Houses:
+        houses = select(among, selection, self._catalog, self._context.seed)
+        require_few_enough(len(houses))
+        return houses
+
+    def _set_up(self, name: str, controller: Controller, settings: ControllerSettings, houses: Houses) -> bool:
+        """Whether the controller has joined. Amid doubt, only what it finds in its house table counts."""
+        context, key, role = self._context, f"controllers.{name}", Role(settings, houses, {})
+        signals, placeholders = context.signals, context.signals.placeholders_given
+        unsound = self._blind or self._problems.touch(key)
+
+        def in_doubt() -> bool:
+            return unsound or self._problems.touch("time") or signals.placeholders_given > placeholders
+
+        def warn(message: str) -> None:
+            if not in_doubt():
+                context.warn(message)
+
+        def narrowed(among: Houses, selection: Selection) -> Houses:
+            try:
+                return self._select(among, selection)
+            except InputError as error:
+                raise error.within(key) from None
+
+        def skip(objects: Iterable[str], reason: str) -> None:
+            if names := dict.fromkeys(objects):
+                role.skipped.setdefault(reason, {}).update(names)
+
+        # A stream per name, so that adding a controller does not change another's draws.
+        rng = np.random.default_rng([context.seed, crc32(name.encode(errors="replace"))])
+        setup = Setup(name, context.clock, houses, self._catalog, signals, rng, warn, self.published, narrowed, skip)
+        try:
+            ports = controller.setup(setup)
+        except InputError as error:
+            if not in_doubt() or (houses.columns and houses.source in str(error)):
+                self._problems.note(error)
+            return False
+        if not unsound:
+            self.members.append(Member(name, controller, ports))
+            self.roles[name] = role
+        return not unsound
+
+
+def require_few_enough(houses: int) -> None:
+    if houses > limits.HOUSES:
+        raise InputError(f"there are {houses:,} houses, and the limit is {limits.HOUSES:,}: split the study")
+
+
+def _selection_in(table: Mapping[str, Any], folder: Path) -> Selection:
+    keys = {key: value for key, value in table.items() if key in Selection.model_fields}
+    return salvaged(Selection, keys, folder)[0] or Selection()
