@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from gldcontrol.errors import InputError
 from gldcontrol.glm.preprocess import Source
+from gldcontrol.limits import MODEL_OBJECTS
 
 _STATEMENT = re.compile(r"""\s*+((?:[^{};"'$]++|"[^"\n]*+"|'[^'\n]*+'|\$\{[^}\n]*+\}|["'$])*+)([{};]|\Z)""")
 _DIRECTIVE_LINE = re.compile(r"^[ \t]*+#.*", re.MULTILINE)
-_OBJECT = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\d*)(?:\.\.(\d+))?)?")
+_OBJECT = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\d{0,18})(?:\.\.(\d{1,18}))?)?")
+_SEMICOLON = re.compile(r"\s*+;")
 
 
 class Statement(NamedTuple):
@@ -36,6 +38,8 @@ class Block:
     ids: range | None = None
     """The numbers by which the model refers to this object, as in `node:12`."""
     count: int = 1
+    copies: int = 1
+    """`count` times that of every block around it."""
     is_value: bool = False
     """True for an object that is the value of its outer object's property, and so is not its child."""
     statements: list[Statement] = field(default_factory=list)
@@ -57,6 +61,7 @@ class Document:
         self._edits: dict[int, tuple[int, str]] = {}
         self.blocks: list[Block] = []
         """Every block, nested ones included, in the order in which they open."""
+        self._object_count = 0
         self._parse()
 
     def _parse(self) -> None:
@@ -76,7 +81,9 @@ class Document:
             if mark == "}":
                 if current is None:
                     raise InputError(f"{self.where(match.end() - 1)}: this }} closes nothing")
-                semicolon = re.compile(r"\s*+;").match(text, match.end())
+                if text[match.end() - 2] == ";":  # The engine cannot read `;}`.
+                    self.replace(match.end() - 1, match.end(), " }")
+                semicolon = _SEMICOLON.match(text, match.end())
                 current.end = (semicolon or match).end()
                 current = current.outer
         if current:
@@ -89,6 +96,10 @@ class Document:
             if first:
                 block.ids = range(int(first), int(last or first) + 1)
             block.count = max(int(last) - int(first or 1) + 1, 0) if last else 1
+            block.copies = block.count * (outer.copies if outer else 1)
+            self._object_count += max(block.copies, block.count)
+            if self._object_count > MODEL_OBJECTS:
+                raise InputError(f"{self.where(start)}: the model is past the limit of {MODEL_OBJECTS:,} objects")
         else:
             keyword, kind, *_ = [*header.split(), "", ""]
             block = Block(keyword, kind, start, outer)
@@ -119,6 +130,15 @@ class Document:
 
     def set_value(self, statement: Statement, value: str) -> None:
         self.replace(statement.start, statement.end, f"{statement.key} {value};")
+
+    def restate(self, block: Block) -> None:
+        """Write an object's header again, after a change of its class or the loss of its number."""
+        end = self._text.index("{", block.start)
+        header = _OBJECT.fullmatch(self._text[block.start : end].rstrip())
+        if header is None:
+            raise InputError(f"{self.where(block.start)}: a directive stands between this object and its {{")
+        numbers = header[0][header.end(2) :].strip() if block.ids or block.count != 1 else ""
+        self.replace(block.start, end, f"{header[1] or ''} object {block.kind}{numbers} ")
 
     def remove(self, block: Block) -> None:
         self.replace(block.start, block.end, "")

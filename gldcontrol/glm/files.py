@@ -8,6 +8,8 @@ from gldcontrol.glm.document import Document
 
 INPUTS = "inputs"
 """The part of the working folder that gldcontrol writes. The rest is the model's own output."""
+ZONES_FILE = "tzinfo.txt"
+"""In the working folder, it takes the place of the engine's own."""
 
 _READ = {
     "player": ("file",),
@@ -36,23 +38,35 @@ def relocate(document: Document) -> tuple[dict[Path, str], set[str]]:
     copies: dict[Path, str] = {}
     escaped: dict[str, str] = {}
     folders = {INPUTS}
+    missing: dict[str, str] = {}
     for block in document.find("object"):
         read = _READ.get(block.kind, ())
         for statement in block.statements:
             if statement.key in read:
                 path = document.source.find(statement.value, document.file_at(statement.start))
                 if path is None:
-                    raise InputError(f"{document.where(statement.start)}: cannot find the file {statement.value}")
+                    missing.setdefault(statement.value, document.where(statement.start))
+                    continue
                 copies.setdefault(path, f"{INPUTS}/{len(copies)}-{_plain(path.name)}")
                 document.set_value(statement, f'"{copies[path]}"')
             elif statement.key in _WRITTEN:
                 output = PurePosixPath(statement.value.replace("\\", "/"))
-                if output.is_absolute() or ".." in output.parts or re.match(r"[A-Za-z]:", statement.value):
+                if not _stays_among_outputs(output):
                     name = escaped.setdefault(statement.value, f"outputs/{len(escaped)}-{_plain(output.name)}")
                     document.set_value(statement, f'"{name}"')
                     output = PurePosixPath(name)
+                elif "\\" in statement.value:
+                    document.set_value(statement, f'"{output}"')
                 folders.add(str(output.parent))
+    if missing:
+        raise InputError("\n".join(f"{place}: cannot find the file {name}" for name, place in missing.items()))
     return copies, folders
+
+
+def _stays_among_outputs(path: PurePosixPath) -> bool:
+    text = str(path)
+    leaves = path.is_absolute() or ".." in path.parts or re.match(r"[A-Za-z]:", text)
+    return not leaves and text.partition("/")[0].lower() not in (INPUTS, ZONES_FILE) and len(text.encode()) < 250
 
 
 def _plain(name: str) -> str:

@@ -10,13 +10,14 @@ from gldcontrol.control import Addresses
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.formats.times import EngineZone, parse_zone, utc_label
 from gldcontrol.glm.document import Document
-from gldcontrol.glm.files import relocate
+from gldcontrol.glm.files import ZONES_FILE, relocate
 from gldcontrol.glm.market.carry import carry_over
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.glm.preprocess import flatten
 from gldcontrol.glm.schedules import detach_schedules
 from gldcontrol.glm.upgrade import upgrade
+from gldcontrol.glm.weather import upgrade_weather
 
 # The server writes this player's file, which gives the engine an event wherever a step may end.
 _EVENTS = [
@@ -48,7 +49,9 @@ class Model:
         self._read_clock(fallback_zone)
         span_s = self.start_s or 0, max(self.start_s or 0, self.stop_s or 0) if self.start_s else 0
         self.document, self.market = carry_over(self.document, self.zone.zone, span_s)
-        self.changes = upgrade(self.document)
+        self.document, self.changes = upgrade(self.document)
+        self._weather, respelled = upgrade_weather(self.document)
+        self.changes += respelled
         if self.market.summary:
             self.changes.append(f"took out the market's objects: {self.market.summary}")
         self._copies, self._folders = relocate(self.document)
@@ -72,32 +75,33 @@ class Model:
         given = {s.key.replace("timestamp", "starttime"): s for clock in clocks for s in clock.statements}
         year = datetime.now(UTC).year
         self.zone = EngineZone.like(fallback_zone, year)
+        zone_place = "time.timezone"
         times: dict[str, int] = {}
         for key in ("timezone", "starttime", "stoptime"):
             if statement := given.get(key):
                 try:
                     if key == "timezone":
-                        self.zone = EngineZone.parse(statement.value) or EngineZone.like(
-                            parse_zone(statement.value), year
-                        )
+                        name, zone_place = statement.value, self.document.where(statement.start)
+                        self.zone = EngineZone.parse(name) or EngineZone.like(parse_zone(name), year)
                     else:
                         times[key] = self.zone.instant(statement.value)
                 except InputError as error:
                     raise InputError(f"{self.document.where(statement.start)}: {error}") from None
+        self.warnings = [f"{zone_place}: {self.zone.caveat}"] if self.zone.caveat else []
         self.start_s, self.stop_s = times.get("starttime"), times.get("stoptime")
         for clock in clocks:
             self.document.remove(clock)
 
     def write(self, folder: Path, start_s: int, stop_s: int, seed: int, controlled: Addresses) -> None:
         """Fill an engine's working folder."""
-        source = self.document.source
+        source, zone = self.document.source, self.zone.wheel_spec
         redirected = detach_schedules(self.objects, self.document, controlled)
         # A model's own seed comes later and wins. To the engine, 0 means "differ on every run".
         header = [
             f"#set randomseed={seed % _LARGEST_SEED or _LARGEST_SEED}",
             *(f"#define {name}={value}" for name, value in self._macros.items()),
             *(f"#set {name}={value}" for name, value in self._globals.items() if "::" not in name),
-            f"clock {{ timezone {self.zone.spec}; starttime '{utc_label(start_s)}'; stoptime '{utc_label(stop_s)}'; }}",
+            f"clock {{ timezone {zone}; starttime '{utc_label(start_s)}'; stoptime '{utc_label(stop_s)}'; }}",
         ]
         footer = [
             *(f"#set {name}={value}" for name, value in self._globals.items() if "::" in name),
@@ -107,7 +111,12 @@ class Model:
         for name in self._folders:
             (folder / name).mkdir(parents=True, exist_ok=True)
         for path, copy in self._copies.items():
-            shutil.copyfile(path, folder / copy)
+            if path in self._weather:
+                (folder / copy).write_text(self._weather[path], encoding="utf-8", newline="\n")
+            else:
+                shutil.copyfile(path, folder / copy)
+        if self.zone.is_mistaken_for_summer_zone:
+            (folder / ZONES_FILE).write_text(f"{self.zone.wheel_spec}\n", encoding="ascii")
         text = "\n".join([*header, self.document.text(), *footer, ""])
         (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
         origins = [(-1, 0)] * len(header) + source.origins + [(-1, 0)] * len(footer)

@@ -10,8 +10,11 @@ from pathlib import Path
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
+from gldcontrol.limits import INCLUDE_DEPTH, INCLUDES, MODEL_CHARACTERS, MODEL_LINE_CHARACTERS
 
-_DIRECTIVE = re.compile(r"\s*#(ifdef|ifndef|ifexist|if|else|endif|include|define|setenv|set)\b\s*(.*?)\s*")
+_DIRECTIVE = re.compile(r"\s*#(ifdef|ifndef|ifexist|if|else|endif|include|define|setenv|set)\b\s*(.*)")
+_NAME = re.compile(r"[A-Za-z_][\w:.]*")
+_LINE_BREAK = re.compile(r"[\r\n\x00]")
 _MACRO = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _ENGINE_MACRO = re.compile(r"NOW|TODAY|RUN|GUID|SEQ_\w+|modelname|starttime|stoptime|clock|version|platform|workdir")
 _INCLUDE = re.compile(r'(?:using\(([^)]*)\)\s*)?"([^"]+)"\s*;?')
@@ -53,8 +56,17 @@ class Source:
 
 def flatten(path: Path, pinned: Mapping[str, str]) -> Source:
     """Read a model. The `pinned` macros and globals outrank the model's own `#define` and `#set`."""
+    for name, value in pinned.items():
+        if not _NAME.fullmatch(name) or _LINE_BREAK.search(value):
+            raise InputError(f"{name!r} = {value!r}: a macro or global needs a plain name and a value on one line")
     source = Source(path, variables=dict(pinned))
-    _Flattener(source, pinned).read(path, ())
+    flattener = _Flattener(source, pinned)
+    try:
+        flattener.read(path, ())
+    except InputError as error:
+        raise InputError("\n".join([*flattener.problems.values(), str(error)])) from None
+    if flattener.problems:
+        raise InputError("\n".join(flattener.problems.values()))
     return source
 
 
@@ -62,19 +74,27 @@ class _Flattener:
     def __init__(self, source: Source, pinned: Mapping[str, str]) -> None:
         self._source = source
         self._pinned = pinned
+        self._characters = 0
+        self._place = ""
+        self.problems: dict[str, str] = {}
+        """Those that do not stop the reading, each with its first place."""
 
     def read(self, path: Path, including: tuple[Path, ...]) -> None:
         source = self._source
         file_index = len(source.files)
         source.files.append(path)
         conditions: list[bool] = []
-        for number, raw in enumerate(read_text(path).split("\n"), 1):
+        text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # Pasted from a web page.
+        for number, raw in enumerate(text.split("\n"), 1):
             is_directive = raw.lstrip().startswith("#")
             # In a directive only a spaced // starts a comment, so that it can hold a URL.
             line = (re.split(r"\s//", raw)[0] if is_directive else raw.partition("//")[0]).rstrip()
+            self._place = f"{path}:{number}"
             try:
-                if "${" in line and all(conditions):
-                    line = _MACRO.sub(self._expand, line)
+                macros = _MACRO.findall(line) if "${" in line and all(conditions) else ()
+                self._count(len(raw) + 1 + sum(len(self._value(name) or "") for name in macros))
+                if macros:
+                    line = _MACRO.sub(self._expand, line).rstrip()
                 if is_directive and (directive := _DIRECTIVE.fullmatch(line)):
                     line = self._obey(directive[1], directive[2], conditions, (*including, path))
             except ValueError as error:
@@ -85,6 +105,16 @@ class _Flattener:
         if conditions:
             raise InputError(f"{path}: an #if has no #endif")
 
+    def _count(self, length: int) -> None:
+        self._characters += length
+        if length > MODEL_LINE_CHARACTERS:
+            raise ValueError(f"this line is past the limit of {MODEL_LINE_CHARACTERS:,} characters")
+        if self._characters > MODEL_CHARACTERS:
+            raise ValueError(f"the model is past the limit of {MODEL_CHARACTERS:,} characters")
+
+    def _note(self, problem: str) -> None:
+        self.problems.setdefault(problem, f"{self._place}: {problem}")
+
     def _value(self, name: str) -> str | None:
         self._source.mentioned.add(name)
         # A token must not find its way into the copy, which lies in the run folder.
@@ -93,7 +123,9 @@ class _Flattener:
     def _expand(self, macro: re.Match[str]) -> str:
         value = self._value(macro[1])
         if value is None and not _ENGINE_MACRO.fullmatch(macro[1]):
-            raise ValueError(f"the macro {macro[1]} has no value: set simulator.macros.{macro[1]}")
+            self._note(f"the macro {macro[1]} has no value: set simulator.macros.{macro[1]}")
+        if value and _LINE_BREAK.search(value):
+            raise ValueError(f"the environment's {macro[1]} has more than one line")
         return macro[0] if value is None else value
 
     def _obey(self, word: str, argument: str, conditions: list[bool], chain: tuple[Path, ...]) -> str:
@@ -136,8 +168,12 @@ class _Flattener:
             self._assign("define", assignment)
         path = self._source.find(include[2], chain[-1])
         if path is None:
-            raise ValueError(f"cannot find the included file {include[2]}")
-        if path in chain:
+            if not _MACRO.search(include[2]) or not self.problems:
+                self._note(f"cannot find the included file {include[2]}")
+            return ""
+        if len(chain) > INCLUDE_DEPTH or len(self._source.files) > INCLUDES:
+            raise ValueError(f"past the limit of {INCLUDES:,} includes, or of {INCLUDE_DEPTH} within one another")
+        if path in chain or path == chain[0].resolve():
             raise ValueError(f"{path.name} includes itself: {' -> '.join(p.name for p in (*chain, path))}")
         if include[1] or path not in self._source.files:  # The engine skips a repeated plain include.
             self.read(path, chain)

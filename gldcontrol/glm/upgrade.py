@@ -1,28 +1,132 @@
-"""Changes that let a model written for an older GridLAB-D load on 6.0."""
+"""Changes that let a model written for an older GridLAB-D load on 6.0. Only exact equivalents are made."""
 
+import re
 from collections import Counter
+from dataclasses import replace
+from itertools import product
 
-from gldcontrol.glm.document import Document
+from gldcontrol.errors import InputError
+from gldcontrol.glm.document import Block, Document, Statement
+from gldcontrol.glm.objects import ObjectIndex
 
-_RENAMED = {
-    "triplex_load": {
-        f"power_{phase}_{part}": f"constant_power_{phase}_{part}"
-        for phase in ("1", "2", "12")
-        for part in ("real", "reac")
-    },
+_PHASES, _PARTS = ("1", "2", "12"), ("_real", "_reac")
+_MOVED_LOADS = frozenset(
+    [f"power_{phase}{part}" for phase, part in product(_PHASES, _PARTS)]
+    + [f"impedance_{phase}{part}" for phase, part in product(_PHASES, ("", *_PARTS))]
+)
+"""Now on `triplex_load` alone, with `constant_` in front."""
+_LOST_CURRENTS = frozenset(f"current_{phase}{part}" for phase, part in product((*_PHASES, "N"), _PARTS))
+_TRIPLEX = ("triplex_node", "triplex_load", "triplex_meter")
+_WITHOUT_EFFECT = {
+    "solar": ("generator_mode", "generator_status", "phases", "power_type", "VA_Out", "INSTALLATION_TYPE"),
+    "battery": ("Rated_kVA", "V_In"),
+    "inverter": ("VA_In",),
 }
+"""Still published by 4.3, which made no use of their values."""
+_NODE_GROUP = re.compile(r"class\s*=\s*triplex_node\b")
+_PROPERTY_NAME = re.compile(r"(?<![\w.:\[])\w+")
 
 
-def upgrade(document: Document) -> list[str]:
-    """Edit the model, and say what was changed."""
-    changes: Counter[str] = Counter()
-    for block in document.find("object", *_RENAMED):
-        for statement in block.statements:
-            if new_key := _RENAMED[block.kind].get(statement.key):
-                document.rename(statement, new_key)
-                changes[f"{block.kind}: renamed {statement.key} to {new_key}"] += 1
-    notes = [f"{change} ({count} times)" for change, count in changes.items()]
+def upgrade(document: Document) -> tuple[Document, list[str]]:
+    """The model for 6.0, with its lines where they were, and what was changed. What cannot be is refused."""
+    edits = _Upgrade(document)
+    if edits.problems:
+        raise InputError("\n".join(edits.problem_lines()))
+    notes = [f"{change} ({count} times)" for change, count in edits.changes.items()]
     for module in document.find("module", "market"):
         document.remove(module)
         notes.append("removed `module market`, which 6.0 does not have")
-    return notes
+    if edits.restated:
+        document = Document(replace(document.source, lines=document.text().split("\n")))
+    return document, notes
+
+
+class _Upgrade:
+    def __init__(self, document: Document) -> None:
+        self._document, self._objects = document, ObjectIndex(document)
+        self.changes: Counter[str] = Counter()
+        self.problems: dict[str, list[int]] = {}
+        self.restated = False
+        self._new_loads: set[Block] = set()
+        for block in document.find("object", *_TRIPLEX, *_WITHOUT_EFFECT):
+            for statement in block.statements:
+                self._upgrade_setting(block, statement)
+        for name, block in self._objects.blocks.items():
+            if block.kind in ("player", "recorder") and (
+                target := self._objects.blocks.get(self._objects.parent(name))
+            ):
+                self._upgrade_tape(block, target)
+        self._make_loads()
+        self._drop_repeated_ids()
+
+    def problem_lines(self) -> list[str]:
+        return [
+            f"{self._document.where(places[0])}: {problem}" + (f" ({len(places)} times)" if places[1:] else "")
+            for problem, places in self.problems.items()
+        ]
+
+    def _refuse(self, statement: Statement, problem: str) -> None:
+        self.problems.setdefault(problem, []).append(statement.start)
+
+    def _upgrade_setting(self, block: Block, statement: Statement) -> None:
+        if statement.key in _WITHOUT_EFFECT.get(block.kind, ()):
+            self._document.replace(statement.start, statement.end, "")
+            self.changes[f"{block.kind}: removed {statement.key}, which had no effect"] += 1
+        elif (key := self._new_name(block, statement.key, statement)) != statement.key:
+            self._document.rename(statement, key)
+
+    def _upgrade_tape(self, tape: Block, target: Block) -> None:
+        if statement := next((s for s in reversed(tape.statements) if s.key == "property"), None):
+            names = _PROPERTY_NAME.sub(lambda name: self._new_name(target, name[0], statement), statement.value)
+            if names != statement.value:
+                self._document.set_value(statement, f'"{names}"')
+
+    def _new_name(self, block: Block, key: str, at: Statement) -> str:
+        """What 6.0 calls this property of the object."""
+        gone = f"6.0 has no {key} on {block.kind}"
+        if key in _WITHOUT_EFFECT.get(block.kind, ()):
+            self._refuse(at, f"{gone}: take it out")
+        elif block.kind in _TRIPLEX and key in _LOST_CURRENTS:
+            self._refuse(at, f"{gone}: use a triplex_load's constant_current, whose angle follows the voltage's")
+        elif block.kind in _TRIPLEX and key in _MOVED_LOADS:
+            quantity, phase, *_ = key.split("_")
+            # These used to add to the old property or to outrank it. Under its new name they would do otherwise.
+            rivals = [f"constant_{quantity}_{phase}{part}" for part in ("", *_PARTS)]
+            rivals += [f"base_power_{phase}", f"{'power' if quantity == 'power' else 'shunt'}_{phase}"]
+            if block.kind == "triplex_meter" or any(map(block.get, rivals)):
+                self._refuse(at, f"{gone}: move it to a triplex_load of its own under this one, as constant_{key}")
+            else:
+                if block.kind == "triplex_node":
+                    self._new_loads.add(block)
+                self.changes[f"{block.kind}: renamed {key} to constant_{key}"] += 1
+                return f"constant_{key}"
+        return key
+
+    def _make_loads(self) -> None:
+        """A `triplex_load` is a `triplex_node` with loads."""
+        if not self._new_loads:
+            return
+        for statement in (s for block in self._document.find("object") for s in block.statements):
+            if statement.value.startswith("triplex_node:"):
+                if self._objects.blocks.get(self._objects.resolve(statement.value)) in self._new_loads:
+                    self._document.set_value(statement, statement.value.replace("_node:", "_load:"))
+            elif _NODE_GROUP.search(statement.value):
+                self._refuse(statement, "this group would lose the nodes that 6.0 needs as triplex_load: use a groupid")
+        for block in self._new_loads:
+            block.kind = "triplex_load"
+            self._restate(block, "triplex_node: made a triplex_load, which now has its load properties")
+
+    def _drop_repeated_ids(self) -> None:
+        """Older engines let the last object with a number have it. 6.0 refuses the model."""
+        taken: set[int] = set()
+        for block in reversed(self._document.find("object")):
+            ids = block.ids or ()
+            if len(ids) == 1 and ids[0] in taken:
+                block.ids = None
+                self._restate(block, "removed an object's number, which a later object has too")
+            taken.update(ids)
+
+    def _restate(self, block: Block, change: str) -> None:
+        self._document.restate(block)
+        self.changes[change] += 1
+        self.restated = True

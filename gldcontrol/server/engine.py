@@ -85,7 +85,7 @@ class WheelEngine:
         """One iteration. True if it was the last at its time."""
         self.set_global(_CLEARED_ON_COMMIT, "TRUE")
         code, label = self._core.step()
-        time_s = self.zone.instant(_FRACTION.sub("", label)) if code == _SUCCESS else from_s
+        time_s = self.zone.wheel_instant(_FRACTION.sub("", label)) if code == _SUCCESS else from_s
         if time_s <= from_s:
             self._fail("the engine could not solve its next event")
         self.time_s = time_s

@@ -30,7 +30,7 @@ class LocalEngine:
             model.stop_s,
             model.zone.zone,
             model.minimum_timestep_s,
-            [f"upgraded a private copy of the model: {change}" for change in model.changes],
+            [*(f"upgraded a private copy of the model: {change}" for change in model.changes), *model.warnings],
             model.input_files,
             model.market,
         )

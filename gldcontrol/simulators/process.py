@@ -17,6 +17,11 @@ from gldcontrol.formats.wire import API
 from gldcontrol.glm.prepared import PORT_FILE, PreparedModel
 
 _COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
+_CRASHED = "the engine crashed"
+_CRASH_ADVICE = (
+    "GridLAB-D does this on some faults of a model, such as a ZIPload without a parent:"
+    " see the end of engine.log, to which simulator.globals.verbose = true adds what it was doing"
+)
 _LOG_TAIL_BYTES = 1 << 16
 _SHUTDOWN_REQUEST_S = 2.0
 _FLUSH_S = 30.0
@@ -75,7 +80,7 @@ class ServerProcess:
         status = self._process.returncode
         if status >= 0:
             return f"the engine exited with status {status}"
-        return f"the engine {'was killed' if -status in (9, 15) else 'crashed'} ({signal.Signals(-status).name})"
+        return f"{'the engine was killed' if -status in (9, 15) else _CRASHED} ({signal.Signals(-status).name})"
 
     def forget_log(self) -> None:
         """Leave what has been logged so far out of the last words."""
@@ -89,6 +94,8 @@ class ServerProcess:
         words = list(dict.fromkeys(filter(_COMPLAINT.match, lines)))[-6:] or lines[-2:]
         if "\n" in message:  # It already quotes the engine.
             words = []
+        elif _CRASHED in message:
+            words.append(_CRASH_ADVICE)
         return PreparedModel.read(self._folder).in_user_terms("\n  ".join([message, *words]))
 
     def stop(self, orderly: bool = True) -> None:

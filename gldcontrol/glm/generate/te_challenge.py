@@ -1,7 +1,7 @@
 """A small feeder and its weather for the TE Challenge's scenario (NIST SP 1900-603, Appendix B).
 
-Players set the weather, because the `csv_reader` of GridLAB-D 6.0 holds each hour's last row for the whole hour, which
-would turn the storm's ramps into steps at 14:00 and 16:00.
+Players set the weather, so that the storm keeps its ramps in a batch run of GridLAB-D 6.0 too. Its `csv_reader` holds
+each hour's last row for the whole hour.
 """
 
 from datetime import timedelta
