@@ -82,17 +82,19 @@ def _title_rows(rows: list[Row]) -> int:
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
     if not (data := [index for index in valued if _may_be_data(start[index], usual)]):
         return 0
+    texts = [index for index in range(min(len(start), data[0] + 10)) if index not in valued]
+    above = max((index for index in reversed(texts) if index < data[0]), key=lambda i: len(start[i]), default=None)
+    if above is not None and len(start[above]) >= usual and len(rows[above].cells) == len(rows[data[0]].cells):
+        return above
     # A row such as `Date,2017-07-06` is a title only if a header follows. Otherwise it is data, and must not be lost.
-    led_by_value = (index for index in data if _is_value(start[index][0]))
-    texts = [index for index in range(min(next(led_by_value, data[-1]), data[0] + 10)) if index not in valued]
-    header = max(reversed(texts), key=lambda index: len(start[index]), default=None)
-    if header is not None and len(start[header]) >= (usual if header > data[0] else max(min(usual, 2), usual / 2)):
-        return header
-    return data[0]
+    surely_data = next((index for index in data if _is_value(start[index][0])), data[-1])
+    if below := [index for index in texts if data[0] < index < surely_data and len(start[index]) >= usual]:
+        return below[0]
+    return above if above is not None and len(start[above]) >= max(min(usual, 2), usual / 2) else data[0]
 
 
 def _may_be_data(cells: list[str], usual_width: int) -> bool:
-    is_remark = len(cells) == 1 < usual_width and len(_WORD.findall(cells[0])) > 0
+    is_remark = len(cells) == 1 < usual_width and _WORD.search(cells[0]) is not None
     return not is_remark and not cells[0].endswith(":")
 
 

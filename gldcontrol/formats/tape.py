@@ -22,6 +22,7 @@ _EPOCH = re.compile(r"(\d{1,11})(?:\.(\d*))?")
 _FRACTION = re.compile(r"(?<=:\d\d)\.\d*[1-9]\d*")
 _SUFFIX = re.compile(r"[\d ]([A-Za-z]{1,4}|(?<=:\d\d)[+-]\d\d:?\d\d|(?<= )[+-]\d\d:?\d\d)['\"]?$")
 _JOINED_UNIT = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?(?:[+-][\d.]+(?:[eE][+-]?\d+)?[ijdr])?)\s*([A-Za-z%]\S*)")
+_SPREADSHEET_DAYS = range(30_000, 75_000)  # 1982 to 2105
 _LAST_S = 253_402_128_000  # 9999-12-30
 _ZONES = ("AKST9AKDT", "PST8PDT", "MST7MDT", "CST6CDT", "EST5EDT", "HST10")
 
@@ -66,6 +67,8 @@ class Timeline:
         if count := _COUNT.fullmatch(label):
             return bool(count[1]), int(count[2]) * _SECONDS[count[3]]
         if epoch := _EPOCH.fullmatch(label):
+            if epoch[2] and int(epoch[1]) in _SPREADSHEET_DAYS:
+                raise InputError(f"{label} looks like a spreadsheet's count of days: write it like 2017-07-06 00:00:00")
             return False, int(epoch[1]) + bool((epoch[2] or "").strip("0"))
         if label.startswith("+"):
             raise InputError(f"{label!r} is not a relative time: write a whole number and s, m, h or d, like +90s")
@@ -110,7 +113,7 @@ class Track:
             try:
                 value, unit = _value(text)
                 if distinct and isinstance(value, str) != isinstance(distinct[0], str):
-                    raise InputError(f"{text!r} mixes text and numbers in {self.address}")
+                    raise InputError(f"{text!r} mixes text and numbers with {distinct[0]!r} on line {self.lines[0]}")
                 if self.unit is not None and (unit := unit or self.unit) and not isinstance(value, str):
                     scale, offset = convert(unit, prop)
                     value = value * scale + offset

@@ -10,12 +10,12 @@ from gldcontrol.formats.sheets import Row
 from gldcontrol.formats.text import read_text
 
 _TIMED = re.compile(r"""\s*["']?[+\d][^,;\t]*([,;\t])""")
-_SPELLED = re.compile(r"[,\u0080-\U0010ffff]")
+_SPELLED = re.compile(r"[,\u0080-\U0010ffff]|\d \d")
 
 
 def read_tape(path: Path, *, remarks: bool = False) -> tuple[list[str], list[Row]]:
     """The comment lines, and the rows with decimal points. With `remarks`, `;` or ` #` ends a row, as in a player."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path).replace("\u00a0", " ").split("\n")
     delimiter = next((timed[1] for line in lines if (timed := _TIMED.match(line))), ",")
     comments, rows, spelled = [], [], delimiter != ","
     for number, line in enumerate(lines, start=1):

@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16-BE",
     codecs.BOM_UTF8: "UTF-8",
 }
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 def read_text(path: Path) -> str:
@@ -64,7 +65,7 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
     """Text with `\\n` line endings, and the name of its encoding."""
     encoding = encoding_of(data)
     try:
-        text = data.decode(encoding).rstrip("\x00\x1a")  # Padding, and DOS's end-of-file mark.
+        text = _decoded(data, encoding).rstrip("\x00\x1a")  # Padding, and DOS's end-of-file mark.
     except UnicodeError:
         text = None
     if text is None or "\x00" in text:
@@ -72,3 +73,9 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
     # Joined files have marks in the middle, and a CRLF written in text mode on Windows gains a second CR.
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    if encoding == "Windows-1252":  # What is valid as UTF-8 stays so, since two editors may have had a hand in a file.
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    return data.decode(encoding)
