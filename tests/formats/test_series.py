@@ -104,6 +104,7 @@ def test_numbered_hours(path, header, day, hours, first):
         ("Date;Hour;kW", ["2024-07-16;1", "2024-07-16;2"], "signals.limit.interval_ending"),
         ("", ["13/7/2024 0:00", "7/14/2024 0:00"], "write all dates one way"),
         ("", ["2024-02-28", "2024-02-30"], "line 3: 2024-02-30 is not a date"),
+        ("Time;tz;kW", ["2024-07-16 00:00;+x"], r"line 2: the zone \+x is not known"),
         ("", ["2024-07-16 00:00 IST"], "line 2: the zone IST .* signals.limit.timezone"),
     ],
 )

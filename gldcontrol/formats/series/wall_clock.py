@@ -1,5 +1,6 @@
 """From what a local clock shows to instants, across both daylight-saving changes."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
@@ -16,6 +17,7 @@ Blame = Callable[[int, str], InputError]
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _QUARTER_S = 900
 """Clocks change only at a whole quarter of an hour."""
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?(\d\d))?")
 _EUROPEAN_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
 PREVAILING = {
     name: f"America/{city}"
@@ -37,16 +39,17 @@ def offset_s(name: str, wall_s: int, zone: tzinfo) -> int:
 def _offset_s(name: str, wall_s: int, zone: tzinfo) -> int:
     if name in ("Z", "UTC", "GMT"):
         return 0
-    if (signed := name.removeprefix("UTC").removeprefix("GMT"))[0] in "+-":
-        digits = signed[1:].replace(":", "")
-        hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
+    if offset := _OFFSET.fullmatch(name):
+        hours, minutes = int(offset[2]), int(offset[3] or 0)
         if hours > 14 or minutes > 59:
             raise InputError(f"{name} is not a UTC offset")
-        return int(signed[0] + "1") * (3600 * hours + 60 * minutes)
+        return int(offset[1] + "1") * (3600 * hours + 60 * minutes)
     if name in _EUROPEAN_HOURS:
         return 3600 * _EUROPEAN_HOURS[name]
     if name in PREVAILING or "/" in name or EngineZone.parse(name):
         zone, name = parse_zone(PREVAILING.get(name, name)), ""
+    elif not name.isalpha():
+        raise InputError(f"{name} is neither a zone nor a UTC offset")
     return wall_s - parse_label(f"{shown(wall_s)} {name}", zone)
 
 
