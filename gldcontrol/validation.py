@@ -59,12 +59,16 @@ def _problem(schema: type[BaseModel], table: Mapping[str, Any], finding: Mapping
     if finding["type"] == "extra_forbidden":
         known = [name for inner in _schemas_at(schema, location[:-1]) for name in _fields(inner)]
         return f"unknown key {key}{did_you_mean(keys[-1], known) or ' (known here: ' + ', '.join(known) + ')'}"
+    if finding["type"] == "missing" and isinstance(location[-1], int):
+        return f"{key.rpartition('.')[0]}: the list {finding['input']!r} is too short"
     if finding["type"] == "missing":
         return f"{key} is missing"
     if finding["type"] == "value_error":
         message = str(finding["ctx"]["error"])
     elif finding["type"] in ("model_type", "dict_type"):
         message = f"should be a table, not {finding['input']!r}"
+    elif finding["type"] == "path_type":
+        message = f"should be a path in quotes, not {finding['input']!r}"
     else:
         message = f"{finding['msg'].removeprefix('Input ')}, not {finding['input']!r}"
     return f"{key}: {message}" if key else message
@@ -74,7 +78,7 @@ def _keys_in(table: Any, location: tuple[str | int, ...], ends_in_missing_key: b
     """The parts of a location that the user wrote. The rest are pydantic's names for the members of a union."""
     keys = []
     for depth, part in enumerate(location, 1):
-        if (isinstance(table, Mapping) and part in table) or (isinstance(table, list) and isinstance(part, int)):
+        if (isinstance(table, Mapping) and part in table) or (isinstance(table, list) and part in range(len(table))):
             table = table[part]  # type: ignore[index]
             keys.append(str(part))
         elif ends_in_missing_key and depth == len(location):

@@ -75,6 +75,7 @@ def test_five_problems_give_five_lines_from_check_and_run_alike(tmp_path, comman
         (FRC, {"record.properties": ["h9.x", "h1", "g*.x", "h1.x"]}, ["no h9", "'h1'", "g*"]),
         (FRC, {"record.properties": [1, 2.5], "controllers.x": 1}, ["properties.0", "properties.1", "controllers.x"]),
         (FRC, {"controllers.frc.pattern": "x*", "controllers.frc.battery.real": 7}, ["x*", "battery.real"]),
+        (FRC, {"controllers.frc.share": [], "simulator.model": True}, ["share: the list [] is", "path in quotes"]),
         (FRC, {"controllers.fcr": {"houses": "twice.csv"}}, ["unknown kind", "twice.csv"]),
         (FRC, {"simulator.model": "gone.glm", "controllers.frc.pattern": "h*"}, ["gone.glm"]),
         (
@@ -134,7 +135,7 @@ def test_the_engine_names_every_property_that_it_lacks(tmp_path):
     ("overrides", "message"),
     [
         ({"time.stop": "2018-07-06T12:00:00", "time.step": 1}, "31,536,000 steps, and the limit is 10,000,000"),
-        ({"time.stop": "9999-07-06T12:00:00", "time.step": 86400}, "more than 100 years"),
+        ({"time.stop": "2150-07-06T12:00:00", "time.step": 86400}, "more than 100 years"),
     ],
 )
 def test_an_endless_run_is_refused(tmp_path, overrides, message):
