@@ -29,7 +29,8 @@ def salvaged(
 
     An unknown key casts doubt on the one that it may stand for, so that one is listed too.
     """
-    rest, lost = deepcopy(dict(table)), set()
+    rest = deepcopy(dict(table))
+    lost: set[str] = set()
     while True:
         try:
             return schema.model_validate(rest, context={"folder": folder}), lost
