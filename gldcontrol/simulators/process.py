@@ -14,13 +14,13 @@ import requests
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API
-from gldcontrol.glm.prepared import PORT_FILE, PreparedModel
+from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, PreparedModel
 
 _COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
 _CRASHED = "the engine crashed"
 _CRASH_ADVICE = (
-    "GridLAB-D does this on some faults of a model, such as a ZIPload without a parent:"
-    " see the end of engine.log, to which simulator.globals.verbose = true adds what it was doing"
+    "GridLAB-D crashes on some faults of a model, such as a ZIPload without a parent:"
+    f" check the parents and references in {MODEL_FILE}, or take objects out until it runs"
 )
 _LOG_TAIL_BYTES = 1 << 16
 _SHUTDOWN_REQUEST_S = 2.0

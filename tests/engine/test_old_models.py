@@ -55,5 +55,7 @@ def test_the_loads_of_old_triplex_nodes_are_all_drawn(run):
 
 def test_a_model_that_crashes_the_engine_gets_a_message(tmp_path):
     scenario = small_study(tmp_path, model=MODEL.partition("#include")[0] + "object ZIPload { }")
-    with pytest.raises((gldcontrol.InputError, gldcontrol.RunError), match=r"(?s)crashed \(SIG.*engine\.log"):
+    with pytest.raises(
+        (gldcontrol.InputError, gldcontrol.RunError), match=r"(?s)crashed \(SIG.*parents and references in .*model\.glm"
+    ):
         gldcontrol.run(scenario, tmp_path / "run", progress=False)

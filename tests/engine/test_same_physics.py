@@ -1,5 +1,7 @@
 """Stepping must not change what the engine computes or what the model records."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,6 +28,8 @@ def test_a_run_without_control_equals_the_batch_run(tmp_path, minimum_timestep):
     assert run.measurements["hvac_load", "house_3"].gt(0).diff().sum() > 4, "the air conditioner should cycle"
     private_copy = run.path / "engine" / "copy.glm"
     private_copy.write_text((run.path / "engine/inputs/model.glm").read_text())
+    weather = tmp_path / "weather.csv"  # On its own, the engine follows every row only if the rows have dates.
+    weather.write_text(re.sub(r"(?m)^(\d\d):(\d\d):", r"2017-\1-\2 ", weather.read_text()))
     # The engine shuffles the order of its objects, so any added object, such as our event player, changes the order
     # of its sums. The original is therefore matched to round-off, and the copy with that player bit for bit.
     for batch_model, round_off in ((private_copy, {}), (model, ROUND_OFF)):
