@@ -15,11 +15,11 @@ from gldcontrol.study import Study
 
 SIZES = (10_000, 100_000)
 WORST_RATIO = 20
+CLOCK = "clock { timezone MST7; starttime '2017-07-06 00:00:00'; stoptime '2017-07-07 00:00:00'; }"
 SCENARIO = """\
-time = { start = 2017-07-06T00:00:00, stop = 2017-07-07T00:00:00, timezone = "UTC" }
-simulator = { replay = "tapes" }
+simulator = { model = "model.glm" }
 prices = { day_ahead = "prices.csv", real_time = "prices.csv" }
-controllers.frc = { houses = "plain.csv" }
+controllers.frc = { houses = "plain.csv", water_heater.enabled = false, battery = { real = false, reactive = false } }
 """
 
 
@@ -30,8 +30,8 @@ def write_study(folder: Path, houses: int) -> Catalog:
     (folder / "plain.csv").write_text(text)
     (folder / "european.csv").write_text(text.replace(",", ";").replace(".", ","), encoding="utf-16")
     (folder / "prices.csv").write_text("".join(f"2017-07-06T{hour:02}:00:00,0.{hour + 10}\n" for hour in range(24)))
-    (folder / "tapes").mkdir()
-    (folder / "tapes" / "n_hse_0.air_temperature.player").write_text("2017-07-06 00:00:00,75\n")
+    objects = "".join(f"object house {{ name n_hse_{n}; }}\n" for n in range(houses))
+    (folder / "model.glm").write_text(f"{CLOCK}\nmodule residential;\n{objects}")
     (folder / "scenario.toml").write_text(SCENARIO)
     return Catalog((f"n_hse_{n}", "house", n, "", {}) for n in range(houses))
 
@@ -54,7 +54,7 @@ def measure(houses: int) -> dict[str, float]:
         return {
             "Read and select, plain CSV": cpu_s(lambda: choose("plain.csv")),
             "UTF-16 and decimal commas": cpu_s(lambda: choose("european.csv")),
-            "A whole FRC study, no model": cpu_s(lambda: Study(folder / "scenario.toml", {})),
+            "An FRC study, with its model": cpu_s(lambda: Study(folder / "scenario.toml", {})),
         }
 
 

@@ -2,19 +2,22 @@
 
 import csv
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.numbers import EITHER, bare, is_number, marks_shown, parse_number
 from gldcontrol.formats.sheets import Row
+from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.text import read_text
 
 _TIMED = re.compile(r"""\s*["']?[+\d][^,;\t]*([,;\t])""")
+_YEAR_LAST = re.compile(r"\d\d?[-/. ]\w{1,9}[-/. ]\d{4}\b")
 _SPELLED = re.compile(r"[,\u0080-\U0010ffff]|\d \d")
 
 
 def read_tape(path: Path, *, remarks: bool = False) -> tuple[list[str], list[Row]]:
-    """The comment lines, and the rows with decimal points. With `remarks`, `;` or ` #` ends a row, as in a player."""
+    """The comment lines, and the rows in the engine's spelling. With `remarks`, `;` or ` #` ends a row."""
     lines = read_text(path).replace("\u00a0", " ").split("\n")
     delimiter = next((timed[1] for line in lines if (timed := _TIMED.match(line))), ",")
     comments, rows, spelled = [], [], delimiter != ","
@@ -33,7 +36,9 @@ def read_tape(path: Path, *, remarks: bool = False) -> tuple[list[str], list[Row
         if any(cells) and (rows or not _is_heading(cells)):
             rows.append(Row(number, cells))
     if spelled:
-        _respell(rows, path)
+        _respell_numbers(rows, path)
+    if rows and _YEAR_LAST.match(rows[0].cells[0]):
+        _respell_dates(rows, path)
     return comments, rows
 
 
@@ -42,7 +47,18 @@ def _is_heading(cells: list[str]) -> bool:
     return cells[0][:1].isalpha() and not any(is_number(cell) or ":" in cell for cell in cells[1:])
 
 
-def _respell(rows: list[Row], path: Path) -> None:
+def _respell_dates(rows: list[Row], path: Path) -> None:
+    stamped = [(row, stamp) for row in rows if _YEAR_LAST.match(row.cells[0]) and (stamp := split_stamp(row.cells[0]))]
+    try:
+        day_first = is_day_first((stamp.date for _, stamp in stamped), "write the year first, as in 2017-07-06")
+        for row, stamp in stamped:
+            wall = datetime.fromtimestamp(midnight_s(stamp.date, day_first) + (stamp.clock_s or 0), UTC)
+            row.cells[0] = f"{wall:%Y-%m-%d %H:%M:%S} {stamp.zone}".rstrip()
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def _respell_numbers(rows: list[Row], path: Path) -> None:
     marks = marks_shown(cell for row in rows for cell in row.cells[1:])
     for line, cells in rows:
         for column, cell in enumerate(cells[1:], start=1):

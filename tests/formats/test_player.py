@@ -90,6 +90,14 @@ def test_a_wrong_kind_of_unit_and_an_unknown_zone_are_refused(tmp_path):
         read(tmp_path, f"{NOON},1", zone=None)
 
 
+def test_a_spreadsheets_dates_are_read_if_they_show_their_order(tmp_path):
+    expected = read(tmp_path, "2020-07-01 13:00:00,1\n2020-07-13 00:00:00,2.5\n")
+    for text in ("7/1/2020 1:00 PM,1\n7/13/2020,2.5\n", "Zeit;Wert\n01.07.2020 13:00;1\n13.07.2020 00:00;2,5\n"):
+        np.testing.assert_equal(read(tmp_path, text), expected)
+    with pytest.raises(InputError, match="cannot be told apart in 7/1/2020: write the year first"):
+        read(tmp_path, "7/1/2020 13:00,1\n")
+
+
 def test_a_row_may_hold_several_properties(tmp_path):
     (path := tmp_path / "a.x,y.player").write_text(f"{NOON},1,2")
     assert {t.address: t.values("")[0] for t in read_player(path, Timeline(PACIFIC))} == {"a.x": 1, "a.y": 2}
