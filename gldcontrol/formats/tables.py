@@ -112,7 +112,7 @@ class Table:
 
     def _spelled(self, cells: list[str], what: str) -> Floats:
         value_of: dict[str, float] = {}
-        mark = self.source.decimal
+        mark: str | None = self.source.decimal
         for cell in dict.fromkeys(cells):
             text = bare(cell)
             if self.source.decimal or EITHER.fullmatch(text):

@@ -20,7 +20,8 @@ def read_tape(path: Path, *, remarks: bool = False) -> tuple[list[str], list[Row
     """The comment lines, and the rows in the engine's spelling. With `remarks`, `;` or ` #` ends a row."""
     lines = read_text(path).replace("\u00a0", " ").split("\n")
     delimiter = next((timed[1] for line in lines if (timed := _TIMED.match(line))), ",")
-    comments, rows, spelled = [], [], delimiter != ","
+    comments, spelled = [], delimiter != ","
+    rows: list[Row] = []
     for number, line in enumerate(lines, start=1):
         if line.lstrip(' \t"').startswith("#"):
             comments.append(line.replace('"', "").replace(delimiter, ",").strip(" \t,"))
