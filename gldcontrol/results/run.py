@@ -8,6 +8,7 @@ import pandas as pd
 
 from gldcontrol.control import Ints
 from gldcontrol.errors import InputError
+from gldcontrol.results.cells import from_cell
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, read_json
 from gldcontrol.results.reader import Reader, joined
@@ -54,6 +55,8 @@ class Run:
         if name in by_object and name not in self._reader.tables():
             # An object may be called 007 or NA.
             rows = pd.read_csv(by_object[name], dtype={OBJECT: str}, keep_default_na=False, na_values="")
+            for column in rows.select_dtypes(exclude="number"):
+                rows[column] = rows[column].map(lambda cell: from_cell(cell) if isinstance(cell, str) else cell)
             return rows.set_index(OBJECT)
         if name not in self._reader.tables():
             known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables(), *by_object}))

@@ -13,6 +13,7 @@ from urllib.parse import quote
 import requests
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.printable import printable
 from gldcontrol.glm.files import INPUTS
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.prepared import PreparedModel
@@ -102,5 +103,5 @@ def _wait_showing_errors(server: ServerProcess, folder: Path) -> int:
             *lines, unfinished = re.split(rb"[\r\n]", unfinished + log.read())
             for line in (line.decode(errors="replace").strip() for line in lines):
                 if _ERROR.match(line) and not _FAILED_LOOKUP.search(line):
-                    print(prepared.in_user_terms(line), file=sys.stderr, flush=True)
+                    print(printable(prepared.in_user_terms(line)), file=sys.stderr, flush=True)
     return status

@@ -3,6 +3,7 @@ import pytest
 
 from gldcontrol.population import Catalog, houses_in
 from gldcontrol.results.metrics import write_metrics
+from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.results.run import Run
 
@@ -172,3 +173,11 @@ def test_a_metric_that_cannot_be_given_is_absent_with_its_reason(run_of, case, m
     group, key = metric.split(".")
     assert key not in metrics.get(group, {})
     assert reason in metrics["absent"][metric]
+
+
+def test_a_name_like_a_formula_is_text_in_the_file_and_itself_when_loaded(run_of):
+    run, sheet = run_of(), Sheet()
+    sheet.table("meters", ["=A1", "'b"], peak_kw=np.array([1.0, -2.0]))
+    sheet.write(run.path)
+    assert "'=A1" in next(run.path.glob("*/meters.csv")).read_text()
+    assert run.table("meters").peak_kw.to_dict() == {"=A1": 1, "'b": -2}

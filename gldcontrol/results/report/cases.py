@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.errors import InputError
+from gldcontrol.results.cells import from_cell
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, read_json
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.reader import Reader
@@ -55,7 +56,7 @@ class Case(Reader):
         if path.is_file():
             try:
                 with path.open(encoding="utf-8", newline="") as file:
-                    values = {row[OBJECT]: float(row[column]) for row in csv.DictReader(file) if row.get(column)}
+                    values = {from_cell(r[OBJECT]): float(r[column]) for r in csv.DictReader(file) if r.get(column)}
             except (KeyError, ValueError, csv.Error):
                 raise InputError(f"{path} is damaged: restore it from a copy") from None
         if not values:
