@@ -18,6 +18,8 @@ _KINDS = {
     "precool": "gldcontrol.voltage.precool:Precool",
     "volt_var": "gldcontrol.voltage.volt_var:VoltVar",
     "volt_watt": "gldcontrol.voltage.volt_watt:VoltWatt",
+    "services": "gldcontrol.services.controller:Services",
+    "interconnection": "gldcontrol.services.interconnection.controller:Interconnection",
 }
 """Each class takes one argument, `settings`, whose annotation is the schema of its table."""
 

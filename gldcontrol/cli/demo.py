@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -20,6 +21,7 @@ def demo(out: Out = None) -> None:
     from gldcontrol.glm.generate import write_study
     from gldcontrol.results.folder import claim_folder
 
+    _show_only_warnings()
     folder = claim_folder(out, "demo")
     write_study(folder / "study", _HOUSES)
     print(
@@ -34,6 +36,11 @@ def demo(out: Out = None) -> None:
     print_summary({run.name: gldcontrol.load(run).metrics for run in runs})
     write_report(runs, folder / REPORT)
     print(f"\nresults, and the study to edit: {folder}\nthe comparison, for a browser:  {folder / REPORT}")
+
+
+def _show_only_warnings() -> None:
+    """Notes on how the example's model was read would only distract."""
+    logging.getLogger("gldcontrol").addFilter(lambda record: record.levelno >= logging.WARNING)
 
 
 @contextmanager
@@ -70,4 +77,5 @@ def _run_for_parent() -> None:
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
+    _show_only_warnings()
     main()

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.population import Catalog
 from gldcontrol.results.folder import claim_folder
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
@@ -131,7 +132,7 @@ def test_a_run_that_failed_before_its_first_step_loads_empty(tmp_path, clock):
 def test_the_model_and_clock_come_back(record, clock):
     catalog = [("m", "triplex_meter", 0, "", {"phases": "AS"}), ("h", "house", 1, "m", {})]
     run = Reader(record({}, [], catalog=catalog).folder)
-    assert run.catalog.rows() == catalog
+    assert run.catalog.rows() == Catalog(catalog).rows()
     assert (list(run.houses.house), list(run.houses.meter), list(run.houses.battery)) == (["h"], ["m"], [""])
     assert run.clock == clock
 

@@ -1,0 +1,1 @@
+"""Grid services from many devices, and the interconnection that asks for them."""
