@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.glm.generate.feeder import feeder_glm
+from gldcontrol.glm.generate.grid_signals import grid_signal_files
 from gldcontrol.glm.generate.prices import day_ahead_csv, real_time_csv
 from gldcontrol.glm.generate.spec import FeederSpec
 from gldcontrol.glm.generate.te_challenge import challenge_files
@@ -73,7 +74,8 @@ def example_files() -> dict[str, str]:
         frc="configs/frc.toml",
         baseline="configs/baseline.toml",
     )
-    return study_files(12, 1, layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))} | challenge_files()
+    files = study_files(12, 1, layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))}
+    return files | challenge_files() | grid_signal_files()
 
 
 def _seen_from(file: str, target: str) -> str:
