@@ -181,3 +181,10 @@ def test_a_name_like_a_formula_is_text_in_the_file_and_itself_when_loaded(run_of
     sheet.write(run.path)
     assert "'=A1" in next(run.path.glob("*/meters.csv")).read_text()
     assert run.table("meters").peak_kw.to_dict() == {"=A1": 1, "'b": -2}
+
+
+def test_a_tank_that_boils_is_counted_and_left_out(run_of):
+    run = run_of(upper_tank_temperature={"layered": [130, 130, 6000, 130]}, temperature={"tank": [120, 117, 117, 117]})
+    assert run.table("water_heaters").unstable.to_dict() == {"tank": 0, "layered": 1}
+    figures = run.metrics["water_heaters"]
+    assert (figures["unstable"], figures["rms_deviation_degf"], figures["max_deviation_degf"]) == (1, 3, 3)

@@ -10,6 +10,7 @@ from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import devices, tank
 from gldcontrol.results.reader import Reader
 
+_FREEZING_DEGF, _BOILING_DEGF = 32, 212
 _KEYS = (
     *("rms_deviation_degf", "max_deviation_degf", "mean_temperature_degf"),
     *("longest_excursion_hours", "longest_excursion_mean_degf"),
@@ -29,13 +30,18 @@ def comfort(run: Reader, sheet: Sheet) -> None:
     with sheet.giving("comfort", *_KEYS):
         require(found.houses, "house")
         _give(run, sheet, "comfort", "houses", found.houses, _air(run, found.houses))
-    with sheet.giving("water_heaters", *_KEYS):
+    with sheet.giving("water_heaters", *_KEYS, "unstable"):
         require(found.water_heaters, "water heater")
         by_model: dict[tuple[str, str], list[str]] = {}
         for heater in found.water_heaters:
             by_model.setdefault(tank(run.catalog, heater), []).append(heater)
         names = [heater for heaters in by_model.values() for heater in heaters]
-        _give(run, sheet, "water_heaters", "water_heaters", names, _tanks(run, by_model))
+        unstable = _unstable(run, by_model, len(names))
+        sound = ((water, np.where(unstable, np.nan, deviation)) for water, deviation in _tanks(run, by_model))
+        recorded_times(run)
+        sheet.total("water_heaters", unstable=unstable.sum())
+        sheet.table("water_heaters", names, unstable=unstable.astype(int))
+        _give(run, sheet, "water_heaters", "water_heaters", names, sound)
 
 
 def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
@@ -55,6 +61,14 @@ def _tanks(run: Reader, by_model: Mapping[tuple[str, str], list[str]]) -> Iterat
     for numbers in solved_readings(run, wanted):
         water, setpoint = np.hsplit(numbers.real, 2)
         yield water, water - setpoint
+
+
+def _unstable(run: Reader, by_model: Mapping[tuple[str, str], list[str]], count: int) -> Bools:
+    """Tanks that ever froze or boiled. The engine's MULTILAYER model diverges when one of its steps empties a layer."""
+    unstable = np.zeros(count, bool)
+    for water, _ in _tanks(run, by_model):
+        unstable |= ((water < _FREEZING_DEGF) | (water > _BOILING_DEGF)).any(axis=0)
+    return unstable
 
 
 class _Excursions:
@@ -95,6 +109,6 @@ def _give(
         np.isnan(counts), np.nan, [np.sqrt(squares / counts), largest, temperatures / counts, hours, mean]
     )
     sheet.table(table, names, **dict(zip(_KEYS, columns, strict=True)))
-    every, worst = counts.sum(), columns[3].argmax()
-    totals = (np.sqrt(squares.sum() / every), columns[1].max(), temperatures.sum() / every, *columns[3:, worst])
+    every, worst = np.nansum(counts), np.nanargmax(columns[3])
+    totals = (np.sqrt(squares.sum() / every), np.nanmax(columns[1]), temperatures.sum() / every, *columns[3:, worst])
     sheet.total(group, **dict(zip(_KEYS, totals, strict=True)))

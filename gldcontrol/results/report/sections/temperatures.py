@@ -26,6 +26,11 @@ def section(page: Page) -> Section:
         "An own setpoint is what the occupant chose, and comfort is measured from it. It is averaged over all devices,"
         " and a commanded one over those that got a command in that step."
     )
+    if counts := [f"{n} in {case.label}" for case in page.cases if (n := case.metrics.get("water_heaters.unstable"))]:
+        text += (
+            " Tanks whose temperature the engine took below freezing or above boiling are left out here and in the"
+            f" tanks' figures ({', '.join(counts)}). A shorter discrete_step_size in the model steadies them."
+        )
     return Section("Temperatures", text, [page.merge_shared(chart, OWN_SETPOINTS) for chart in charts])
 
 
@@ -39,6 +44,9 @@ def _air(case: Case) -> list[Trace]:
 
 def _tanks(case: Case) -> list[Trace]:
     tanks = probes.devices(case.catalog, case.houses).water_heaters
+    with suppress(Absent):
+        unstable = case.by_object("water_heaters", "unstable")
+        tanks = [name for name in tanks if not unstable.get(name)]
     require(tanks, "water heater")
     return [*_temperatures(case, "temperature", tanks), *_setpoints(case, "tank", tanks)]
 
