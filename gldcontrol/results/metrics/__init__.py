@@ -13,11 +13,12 @@ from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.green import green
 from gldcontrol.results.metrics.market import market
 from gldcontrol.results.metrics.prices import prices
+from gldcontrol.results.metrics.services import services
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
 
-_GROUPS = (feeder, bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market)
+_GROUPS = (feeder, bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market, services)
 
 
 def write_metrics(run_path: str | Path) -> dict[str, Any]:
