@@ -1,0 +1,86 @@
+"""The coordinator: shares the services among the groups each period, and lets each service act at every step."""
+
+from typing import Any
+
+import numpy as np
+
+from gldcontrol.control import Ports, Setup, Step
+from gldcontrol.errors import InputError
+from gldcontrol.services.allocation import allocate
+from gldcontrol.services.fleet import Fleet
+from gldcontrol.services.service import SERVICES, Orders, Report, Service, Turn
+from gldcontrol.services.settings import ServicesSettings
+
+
+class Services:
+    def __init__(self, settings: ServicesSettings) -> None:
+        self._settings = settings
+
+    def setup(self, setup: Setup) -> Ports:
+        settings, self._setup = self._settings, setup
+        if settings.allocation_period % setup.clock.step_s:
+            raise InputError(
+                f"controllers.{setup.name}.allocation_period: should be a multiple of time.step, {setup.clock.step_s} s"
+            )
+        setup.require("feeder_kw")
+        setup.signal("baseline_kw")
+        self._fleet = Fleet(settings.groups, setup)
+        tables = {number: getattr(settings, name, None) for number, name in enumerate(SERVICES)}
+        self._services: dict[int, Service] = {number: table.service(setup) for number, table in tables.items() if table}
+        self._times_s = np.arange(setup.clock.start_s, setup.clock.stop_s, setup.clock.step_s)
+        self._request_kw = np.zeros((len(SERVICES), len(self._times_s)))
+        for number, service in self._services.items():
+            self._request_kw[number] = service.request_kw(self._times_s)
+        # A period also ends where a request begins, ends or changes direction.
+        begins = (self._times_s - setup.clock.start_s) % settings.allocation_period == 0
+        begins[1:] |= np.diff(np.sign(self._request_kw)).any(axis=0)
+        self._begins, self._usable = begins, -1
+        self._targets_kw, self._warned = np.zeros(len(SERVICES)), set[int]()
+        return Ports(self._fleet.reads, self._fleet.writes, tables=("services", "allocations"))
+
+    def step(self, step: Step) -> dict[str, Any]:
+        thermostats, batteries = self._fleet.observe(step)
+        now = (step.time_s - self._setup.clock.start_s) // self._setup.clock.step_s
+        # The first readings may be incomplete, and then the first allocation does not stand for a whole period.
+        fresh = bool(self._begins[now]) or (now == 1 and thermostats.usable.sum() > self._usable)
+        self._usable = int(thermostats.usable.sum())
+        tables = {"allocations": self._allocate(now)} if fresh else {}
+        orders, reports = Orders(thermostats, batteries), {}
+        for number, service in self._services.items():
+            share = self._fleet.signed_up[number], self._allocated_kw[number], self._baseline_kw
+            others_kw = float(self._targets_kw.sum() - self._targets_kw[number])
+            reports[number] = service.step(Turn(step, thermostats, batteries, orders, *share, fresh, others_kw))
+        self._targets_kw[list(reports)] = [report.target_kw for report in reports.values()]
+        return self._fleet.commands(orders) | tables | {"services": self._rows(reports)}
+
+    def _allocate(self, now: int) -> dict[str, Any]:
+        settings, step_s = self._settings, self._setup.clock.step_s
+        batteries = [group.virtual_battery() for group in self._fleet.groups.values()]
+        self._baseline_kw = np.array([battery.baseline_kw for battery in batteries])
+        ahead = slice(now, now + max(settings.look_ahead, settings.allocation_period) // step_s)
+        request_kw = self._request_kw[:, ahead]
+        firsts = np.union1d([0], np.flatnonzero(self._begins[ahead]))
+        steps = np.diff(firsts, append=request_kw.shape[1])
+        mean_kw = np.add.reduceat(request_kw, firsts, axis=1) / steps
+        plan = allocate(batteries, self._fleet.signed_up, mean_kw, steps * step_s / 3600, settings.comfort_weight)
+        self._allocated_kw, self._shortfall_kw = plan.power_kw[:, :, 0], plan.shortfall_kw[:, 0]
+        for number in set(np.flatnonzero(self._shortfall_kw).tolist()) - self._warned:
+            self._warned.add(number)
+            self._setup.warn(
+                f"controllers.{self._setup.name}.{SERVICES[number]}: a shortfall of {self._shortfall_kw[number]:.3g} "
+                f"kW in {abs(mean_kw[number, 0]):.4g} kW at {self._setup.clock.label(int(self._times_s[now]))}; "
+                "the services table has any later ones"
+            )
+        columns = dict(zip(batteries[0]._fields, np.array(batteries).T, strict=True))
+        columns |= {f"{name}_kw": power_kw for name, power_kw in zip(SERVICES, self._allocated_kw, strict=True)}
+        return {"group": list(self._fleet.groups), **columns}
+
+    def _rows(self, reports: dict[int, Report]) -> dict[str, Any]:
+        rows: dict[str, Any] = {"service": [SERVICES[number] for number in reports]}
+        rows["active"] = [bool(report.active) for report in reports.values()]
+        for column in ("target_kw", "reserve_kw", "available_kw"):
+            rows[column] = [float(getattr(report, column)) for report in reports.values()]
+        rows["shortfall_kw"] = self._shortfall_kw[list(reports)]
+        for column in [column for report in reports.values() for column in report.more]:
+            rows[column] = [float(report.more.get(column, np.nan)) for report in reports.values()]
+        return rows

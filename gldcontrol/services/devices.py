@@ -1,0 +1,96 @@
+"""The devices as the services see them in one step, and the models that predict them (equations 6 to 8)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gldcontrol.control import Bools, Floats, Ints
+
+_MOST_SWITCHES = 4
+
+
+@dataclass(frozen=True)
+class Thermostats:
+    """The air conditioners and water heaters of all groups, in the same order at every step.
+
+    Each temperature decays at `rate_per_s` towards `settles_on_f` or `settles_off_f`.
+    """
+
+    group: Ints
+    usable: Bools
+    """Which have readings and electric power at stake. The others have a `power_kw` of 0, and take no orders."""
+    on: Bools
+    power_kw: Floats
+    """Drawn when on."""
+    sign: Floats
+    """1 for a device that heats, -1 for one that cools."""
+    temperature_f: Floats
+    own_setpoint_f: Floats
+    setpoint_f: Floats
+    """The occupant's own, moved by ramping."""
+    lowest_setpoint_f: Floats
+    highest_setpoint_f: Floats
+    """The comfort range. The temperature may pass either end by half the deadband."""
+    k: Floats
+    """The ramping index at which the setpoint reaches an end of that range."""
+    deadband_f: Floats
+    lockout_s: Floats
+    """How long a compressor must stay as it is after a switch."""
+    locked_s: Floats
+    """What is left of that."""
+    rate_per_s: Floats
+    settles_on_f: Floats
+    settles_off_f: Floats
+
+    def comfort_setpoint_f(self, on: Bools | bool) -> Floats:
+        """The end of the comfort range at which a device stays on, or off, for longest."""
+        return np.where((self.sign > 0) == on, self.highest_setpoint_f, self.lowest_setpoint_f)
+
+    def seconds_held(self, on: Bools | bool) -> Floats:
+        """How long each could be held on, or off, from now until its comfort limit. May be infinite."""
+        return self._seconds_in(on, self.temperature_f, self.comfort_setpoint_f(on))
+
+    def seconds_left(self, on: Bools | bool) -> Floats:
+        """How long each would stay on, or off, from now if it were left to its thermostat. May be infinite."""
+        return self._seconds_in(on, self.temperature_f, self.setpoint_f)
+
+    def can_switch(self) -> Bools:
+        """Which could change state now: not locked out, and not undone by a comfort limit within the next lockout."""
+        return self.usable & (self.locked_s <= 0) & (self.seconds_held(~self.on) > self.lockout_s)
+
+    def seconds_on(self, window_s: float, setpoint_f: Floats | None = None) -> Floats:
+        """How long each will run in the coming window. `setpoint_f` may hold a row for each of several cases."""
+        setpoint_f = self.setpoint_f if setpoint_f is None else setpoint_f
+        on, temperature_f, locked_s = self.on, self.temperature_f, self.locked_s
+        left_s, on_s = np.full(setpoint_f.shape, float(window_s)), np.zeros(setpoint_f.shape)
+        for _ in range(_MOST_SWITCHES):
+            stay_s = np.minimum(np.maximum(self._seconds_in(on, temperature_f, setpoint_f), locked_s), left_s)
+            on_s, left_s = on_s + on * stay_s, left_s - stay_s
+            settles_f = np.where(on, self.settles_on_f, self.settles_off_f)
+            temperature_f = settles_f + (temperature_f - settles_f) * np.exp(-self.rate_per_s * stay_s)
+            on, locked_s = ~on, self.lockout_s
+        # A device that cycles faster than that keeps its duty for the rest of the window.
+        return on_s * window_s / np.maximum(window_s - left_s, 1e-9)
+
+    def _seconds_in(self, on: Bools | bool, temperature_f: Floats, setpoint_f: Floats) -> Floats:
+        direction = np.where(on, self.sign, -self.sign)
+        edge_f = setpoint_f + direction * self.deadband_f / 2
+        to_edge_f = direction * (edge_f - temperature_f)
+        past_edge_f = direction * (np.where(on, self.settles_on_f, self.settles_off_f) - edge_f)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            seconds = np.where(past_edge_f > 0, np.log1p(to_edge_f / past_edge_f) / self.rate_per_s, np.inf)
+        return np.where(self.usable & (to_edge_f > 0), seconds, 0.0)
+
+
+@dataclass(frozen=True)
+class Batteries:
+    """The batteries of all groups. Power is positive when charging, and counted from the owner's own setting."""
+
+    group: Ints
+    more_kw: Floats
+    less_kw: Floats
+    """How much more, or less, each can draw for the coming step. Never negative."""
+    drawn_kw: Floats
+    """The change that each is making, as measured."""
+    taken_kwh: Floats
+    """The sum of that since the start."""

@@ -1,0 +1,70 @@
+"""All groups of one controller, joined into one population."""
+
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from gldcontrol.control import Array, Setup, Step
+from gldcontrol.errors import InputError
+from gldcontrol.services.battery_group import BatteryGroup
+from gldcontrol.services.devices import Batteries, Thermostats
+from gldcontrol.services.service import SERVICES, Orders
+from gldcontrol.services.settings import GroupSettings
+from gldcontrol.services.thermostat_group import ThermostatGroup
+
+_DEFAULT_GROUPS = {
+    "air_conditioners": GroupSettings(device="air_conditioner"),
+    "water_heaters": GroupSettings(device="water_heater"),
+    "batteries": GroupSettings(device="battery"),
+}
+_View = TypeVar("_View", Thermostats, Batteries)
+
+
+class Fleet:
+    def __init__(self, groups: dict[str, GroupSettings], setup: Setup) -> None:
+        self.groups: dict[str, ThermostatGroup | BatteryGroup] = {}
+        offers = []
+        for name, settings in (groups or _DEFAULT_GROUPS).items():
+            kind = BatteryGroup if settings.device == "battery" else ThermostatGroup
+            group = kind(settings, len(self.groups), f"groups.{name}", setup)
+            if len(group.names):
+                self.groups[name] = group
+                offers.append([service in settings.services for service in SERVICES])
+            elif groups:
+                raise InputError(f"controllers.{setup.name}.groups.{name}: its houses have no {settings.device}")
+        if not self.groups:
+            raise InputError(f"controllers.{setup.name}: its houses have no air conditioner, water heater or battery")
+        self.signed_up = np.array(offers).T
+        """By service and group."""
+        named = self.groups.items()
+        self.reads = {f"{name}.{port}": points for name, group in named for port, points in group.reads.items()}
+        self.writes = {f"{name}.{port}": points for name, group in named for port, points in group.writes.items()}
+
+    def observe(self, step: Step) -> tuple[Thermostats, Batteries]:
+        views = [
+            group.observe(replace(step, readings={port: step.readings[f"{name}.{port}"] for port in group.reads}))
+            for name, group in self.groups.items()
+        ]
+        self._thermostats, self._batteries = _joined(Thermostats, views), _joined(Batteries, views)
+        return self._thermostats, self._batteries
+
+    def commands(self, orders: Orders) -> dict[str, Array]:
+        commands = {}
+        for number, (name, group) in enumerate(self.groups.items()):
+            if isinstance(group, BatteryGroup):
+                own = group.commands(orders.battery_kw[self._batteries.group == number])
+            else:
+                rows = self._thermostats.group == number
+                own = group.commands(orders.on[rows], orders.off[rows], orders.offset_f[rows])
+            commands |= {f"{name}.{port}": values for port, values in own.items()}
+        return commands
+
+
+def _joined(kind: type[_View], views: list[Thermostats | Batteries]) -> _View:
+    parts = [view for view in views if isinstance(view, kind)]
+    columns: dict[str, Array] = {}
+    for column in fields(kind):
+        nothing = np.empty(0, {"group": int, "usable": bool, "on": bool}.get(column.name, float))
+        columns[column.name] = np.concatenate([nothing, *(getattr(part, column.name) for part in parts)])
+    return kind(**columns)

@@ -1,0 +1,94 @@
+"""What the coordinator gives each service, and asks of it."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from gldcontrol.control import Bools, Floats, Ints, Step
+from gldcontrol.services.devices import Batteries, Thermostats
+
+ServiceName: TypeAlias = Literal["frequency", "regulation", "ramping"]
+SERVICES: tuple[ServiceName, ...] = ("frequency", "regulation", "ramping")
+"""In the order in which they claim devices."""
+
+
+class Orders:
+    """What the services want of the devices in one step. Nothing carries over to the next."""
+
+    def __init__(self, thermostats: Thermostats, batteries: Batteries) -> None:
+        self._thermostats, self._batteries = thermostats, batteries
+        self.on, self.off = np.zeros((2, len(thermostats.on)), bool)
+        self.offset_f = np.zeros(len(thermostats.on))
+        """Of each setpoint from the occupant's own."""
+        self.battery_kw = np.zeros(len(batteries.group))
+
+    @property
+    def free(self) -> Bools:
+        """The thermostats that no service has claimed in this step."""
+        return ~(self.on | self.off)
+
+    def hold(self, on: Bools | bool = False, off: Bools | bool = False) -> None:
+        """Claim free devices, and switch them or keep them as they are, as far as comfort and lockout allow.
+
+        Once let go, a device stays as it is if it is within its deadband, and otherwise obeys its thermostat.
+        """
+        free = self.free & self._thermostats.usable
+        self.on |= free & on
+        self.off |= free & off & ~self.on
+
+    def battery_room_kw(self, more: bool) -> Floats:
+        """How much more, or less, each battery can still draw. Never negative."""
+        batteries = self._batteries
+        return batteries.more_kw - self.battery_kw if more else batteries.less_kw + self.battery_kw
+
+    def draw(self, change_kw: float, among: Bools) -> float:
+        """Share a change of load among some batteries by their room. Returns the change that they can make."""
+        room_kw = self.battery_room_kw(change_kw > 0) * among
+        if (total_kw := room_kw.sum()) <= 0:
+            return 0.0
+        made_kw = float(np.clip(change_kw, -total_kw, total_kw))
+        self.battery_kw += made_kw * room_kw / total_kw
+        return made_kw
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One service's view of one step. Power is positive for more load."""
+
+    step: Step
+    thermostats: Thermostats
+    batteries: Batteries
+    orders: Orders
+    signed_up: Bools
+    """By group: whether it offers this service. `signed_up[thermostats.group]` gives the same by device."""
+    allocated_kw: Floats
+    """By group: the reserve to hold either way, or for ramping the change of load."""
+    baseline_kw: Floats
+    """By group: the mean load that the device models expect without any service."""
+    fresh: bool
+    """Whether the allocation was made in this step."""
+    others_kw: float
+    """The other services' targets of the step before, which this step's readings show."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """A service's row of the `services` table."""
+
+    active: bool
+    target_kw: float
+    reserve_kw: float
+    available_kw: float
+    more: dict[str, float] = field(default_factory=dict)
+    """Further columns, which are NaN for the other services."""
+
+
+class Service(Protocol):
+    """Made by `settings.service(setup)` of its table."""
+
+    def request_kw(self, times_s: Ints) -> Floats:
+        """The reserve committed at each time, or for ramping the change of load. Zero outside the span."""
+
+    def step(self, turn: Turn) -> Report:
+        """Place this step's orders."""

@@ -1,0 +1,45 @@
+"""The scenario's table for grid services. Power is in kW, temperature in degF and time in seconds."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
+
+from gldcontrol.parameters import Parameter
+from gldcontrol.services.ramping import RampingSettings
+from gldcontrol.services.service import SERVICES, ServiceName
+from gldcontrol.settings import ControllerSettings, Selection
+
+
+class GroupSettings(Selection):
+    """Devices of one kind, which the coordinator sees as one virtual battery."""
+
+    device: Literal["air_conditioner", "water_heater", "battery"]
+    services: list[ServiceName] = Field(default=list(SERVICES), min_length=1)
+    range_low: Parameter | None = None
+    range_high: Parameter | None = None
+    k: Parameter | None = None
+
+    @model_validator(mode="after")
+    def _thermostat_keys(self) -> Self:
+        given = [key for key in ("range_low", "range_high", "k") if getattr(self, key) is not None]
+        if self.device == "battery" and given:
+            raise ValueError(f"a battery has no thermostat: remove {given[0]}")
+        return self
+
+
+class ServicesSettings(ControllerSettings):
+    allocation_period: PositiveInt = 300
+    look_ahead: PositiveInt = 4 * 3600
+    comfort_weight: NonNegativeFloat = 0.01
+    groups: dict[str, GroupSettings] = {}
+    ramping: RampingSettings | None = None
+
+    @model_validator(mode="after")
+    def _services_have_groups(self) -> Self:
+        asked = [name for name in SERVICES if getattr(self, name, None)]
+        if not asked:
+            raise ValueError(f"add a table for at least one of {', '.join(SERVICES)}")
+        for name in asked:
+            if self.groups and not any(name in group.services for group in self.groups.values()):
+                raise ValueError(f"no group offers {name}: add it to the services of one")
+        return self

@@ -1,0 +1,105 @@
+"""A group of air conditioners or of water heaters: from readings to the services' view, and from orders to commands."""
+
+import numpy as np
+
+from gldcontrol.control import Array, Bools, Floats, Points, Setup, Step
+from gldcontrol.services import thermal, virtual_battery
+from gldcontrol.services.devices import Thermostats
+from gldcontrol.services.settings import GroupSettings
+from gldcontrol.transactive.appliances import Hvac, Tanks
+from gldcontrol.transactive.participant import set_to, values_within
+
+_DEFAULT_RANGE_F = {"air_conditioner": 4.0, "water_heater": 10.0}
+
+
+class ThermostatGroup:
+    def __init__(self, settings: GroupSettings, number: int, key: str, setup: Setup) -> None:
+        selected, self._number = setup.select(setup.houses, settings), number
+        self._cools = settings.device == "air_conditioner"
+        if self._cools:
+            equipped = ~set_to(setup, selected.house, "cooling_system_type", "NONE")
+        else:
+            equipped = (selected.water_heater != "") & ~set_to(setup, selected.water_heater, "heat_mode", "GASHEAT")
+        setup.skip(selected.house[~equipped], f"{key}: no electric {settings.device.replace('_', ' ')}")
+        houses = selected.take(equipped)
+
+        def setting(name: str, bounds: tuple[float, float], default: float) -> Floats:
+            given = getattr(settings, name)
+            values = values_within(default if given is None else given, bounds, f"{key}.{name}", selected, setup)
+            return np.asarray(values[equipped])
+
+        self._low_f = setting("range_low", (-40, 0), -_DEFAULT_RANGE_F[settings.device])
+        self._high_f = setting("range_high", (0, 40), _DEFAULT_RANGE_F[settings.device])
+        self._k = setting("k", (0.01, 100), 1.0)
+        self._side = "cooling" if self._cools else "heating"
+        self._appliances = Hvac(houses, ("cooling",), True, setup) if self._cools else Tanks(houses, True, setup)
+        self._appliances.follow_own(self._side)
+        self.names, self.writes = self._appliances.names, self._appliances.writes
+        model_reads = thermal.HOUSE_READS if self._cools else thermal.TANK_READS
+        self.reads = self._appliances.reads | {name: Points(self.names, name) for name in model_reads}
+        self.reads["air_temperature"] = Points(houses.house, "air_temperature")
+        self._offset_f, self._cooling_btu_per_h = np.zeros(len(houses)), np.full(len(houses), np.nan)
+
+    def observe(self, step: Step) -> Thermostats:
+        appliances, read, count = self._appliances, step.readings, len(self.names)
+        appliances.observe(step)
+        on, power_kw = appliances.running[self._side], appliances.demand_kw[self._side]
+        own_f, temperature_f = appliances.own_setpoint(self._side), appliances.temperature
+        lowest_f, lockout_s, locked_s = own_f + self._low_f, np.zeros(count), np.zeros(count)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if isinstance(appliances, Hvac):
+                self._model = thermal.house(read, temperature_f, own_f, power_kw, self._cooling(step, on))
+                lowest_f = np.clip(read["heating_setpoint"] + appliances.deadband, lowest_f, own_f)
+                lockout_s = read["thermostat_cycle_time"]
+                locked_s = np.maximum(lockout_s - appliances._since_switch_s, 0)
+                power_kw = np.where(appliances.running["heating"], 0.0, power_kw)
+            else:
+                self._model = thermal.tank(read, temperature_f, own_f, power_kw)
+            usable = np.isfinite(np.sum(self._model, axis=0)) & (power_kw > 0)
+        self._view = Thermostats(
+            group=np.full(count, self._number),
+            usable=usable,
+            on=on & usable,
+            power_kw=np.where(usable, power_kw, 0.0),
+            sign=np.full(count, -1.0 if self._cools else 1.0),
+            temperature_f=temperature_f,
+            own_setpoint_f=own_f,
+            setpoint_f=np.clip(own_f + self._offset_f, lowest_f, own_f + self._high_f),
+            lowest_setpoint_f=lowest_f,
+            highest_setpoint_f=own_f + self._high_f,
+            k=self._k,
+            deadband_f=appliances.deadband,
+            lockout_s=np.nan_to_num(lockout_s),
+            locked_s=np.nan_to_num(locked_s),
+            rate_per_s=self._model.rate_per_s,
+            settles_on_f=self._model.settles_on_f,
+            settles_off_f=self._model.settles_off_f,
+        )
+        return self._view
+
+    def _cooling(self, step: Step, on: Bools) -> Floats:
+        """The heat that each removed when it last ran, and until then its design value."""
+        read = step.readings
+        seen = on & (read["heat_cool_gain"] < 0)
+        self._cooling_btu_per_h[seen] = -read["heat_cool_gain"][seen]
+        design = read["design_cooling_capacity"] / (1 + read["latent_load_fraction"])
+        return np.where(np.isnan(self._cooling_btu_per_h), design, self._cooling_btu_per_h)
+
+    def virtual_battery(self) -> virtual_battery.VirtualBattery:
+        view, model = self._view, self._model
+        below_f, above_f = (
+            np.maximum(abs(view.comfort_setpoint_f(on) - view.own_setpoint_f), view.deadband_f / 2)
+            for on in (False, True)
+        )
+        columns = (view.power_kw, model.holding_kw, model.capacity_kwh_per_f, model.dissipation_per_h, model.stored_f)
+        return virtual_battery.of_thermostats(*(column[view.usable] for column in (*columns, below_f, above_f)))
+
+    def commands(self, on: Bools, off: Bools, offset_f: Floats) -> dict[str, Array]:
+        """No setpoint leaves the comfort range, so the engine's own thermostat keeps the occupant's limits."""
+        view, self._offset_f = self._view, offset_f
+        setpoint_f = np.clip(view.own_setpoint_f + offset_f, view.lowest_setpoint_f, view.highest_setpoint_f)
+        setpoint_f = np.where(on | off, view.comfort_setpoint_f(on), setpoint_f)
+        # An override sent during a lockout would wait in the engine, and act when it is no longer wanted.
+        able = view.can_switch() if (on | off).any() else on
+        commands = self._appliances.setpoints({self._side: setpoint_f})
+        return commands | self._appliances.switch(on & able, off & able, period_begins=True)
