@@ -26,6 +26,10 @@ Values: TypeAlias = dict[str, Array]
 
 OWN = "own_"
 """Prefix that asks for a setting as the model would have it without our commands, as in `own_cooling_setpoint`."""
+FEEDER_KW = "feeder_kw"
+"""The signal of the real power through all feeder heads, as read at this step."""
+BASELINE_KW = "baseline_kw"
+"""The same in a run without the commands of the controllers that ask for it. Its series is filled in after `setup`."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class Setup:
     """Narrows houses by the keys `houses`, `pattern` and `share` of an inner table."""
     skip: Callable[[Iterable[str], str], None] = lambda objects, reason: None
     """Tells `gldcontrol check` which objects the controller leaves alone, and why."""
+    demand: Callable[[str], Signal | bool] = lambda name: False
+    """Asks the run for a signal of its own: the series, or else whether each step will have a value."""
 
     def having(self, device: str, houses: Houses) -> Houses:
         """Those of the houses that have a device. The others are reported as skipped."""
@@ -104,12 +110,16 @@ class Setup:
             raise error.within(f"controllers.{self.name}.{key}") from None
 
     def require(self, name: str) -> None:
-        """Make sure that each step will have this signal, from a file or from an earlier controller."""
-        if name not in self.published:
+        """Make sure that each step will have this signal, from a file, an earlier controller or the run itself."""
+        if name not in self.published and not self.demand(name):
             self.signal(name)
 
     def signal(self, name: str) -> Signal:
         """The named signal's whole series, which must cover the run."""
+        if isinstance(supplied := self.demand(name), Signal):
+            return supplied
+        if supplied:
+            raise InputError(f"controllers.{self.name} needs the whole series of {name}, which is known only by step")
         if name not in self.signals:
             hint = did_you_mean(name, {*self.signals, *self.published} - {name})
             remedy = f"name its file as {'prices' if name in ('day_ahead', 'real_time') else 'signals'}.{name}"

@@ -8,15 +8,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.control import Values
+from gldcontrol.control import BASELINE_KW, FEEDER_KW, Values
 from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.interrupts import Interrupts
 from gldcontrol.progress import progress_bar
-from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
+from gldcontrol.results.folder import BASELINE, COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
 from gldcontrol.results.metrics import write_metrics
+from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import REPORT, write_report
 from gldcontrol.study import Study
+from gldcontrol.study.baseline import adopt, head_series_kw
 from gldcontrol.study.provenance import provenance
 from gldcontrol.wiring import Wiring
 
@@ -39,14 +41,27 @@ class Loop:
         self._timing_s = dict.fromkeys(("load_s", "engine_s", "control_s"), 0.0)
         self._started = False
 
+    def supply_baseline(self, progress: bool) -> None:
+        """Before `start`: fill in `baseline_kw`, if a controller has asked for it."""
+        study, folder, series = self._study, self.folder / BASELINE, self._study.site.team.demands.baseline
+        if series is None or study.is_baseline:
+            return
+        with self._timed("baseline_s"):
+            if study.earlier_baseline:
+                adopt(study.earlier_baseline, folder)
+            else:
+                run_study(study.baseline(), folder, progress)
+            series.values[:] = head_series_kw(Reader(folder), self._clock)
+
     def start(self) -> None:
         study, simulator, catalog = self._study, self._simulator, self._simulator.feeder.catalog
-        for note in simulator.feeder.notes:
+        for note in () if study.is_baseline else simulator.feeder.notes:
             _log.info(note)
         with self._timed("load_s"):
             self._sensors = study.site.open(self.folder, study.warn)
             raw = simulator.begin(self._sensors.reads)
-        self._wiring = Wiring(study.members, self._sensors.measured, self._commanded, self._clock)
+        members = [m.muted() if study.is_baseline and m.name in study.baseline_askers else m for m in study.members]
+        self._wiring = Wiring(members, self._sensors.measured, self._commanded, self._clock)
         self._recorder.begin(catalog, study.site.team.houses, self._sensors.measured, self._commanded)
         facts = simulator.facts()
         engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
@@ -58,6 +73,7 @@ class Loop:
         time_s, recorder = self.time_s, self._recorder
         with self._timed("control_s"):
             self._signals |= {name: float(signal.at(time_s)) for name, signal in self._study.signals.items()}
+            self._signals |= self._metered()
             decisions = self._wiring.decide(time_s, self._signals, self.readings)
         with self.interrupts.held():
             recorder.add(COMMANDS, time_s, decisions.commands)
@@ -69,6 +85,18 @@ class Loop:
             raw = self._simulator.step(decisions.commands)
         self.time_s += self._clock.step_s
         self._take(raw, decisions.commands)
+
+    def _metered(self) -> dict[str, float]:
+        site = self._study.site
+        if site.head is None:
+            return {}
+        signals = {FEEDER_KW: site.head.power_kw(self.readings)}
+        if series := site.team.demands.baseline:
+            row = (self.time_s - self._clock.start_s) // self._clock.step_s
+            if self._study.is_baseline:
+                series.values[row] = signals[FEEDER_KW]
+            signals[BASELINE_KW] = float(series.values[row])
+        return signals
 
     def _take(self, raw: Values, last_commands: Values) -> None:
         self.readings = self._sensors.complete(raw, last_commands)
@@ -102,7 +130,8 @@ class Loop:
         """Work out what a finished run shows."""
         write_metrics(self.folder)
         try:
-            write_report([self.folder], self.folder / REPORT)
+            if not self._study.is_baseline:
+                write_report([self.folder], self.folder / REPORT)
         except GldcontrolError as error:  # The results stand without it, and it can be made later.
             _log.warning(f"the run is complete, but has no report: {error}")
         self._recorder.note(timing=self._timing())
@@ -117,15 +146,18 @@ class Loop:
         try:
             yield
         finally:
-            self._timing_s[key] += time.perf_counter() - began
+            self._timing_s[key] = self._timing_s.get(key, 0) + time.perf_counter() - began
 
 
 def run_study(study: Study, out: Path | None, progress: bool) -> Path:
     """Run to the stop time, and return the run folder."""
     loop, clock = Loop(study, out), study.clock
+    what, own_turn = "the baseline run" if study.is_baseline else "the run", False
     with loop.interrupts.caught():
         try:
-            with progress_bar(clock, progress) as show:
+            loop.supply_baseline(progress)
+            own_turn = True
+            with progress_bar(clock, progress, "baseline: " * study.is_baseline) as show:
                 loop.start()
                 while loop.time_s < clock.stop_s:
                     loop.step()
@@ -133,9 +165,11 @@ def run_study(study: Study, out: Path | None, progress: bool) -> Path:
         except BaseException as error:
             with loop.interrupts.held():
                 loop.finish(error)
+            if not own_turn:  # The baseline run has told where it ended.
+                raise
             where = f"at {clock.label(loop.time_s)}"
             if isinstance(error, RunError):
-                raise RunError(f"the run failed {where}: {error}\nthe finished steps are in {loop.folder}") from None
+                raise RunError(f"{what} failed {where}: {error}\nthe finished steps are in {loop.folder}") from None
             if isinstance(error, KeyboardInterrupt):
                 _log.warning(f"interrupted {where}; the finished steps are in {loop.folder}")
             raise

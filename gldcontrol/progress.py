@@ -10,7 +10,7 @@ from gldcontrol.control import Clock
 
 
 @contextmanager
-def progress_bar(clock: Clock, wanted: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(clock: Clock, wanted: bool, title: str = "") -> Iterator[Callable[[int], None]]:
     """Yields a function to call with each simulated time. It shows nothing unless on a terminal or in a notebook."""
     console = Console(stderr=True)
     if not wanted or not (console.is_jupyter or console.file.isatty()):
@@ -18,8 +18,8 @@ def progress_bar(clock: Clock, wanted: bool) -> Iterator[Callable[[int], None]]:
         return
     columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task("loading the model", total=None)
+        task = bar.add_task(f"{title}loading the model", total=None)
         span_s = clock.stop_s - clock.start_s
         yield lambda time_s: bar.update(
-            task, description=clock.label(time_s), completed=time_s - clock.start_s, total=span_s
+            task, description=title + clock.label(time_s), completed=time_s - clock.start_s, total=span_s
         )

@@ -94,6 +94,10 @@ class RecordSettings(Settings):
     properties: list[str] = []
 
 
+class BaselineSettings(Settings):
+    run: InputPath
+
+
 class Scenario(Settings):
     seed: StrictInt = Field(default=1, ge=0)
     time: TimeSettings = TimeSettings()
@@ -104,6 +108,7 @@ class Scenario(Settings):
     controllers: dict[str, dict[str, Any]] = {}
     """Each table is validated by its own kind of controller."""
     record: RecordSettings = RecordSettings()
+    baseline: BaselineSettings | None = None
 
     @model_validator(mode="after")
     def _tariff_has_its_name(self) -> Self:

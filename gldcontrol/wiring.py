@@ -1,12 +1,12 @@
 """Joining the controllers' ports into one set of addresses, and guarding what goes out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gldcontrol.control import Addresses, Array, Clock, Controller, Ints, Points, Ports, Step, Values
+from gldcontrol.control import Addresses, Array, Clock, Controller, Ints, Points, Ports, Setup, Step, Values
 from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
 
 
@@ -20,6 +20,23 @@ class Member:
 
     def addresses(self, ports: Mapping[str, Points]) -> Addresses:
         return merged({points.property: list(points.objects)} for points in ports.values())
+
+    def muted(self) -> "Member":
+        """The member without its commands and rows. It runs only if others may need its signals."""
+        return replace(self, controller=_Muted(self.controller, self.ports))
+
+
+@dataclass(frozen=True)
+class _Muted:
+    controller: Controller
+    ports: Ports
+
+    def setup(self, setup: Setup) -> Ports:
+        return self.ports
+
+    def step(self, step: Step) -> Mapping[str, Any]:
+        returned = (self.controller.step(step) or {}) if self.ports.signals else {}
+        return {port: value for port, value in returned.items() if port in self.ports.signals}
 
 
 @dataclass

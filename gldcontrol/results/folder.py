@@ -1,5 +1,6 @@
 """The names in a run folder, and how it and its files come to exist."""
 
+import hashlib
 import json
 import os
 import re
@@ -24,6 +25,8 @@ TABLES = "tables"
 MEASUREMENTS = "measurements"
 COMMANDS = "commands"
 SIGNALS = "signals"
+BASELINE = "baseline"
+"""The run folder, within this one, of the run that gives `baseline_kw`."""
 
 WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 """Matches the start of a name that Windows gives to no file."""
@@ -112,6 +115,12 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path} is damaged: it is not a JSON object")
     return content
+
+
+def sha256(path: Path) -> str:
+    """A file's digest, as the manifest gives it."""
+    with path.open("rb") as file:
+        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
 
 
 def _plain(value: object) -> object:

@@ -10,11 +10,14 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.control import Clock
+from gldcontrol.control import BASELINE_KW, Clock
+from gldcontrol.errors import InputError
 from gldcontrol.formats.printable import printable
 from gldcontrol.formats.times import parse_zone, zone_name
 from gldcontrol.glm.market.carry import OldMarket
+from gldcontrol.results.reader import Reader
 from gldcontrol.simulators.interface import Feeder, Simulator
+from gldcontrol.study.baseline import earlier_baseline
 from gldcontrol.study.clock import run_clock
 from gldcontrol.study.problems import Problems
 from gldcontrol.study.reading import sound_scenario
@@ -30,12 +33,14 @@ _PLACEHOLDER_START_S = 946684800
 class Study:
     """The clock and the signals belong to the study, and all that concerns one simulator to its site."""
 
-    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, overrides: Mapping[str, Any], baseline_of: "Study | None" = None) -> None:
         """Raises one InputError that lists every problem."""
+        self._source, self.is_baseline = (path, overrides), baseline_of is not None
+        self.earlier_baseline: Reader | None = None
         self.began_s = time.perf_counter()
         self.path = path.resolve()
         self.warnings: list[str] = []
-        self._warned: set[str] = set()
+        self._warned: set[str] = set(baseline_of._warned) if baseline_of else set()
         problems = Problems()
         self.scenario = scenario = sound_scenario(path, overrides, problems)
         zone = parse_zone(scenario.time.timezone) if scenario.time.timezone else None
@@ -45,6 +50,8 @@ class Study:
                 zone = zone or simulator.feeder.zone
             self.clock = self._clock(simulator, zone, path, problems)
             self._assemble(simulator, zone, path, problems)
+            if simulator and not self.is_baseline:
+                self._find_baseline(problems)
             problems.refuse()
         except BaseException:
             if simulator:
@@ -86,6 +93,31 @@ class Study:
         if simulator:
             self.site = Site(simulator, team, scenario.record.properties, context)
 
+    def _find_baseline(self, problems: Problems) -> None:
+        settings, askers = self.scenario.baseline, self.baseline_askers
+        if settings and not askers and not problems.touch("controllers"):
+            self.warn("baseline.run is not used, for no controller needs a baseline")
+        elif settings and askers and not problems.touch("time", "seed"):
+            with problems.noting("baseline.run"):
+                scenario = self.resolved_scenario()
+                self.earlier_baseline = earlier_baseline(
+                    settings.run, scenario, self.clock, self.site, askers, self.warn
+                )
+        elif askers and self.scenario.simulator.url and not problems.touch("baseline"):
+            remedy = "run it with --set 'controllers={}', restart the server, and name that folder as baseline.run"
+            problems.note(
+                InputError(f"controllers.{askers[0]} needs a baseline, and a server runs only once: {remedy}")
+            )
+
+    @property
+    def baseline_askers(self) -> list[str]:
+        """The controllers that need a baseline, and so give no command in it."""
+        return self.site.team.demands.askers.get(BASELINE_KW, [])
+
+    def baseline(self) -> "Study":
+        """The same study afresh, so that the engine gets the very same model and no controller has any state."""
+        return Study(*self._source, baseline_of=self)
+
     @property
     def members(self) -> list[Member]:
         return self.site.team.members
@@ -106,5 +138,6 @@ class Study:
             "controllers": {
                 name: role.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
                 for name, role in self.site.team.roles.items()
+                if not (self.is_baseline and name in self.baseline_askers)
             },
         }

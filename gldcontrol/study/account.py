@@ -26,6 +26,7 @@ def account(study: Study) -> Iterator[str]:
     kind = "model" if source.model else "url" if source.url else "replay"
     sections = [("time", _time(clock)), (f"{kind} {getattr(source, kind)}", _feeder(site))]
     sections += [(f"signal {name}", _signal(signal, clock)) for name, signal in study.signals.items()]
+    sections.append(("baseline", _baseline(study)))
     for member in study.members:
         if role := site.team.roles.get(member.name):
             sections.append((f"controllers.{member.name} ({role.settings.kind})", _controller(member, role, site)))
@@ -67,6 +68,13 @@ def _signal(signal: Signal, clock: Clock) -> Iterator[str]:
     used = signal.values[(signal.starts_s < clock.stop_s) & (signal.ends_s > clock.start_s)]
     unit = " $/kWh" if "price" in signal.label else ""
     yield f"during the run: {_range(used)}{unit}"
+
+
+def _baseline(study: Study) -> Iterator[str]:
+    if study.earlier_baseline:
+        yield f"taken from {study.earlier_baseline.path}"
+    elif askers := ", ".join(f"controllers.{name}" for name in study.baseline_askers):
+        yield f"the scenario runs twice, first without the commands of {askers}"
 
 
 def _range(values: Sequence[float] | np.ndarray) -> str:

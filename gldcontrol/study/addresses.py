@@ -1,6 +1,6 @@
 """The addresses that a study records, and whether its simulator has all that is read and written."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from gldcontrol.control import Addresses
@@ -30,16 +30,20 @@ def recorded_addresses(text: str, catalog: Catalog) -> Addresses:
 
 
 def sense(
-    simulator: Simulator, members: Sequence[Member], recorded: Addresses, wanted: Addresses, commanded: Addresses
+    simulator: Simulator,
+    members: Sequence[Member],
+    also: Mapping[str, Addresses],
+    wanted: Addresses,
+    commanded: Addresses,
 ) -> Sensors:
-    """Sensors on an open simulator. An error has a line for each property that it lacks."""
+    """Sensors on an open simulator. `also` is what others need. An error has a line for each lacking property."""
     problems = Problems()
     for member in members:
         for prop, names in simulator.unwritable(member.addresses(member.ports.writes)).items():
             with problems.noting():
                 refuse_missing(simulator, f"controllers.{member.name}", {prop: names})
     needed = {f"controllers.{member.name}": member.addresses(member.ports.reads) for member in members}
-    needed[RECORD] = recorded
+    needed |= also
     try:
         sensors = Sensors(simulator, needed, wanted, commanded)
     except InputError:

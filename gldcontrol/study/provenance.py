@@ -1,6 +1,5 @@
 """What a run's manifest says of its inputs."""
 
-import hashlib
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from gldcontrol.results.folder import BASELINE, sha256
 from gldcontrol.study import Study
 
 
@@ -16,10 +16,10 @@ def provenance(study: Study) -> dict[str, Any]:
     versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
     files = _input_files(study)
     return {
-        "name": study.path.stem,
+        "name": BASELINE if study.is_baseline else study.path.stem,
         "scenario": study.resolved_scenario(),
         "versions": versions,
-        "inputs": {str(path): f"sha256:{_sha256(path)}" for path in files},
+        "inputs": {str(path): sha256(path) for path in files},
         "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
     }
 
@@ -43,8 +43,3 @@ def _says_synthetic(path: Path) -> bool:
     """Whether a file opens with the comment that generated models, weather and prices have."""
     with path.open("rb") as file:
         return file.read(16).startswith((b"// Synthetic ", b"# Synthetic "))
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -5,10 +5,12 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.control import Addresses
+from gldcontrol.control import FEEDER_KW, Addresses
+from gldcontrol.errors import InputError
 from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.glm.model import Model
 from gldcontrol.results.folder import require_table_names
+from gldcontrol.results.network import Network
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.scenario import SimulatorSettings
 from gldcontrol.sensing import Sensors
@@ -17,6 +19,7 @@ from gldcontrol.simulators.local import LocalEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
 from gldcontrol.study.addresses import RECORD, recorded_addresses, sense
+from gldcontrol.study.metering import HeadMeter
 from gldcontrol.study.team import Context, Team, require_few_enough
 from gldcontrol.wiring import commanded_by, merged
 
@@ -56,6 +59,11 @@ class Site:
             with problems.noting(f"{context.path}: {RECORD}"):
                 recorded.append(recorded_addresses(text, catalog))
         self.recorded = merged(recorded)
+        self.head = HeadMeter(Network(catalog, team.houses)) if team.demands.askers else None
+        if self.head and not self.head.addresses:
+            name, askers = next(iter(team.demands.askers.items()))
+            lack = "no link, meter or load is known at a SWING bus: give the model one"
+            problems.note(InputError(f"controllers.{askers[0]} needs the signal {name}, but {lack}"))
         self.sensors: Sensors | None = None
         """Those of a model exist only once the engine has loaded it."""
         if not isinstance(simulator, LocalEngine) and not problems.touch("time"):
@@ -74,5 +82,8 @@ class Site:
         simulator.open(Assignment(self._clock, self.commanded, folder, warn))
         if self.sensors is None:
             wanted = standard_measurements(simulator.feeder.catalog, team.houses)
-            self.sensors = sense(simulator, team.members, self.recorded, wanted, self.commanded)
+            also = {RECORD: self.recorded, f"the signal {FEEDER_KW}": self.head.addresses if self.head else {}}
+            self.sensors = sense(simulator, team.members, also, wanted, self.commanded)
+            if self.head:
+                self.head.connect(self.sensors.measured)
         return self.sensors

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -15,6 +16,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.population import Catalog, Houses, houses_in
 from gldcontrol.selection import select
 from gldcontrol.settings import ControllerSettings, Selection
+from gldcontrol.study.metering import Demands
 from gldcontrol.study.problems import Problems
 from gldcontrol.study.supply import Supply
 from gldcontrol.tariffs.settings import TARIFF
@@ -52,6 +54,7 @@ class Team:
         self._blind, self._catalog = catalog is None, catalog or Catalog()
         self.houses = houses_in(self._catalog)
         self.members: list[Member] = []
+        self.demands = Demands(context.clock, context.signals.known)
         self.roles: dict[str, Role] = {}
 
     @property
@@ -116,7 +119,8 @@ class Team:
 
         # A stream per name, so that adding a controller does not change another's draws.
         rng = np.random.default_rng([context.seed, crc32(name.encode(errors="replace"))])
-        setup = Setup(name, context.clock, houses, self._catalog, signals, rng, warn, self.published, narrowed, skip)
+        services = narrowed, skip, partial(self.demands.ask, name)
+        setup = Setup(name, context.clock, houses, self._catalog, signals, rng, warn, self.published, *services)
         try:
             ports = controller.setup(setup)
         except InputError as error:

@@ -1,0 +1,117 @@
+"""The run against which a study's effect is measured: the same scenario without some controllers' commands."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gldcontrol.control import Clock, Floats
+from gldcontrol.errors import InputError, RunError, some_of
+from gldcontrol.formats.values import is_given
+from gldcontrol.results.folder import BASELINE, COMMANDS, MANIFEST, MEASUREMENTS, sha256
+from gldcontrol.results.reader import Reader
+from gldcontrol.study.metering import HeadMeter
+from gldcontrol.study.site import Site
+from gldcontrol.wiring import merged, without
+
+
+def head_series_kw(run: Reader, clock: Clock) -> Floats:
+    """`feeder_kw` at each step and at the stop time, by the very sum that the loop takes."""
+    meter = HeadMeter(run.network)
+    meter.connect(run.addresses(MEASUREMENTS))
+    power_kw = [
+        meter.power_kw({prop: block[row] for prop, block in blocks.items()})
+        for times_s, blocks in run.chunks(MEASUREMENTS, list(meter.addresses))
+        for row in np.flatnonzero(times_s <= clock.stop_s)
+    ]
+    return np.array(power_kw)
+
+
+def earlier_baseline(
+    path: Path,
+    scenario: Mapping[str, Any],
+    clock: Clock,
+    site: Site,
+    askers: Sequence[str],
+    warn: Callable[[str], None],
+) -> Reader:
+    """The run at `path`, or the baseline within it, if it fits the resolved `scenario`."""
+    run = Reader(path / BASELINE if (path / BASELINE / MANIFEST).is_file() else path)
+    if misfits := [*_other_span(run, clock), *_other_model(run, scenario, site), *_control(run, site, askers)]:
+        raise InputError(f"{run.path} is no baseline of this scenario: {'; '.join(misfits)}")
+    ours = {name: table for name, table in scenario["controllers"].items() if name not in askers}
+    if run.manifest.get("scenario", {}).get("controllers", {}) != ours:
+        warn(f"baseline.run: the other controllers of {run.path} differ from this scenario's, and so may its load")
+    theirs = run.addresses(COMMANDS)
+    if _model_settings(scenario) and (without(site.commanded, theirs) or without(theirs, site.commanded)):
+        warn(
+            f"baseline.run: {run.path} was set up to command other properties, so it may differ even without a request"
+        )
+    return run
+
+
+def _other_span(run: Reader, clock: Clock) -> Iterator[str]:
+    if run.clock.start_s != clock.start_s:
+        yield f"it starts at {clock.label(run.clock.start_s)}, not {clock.label(clock.start_s)}"
+    if run.clock.step_s != clock.step_s:
+        yield f"its step is {run.clock.step_s} s, not {clock.step_s} s"
+    if (end_s := int(run.times_s.max(initial=run.clock.start_s))) < clock.stop_s:
+        yield f"it ends at {clock.label(end_s)}, before {clock.label(clock.stop_s)}"
+
+
+def _model_settings(scenario: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    sources = scenario.get("feeders", {}).values() or [scenario.get("simulator", {})]
+    return [(source["macros"], source["globals"]) for source in sources if "model" in source]
+
+
+def _other_model(run: Reader, scenario: Mapping[str, Any], site: Site) -> Iterator[str]:
+    theirs, feeder = run.manifest.get("scenario", {}), site.simulator.feeder
+    if theirs.get("seed") != scenario["seed"]:
+        yield f"its seed is {theirs.get('seed')}, not {scenario['seed']}"
+    if run.catalog.entries.keys() != feeder.catalog.entries.keys():
+        yield "its model has other objects"
+    elif unread := without(site.head.addresses if site.head else {}, run.addresses(MEASUREMENTS)):
+        yield f"it did not record {some_of(list(unread))} at the feeder's head"
+    elif _model_settings(scenario) and _model_settings(theirs):
+        digests = set(run.manifest.get("inputs", {}).values())
+        if changed := [path.name for path in feeder.files if path.is_file() and sha256(path) not in digests]:
+            yield f"it was made with another {some_of(changed)}"
+        if _model_settings(scenario) != _model_settings(theirs):
+            yield "its macros or globals differ"
+
+
+def _control(run: Reader, site: Site, askers: Sequence[str]) -> Iterator[str]:
+    ours = merged(member.addresses(member.ports.writes) for member in site.team.members if member.name in askers)
+    theirs = run.addresses(COMMANDS)
+    for _, commands in run.chunks(COMMANDS, [prop for prop in ours if prop in theirs]):
+        for prop, block in commands.items():
+            given = np.array(theirs[prop])[is_given(block).any(axis=0)]
+            if both := sorted(set(given.tolist()) & set(ours[prop])):
+                yield f"it commands {prop} of {some_of(both)}"
+                return
+
+
+def adopt(run: Reader, folder: Path) -> None:
+    """Put an earlier run's results where a new baseline would be, so that the run folder needs no other."""
+    try:
+        shutil.copytree(run.path, folder, ignore=_not_results(run.path), copy_function=_link_or_copy)
+    except OSError as error:
+        raise RunError(f"{folder}: cannot copy the baseline here ({error.strerror or error})") from None
+
+
+def _not_results(top: Path) -> Callable[[str, list[str]], list[str]]:
+    kept = ("manifest.json", "objects.json", "metrics.json", "metrics", "tables")
+    return lambda folder, names: [name for name in names if name not in kept] if Path(folder) == top else []
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    """A Parquet part never changes, so two runs can share it."""
+    if source.endswith(".parquet"):
+        try:
+            return os.link(source, target)
+        except OSError:
+            pass
+    shutil.copyfile(source, target)
