@@ -1,14 +1,17 @@
 """Scores of hand-made run folders, whose right values follow from the definitions."""
 
+import re
 from datetime import UTC
 
 import numpy as np
 import pytest
 
+from gldcontrol.cli.summary import print_summary
 from gldcontrol.control import Clock
 from gldcontrol.population import Catalog, houses_in
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.recorder import Recorder
+from gldcontrol.results.report import write_report
 
 START_S = 1_500_000_000
 LOAD_KW = 1000.0
@@ -126,3 +129,14 @@ def test_no_score_without_a_request_or_readings(tmp_path, target, delivered, rea
     metrics = write_run(tmp_path, {"frequency": target}, delivered)
     assert "services" not in metrics
     assert reason in metrics["absent"]["services.frequency.rmvt_percent"]
+
+
+def test_the_report_and_the_summary_give_each_verdict(tmp_path, capsys):
+    metrics = write_run(tmp_path, {"frequency": DIP}, changed(DIP, 10, 0))
+    print_summary({"late": metrics})
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "Frequency: Response time (< 2 s) 2 s FAIL Frequency: RMT (> 2 %) 10.00 % pass" in printed
+    write_report([tmp_path], page := tmp_path / "report.html")
+    text = page.read_text("utf-8")
+    assert re.findall(r'class="verdict \w+">(\w+)', text) == ["FAIL", *["pass"] * 5]
+    assert all(f'"name":"{trace}"' in text for trace in ("tolerance", "target", "delivered"))

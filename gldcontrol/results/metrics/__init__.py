@@ -7,10 +7,12 @@ from gldcontrol.errors import RunError
 from gldcontrol.results.folder import METRICS
 from gldcontrol.results.metrics.actuations import actuations
 from gldcontrol.results.metrics.bills import bills
+from gldcontrol.results.metrics.by_feeder import by_feeder
 from gldcontrol.results.metrics.comfort import comfort
 from gldcontrol.results.metrics.equipment import batteries, loads, pv
 from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.green import green
+from gldcontrol.results.metrics.interconnection import interconnection
 from gldcontrol.results.metrics.market import market
 from gldcontrol.results.metrics.prices import prices
 from gldcontrol.results.metrics.services import services
@@ -18,7 +20,22 @@ from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
 
-_GROUPS = (feeder, bills, voltage, actuations, loads, comfort, pv, batteries, green, prices, market, services)
+_GROUPS = (
+    feeder,
+    by_feeder,
+    bills,
+    voltage,
+    actuations,
+    loads,
+    comfort,
+    pv,
+    batteries,
+    green,
+    prices,
+    market,
+    services,
+    interconnection,
+)
 
 
 def write_metrics(run_path: str | Path) -> dict[str, Any]:

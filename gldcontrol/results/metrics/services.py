@@ -38,6 +38,17 @@ ROWS = {
     "duration_s": ">",
     "availability_percent": ">",
 }
+STRICTER = ("tracking_error_percent", "worst_deviation_percent")
+TITLES = {
+    "response_time_s": "Response time",
+    "rmt_percent": "RMT",
+    "rmvt_percent": "RMVT",
+    "ramp_time_s": "Ramp time",
+    "duration_s": "Duration",
+    "availability_percent": "Availability",
+    "tracking_error_percent": "Error at each step",
+    "worst_deviation_percent": "Worst deviation",
+}
 _WHY_NOT = {
     "response_time_s": "a request was never answered",
     "ramp_time_s": "a request was never reached",
@@ -54,6 +65,11 @@ def services(run: Reader, sheet: Sheet) -> None:
             sheet.total("services", **{name: {**known, "passed": passed, "all_passed": all(passed.values())}})
             for key in [key for key in scores if key not in known]:
                 sheet.absent("services", [f"{name}.{key}"], _WHY_NOT.get(key, "no request outlasted its ramp"))
+
+
+def shown(key: str, value: float, *, limit: bool = False) -> str:
+    """A score or its limit, with its unit."""
+    return f"{value:,.0f} s" if key.endswith("_s") else f"{value:.{0 if limit else 2}f} %"
 
 
 def _passes(score: float, sign: str, limit: float) -> bool:

@@ -41,7 +41,7 @@ class Case(Reader):
     def metrics(self) -> dict[str, Any]:
         """The totals by dotted key."""
         groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else {}
-        return {f"{g}.{key}": v for g, keys in groups.items() if isinstance(keys, dict) for key, v in keys.items()}
+        return _dotted({group: keys for group, keys in groups.items() if isinstance(keys, dict)})
 
     def why_not(self, key: str) -> str:
         """The reason why a metric is missing."""
@@ -62,6 +62,13 @@ class Case(Reader):
         if not values:
             raise Absent(self.why_not(f"{table}.{column}"))
         return values
+
+
+def _dotted(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
 
 
 def open_cases(run_paths: Sequence[str | Path]) -> list[Case]:

@@ -37,7 +37,11 @@ _FIGURES = (
     _Figure("market.congested_periods", "Congested periods", "", 0),
     _Figure("market.max_overload_percent", "Worst overload", "% of limit", 1, headline=True, relative=False),
     _Figure("market.congestion_rent_usd", "Congestion rent", "$", 2),
+    _Figure("interconnection.nadir_hz", "Lowest frequency", "Hz", 3, headline=True, relative=False),
+    _Figure("interconnection.first_rocof_hz_per_s", "First rate of change", "Hz/s", 3, relative=False),
+    _Figure("interconnection.final_frequency_hz", "Final frequency", "Hz", 3, relative=False),
 )
+_OPTIONAL = ("market.", "interconnection.")
 
 
 def _shown(cases: Sequence[Case]) -> list[_Figure]:
@@ -72,7 +76,7 @@ def left_out(cases: Sequence[Case]) -> list[str]:
     """Why figures are missing from the table, each reason once."""
     titles: dict[tuple[str, str], list[str]] = {}
     for figure in _shown(cases):
-        if figure.key.startswith("market.") and not any(figure.key in case.metrics for case in cases):
+        if figure.key.startswith(_OPTIONAL) and not any(figure.key in case.metrics for case in cases):
             continue
         labels: dict[str, list[str]] = {}
         for case in cases:

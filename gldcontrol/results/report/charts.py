@@ -11,6 +11,7 @@ from gldcontrol.formats.times import zone_name
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.series import wall_clock_s
+from gldcontrol.results.report.tables import Table
 
 Dash = Literal["solid", "dash", "dot", "dashdot"]
 
@@ -49,7 +50,7 @@ class Chart:
 
 @dataclass
 class Section:
-    """Charts under a heading. `choices` are further sets of charts, of which a list named `chooser` shows one."""
+    """Tables and charts under a heading. `choices` are further sets of charts, of which `chooser` shows one."""
 
     title: str
     text: str
@@ -57,6 +58,7 @@ class Section:
     chooser: str = ""
     choices: Sequence[tuple[str, Sequence[Chart]]] = ()
     chosen: int = 0
+    tables: Sequence[Table] = ()
 
 
 @dataclass

@@ -11,11 +11,12 @@ NOTHING = "\N{EN DASH}"
 
 
 class Cell(NamedTuple):
-    """A text, a fainter remark to go with it, and the colour of the run that it names."""
+    """A text, a fainter remark to go with it, the colour of the run that it names, and "pass" or "FAIL"."""
 
     text: str
     remark: str = ""
     colour: str = ""
+    verdict: str = ""
 
 
 Table = list[list[Cell]]

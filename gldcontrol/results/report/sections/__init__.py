@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from gldcontrol.results.report.charts import Page, Section
-from gldcontrol.results.report.sections import batteries, bids, bills, feeder, house, temperatures, voltage
+from gldcontrol.results.report.sections import batteries, bids, bills, feeder, house, services, temperatures, voltage
 
 SECTIONS: tuple[Callable[[Page], Section | None], ...] = (
+    services.section,
     feeder.section,
     voltage.section,
     temperatures.section,

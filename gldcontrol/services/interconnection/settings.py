@@ -1,0 +1,109 @@
+"""The table `[controllers.interconnection]`."""
+
+import math
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from gldcontrol.errors import did_you_mean
+from gldcontrol.settings import ControllerSettings, Settings
+
+
+class Area(Settings):
+    demand_mw: float = Field(ge=0)
+    feeder_scale: float = Field(default=0, ge=0)
+    bias_mw_per_hz: float | None = Field(default=None, lt=0)
+    regulation_time_s: float = Field(default=100, ge=1)
+
+
+class Generator(Settings):
+    area: str
+    capacity_mw: float = Field(gt=0)
+    output_mw: float
+    minimum_mw: float = 0
+    inertia_s: float = Field(default=5, ge=0)
+    droop: float | None = Field(default=None, ge=0.001, le=1)
+    governor_lag_s: float = Field(default=5, ge=0.01)
+    ramp_up_mw_per_s: float | None = Field(default=None, gt=0)
+    ramp_down_mw_per_s: float | None = Field(default=None, gt=0)
+    regulation: bool = False
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if not self.minimum_mw <= self.output_mw <= self.capacity_mw:
+            raise ValueError("output_mw should lie from minimum_mw to capacity_mw")
+        return self
+
+
+class Event(Settings):
+    time: datetime
+    trip: str | None = None
+    area: str | None = None
+    load_step_mw: float | None = None
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if {self.area is None, self.load_step_mw is None} != {self.trip is not None}:
+            raise ValueError("give either trip, or both area and load_step_mw")
+        return self
+
+
+class InterconnectionSettings(ControllerSettings):
+    nominal_frequency: float = Field(default=60, gt=0)
+    minimum_frequency: float | None = None
+    maximum_frequency: float | None = None
+    frequency_bounds: Literal["NONE", "SOFT", "HARD"] = "SOFT"
+    damping: float = Field(default=1, ge=0)
+    areas: dict[str, Area] = Field(min_length=1)
+    generators: dict[str, Generator] = Field(min_length=1)
+    ties: list[tuple[str, str]] = []
+    events: list[Event] = []
+
+    @property
+    def bounds_hz(self) -> tuple[float, float]:
+        """By default 5 % to either side, which at 60 Hz is the paper's 57 and 63."""
+        low, high, nominal = self.minimum_frequency, self.maximum_frequency, self.nominal_frequency
+        return 0.95 * nominal if low is None else low, 1.05 * nominal if high is None else high
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.houses is not None or self.pattern is not None or self.share is not None:
+            raise ValueError("the interconnection controls no house: remove houses, pattern and share")
+        if not self.bounds_hz[0] < self.nominal_frequency < self.bounds_hz[1]:
+            raise ValueError("nominal_frequency should lie between minimum_frequency and maximum_frequency")
+        self._require_names()
+        self._require_one_island()
+        supply_mw = sum(generator.output_mw for generator in self.generators.values())
+        demand_mw = sum(area.demand_mw for area in self.areas.values())
+        if not math.isclose(supply_mw, demand_mw):
+            raise ValueError(
+                f"the generators' output_mw add up to {supply_mw:.10g} and the areas' demand_mw to {demand_mw:.10g}:"
+                " make them equal, and give an imbalance as an event"
+            )
+        tripped = {event.trip for event in self.events}
+        if not any(generator.inertia_s for name, generator in self.generators.items() if name not in tripped):
+            raise ValueError("no inertia would be left: keep one generator with inertia_s above 0 that does not trip")
+        return self
+
+    def _require_names(self) -> None:
+        areas = [
+            *((f"generators.{name}.area", generator.area) for name, generator in self.generators.items()),
+            *(("ties", end) for tie in self.ties for end in tie),
+            *(("events", event.area) for event in self.events),
+        ]
+        trips = [("events", event.trip) for event in self.events]
+        for what, known, uses in (("area", list(self.areas), areas), ("generator", list(self.generators), trips)):
+            for key, name in uses:
+                if name is not None and name not in known:
+                    raise ValueError(f"{key}: there is no {what} {name}{did_you_mean(name, known)}")
+
+    def _require_one_island(self) -> None:
+        if loops := [start for start, end in self.ties if start == end]:
+            raise ValueError(f"ties: a tie joins {loops[0]} to itself: name two areas")
+        first = next(iter(self.areas))
+        reached = {first}
+        for _ in self.areas:
+            reached |= {end for tie in self.ties if reached.intersection(tie) for end in tie}
+        if apart := [name for name in self.areas if name not in reached]:
+            raise ValueError(f"ties: none leads from {first} to {apart[0]}, and all share one frequency: add a tie")
