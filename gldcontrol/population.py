@@ -31,6 +31,8 @@ KEPT_SETTINGS = frozenset(
     }
 )
 """The settings that the catalog keeps, because they decide what to read and write."""
+FEEDER = "feeder"
+"""In a run of several feeders, each entry also has this setting: the part of its name before the object's own."""
 
 
 class Entry(NamedTuple):
@@ -69,7 +71,9 @@ class Catalog:
     def _aliases(self) -> dict[str, str]:
         """The model's own numbers outrank the engine's, which count objects from 0."""
         entries = self.entries.values()
-        return {f"{e.kind}:{e.id}": e.name for e in entries} | {e.alias: e.name for e in entries if e.alias}
+        places = (f"{e.settings[FEEDER]}/" if FEEDER in e.settings else "" for e in entries)
+        numbered = {f"{place}{e.kind}:{e.id}": e.name for place, e in zip(places, entries, strict=True)}
+        return numbered | {e.alias: e.name for e in entries if e.alias}
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [entry.name for entry in self.entries.values() if entry.kind in kinds]

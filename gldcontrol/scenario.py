@@ -1,5 +1,6 @@
 """The scenario file: its keys, and overrides of them."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
@@ -15,6 +16,7 @@ from gldcontrol.formats.series.settings import PriceFile, SeriesFile, ZoneName
 from gldcontrol.formats.series.wall_clock import offset_s, shown
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.toml import read_toml
+from gldcontrol.results.folder import is_portable
 from gldcontrol.settings import InputPath, Settings
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 from gldcontrol.validation import validated
@@ -85,6 +87,21 @@ class SimulatorSettings(Settings):
         return self
 
 
+def _distinct_feeders(feeders: dict[str, SimulatorSettings]) -> dict[str, SimulatorSettings]:
+    if not feeders:
+        raise ValueError("add a table for each feeder, such as [feeders.north]")
+    folders: dict[str, str] = {}
+    servers: dict[str, str] = {}
+    for name, settings in feeders.items():
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", name) or not is_portable(name):
+            raise ValueError(f"{name!r} cannot name a feeder and its folder: use letters, digits, _ and -")
+        if (other := folders.setdefault(name.lower(), name)) != name:
+            raise ValueError(f"{other} and {name} would share a folder where letter case is ignored: rename one")
+        if settings.url and (other := servers.setdefault(settings.url.rstrip("/"), name)) != name:
+            raise ValueError(f"{other} and {name} have the same url: start a server for each")
+    return feeders
+
+
 class PriceSettings(Settings):
     day_ahead: FileOrTariff | None = None
     real_time: PriceFile | None = None
@@ -101,7 +118,8 @@ class BaselineSettings(Settings):
 class Scenario(Settings):
     seed: StrictInt = Field(default=1, ge=0)
     time: TimeSettings = TimeSettings()
-    simulator: SimulatorSettings
+    simulator: SimulatorSettings | None
+    feeders: Annotated[dict[str, SimulatorSettings], AfterValidator(_distinct_feeders)] | None = None
     prices: PriceSettings = PriceSettings()
     tariff: Tariff | None = None
     signals: dict[str, SeriesFile] = {}
@@ -109,6 +127,24 @@ class Scenario(Settings):
     """Each table is validated by its own kind of controller."""
     record: RecordSettings = RecordSettings()
     baseline: BaselineSettings | None = None
+
+    @property
+    def sources(self) -> dict[str, SimulatorSettings]:
+        """The simulator, or each feeder, by its key."""
+        if self.simulator:
+            return {"simulator": self.simulator}
+        return {f"feeders.{name}": settings for name, settings in (self.feeders or {}).items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _feeders_need_no_simulator(cls, tables: Any) -> Any:
+        return {"simulator": None, **tables} if "feeders" in tables else tables
+
+    @model_validator(mode="after")
+    def _simulator_or_feeders(self) -> Self:
+        if (self.simulator is None) == (self.feeders is None):
+            raise ValueError("give either [simulator] or [feeders.NAME] tables, and not both")
+        return self
 
     @model_validator(mode="after")
     def _tariff_has_its_name(self) -> Self:
@@ -151,11 +187,14 @@ def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
     files = tables.get(outer[0]) if len(outer) == 2 and outer[0] in ("prices", "signals") else None
     if isinstance(files, dict) and isinstance(files.get(outer[1]), str):  # An option turns a plain path into a table.
         files[outer[1]] = {"file": files[outer[1]]}
+    if outer == ["simulator"] and last in SOURCES:
+        tables.pop("feeders", None)
     for key in outer:
         tables = tables.setdefault(key, {})
         if not isinstance(tables, dict):
             raise InputError(f"cannot set {dotted_key}: {key} is not a table")
-    if outer == ["simulator"] and last in SOURCES:  # Naming a source replaces the file's.
+    is_source = outer == ["simulator"] or (len(outer) == 2 and outer[0] == "feeders")
+    if is_source and last in SOURCES:  # Naming a source replaces the file's.
         for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals"):
             tables.pop(key, None)
     tables[last] = deepcopy(value)

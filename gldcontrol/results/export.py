@@ -86,7 +86,6 @@ def _cells(blocks: list[Array]) -> tuple[Ints, Ints, pa.Array]:
 
 
 def _export_players(run: Reader, table: str, out: Path) -> None:
-    delay_s = run.manifest.get("simulator", {}).get("write_delay_s", 0) if table == COMMANDS else 0
     folder = claim_folder(out, table)
     written: set[Path] = set()
     try:
@@ -96,8 +95,9 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
             shutil.copyfile(run.path / OBJECTS, folder / OBJECTS)
         for prop, names in _player_names(run.addresses(table)).items():
             paths = [folder / name for name in names]
+            delays_s = [_write_delay_s(run, name) if table == COMMANDS else 0 for name in run.addresses(table)[prop]]
             for times_s, block, played in _rows_to_play(run, table, prop):
-                labels = np.array([utc_label(time + delay_s) for time in times_s.tolist()], object)
+                labels = {s: np.array([utc_label(time + s) for time in times_s.tolist()], object) for s in {*delays_s}}
                 if block.dtype == object:
                     for text in set(block[played]):
                         require_playable(text, prop)
@@ -105,12 +105,18 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
                     path, rows = paths[column], played[:, column]
                     append = path in written
                     written.add(path)
-                    write_rows(path, labels[rows], _texts(block[rows, column]).to_pylist(), append=append)
+                    texts = _texts(block[rows, column]).to_pylist()
+                    write_rows(path, labels[delays_s[column]][rows], texts, append=append)
     except BaseException:
         for path in written:
             with suppress(OSError):
                 path.unlink()
         raise
+
+
+def _write_delay_s(run: Reader, name: str) -> int:
+    facts = run.manifest.get("simulator", {})
+    return int(facts.get("feeders", {}).get(name.partition("/")[0], facts).get("write_delay_s", 0))
 
 
 def _player_names(addresses: Addresses) -> dict[str, list[str]]:

@@ -1,6 +1,6 @@
 """What the loop needs of a simulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -25,6 +25,8 @@ class Feeder:
     files: Sequence[Path] = ()
     market: OldMarket = field(default_factory=OldMarket)
     """The controllers and signals that stand for the market objects of an old model."""
+    parts: Mapping[str, "Feeder"] = field(default_factory=dict)
+    """By name, if this stands for several feeders."""
 
 
 @dataclass(frozen=True)

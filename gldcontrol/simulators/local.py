@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
+from threading import Lock
 from typing import Any
 
 from gldcontrol.control import Addresses, Values
@@ -23,7 +24,8 @@ class LocalEngine:
         self._model, self._seed, self._timeout_s = model, seed, timeout_s
         self._process: ServerProcess | None = None
         self._connection: Connection | None = None
-        self._hung = False
+        self._hung = self._closed = False
+        self._launching = Lock()  # Among several feeders, `close` may come while another thread is in `open`.
         self.feeder = Feeder(
             model.catalog,
             model.start_s,
@@ -37,9 +39,12 @@ class LocalEngine:
 
     def open(self, assignment: Assignment) -> None:
         folder, clock = assignment.folder / "engine", assignment.clock
-        self._model.write(folder, clock.start_s, clock.stop_s, self._seed, assignment.commanded)
         token = secrets.token_hex(16)  # Loopback is open to every user of this machine.
-        self._process = ServerProcess(folder, assignment.folder / "engine.log", token=token)
+        with self._launching:
+            if self._closed:
+                raise RunError("the run ended before this model was loaded")
+            self._model.write(folder, clock.start_s, clock.stop_s, self._seed, assignment.commanded)
+            self._process = ServerProcess(folder, assignment.folder / "engine.log", token=token)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
         self._connection.authorise(token)
@@ -79,6 +84,8 @@ class LocalEngine:
         }
 
     def close(self) -> None:
+        with self._launching:
+            self._closed = True
         if self._connection:
             self._connection.close()
         if self._process:

@@ -21,7 +21,8 @@ from gldcontrol.study.baseline import earlier_baseline
 from gldcontrol.study.clock import run_clock
 from gldcontrol.study.problems import Problems
 from gldcontrol.study.reading import sound_scenario
-from gldcontrol.study.site import Site, make_simulator, make_team
+from gldcontrol.study.site import Site, make_team
+from gldcontrol.study.sources import simulator_of
 from gldcontrol.study.supply import Supply
 from gldcontrol.study.team import Context
 from gldcontrol.wiring import Member
@@ -31,7 +32,7 @@ _PLACEHOLDER_START_S = 946684800
 
 
 class Study:
-    """The clock and the signals belong to the study, and all that concerns one simulator to its site."""
+    """The clock and the signals belong to the study, and all that concerns the simulator to its site."""
 
     def __init__(self, path: Path, overrides: Mapping[str, Any], baseline_of: "Study | None" = None) -> None:
         """Raises one InputError that lists every problem."""
@@ -44,7 +45,9 @@ class Study:
         problems = Problems()
         self.scenario = scenario = sound_scenario(path, overrides, problems)
         zone = parse_zone(scenario.time.timezone) if scenario.time.timezone else None
-        simulator = self._simulator(zone, problems)
+        simulator = simulator_of(scenario, zone, problems)
+        if simulator is None:
+            problems.lost_keys.add("simulator")
         try:
             if simulator and not problems.touch("time.timezone"):
                 zone = zone or simulator.feeder.zone
@@ -57,14 +60,6 @@ class Study:
             if simulator:
                 simulator.close()
             raise
-
-    def _simulator(self, zone: tzinfo | None, problems: Problems) -> Simulator | None:
-        settings = self.scenario.simulator
-        if settings and not problems.touch("simulator.macros", "simulator.globals"):
-            with problems.noting(unless=bool(settings.replay) and problems.touch("time.timezone")):
-                return make_simulator(settings, self.scenario.seed, zone)
-        problems.lost_keys.add("simulator")
-        return None
 
     def _clock(self, simulator: Simulator | None, zone: tzinfo | None, path: Path, problems: Problems) -> Clock:
         """If the time is lost, a placeholder of one step lets the controllers examine their house tables."""
@@ -103,7 +98,7 @@ class Study:
                 self.earlier_baseline = earlier_baseline(
                     settings.run, scenario, self.clock, self.site, askers, self.warn
                 )
-        elif askers and self.scenario.simulator.url and not problems.touch("baseline"):
+        elif askers and any(source.url for source in self.scenario.sources.values()) and not problems.touch("baseline"):
             remedy = "run it with --set 'controllers={}', restart the server, and name that folder as baseline.run"
             problems.note(
                 InputError(f"controllers.{askers[0]} needs a baseline, and a server runs only once: {remedy}")

@@ -12,7 +12,9 @@ from gldcontrol.formats.times import zone_name
 from gldcontrol.population import DEVICES, Houses
 from gldcontrol.results.network import Network
 from gldcontrol.results.probes import devices, head_power, standard_measurements
+from gldcontrol.scenario import SOURCES, SimulatorSettings
 from gldcontrol.signals import Signal
+from gldcontrol.simulators.interface import Feeder
 from gldcontrol.study import Study
 from gldcontrol.study.site import Site
 from gldcontrol.study.team import Role
@@ -22,9 +24,11 @@ from gldcontrol.wiring import Member, without
 
 def account(study: Study) -> Iterator[str]:
     """Lines of text: a heading for each part of the study, and what is known of it indented below."""
-    clock, site, source = study.clock, study.site, study.scenario.simulator
-    kind = "model" if source.model else "url" if source.url else "replay"
-    sections = [("time", _time(clock)), (f"{kind} {getattr(source, kind)}", _feeder(site))]
+    clock, site, scenario = study.clock, study.site, study.scenario
+    feeder = site.simulator.feeder
+    whole = _source(scenario.simulator) if scenario.simulator else _counted(len(feeder.parts), "feeder")
+    sections = [("time", _time(clock)), (whole, _feeder(site))]
+    sections += [(f"feeders.{n}", _part(source, feeder.parts[n])) for n, source in (scenario.feeders or {}).items()]
     sections += [(f"signal {name}", _signal(signal, clock)) for name, signal in study.signals.items()]
     sections.append(("baseline", _baseline(study)))
     for member in study.members:
@@ -43,6 +47,14 @@ def _counted(count: int, noun: str) -> str:
 def _time(clock: Clock) -> Iterator[str]:
     yield f"{clock.label(clock.start_s)} to {clock.label(clock.stop_s)}, in the zone {zone_name(clock.zone)}"
     yield f"{_counted(clock.steps, 'step')} of {clock.step_s} s"
+
+
+def _source(settings: SimulatorSettings) -> str:
+    return next(f"{kind} {source}" for kind in SOURCES if (source := getattr(settings, kind)))
+
+
+def _part(settings: SimulatorSettings, feeder: Feeder) -> Iterator[str]:
+    yield f"{_source(settings)}: {_counted(len(feeder.catalog.of_kind('house')), 'house')}"
 
 
 def _feeder(site: Site) -> Iterator[str]:

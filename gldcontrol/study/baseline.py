@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,17 @@ import numpy as np
 from gldcontrol.control import Clock, Floats
 from gldcontrol.errors import InputError, RunError, some_of
 from gldcontrol.formats.values import is_given
-from gldcontrol.results.folder import BASELINE, COMMANDS, MANIFEST, MEASUREMENTS, sha256
+from gldcontrol.results.folder import (
+    BASELINE,
+    BY_OBJECT,
+    COMMANDS,
+    MANIFEST,
+    MEASUREMENTS,
+    METRICS,
+    OBJECTS,
+    TABLES,
+    sha256,
+)
 from gldcontrol.results.reader import Reader
 from gldcontrol.study.metering import HeadMeter
 from gldcontrol.study.site import Site
@@ -103,15 +114,14 @@ def adopt(run: Reader, folder: Path) -> None:
 
 
 def _not_results(top: Path) -> Callable[[str, list[str]], list[str]]:
-    kept = ("manifest.json", "objects.json", "metrics.json", "metrics", "tables")
+    kept = (MANIFEST, OBJECTS, METRICS, BY_OBJECT, TABLES)
     return lambda folder, names: [name for name in names if name not in kept] if Path(folder) == top else []
 
 
 def _link_or_copy(source: str, target: str) -> None:
     """A Parquet part never changes, so two runs can share it."""
     if source.endswith(".parquet"):
-        try:
-            return os.link(source, target)
-        except OSError:
-            pass
+        with suppress(OSError):
+            os.link(source, target)
+            return
     shutil.copyfile(source, target)

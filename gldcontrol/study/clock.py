@@ -5,7 +5,7 @@ from datetime import tzinfo
 from gldcontrol import limits
 from gldcontrol.control import Clock
 from gldcontrol.errors import InputError
-from gldcontrol.formats.times import instant
+from gldcontrol.formats.times import instant, zone_name
 from gldcontrol.scenario import TimeSettings
 from gldcontrol.simulators.interface import Feeder
 
@@ -13,6 +13,7 @@ _YEAR_S = 365.25 * 86400
 
 
 def run_clock(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> Clock:
+    _require_agreement(settings, feeder, zone)
     if zone is None:
         raise InputError("time.timezone is missing, and the simulator does not tell it")
     start_s = instant(settings.start, zone) if settings.start else feeder.start_s
@@ -30,14 +31,29 @@ def run_clock(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> Cl
             f"the run has {clock.steps:,} steps, and the limit is {limits.STEPS:,}:"
             " set an earlier time.stop or a longer time.step"
         )
+    parts = {f"feeders.{name}": part for name, part in feeder.parts.items()} or {"simulator": feeder}
     for key, seconds in (("step", settings.step), ("start", start_s)):
-        if seconds % feeder.minimum_step_s:
-            raise InputError(
-                f"time.{key} must be a multiple of the model's minimum_timestep, {feeder.minimum_step_s} s:"
-                " change it, or set simulator.globals.minimum_timestep"
-            )
+        for table, part in parts.items():
+            if seconds % part.minimum_step_s:
+                raise InputError(
+                    f"time.{key} must be a multiple of the model's minimum_timestep, {part.minimum_step_s} s:"
+                    f" change it, or set {table}.globals.minimum_timestep"
+                )
     spare_s = (stop_s - start_s) % settings.step
     if not clock.steps or (spare_s and settings.stop):
         raise InputError(f"time.stop must be a whole number of steps ({settings.step} s) after time.start")
     # Models often stop at 23:59:59, and then the last whole step ends the run.
     return Clock(start_s, stop_s - spare_s, settings.step, zone)
+
+
+def _require_agreement(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> None:
+    """Where several feeders leave no default, the scenario must choose."""
+    zones = {zone_name(part.zone): name for name, part in feeder.parts.items() if part.zone}
+    if zone is None and len(zones) > 1:
+        listed = ", ".join(f"{key} in feeders.{name}" for key, name in zones.items())
+        raise InputError(f"the feeders' time zones differ ({listed}): set time.timezone")
+    start_s, stop_s = feeder.start_s, feeder.stop_s
+    if feeder.parts and not (settings.start or settings.stop) and start_s and stop_s and stop_s <= start_s:
+        early = next(name for name, part in feeder.parts.items() if part.stop_s == stop_s)
+        late = next(name for name, part in feeder.parts.items() if part.start_s == start_s)
+        raise InputError(f"feeders.{early} stops before feeders.{late} starts: set time.start and time.stop")

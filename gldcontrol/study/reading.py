@@ -28,7 +28,7 @@ def sound_scenario(path: Path, overrides: Mapping[str, Any], problems: Problems)
     problems.lost_keys |= lost
     if problems.touch("tariff"):
         values["tariff"] = None
-    elif values["simulator"]:
+    elif values["simulator"] or values["feeders"]:
         with problems.noting(path):  # The rules between tables apply only once each table is sound.
             validated(Scenario, values, path.parent)
     return Scenario.model_construct(parts.model_fields_set, **values)

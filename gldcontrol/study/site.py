@@ -1,41 +1,25 @@
 """One simulator, with its controllers and all that is read from it and written to it."""
 
 from collections.abc import Callable, Mapping
-from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
 from gldcontrol.control import FEEDER_KW, Addresses
 from gldcontrol.errors import InputError
 from gldcontrol.glm.market.carry import OldMarket, overridden
-from gldcontrol.glm.model import Model
 from gldcontrol.results.folder import require_table_names
 from gldcontrol.results.network import Network
 from gldcontrol.results.probes import standard_measurements
-from gldcontrol.scenario import SimulatorSettings
 from gldcontrol.sensing import Sensors
+from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.interface import Assignment, Simulator
 from gldcontrol.simulators.local import LocalEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
 from gldcontrol.study.addresses import RECORD, recorded_addresses, sense
 from gldcontrol.study.metering import HeadMeter
-from gldcontrol.study.team import Context, Team, require_few_enough
+from gldcontrol.study.team import Context, Team
 from gldcontrol.wiring import commanded_by, merged
-
-
-def make_simulator(settings: SimulatorSettings, seed: int, zone: tzinfo | None) -> Simulator:
-    simulator: Simulator
-    if settings.url:
-        simulator = RemoteServer(settings.url, settings.timeout, zone)
-    elif settings.replay:
-        simulator = Replay(settings.replay, zone)
-    else:
-        assert settings.model is not None
-        model = Model(settings.model, settings.macros, settings.globals, zone or UTC)
-        simulator = LocalEngine(model, seed, settings.timeout)
-    require_few_enough(len(simulator.feeder.catalog.of_kind("house")))
-    return simulator
 
 
 def make_team(simulator: Simulator | None, market: OldMarket, tables: Mapping[str, Any], context: Context) -> Team:
@@ -45,6 +29,14 @@ def make_team(simulator: Simulator | None, market: OldMarket, tables: Mapping[st
     with context.problems.noting():
         require_table_names({f"controllers.{member.name}": member.ports.tables for member in team.members})
     return team
+
+
+def _of_kind(simulator: Simulator, kind: type) -> Simulator | None:
+    """The simulator, or those of its feeders, that are of this class."""
+    if not isinstance(simulator, Composite):
+        return simulator if isinstance(simulator, kind) else None
+    parts = {name: part for name, part in simulator.parts.items() if isinstance(part, kind)}
+    return simulator if len(parts) == len(simulator.parts) else Composite(parts) if parts else None
 
 
 class Site:
@@ -66,15 +58,21 @@ class Site:
             problems.note(InputError(f"controllers.{askers[0]} needs the signal {name}, but {lack}"))
         self.sensors: Sensors | None = None
         """Those of a model exist only once the engine has loaded it."""
-        if not isinstance(simulator, LocalEngine) and not problems.touch("time"):
+        if not problems.touch("time"):
             with problems.noting():
                 self._try_out(context.warn)
 
     def _try_out(self, warn: Callable[[str], None]) -> None:
         """Opening a server or a replay only asks questions, and uses no folder."""
+        simulator, assignment = self.simulator, Assignment(self._clock, self.commanded, Path(), warn)
+        if _of_kind(simulator, LocalEngine):
+            if servers := _of_kind(simulator, RemoteServer):
+                servers.open(assignment)
+            return
         sensors = self.open(Path(), warn)
-        if isinstance(self.simulator, Replay):  # It parses the values when it begins, and can begin again.
-            self.simulator.begin(sensors.reads)
+        if replays := _of_kind(simulator, Replay):  # A replay parses the values when it begins, and can begin again.
+            replays.open(assignment)
+            replays.begin(sensors.reads)
 
     def open(self, folder: Path, warn: Callable[[str], None]) -> Sensors:
         """Open the simulator, and settle what to read from it."""

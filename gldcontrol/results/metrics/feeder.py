@@ -47,7 +47,7 @@ def feeder(run: Reader, sheet: Sheet) -> None:
     into = None
     out_kwh = []
     with sheet.giving("feeder", "energy_kwh", balance):
-        into = _energy_by_step_kwh(run)
+        into = energy_by_step_kwh(run)
         sheet.total("feeder", energy_kwh=into.sum())
     with sheet.giving("feeder", "metered_kwh", balance):
         out_kwh.append(_metered_kwh(run, sheet))
@@ -77,7 +77,7 @@ def _counted(run: Reader, counters: list[Term]) -> Array:
     return np.asarray(total_kva(run, counters).real * _step_h(run))
 
 
-def _energy_by_step_kwh(run: Reader) -> Array:
+def energy_by_step_kwh(run: Reader) -> Array:
     recorded_times(run)
     if not (counters := probes.head_energy(run.network)):
         return feeder_kw(run) * _step_h(run)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from gldcontrol.errors import some_of
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.tables import NOTHING, Cell, Table, by_run, run_cell
 
@@ -71,6 +72,7 @@ def runs(cases: Sequence[Case]) -> Table:
         source = case.scenario.get("simulator", {})
         where = next((_file_name(source[key]) for key in ("model", "replay") if key in source), "")
         kind = manifest.get("simulator", {}).get("kind", "")
+        where = where or some_of(list(case.scenario.get("feeders", ())))
         table.append(
             [
                 run_cell(case)._replace(remark=case.status),
