@@ -72,6 +72,19 @@ class Thermostats:
         # A device that cycles faster than that keeps its duty for the rest of the window.
         return on_s * window_s / np.maximum(window_s - left_s, 1e-9)
 
+    def share_on(self, setpoint_f: Floats, step_s: float, steps: int) -> Floats:
+        """At what share of the coming readings each will be on. `setpoint_f` may have a row for each of many cases."""
+        on, temperature_f, locked_s = self.on, self.temperature_f, self.locked_s
+        kept, count = np.exp(-self.rate_per_s * step_s), np.zeros(setpoint_f.shape)
+        for _ in range(steps):
+            settles_f = np.where(on, self.settles_on_f, self.settles_off_f)
+            temperature_f, locked_s = settles_f + (temperature_f - settles_f) * kept, locked_s - step_s
+            past_f = np.where(on, self.sign, -self.sign) * (temperature_f - setpoint_f)
+            switches = (past_f > self.deadband_f / 2) & (locked_s <= 0) & self.usable
+            on, locked_s = on ^ switches, np.where(switches, self.lockout_s, locked_s)
+            count += on
+        return count / steps
+
     def _seconds_in(self, on: Bools | bool, temperature_f: Floats, setpoint_f: Floats) -> Floats:
         direction = np.where(on, self.sign, -self.sign)
         edge_f = setpoint_f + direction * self.deadband_f / 2

@@ -1,10 +1,11 @@
 """Ramping reserve: hours of changed load, from setpoints that follow a broadcast index (PNNL-28724, section 3.3)."""
 
+from math import ceil
+
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from gldcontrol.control import Floats, Ints, Setup
-from gldcontrol.errors import InputError
 from gldcontrol.services import response_curves
 from gldcontrol.services.service import Report, Turn
 from gldcontrol.services.span import Span
@@ -17,7 +18,7 @@ _FEWEST_STEPS_TO_REPAY = 3
 
 class RampingSettings(Span):
     request: Series
-    period: PositiveInt = 300
+    period: PositiveInt = 60
     recovery: NonNegativeInt = 3 * 3600
     feedback: bool = True
 
@@ -28,15 +29,12 @@ class RampingSettings(Span):
 class Ramping:
     def __init__(self, settings: RampingSettings, setup: Setup) -> None:
         self._settings, self._step_s = settings, setup.clock.step_s
-        if settings.period % self._step_s:
-            raise InputError(
-                f"controllers.{setup.name}.ramping.period: should be a multiple of time.step, {self._step_s} s"
-            )
+        self._period_s = ceil(settings.period / self._step_s) * self._step_s
         self._start_s, self._stop_s = settings.seconds("ramping", setup)
         self._end_s = setup.clock.stop_s
         self._request = setup.signal(settings.request) if isinstance(settings.request, str) else settings.request
         self._baseline = setup.signal("baseline_kw")
-        self._repay_h = max(settings.period, _FEWEST_STEPS_TO_REPAY * self._step_s) / 3600
+        self._repay_h = max(self._period_s, _FEWEST_STEPS_TO_REPAY * self._step_s) / 3600
         self._index = self._battery_kw = np.zeros(0)
         self._target_kw = self._aim_kw = self._owed_kwh = self._available_kw = 0.0
         self._next_s = self._recovered_s = setup.clock.start_s
@@ -77,11 +75,11 @@ class Ramping:
 
     def _coordinate(self, turn: Turn) -> None:
         """Each group's index meets its allocation, and a shift common to all of them meets the total."""
-        devices, groups, period_s = turn.thermostats, len(turn.signed_up), self._settings.period
+        devices, groups, period_s = turn.thermostats, len(turn.signed_up), self._period_s
         self._next_s, self._aim_kw = turn.step.time_s + period_s, float(turn.allocated_kw.sum())
         reach = devices.k.max(initial=0) or 1.0
         indices = np.linspace(-reach, reach, _CURVE_POINTS)
-        curves_kw = response_curves.flexibility_kw(indices, devices, groups, period_s)
+        curves_kw = response_curves.flexibility_kw(indices, devices, groups, period_s, self._step_s)
         baseline_kw = turn.baseline_kw.copy()
         for group in np.unique(turn.batteries.group):
             rows = turn.batteries.group == group

@@ -5,6 +5,8 @@ import numpy as np
 from gldcontrol.control import Floats
 from gldcontrol.services.devices import Thermostats
 
+_MOST_PREDICTED_STEPS = 10
+
 
 def setpoint_f(index: Floats, devices: Thermostats) -> Floats:
     """Figure 19: the occupant's own setpoint at index 0, and the ends of the comfort range at -k and k."""
@@ -12,11 +14,12 @@ def setpoint_f(index: Floats, devices: Thermostats) -> Floats:
     return devices.own_setpoint_f + share * (devices.comfort_setpoint_f(index < 0) - devices.own_setpoint_f)
 
 
-def flexibility_kw(indices: Floats, devices: Thermostats, groups: int, window_s: float) -> Floats:
-    """Figures 20 and 21: by group, the mean load in the coming window at each of the rising indices."""
-    on_s = devices.seconds_on(window_s, setpoint_f(indices[:, None], devices))
+def flexibility_kw(indices: Floats, devices: Thermostats, groups: int, period_s: int, step_s: int) -> Floats:
+    """Figures 20 and 21: by group, the mean load in the coming period at each of the rising indices."""
+    steps = min(period_s // step_s, _MOST_PREDICTED_STEPS)
+    share_on = devices.share_on(setpoint_f(indices[:, None], devices), period_s / steps, steps)
     by_group_kw = (devices.group == np.arange(groups)[:, None]) * devices.power_kw
-    return np.minimum.accumulate(by_group_kw @ np.nan_to_num(on_s).T / window_s, axis=1)
+    return np.minimum.accumulate(by_group_kw @ share_on.T, axis=1)
 
 
 def index_for(wanted_kw: float, indices: Floats, load_kw: Floats) -> float:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from gldcontrol.parameters import Parameter
+from gldcontrol.services.fast_settings import FrequencySettings, RegulationSettings
 from gldcontrol.services.ramping import RampingSettings
 from gldcontrol.services.service import SERVICES, ServiceName
 from gldcontrol.settings import ControllerSettings, Selection
@@ -32,6 +33,8 @@ class ServicesSettings(ControllerSettings):
     look_ahead: PositiveInt = 4 * 3600
     comfort_weight: NonNegativeFloat = 0.01
     groups: dict[str, GroupSettings] = {}
+    frequency: FrequencySettings | None = None
+    regulation: RegulationSettings | None = None
     ramping: RampingSettings | None = None
 
     @model_validator(mode="after")

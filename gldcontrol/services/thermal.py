@@ -34,8 +34,10 @@ def house(read: Readings, air_f: Floats, setpoint_f: Floats, power_kw: Floats, c
     """Equation 6a. Over minutes only the air moves, and over hours the building's mass moves with it."""
     ua, coupling, outdoor_f = read["UA"], read["mass_heat_coeff"], read["outdoor_temperature"]
     air, mass, mass_f = read["air_heat_capacity"], read["mass_heat_capacity"], read["mass_temperature"]
-    gains = read["internal_gain"] + read["solar_gain"]
-    to_mass = sum(read[f"{source}_gain"] * read[f"mass_{source}_gain_fraction"] for source in ("internal", "solar"))
+    # The engine counts the air conditioner among the internal gains.
+    internal, solar = read["internal_gain"] - read["heat_cool_gain"], read["solar_gain"]
+    gains = internal + solar
+    to_mass = internal * read["mass_internal_gain_fraction"] + solar * read["mass_solar_gain_fraction"]
     settles_off_f = (ua * outdoor_f + coupling * mass_f + gains - to_mass) / (ua + coupling)
     kwh_per_btu = power_kw / cooling_btu_per_h
     return Thermal(
