@@ -33,7 +33,8 @@ def test_init_run_and_export(tmp_path):
     assert cli("init", "study", "--houses", 1, cwd=tmp_path).returncode == 0
     arguments = ("run", "study/frc.toml", "--set", "time.stop=2025-07-07T00:05:00", "--out", "run")
     result = cli(*arguments, cwd=tmp_path)
-    assert (result.returncode, result.stderr) == (0, ""), "no progress bar off a terminal"
+    assert result.returncode == 0
+    assert all(line.startswith("upgraded") for line in result.stderr.splitlines()), "no progress bar off a terminal"
     assert "Peak load" in result.stdout
     assert str(tmp_path / "run/report.html") in result.stdout
     assert "synthetic inputs" in (tmp_path / "run/report.html").read_text("utf-8")

@@ -31,7 +31,7 @@ def test_a_client_finds_reads_writes_steps_and_shuts_down(model, tmp_path):
 
         described = requests.get(f"{url}{API}/model", timeout=30).json()
         assert described["time_s"] == START_S
-        assert {name: parent for name, _, _, parent, _ in described["objects"]}["b1"] == "inv1"
+        assert {name: parent for name, _, _, parent, *_ in described["objects"]}["b1"] == "inv1"
         missing = post("missing", {"addresses": {"override": ["h1", "m1", "nobody"]}})
         assert missing == {"addresses": {"override": ["m1", "nobody"]}}
 

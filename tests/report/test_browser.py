@@ -45,9 +45,9 @@ READER = """<script>(async () => {
 def bid(step, readings, recorder, time_s):
     if step % 5 == 0:
         bids = {"side": ["buy", "buy", "sell"], "price_usd_per_kwh": [0.3, 0.05, 0.1], "quantity_kw": [2.0, 3.0, 4.0]}
-        recorder.add_rows(f"{MARKUP}_bids", time_s, bids)
+        recorder.add_rows("a&amp;%{x}_bids", time_s, bids)
         clearing = {"price_usd_per_kwh": 0.1, "quantity_kw": 2.0, "congested": False, "feeder": "m", "limit_kw": 4.0}
-        recorder.add_rows(f"{MARKUP}_clearings", time_s, clearing)
+        recorder.add_rows("a&amp;%{x}_clearings", time_s, clearing)
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def browsed(write_run, tmp_path_factory):
 def test_every_chart_is_drawn(browsed):
     assert all(browsed["marks"])
     wanted = {"Real power into the feeder", "Prices", "Voltage at the meters", "Indoor air", "Battery power"}
-    assert wanted | {"Bill of each meter", f"Bids in {MARKUP}", "Net power"} <= set(browsed["titles"])
+    assert wanted | {"Bill of each meter", "Bids in a&amp;%{x}", "Net power"} <= set(browsed["titles"])
     assert browsed["firstTime"] == "2017-07-06 00:01:00", "the run's zone, and not the reader's"
 
 
