@@ -103,6 +103,8 @@ def test_the_feeders_scaled_change_is_load():
     table = one_area(areas={"a": {"demand_mw": 600, "feeder_scale": 100}}, events=[], damping=0)
     whole = simulate(table, 3, feeder_kw=series(START, [0, 500, 400, 400], 1))["interconnection"]
     assert whole.frequency_hz.tolist() == pytest.approx([60, 60, 60.06, 60.12])
+    later = simulate(table | {"feeders_from": "2017-07-06T12:00:02"}, 3, feeder_kw=series(START, [0, 500, 400, 300], 1))
+    assert later["interconnection"].frequency_hz.tolist() == pytest.approx([60, 60, 60, 60.06])
 
 
 @pytest.mark.parametrize(("load_mw", "side"), [(300, "minimum_frequency of 57"), (-300, "maximum_frequency of 63")])

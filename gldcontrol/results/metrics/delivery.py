@@ -1,6 +1,7 @@
 """What each grid service was asked for, and what the engine measured against the baseline."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,20 +31,24 @@ class Delivery:
     delivered_kw: Floats
     baseline_kw: Floats
 
-    @property
+    @cached_property
     def band_kw(self) -> Floats:
         return TOLERANCE * np.abs(self.reserve_kw)
 
-    @property
+    @cached_property
     def error_kw(self) -> Floats:
         return self.delivered_kw - self.target_kw
 
-    @property
+    @cached_property
     def given_kw(self) -> Floats:
         """Delivered power in the direction that was asked for."""
         return np.sign(self.target_kw) * self.delivered_kw
 
-    @property
+    @cached_property
+    def within(self) -> Bools:
+        return np.abs(self.error_kw) <= self.band_kw
+
+    @cached_property
     def called(self) -> Bools:
         """Where doing nothing would miss the band."""
         return self.active & (np.abs(self.target_kw) > self.band_kw)

@@ -83,19 +83,17 @@ def _scores(name: str, d: Delivery) -> dict[str, float]:
     if not events:
         raise Absent("nothing beyond the tolerance band was requested")
     error_kw, band_kw, asked_kw, given_kw = d.error_kw, d.band_kw, np.abs(d.target_kw), d.given_kw
-    called, within = d.called, np.abs(error_kw) <= band_kw
+    called = d.called
     able = (d.available_kw >= np.abs(d.reserve_kw) - band_kw) & (np.abs(d.shortfall_kw) <= band_kw)
     counted, settled = d.active.copy(), np.zeros_like(d.active)
     timings, provided_kw, held_steps, of_reserve, of_request = [], [0.0], [0], [], []
     for event in events:
         first = event[called[event]][0]
-        timings.append(_timing_s(d, event[event >= first], within))
-        allowed_steps = (column.response_time_s + column.ramp_time_s) // d.step_s
-        ramped = int(min(_first(within, event[event >= first]), first + allowed_steps, event[-1] + 1))
-        counted[first:ramped] = False
+        timings.append(_timing_s(d, event[event >= first]))
+        counted[event[event >= first]] = False
         held = 0
-        for window in _windows(event[event >= ramped], max(1, column.window_s // d.step_s)):
-            settled[window] = True
+        for window in _windows(column, d, event):
+            settled[window] = counted[window] = True
             off_kw, tolerated_kw = abs(error_kw[window].mean()), band_kw[window].mean()
             held = held + len(window) if off_kw <= tolerated_kw else 0
             held_steps.append(held)
@@ -130,7 +128,7 @@ def _events(name: str, d: Delivery) -> list[Ints]:
     return [steps for steps in runs if called[steps].any()]
 
 
-def _timing_s(d: Delivery, steps: Ints, within: Bools) -> tuple[float, float]:
+def _timing_s(d: Delivery, steps: Ints) -> tuple[float, float]:
     """The response time and ramp time of an event, given from its first call."""
     responded = _first(d.given_kw >= d.band_kw / 2, steps)
     if math.isinf(responded):
@@ -138,7 +136,7 @@ def _timing_s(d: Delivery, steps: Ints, within: Bools) -> tuple[float, float]:
     asked_kw = np.abs(d.target_kw)
     # A request that grows slowly is met at once while it is small, so its peak is timed too.
     peaked = max(responded, _first(asked_kw >= asked_kw[steps].max() - d.band_kw, steps))
-    ramp_steps = max(_first(within, steps[steps >= since]) - since for since in (responded, peaked))
+    ramp_steps = max(_first(d.within, steps[steps >= since]) - since for since in (responded, peaked))
     return (responded - steps[0] + 1) * d.step_s, ramp_steps * d.step_s
 
 
@@ -147,8 +145,17 @@ def _first(condition: Bools, steps: Ints) -> float:
     return float(found[0]) if len(found) else math.inf
 
 
-def _windows(steps: Ints, size: int) -> list[Ints]:
-    """Consecutive windows. What is left over joins the last."""
+def windows(name: str, d: Delivery) -> list[Ints]:
+    """The steps of each window over which the service is judged."""
+    return [window for event in _events(name, d) for window in _windows(COLUMNS[name], d, event)]
+
+
+def _windows(column: Column, d: Delivery, event: Ints) -> list[Ints]:
+    """Consecutive windows after the initial ramp. What is left over joins the last."""
+    first = event[d.called[event]][0]
+    allowed_steps = (column.response_time_s + column.ramp_time_s) // d.step_s
+    steps = event[event >= min(_first(d.within, event[event >= first]), first + allowed_steps)]
+    size = max(1, column.window_s // d.step_s)
     edges = [*range(0, max(1, len(steps) - size + 1), size), len(steps)]
     return [steps[start:stop] for start, stop in pairwise(edges) if stop > start]
 

@@ -38,14 +38,18 @@ class Interconnection:
             if time_s > last_s:
                 setup.warn(f"{where} is after the last step, {clock.label(last_s)}, and will not happen")
             self._events.setdefault(time_s, []).append(event)
+        since = self._settings.feeders_from
+        # On stock, the reading at the start time comes before the first solution.
+        self._feeders_from_s = max(instant(since, clock.zone) if since else 0, clock.start_s + clock.step_s)
         if self._scales.any():
             setup.require("feeder_kw")
+            if since and self._feeders_from_s >= clock.stop_s:
+                setup.warn(f"controllers.{setup.name}.feeders_from is after the last step, so the loop stays open")
         return Ports(signals=["frequency"], tables=_TABLES if self._settings.ties else _TABLES[:-1])
 
     def step(self, step: Step) -> dict[str, Any]:
         system = self._system
-        # On stock, the reading at the start time comes before the first solution.
-        if self._scales.any() and step.time_s > self._setup.clock.start_s:
+        if self._scales.any() and step.time_s >= self._feeders_from_s:
             self._take_load(step.signals["feeder_kw"])
         courses, event_rates = [], []
         for time_s in sorted({step.time_s, *(due_s for due_s in self._events if due_s < step.time_s)}):

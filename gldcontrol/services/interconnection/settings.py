@@ -55,6 +55,7 @@ class InterconnectionSettings(ControllerSettings):
     maximum_frequency: float | None = None
     frequency_bounds: Literal["NONE", "SOFT", "HARD"] = "SOFT"
     damping: float = Field(default=1, ge=0)
+    feeders_from: datetime | None = None
     areas: dict[str, Area] = Field(min_length=1)
     generators: dict[str, Generator] = Field(min_length=1)
     ties: list[tuple[str, str]] = []

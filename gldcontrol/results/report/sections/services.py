@@ -6,9 +6,9 @@ import numpy as np
 
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
-from gldcontrol.results.metrics.delivery import delivery, service_names
+from gldcontrol.results.metrics.delivery import Delivery, delivery, service_names
 from gldcontrol.results.metrics.readings import Absent
-from gldcontrol.results.metrics.services import COLUMNS, ROWS, STRICTER, TITLES, shown
+from gldcontrol.results.metrics.services import COLUMNS, ROWS, STRICTER, TITLES, shown, windows
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Page, Section, Trace
 from gldcontrol.results.report.series import drawable
@@ -26,14 +26,36 @@ def section(page: Page) -> Section | None:
     charts = [frequency] if frequency.traces else []
     if not names:
         return Section("Frequency", "The frequency that the controllers saw at each step.", charts) if charts else None
-    powers = [page.chart(f"{n.capitalize()} service", "Change of load (kW)", partial(_power, n)) for n in names]
+    powers = []
+    for name in names:
+        title = name.capitalize()
+        powers.append(page.chart(f"{title}: target and delivered", "Change of load (kW)", partial(_power, name)))
+        powers.append(page.chart(f"{title}: delivered less target", "Error (kW)", partial(_error, name), height_px=200))
     return Section("Grid services", _TEXT, powers + charts, tables=[_scores(page, name) for name in names])
 
 
-def _power(name: str, case: Case) -> list[Trace]:
+def _delivery(name: str, case: Case) -> Delivery:
     if name not in service_names(case):
         raise Absent("it does not have this service")
-    d = delivery(case, name)
+    return delivery(case, name)
+
+
+def _error(name: str, case: Case) -> list[Trace]:
+    d = _delivery(name, case)
+    judged_kw = np.full(len(d.times_s), np.nan)
+    for window in windows(name, d):
+        judged_kw[window] = d.error_kw[window].mean()
+    series = np.column_stack([d.band_kw * d.active, np.where(d.active, d.error_kw, np.nan), judged_kw])
+    x, (band, each, judged) = drawable(case, [(d.times_s, series)])
+    return [
+        Trace("tolerance", x, band, "band", low=-band),
+        Trace("each step", x, each, "faint"),
+        Trace("as judged", x, judged, "steps"),
+    ]
+
+
+def _power(name: str, case: Case) -> list[Trace]:
+    d = _delivery(name, case)
     band_kw = np.where(d.active, d.band_kw, np.nan)
     series = np.column_stack([d.target_kw - band_kw, d.target_kw + band_kw, d.target_kw, d.delivered_kw])
     x, (low, high, target, delivered) = drawable(case, [(d.times_s, series)])
