@@ -47,7 +47,9 @@ class Services:
         tables = {"allocations": self._allocate(now)} if fresh else {}
         orders, reports = Orders(thermostats, batteries), {}
         for number, service in self._services.items():
-            share = self._fleet.signed_up[number], self._allocated_kw[number], self._baseline_kw
+            # A request may vary within a period, and then the groups keep their proportions.
+            scale = self._request_kw[number, now] / (self._planned_kw[number] or 1)
+            share = self._fleet.signed_up[number], self._allocated_kw[number] * scale, self._baseline_kw
             others_kw = float(self._targets_kw.sum() - self._targets_kw[number])
             reports[number] = service.step(Turn(step, thermostats, batteries, orders, *share, fresh, others_kw))
         self._targets_kw[list(reports)] = [report.target_kw for report in reports.values()]
@@ -64,6 +66,7 @@ class Services:
         mean_kw = np.add.reduceat(request_kw, firsts, axis=1) / steps
         plan = allocate(batteries, self._fleet.signed_up, mean_kw, steps * step_s / 3600, settings.comfort_weight)
         self._allocated_kw, self._shortfall_kw = plan.power_kw[:, :, 0], plan.shortfall_kw[:, 0]
+        self._planned_kw = mean_kw[:, 0]
         for number in set(np.flatnonzero(self._shortfall_kw).tolist()) - self._warned:
             self._warned.add(number)
             self._setup.warn(

@@ -6,8 +6,6 @@ import numpy as np
 
 from gldcontrol.control import Bools, Floats, Ints
 
-_MOST_SWITCHES = 4
-
 
 @dataclass(frozen=True)
 class Thermostats:
@@ -57,20 +55,6 @@ class Thermostats:
     def can_switch(self) -> Bools:
         """Which could change state now: not locked out, and not undone by a comfort limit within the next lockout."""
         return self.usable & (self.locked_s <= 0) & (self.seconds_held(~self.on) > self.lockout_s)
-
-    def seconds_on(self, window_s: float, setpoint_f: Floats | None = None) -> Floats:
-        """How long each will run in the coming window. `setpoint_f` may hold a row for each of several cases."""
-        setpoint_f = self.setpoint_f if setpoint_f is None else setpoint_f
-        on, temperature_f, locked_s = self.on, self.temperature_f, self.locked_s
-        left_s, on_s = np.full(setpoint_f.shape, float(window_s)), np.zeros(setpoint_f.shape)
-        for _ in range(_MOST_SWITCHES):
-            stay_s = np.minimum(np.maximum(self._seconds_in(on, temperature_f, setpoint_f), locked_s), left_s)
-            on_s, left_s = on_s + on * stay_s, left_s - stay_s
-            settles_f = np.where(on, self.settles_on_f, self.settles_off_f)
-            temperature_f = settles_f + (temperature_f - settles_f) * np.exp(-self.rate_per_s * stay_s)
-            on, locked_s = ~on, self.lockout_s
-        # A device that cycles faster than that keeps its duty for the rest of the window.
-        return on_s * window_s / np.maximum(window_s - left_s, 1e-9)
 
     def share_on(self, setpoint_f: Floats, step_s: float, steps: int) -> Floats:
         """At what share of the coming readings each will be on. `setpoint_f` may have a row for each of many cases."""

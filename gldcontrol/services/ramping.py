@@ -105,7 +105,7 @@ class Ramping:
         """The members' load at which the feeder would follow its baseline in the coming period."""
         devices, batteries, step = turn.thermostats, turn.batteries, turn.step
         members_kw = devices.power_kw[devices.on & turn.signed_up[devices.group]].sum()
-        members_kw += (batteries.drawn_kw * turn.signed_up[batteries.group]).sum()
+        members_kw += ((batteries.drawn_kw - turn.orders.battery_kw) * turn.signed_up[batteries.group]).sum()
         coming_s = np.arange(step.time_s, min(self._next_s, self._end_s), self._step_s) + self._step_s
         rest_kw = step.signals["feeder_kw"] - turn.others_kw - members_kw
         return float(np.mean(self._baseline.at(coming_s)) - rest_kw)
