@@ -5,8 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from gldcontrol.parameters import Parameter
-from gldcontrol.services.fast_settings import FrequencySettings, RegulationSettings
+from gldcontrol.services.frequency import FrequencySettings
 from gldcontrol.services.ramping import RampingSettings
+from gldcontrol.services.regulation import RegulationSettings
 from gldcontrol.services.service import SERVICES, ServiceName
 from gldcontrol.settings import ControllerSettings, Selection
 

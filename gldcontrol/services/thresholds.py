@@ -4,6 +4,8 @@ import numpy as np
 
 from gldcontrol.control import Floats, Ints
 
+_RIVALS = 16
+
 
 def droop(frequency_hz: float, under_hz: tuple[float, float], over_hz: tuple[float, float]) -> float:
     """The change of load that a frequency asks for, from -1 to 1 of the reserve (figure 8)."""
@@ -16,27 +18,24 @@ def prioritised(fitness: Floats, tie_break: Floats) -> Ints:
     return order[fitness[order] > 0]
 
 
-def committed(order: Ints, power_kw: Floats, wanted_kw: float) -> Ints:
-    """The first devices of an order, whose power comes closest to what is wanted (eq. 16, 23).
-
-    The last place goes to the device that best fills the remainder, which keeps the equations' error small.
-    """
-    total_kw = np.cumsum(power_kw[order])
-    count = int(np.searchsorted(total_kw, wanted_kw, side="right"))
-    if count == len(order):
-        return order
-    remainder_kw = wanted_kw - (total_kw[count - 1] if count else 0)
-    misses_kw = np.abs(power_kw[order[count:]] - remainder_kw)
-    best = int(np.argmin(misses_kw))
-    return np.append(order[:count], order[count + best]) if misses_kw[best] < remainder_kw else order[:count]
-
-
-def thresholds(power_kw: Floats, reserve_kw: float) -> Floats:
-    """The share of the reserve at which each device of an order switches (eq. 9, 10).
+def thresholds_kw(power_kw: Floats) -> Floats:
+    """The request at which each device of an order switches (eq. 9, 10). `droop` maps frequencies to requests.
 
     The paper's staircase lies under the droop line. This one is half a device earlier, and so centred on it.
     """
-    return (np.cumsum(power_kw) - power_kw / 2) / reserve_kw
+    return np.cumsum(power_kw) - power_kw / 2
+
+
+def called(order: Ints, power_kw: Floats, wanted_kw: float) -> Ints:
+    """The devices of an order whose thresholds a request has passed (eq. 16, 23).
+
+    The last place goes to whichever of the next few best fills the remainder, which keeps the equations' error small.
+    """
+    count = int(np.searchsorted(thresholds_kw(power_kw[order]), wanted_kw))
+    if not count:
+        return order[:0]
+    first, rivals = order[: count - 1], order[count - 1 :][:_RIVALS]
+    return np.append(first, rivals[np.argmin(abs(power_kw[first].sum() + power_kw[rivals] - wanted_kw))])
 
 
 def rising_and_falling(change: float) -> tuple[float, float]:

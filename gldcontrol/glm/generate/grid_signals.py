@@ -7,7 +7,7 @@ from gldcontrol.glm.generate.draws import Draws
 from gldcontrol.glm.generate.spec import START
 
 _EVENING = START + timedelta(hours=20)
-_EVENTS_HZ = {240: -0.2, 480: 0.2}
+_EVENTS_HZ = {250: 0.2, 430: -0.2}
 """The size of each event, by its second."""
 
 
@@ -30,7 +30,7 @@ def frequency_csv(seed: int = 1) -> str:
         60 + draws.between(-0.002, 0.002, 4) + sum(hz * _event(second - at_s) for at_s, hz in _EVENTS_HZ.items())
         for second in range(661)
     ]
-    title = "Synthetic grid frequency in Hz, from no real grid. Generation is lost at 20:04, and load at 20:08."
+    title = "Synthetic grid frequency in Hz, from no real grid. Load is lost at 20:04:10, generation at 20:07:10."
     return _csv(title, values, 1)
 
 

@@ -1,0 +1,53 @@
+"""Frequency response: load that follows a droop curve within a second (PNNL-28724, section 3.1)."""
+
+from math import isfinite
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from gldcontrol.control import Setup
+from gldcontrol.errors import InputError
+from gldcontrol.services.reserve import Reserve, ReserveSettings
+from gldcontrol.services.service import Report, Turn
+from gldcontrol.services.thresholds import droop
+
+_PLAUSIBLE_HZ = 5
+"""From the middle of the deadband. No grid runs further away."""
+
+
+class FrequencySettings(ReserveSettings):
+    signal: str = "frequency"
+    under: tuple[PositiveFloat, PositiveFloat] = (59.7, 59.995)
+    over: tuple[PositiveFloat, PositiveFloat] = (60.005, 60.3)
+
+    @model_validator(mode="after")
+    def _ranges_in_order(self) -> Self:
+        if not self.under[0] < self.under[1] <= self.over[0] < self.over[1]:
+            raise ValueError("under and over should rise, as in under = [59.7, 59.995] and over = [60.005, 60.3]")
+        return self
+
+    def service(self, setup: Setup) -> "FrequencyResponse":
+        return FrequencyResponse(self, setup)
+
+
+class FrequencyResponse(Reserve):
+    def __init__(self, settings: FrequencySettings, setup: Setup) -> None:
+        super().__init__(settings, "frequency", setup)
+        self._settings, key = settings, f"controllers.{setup.name}.frequency"
+        setup.require(settings.signal)
+        if signal := setup.signals.get(settings.signal):
+            usual_hz, nominal_hz = np.median(signal.values), (settings.under[1] + settings.over[0]) / 2
+            if abs(usual_hz - nominal_hz) > _PLAUSIBLE_HZ:
+                raise InputError(
+                    f"{key}: {signal.source} is around {usual_hz:.4g}, and the droop curve around {nominal_hz:.4g} Hz: "
+                    "give the frequency itself in Hz, or set under and over"
+                )
+        if self._step_s > 1:
+            setup.warn(f"{key}: a response within 2 s needs time.step = 1, and it is {self._step_s}")
+
+    def step(self, turn: Turn) -> Report:
+        frequency_hz, settings = turn.step.signals[self._settings.signal], self._settings
+        share = droop(frequency_hz, settings.under, settings.over) if isfinite(frequency_hz) else 0.0
+        target_kw = share * settings.reserve if self._active(turn) else 0.0
+        return self._on_their_own(turn, target_kw, resting=not target_kw)

@@ -1,0 +1,76 @@
+"""Regulation: load that follows the operator's four-second signal (PNNL-28724, section 3.2)."""
+
+from math import isfinite
+
+import numpy as np
+
+from gldcontrol.control import Bools, Setup
+from gldcontrol.errors import InputError
+from gldcontrol.services.devices import Thermostats
+from gldcontrol.services.fitness import availability
+from gldcontrol.services.reserve import Reserve, ReserveSettings, battery_part_kw, battery_room_kw, enrolled_batteries
+from gldcontrol.services.service import Report, Turn
+from gldcontrol.services.thresholds import called, prioritised, rising_and_falling
+
+_WINDOW_S = 300
+
+
+class RegulationSettings(ReserveSettings):
+    signal: str = "regulation"
+    feedback: bool = True
+
+    def service(self, setup: Setup) -> "Regulation":
+        return Regulation(self, setup)
+
+
+class Regulation(Reserve):
+    def __init__(self, settings: RegulationSettings, setup: Setup) -> None:
+        super().__init__(settings, "regulation", setup)
+        self._settings, self._baseline, self._battery_kw = settings, setup.signal("baseline_kw"), 0.0
+        setup.require(settings.signal)
+        if (signal := setup.signals.get(settings.signal)) and (beyond := abs(signal.values) > 1).any():
+            when = setup.clock.label(int(signal.starts_s[beyond][0]))
+            raise InputError(
+                f"controllers.{setup.name}.regulation: {signal.source} has {signal.values[beyond][0]:g} at {when}: "
+                "scale the signal to run from -1 to 1, and give its size in kW as reserve"
+            )
+
+    def step(self, turn: Turn) -> Report:
+        active, signals = self._active(turn), turn.step.signals
+        share = float(np.clip(np.nan_to_num(signals[self._settings.signal]), -1, 1))
+        target_kw = share * self._reserve_kw if active else 0.0
+        if not self._settings.feedback:
+            return self._on_their_own(turn, target_kw, resting=not active)
+        self._gain.observe(turn)
+        aim_kw = float(self._baseline.at(turn.step.time_s + self._step_s)) + turn.others_kw + target_kw
+        if not active or not isfinite(change_kw := (aim_kw - signals["feeder_kw"]) / self._gain.value):
+            return self._report(turn, target_kw, np.zeros(2))
+        return self._steer(turn, target_kw, change_kw)
+
+    def _steer(self, turn: Turn, target_kw: float, change_kw: float) -> Report:
+        """Change the load by so much. Every device is held, so that none switches unforeseen within the step."""
+        devices, room_kw, wanted_kw = turn.thermostats, battery_room_kw(turn), target_kw / self._gain.value
+        enrolled = turn.signed_up[devices.group] & turn.orders.free & devices.usable
+        free = enrolled & devices.can_switch()
+        due = (devices.seconds_left(devices.on) <= self._step_s) & (devices.locked_s <= 0) & turn.orders.free
+        on = devices.on ^ (due & (free | ~enrolled))
+        free &= ~due | (devices.seconds_held(devices.on) > self._step_s)
+        change_kw += self._battery_kw - devices.power_kw @ (1.0 * on - devices.on)
+        final = on ^ _fittest(devices, on, free, change_kw - battery_part_kw(turn, wanted_kw))
+        turn.orders.hold(on=enrolled & final, off=enrolled & ~final)
+        rest_kw = change_kw - devices.power_kw @ (1.0 * final - on)
+        self._battery_kw = turn.orders.draw(rest_kw, enrolled_batteries(turn))
+        given_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
+        return self._report(turn, target_kw, room_kw + np.array([free_kw @ on - given_kw, free_kw @ ~on + given_kw]))
+
+
+def _fittest(devices: Thermostats, on: Bools, free: Bools, change_kw: float) -> Bools:
+    """The devices to switch: those that their own thermostats will then leave alone for longest (eq. 22, 23)."""
+    rise_kw, fall_kw = rising_and_falling(change_kw)
+    able = free & (on == (fall_kw < 0))
+    stays = availability(able, devices.seconds_left(~on), devices.locked_s, devices.lockout_s, _WINDOW_S)
+    # Last come those that would have to leave their deadband, the furthest from a comfort limit first.
+    need = np.where(on, 1, -1) * devices.sign * (devices.temperature_f - devices.setpoint_f) / devices.deadband_f
+    chosen = np.zeros_like(able)
+    chosen[called(prioritised((1 + stays) * able, need), devices.power_kw, rise_kw - fall_kw)] = True
+    return chosen
