@@ -135,3 +135,8 @@ def test_bounds(load_mw, side):
 def test_bad_input(table, problem):
     with pytest.raises(InputError, match=problem):
         simulate(table, 1)
+
+
+def test_frequency_has_one_source():
+    with pytest.raises(InputError, match="both give the frequency"):
+        simulate(one_area(), 1, frequency=series(START, [60]))

@@ -25,6 +25,8 @@ class Interconnection:
         self._flow_factors = flow_factors(ends.reshape(-1, 2), len(settings.areas))
 
     def setup(self, setup: Setup) -> Ports:
+        if "frequency" in setup.signals:
+            raise InputError(f"controllers.{setup.name} and signals.frequency both give the frequency: remove one")
         self._setup, self._system, self._time_s = setup, System(self._settings), setup.clock.start_s
         self._first_kw: float | None = None
         self._warned: set[str] = set()
