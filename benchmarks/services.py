@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import gldcontrol
 from gldcontrol.glm.generate.feeder import feeder_glm
+from gldcontrol.glm.generate.grid_signals import frequency_csv, regulation_csv
 from gldcontrol.glm.generate.spec import START, FeederSpec
 from gldcontrol.glm.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
@@ -46,7 +47,21 @@ def ramping(load_kw: float, folder: Path) -> dict[str, Any]:
     }
 
 
+def frequency(load_kw: float, folder: Path) -> dict[str, Any]:
+    """The example's loss of generation, which calls for up to 12 % of the load."""
+    (folder / "frequency.csv").write_text(frequency_csv())
+    keys = {"signals.frequency": "frequency.csv", "controllers.services.frequency.reserve": 0.15 * load_kw}
+    return keys | {"controllers.services.allocation_period": 60}
+
+
+def regulation(load_kw: float, folder: Path) -> dict[str, Any]:
+    (folder / "regulation.csv").write_text(regulation_csv())
+    return {"signals.regulation": "regulation.csv", "controllers.services.regulation.reserve": 0.1 * load_kw}
+
+
 CASES = [
+    Case("frequency", "0.21", step_s=1, lead_s=300, start=at(20, 7), stop=at(20, 10), keys=frequency),
+    Case("regulation", "1.46", step_s=4, lead_s=240, start=at(20, 4), stop=at(20, 35), keys=regulation),
     Case("ramping", "< 5", step_s=60, lead_s=900, start=at(16), stop=at(20), keys=ramping),
 ]
 
