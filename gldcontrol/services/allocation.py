@@ -1,7 +1,7 @@
 """The coordinator's linear program (PNNL-28724, equations 5a to 5g)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def allocate(
     carried, asked, free = carried_kwh.ravel(), request_kw.ravel(), np.inf
     low_kwh, high_kwh, low_kw, high_kw = np.repeat([low_kwh, high_kwh, low_kw, high_kw], periods, axis=1)
     # Columns: e, r, m, x, the energy margin of 5d, |x|, each request's error, epsilon.
-    rows = [
+    rows: list[tuple[list[Any], Any, Any]] = [
         ([None, None, -charge, step, None, None, None, None], carried, carried),  # 5b
         ([one, one, one, None, None, None, None, None], -free, high_kw),  # 5c
         ([-one, -one, one, None, None, None, None, None], low_kw, free),

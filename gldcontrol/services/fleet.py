@@ -1,7 +1,7 @@
 """All groups of one controller, joined into one population."""
 
 from dataclasses import fields, replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _DEFAULT_GROUPS = {
     "water_heaters": GroupSettings(device="water_heater"),
     "batteries": GroupSettings(device="battery"),
 }
-_View = TypeVar("_View", Thermostats, Batteries)
+_View = TypeVar("_View", bound=Thermostats | Batteries)
 
 
 class Fleet:
@@ -50,7 +50,7 @@ class Fleet:
         return self._thermostats, self._batteries
 
     def commands(self, orders: Orders) -> dict[str, Array]:
-        commands = {}
+        commands: dict[str, Array] = {}
         for number, (name, group) in enumerate(self.groups.items()):
             if isinstance(group, BatteryGroup):
                 own = group.commands(orders.battery_kw[self._batteries.group == number])
@@ -64,7 +64,7 @@ class Fleet:
 def _joined(kind: type[_View], views: list[Thermostats | Batteries]) -> _View:
     parts = [view for view in views if isinstance(view, kind)]
     columns: dict[str, Array] = {}
-    for column in fields(kind):
-        nothing = np.empty(0, {"group": int, "usable": bool, "on": bool}.get(column.name, float))
-        columns[column.name] = np.concatenate([nothing, *(getattr(part, column.name) for part in parts)])
-    return kind(**columns)
+    for name in (column.name for column in fields(kind)):
+        nothing: Array = np.empty(0, {"group": int, "usable": bool, "on": bool}.get(name, float))
+        columns[name] = np.concatenate([nothing, *(getattr(part, name) for part in parts)])
+    return cast(_View, kind(**columns))
