@@ -1,7 +1,7 @@
 """All groups of one controller, joined into one population."""
 
 from dataclasses import fields, replace
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -67,4 +67,4 @@ def _joined(kind: type[_View], views: list[Thermostats | Batteries]) -> _View:
     for name in (column.name for column in fields(kind)):
         nothing: Array = np.empty(0, {"group": int, "usable": bool, "on": bool}.get(name, float))
         columns[name] = np.concatenate([nothing, *(getattr(part, name) for part in parts)])
-    return cast(_View, kind(**columns))
+    return kind(**columns)
