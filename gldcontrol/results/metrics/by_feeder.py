@@ -1,41 +1,67 @@
 """The figures of each feeder, in a run that has several."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from copy import copy
 
 import numpy as np
 
+from gldcontrol.control import Array, Floats
 from gldcontrol.population import FEEDER, Catalog, Entry
 from gldcontrol.results import probes
-from gldcontrol.results.metrics.feeder import energy_by_step_kwh, feeder_kw
-from gldcontrol.results.metrics.readings import Absent, total_kva
+from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.feeder import head_counters_kw
+from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.network import Network
+from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 
 
 def by_feeder(run: Reader, sheet: Sheet) -> None:
     """A figure that a feeder's readings cannot give is an empty cell."""
+    networks = _networks(run)
+    step_h = run.clock.step_s / 3600
+
+    def give(column: str, figures: Mapping[str, float]) -> None:
+        sheet.table("feeders", list(figures), **{column: list(figures.values())})
+
+    give("houses", {name: len(network.catalog.of_kind("house")) for name, network in networks.items()})
+    fed = {name: network for name, network in networks.items() if network.swings}
+    with suppress(Absent):
+        heads = {name: [term for term in probes.head_power(net) if term.factor.real] for name, net in fed.items()}
+        power_kw = _sums_kw(run, heads, flows_kva)
+        give("peak_kw", {name: np.fmax.reduce(series) for name, series in power_kw.items()})
+        give("min_kw", {name: np.fmin.reduce(series) for name, series in power_kw.items()})
+        counters = {name: probes.head_energy(network) for name, network in fed.items()}
+        counted_kw = _sums_kw(run, counters, lambda run, terms: [head_counters_kw(run, terms)])
+        give("energy_kwh", {name: series.sum() * step_h for name, series in (power_kw | counted_kw).items()})
+        links = {name: probes.losses(network) for name, network in fed.items()}
+        give("losses_kwh", {name: 0.0 for name, terms in links.items() if not terms})
+        give("losses_kwh", {name: series.sum() * step_h for name, series in _sums_kw(run, links, flows_kva).items()})
+
+
+def _networks(run: Reader) -> dict[str, Network]:
     entries: dict[str, list[Entry]] = defaultdict(list)
     for entry in run.catalog.rows():
         if FEEDER in entry.settings:
             entries[entry.settings[FEEDER]].append(entry)
-    for name, own in entries.items():
-        part = _restricted(run, Catalog(own))
-        figures: dict[str, float] = {"houses": len(part.catalog.of_kind("house"))}
-        with suppress(Absent):
-            power_kw = feeder_kw(part)
-            figures |= {"peak_kw": np.fmax.reduce(power_kw), "min_kw": np.fmin.reduce(power_kw)}
-        with suppress(Absent):
-            figures["energy_kwh"] = energy_by_step_kwh(part).sum()
-            figures["losses_kwh"] = total_kva(part, probes.losses(part.network)).real.sum() * run.clock.step_s / 3600
-        sheet.table("feeders", [name], **{key: [value] for key, value in figures.items()})
+    catalogs = {name: Catalog(own) for name, own in entries.items()}
+    return {
+        name: Network(catalog, run.houses.take(np.array([house in catalog for house in run.houses.house], bool)))
+        for name, catalog in catalogs.items()
+    }
 
 
-def _restricted(run: Reader, catalog: Catalog) -> Reader:
-    part = copy(run)
-    part.catalog = catalog
-    part.houses = run.houses.take(np.array([house in catalog for house in run.houses.house], bool))
-    part.network = Network(catalog, part.houses)
-    return part
+def _sums_kw(
+    run: Reader, terms: Mapping[str, list[Term]], flows: Callable[[Reader, list[Term]], Iterable[Array]]
+) -> dict[str, Floats]:
+    """The sum in each step for each feeder whose terms were all recorded, from one pass over the measurements."""
+    recorded = {prop: set(names) for prop, names in run.addresses(MEASUREMENTS).items()} if terms else {}
+    known = {n: own for n, own in terms.items() if own and all(t.name in recorded.get(t.property, ()) for t in own)}
+    if not known:
+        return {}
+    firsts = np.cumsum([0, *map(len, known.values())])[:-1]
+    chunks = flows(run, [term for own in known.values() for term in own])
+    sums_kw = np.concatenate([np.add.reduceat(chunk.real, firsts, axis=1) for chunk in chunks])
+    return dict(zip(known, sums_kw.T, strict=True))

@@ -47,7 +47,7 @@ def feeder(run: Reader, sheet: Sheet) -> None:
     into = None
     out_kwh = []
     with sheet.giving("feeder", "energy_kwh", balance):
-        into = energy_by_step_kwh(run)
+        into = _energy_by_step_kwh(run)
         sheet.total("feeder", energy_kwh=into.sum())
     with sheet.giving("feeder", "metered_kwh", balance):
         out_kwh.append(_metered_kwh(run, sheet))
@@ -77,18 +77,22 @@ def _counted(run: Reader, counters: list[Term]) -> Array:
     return np.asarray(total_kva(run, counters).real * _step_h(run))
 
 
-def energy_by_step_kwh(run: Reader) -> Array:
+def _energy_by_step_kwh(run: Reader) -> Array:
     recorded_times(run)
     if not (counters := probes.head_energy(run.network)):
         return feeder_kw(run) * _step_h(run)
-    energy_kwh = np.zeros(len(run.times_s) - 1)
-    for counter in counters:
-        gains_kwh = _counted(run, [counter])
-        if counter.property == probes.SUBSTATION_ENERGY:  # It stands still while any phase carries nothing.
-            sampled_kwh = _kva(run, [Term(probes.SUBSTATION_POWER, counter.name)]).real * _step_h(run)
-            gains_kwh = np.where(gains_kwh == 0, sampled_kwh, gains_kwh)
-        energy_kwh += gains_kwh
-    return energy_kwh
+    return np.asarray((head_counters_kw(run, counters) * _step_h(run)).sum(axis=1))
+
+
+def head_counters_kw(run: Reader, counters: list[Term]) -> Array:
+    """The mean power that each SWING bus counted, as steps by counters."""
+    power_kw = np.concatenate(list(flows_kva(run, counters))).real
+    # A substation's counter stands still while any phase carries nothing.
+    if columns := [column for column, term in enumerate(counters) if term.property == probes.SUBSTATION_ENERGY]:
+        samples = [Term(probes.SUBSTATION_POWER, counters[column].name) for column in columns]
+        sampled_kw = np.concatenate(list(flows_kva(run, samples))).real
+        power_kw[:, columns] = np.where(power_kw[:, columns] == 0, sampled_kw, power_kw[:, columns])
+    return power_kw
 
 
 def _metered_kwh(run: Reader, sheet: Sheet) -> float:
