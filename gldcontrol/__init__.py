@@ -1,4 +1,4 @@
-"""Control the houses of a GridLAB-D feeder. The names in `__all__` are the public API; the submodules are not."""
+"""Control the houses of a GridLAB-D feeder. The public API is what docs/api.md lists; all else is private."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -7,12 +7,37 @@ from gldcontrol.errors import GldcontrolError, InputError, RunError
 
 if TYPE_CHECKING:
     from gldcontrol.api import load, run
+    from gldcontrol.control import Controller, Points, Ports, Setup, Step
+    from gldcontrol.parameters import Parameter
     from gldcontrol.results.run import Run
+    from gldcontrol.settings import ControllerSettings, InputPath
 
-__all__ = ["GldcontrolError", "InputError", "Run", "RunError", "load", "run"]
+__all__ = [
+    "Controller",
+    "ControllerSettings",
+    "GldcontrolError",
+    "InputError",
+    "InputPath",
+    "Parameter",
+    "Points",
+    "Ports",
+    "Run",
+    "RunError",
+    "Setup",
+    "Step",
+    "load",
+    "run",
+]
 
 # Imported on first use, so that the command line starts without NumPy and pandas.
-_HOMES = {"run": "api", "load": "api", "Run": "results.run"}
+_HOMES = {
+    "run": "api",
+    "load": "api",
+    "Run": "results.run",
+    "Parameter": "parameters",
+    **dict.fromkeys(("Controller", "Points", "Ports", "Setup", "Step"), "control"),
+    **dict.fromkeys(("ControllerSettings", "InputPath"), "settings"),
+}
 
 
 def __getattr__(name: str) -> object:

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.control import Controller
 from gldcontrol.results.run import Run
 
 
@@ -13,17 +14,20 @@ def run(
     out: str | PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    controllers: Mapping[str, Controller] | None = None,
     progress: bool = True,
 ) -> Run:
     """Run a scenario file and return its results.
 
     `out` is a new or empty folder, by default under `runs/`. `overrides` maps dotted keys to values, as `--set` does.
+    `controllers` adds objects by name, each in place of the scenario's controller of that name if there is one.
     Raises `InputError` for bad input and `RunError` for a run that fails.
     """
     from gldcontrol.loop import run_study
     from gldcontrol.study import Study
 
-    return load(run_study(Study(Path(scenario), overrides or {}), None if out is None else Path(out), progress))
+    study = Study(Path(scenario), overrides or {}, controllers)
+    return load(run_study(study, None if out is None else Path(out), progress))
 
 
 def load(path: str | PathLike[str]) -> Run:

@@ -1,11 +1,14 @@
 """Making the controllers that a scenario names."""
 
 from collections.abc import Callable, Mapping
-from importlib import import_module
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 from gldcontrol.control import Controller
+from gldcontrol.custom.blame import blaming
+from gldcontrol.custom.loading import installed_kinds, load_class
+from gldcontrol.custom.shape import require_methods, settings_schema
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.settings import ControllerSettings
 from gldcontrol.validation import salvaged, validated
@@ -25,13 +28,11 @@ _KINDS = {
 
 
 def make_controller(name: str, table: Mapping[str, Any], folder: Path) -> tuple[Controller, ControllerSettings]:
-    kind = str(table.get("kind", name))
-    if kind not in _KINDS:
-        hint = did_you_mean(kind, _KINDS) or f" (the kinds are {', '.join(_KINDS)})"
-        raise InputError(f"controllers.{name}: unknown kind of controller {kind}{hint}")
-    controller_class, schema = _class_and_schema(kind)
-    settings = validated(schema, {**table, "kind": kind}, folder, f"controllers.{name}")
-    return controller_class(settings), settings
+    key, kind = f"controllers.{name}", str(table.get("kind", name))
+    make, schema = _maker_and_schema(key, kind, folder)
+    with blaming(f"{key}: checking its settings"):
+        settings = validated(schema, {**table, "kind": kind}, folder, key)
+    return make(settings), settings
 
 
 def salvage_controller(
@@ -39,19 +40,54 @@ def salvage_controller(
 ) -> tuple[tuple[Controller, ControllerSettings] | None, set[str]]:
     """For a table with problems: the controller that its sound keys give, if any, and the other keys."""
     kind = str(table.get("kind", name))
-    if kind not in _KINDS:
-        return None, set()
-    controller_class, schema = _class_and_schema(kind)
-    settings, lost = salvaged(schema, {**table, "kind": kind}, folder)
-    return (controller_class(settings), settings) if settings else None, lost
+    with suppress(InputError), blaming(name):
+        make, schema = _maker_and_schema(name, kind, folder)
+        settings, lost = salvaged(schema, {**table, "kind": kind}, folder)
+        return (make(settings), settings) if settings else None, lost
+    return None, set()
 
 
 def names_a_kind(name: str, table: Mapping[str, Any]) -> bool:
     """Whether a table says its kind, rightly or nearly."""
-    return "kind" in table or bool(did_you_mean(name, _KINDS))
+    return "kind" in table or bool(did_you_mean(name, [*_KINDS, *installed_kinds()]))
 
 
-def _class_and_schema(kind: str) -> tuple[Callable[[Any], Controller], type[ControllerSettings]]:
-    module, _, class_name = _KINDS[kind].partition(":")
-    controller_class = getattr(import_module(module), class_name)
-    return controller_class, get_type_hints(controller_class.__init__)["settings"]
+def is_built_in(kind: str) -> bool:
+    return kind in _KINDS
+
+
+def _maker_and_schema(
+    key: str, kind: str, folder: Path
+) -> tuple[Callable[[ControllerSettings], Controller], type[ControllerSettings]]:
+    try:
+        controller_class = load_class(_reference(kind), folder)
+        schema = settings_schema(controller_class)
+    except InputError as error:
+        raise error.within(key) from error.__cause__
+
+    def make(settings: ControllerSettings) -> Controller:
+        try:
+            with blaming(f"{controller_class.__name__}.__init__"):
+                controller: Controller = controller_class(settings=settings) if schema else controller_class()
+            require_methods(controller)
+        except InputError as error:
+            raise (error if key in str(error) else error.within(key)) from error.__cause__
+        return controller
+
+    return make, schema or ControllerSettings
+
+
+def _reference(kind: str) -> str:
+    if kind in _KINDS or ":" in kind:
+        return _KINDS.get(kind, kind)
+    if kind.endswith(".py"):
+        raise InputError(f"name the class too, as in {kind}:MyController")
+    installed = installed_kinds()
+    if kind not in installed:
+        known = [*_KINDS, *installed]
+        hint = did_you_mean(kind, known) or f" (the kinds are {', '.join(known)}, or your own as file.py:Class)"
+        raise InputError(f"unknown kind of controller {kind}{hint}")
+    first, *others = sorted(installed[kind])
+    if others:
+        raise InputError(f"several packages offer the kind {kind}: write {' or '.join([first, *others])}")
+    return first

@@ -72,8 +72,7 @@ class Loop:
     def step(self) -> None:
         time_s, recorder = self.time_s, self._recorder
         with self._timed("control_s"):
-            self._signals |= {name: float(signal.at(time_s)) for name, signal in self._study.signals.items()}
-            self._signals |= self._metered()
+            self._signals = self.signals()
             decisions = self._wiring.decide(time_s, self._signals, self.readings)
         with self.interrupts.held():
             recorder.add(COMMANDS, time_s, decisions.commands)
@@ -85,6 +84,11 @@ class Loop:
             raw = self._simulator.step(decisions.commands)
         self.time_s += self._clock.step_s
         self._take(raw, decisions.commands)
+
+    def signals(self) -> dict[str, float]:
+        """The signals before this step's decisions: those that controllers publish are still the last step's."""
+        known = {name: float(signal.at(self.time_s)) for name, signal in self._study.signals.items()}
+        return self._signals | known | self._metered()
 
     def _metered(self) -> dict[str, float]:
         site = self._study.site
@@ -169,7 +173,8 @@ def run_study(study: Study, out: Path | None, progress: bool) -> Path:
                 raise
             where = f"at {clock.label(loop.time_s)}"
             if isinstance(error, RunError):
-                raise RunError(f"{what} failed {where}: {error}\nthe finished steps are in {loop.folder}") from None
+                kept = f"the finished steps are in {loop.folder}"
+                raise RunError(f"{what} failed {where}: {error}\n{kept}") from error.__cause__
             if isinstance(error, KeyboardInterrupt):
                 _log.warning(f"interrupted {where}; the finished steps are in {loop.folder}")
             raise

@@ -118,7 +118,7 @@ class Wiring:
     def _command(self, commands: Values, controller: str, points: Points, rows: Ints, value: Any) -> None:
         if not rows.size:
             return
-        array, given = _checked(controller, points, value)
+        array, given = checked_commands(controller, points, value)
         prop = points.property
         if prop not in commands:
             commands[prop] = np.full(len(self._commanded[prop]), "" if array.dtype == object else np.nan, array.dtype)
@@ -129,7 +129,7 @@ def _rows_by_port(ports: Mapping[str, Points], addresses: Addresses) -> dict[str
     return {port: rows_of(points.objects, addresses.get(points.property, ())) for port, points in ports.items()}
 
 
-def _checked(controller: str, points: Points, value: Any) -> tuple[Array, Array]:
+def checked_commands(controller: str, points: Points, value: Any) -> tuple[Array, Array]:
     """The commands as an array over the port's objects, and which of them are given."""
     count = len(points.objects)
     array = np.asarray(np.ma.getdata(value))

@@ -10,7 +10,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.control import BASELINE_KW, Clock
+from gldcontrol.control import BASELINE_KW, Clock, Controller
 from gldcontrol.errors import InputError
 from gldcontrol.formats.printable import printable
 from gldcontrol.formats.times import parse_zone, zone_name
@@ -19,6 +19,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.simulators.interface import Feeder, Simulator
 from gldcontrol.study.baseline import earlier_baseline
 from gldcontrol.study.clock import run_clock
+from gldcontrol.study.given import copied, require_distinct
 from gldcontrol.study.problems import Problems
 from gldcontrol.study.reading import sound_scenario
 from gldcontrol.study.site import Site, make_team
@@ -34,8 +35,18 @@ _PLACEHOLDER_START_S = 946684800
 class Study:
     """The clock and the signals belong to the study, and all that concerns the simulator to its site."""
 
-    def __init__(self, path: Path, overrides: Mapping[str, Any], baseline_of: "Study | None" = None) -> None:
-        """Raises one InputError that lists every problem."""
+    def __init__(
+        self,
+        path: Path,
+        overrides: Mapping[str, Any],
+        given: Mapping[str, Controller] | None = None,
+        baseline_of: "Study | None" = None,
+    ) -> None:
+        """`given` are controllers as objects. Raises one InputError that lists every problem."""
+        self._given = {} if given is None else given
+        require_distinct(self._given)
+        # Only setting them up tells whether there will be a baseline, and by then they have state.
+        self._spares = {} if baseline_of else copied(self._given)
         self._source, self.is_baseline = (path, overrides), baseline_of is not None
         self.earlier_baseline: Reader | None = None
         self.began_s = time.perf_counter()
@@ -82,7 +93,7 @@ class Study:
         supply.add_market(market)
         supply.add_tariff(self.warn)
         self.signals = supply.known
-        context = Context(path, scenario.seed, self.clock, supply, problems, self.warn)
+        context = Context(path, scenario.seed, self.clock, supply, problems, self.warn, self._given)
         team = make_team(simulator, market, scenario.controllers, context)
         supply.require_for_tariff(team.published)
         if simulator:
@@ -103,6 +114,10 @@ class Study:
             problems.note(
                 InputError(f"controllers.{askers[0]} needs a baseline, and a server runs only once: {remedy}")
             )
+        elif askers and isinstance(self._spares, InputError):
+            problems.note(self._spares)
+        if not askers:
+            self._spares = {}
 
     @property
     def baseline_askers(self) -> list[str]:
@@ -111,7 +126,8 @@ class Study:
 
     def baseline(self) -> "Study":
         """The same study afresh, so that the engine gets the very same model and no controller has any state."""
-        return Study(*self._source, baseline_of=self)
+        assert not isinstance(self._spares, InputError)
+        return Study(*self._source, self._spares, baseline_of=self)
 
     @property
     def members(self) -> list[Member]:

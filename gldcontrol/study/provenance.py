@@ -25,7 +25,7 @@ def provenance(study: Study) -> dict[str, Any]:
 
 
 def _input_files(study: Study) -> list[Path]:
-    named = _paths_in([study.scenario, *(role.settings for role in study.site.team.roles.values())])
+    named = _paths_in([study.scenario, *([role.settings, role.code] for role in study.site.team.roles.values())])
     return [path for path in dict.fromkeys([study.path, *study.site.simulator.feeder.files, *named]) if path.is_file()]
 
 

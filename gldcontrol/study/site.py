@@ -24,8 +24,9 @@ from gldcontrol.wiring import commanded_by, merged
 
 def make_team(simulator: Simulator | None, market: OldMarket, tables: Mapping[str, Any], context: Context) -> Team:
     team = Team(simulator.feeder.catalog if simulator else None, context)
-    for name, table in overridden(market.controllers, tables).items():
-        team.add(name, table, carried_over=name in market.controllers)
+    tables = overridden(market.controllers, tables)
+    for name in dict.fromkeys([*tables, *context.given]):
+        team.add(name, tables.get(name, {}), carried_over=name in market.controllers)
     with context.problems.noting():
         require_table_names({f"controllers.{member.name}": member.ports.tables for member in team.members})
     return team

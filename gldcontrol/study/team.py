@@ -1,7 +1,7 @@
 """Making a feeder's controllers and setting them up."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,15 @@ import numpy as np
 
 from gldcontrol import limits
 from gldcontrol.control import Clock, Controller, Setup
-from gldcontrol.controllers import make_controller, names_a_kind, salvage_controller
+from gldcontrol.controllers import is_built_in, make_controller, names_a_kind, salvage_controller
+from gldcontrol.custom.blame import source_files
+from gldcontrol.custom.loading import file_of
 from gldcontrol.errors import InputError
 from gldcontrol.population import Catalog, Houses, houses_in
 from gldcontrol.selection import select
 from gldcontrol.settings import ControllerSettings, Selection
+from gldcontrol.study.given import adopted
+from gldcontrol.study.guard import Guard
 from gldcontrol.study.metering import Demands
 from gldcontrol.study.problems import Problems
 from gldcontrol.study.supply import Supply
@@ -34,6 +38,8 @@ class Context:
     signals: Supply
     problems: Problems
     warn: Callable[[str], None]
+    given: Mapping[str, Controller]
+    """The controllers that come as objects."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class Role:
     houses: Houses
     skipped: dict[str, dict[str, None]]
     """For each reason, the objects."""
+    code: list[Path] = field(default_factory=list)
+    """The files of a user's controller."""
 
 
 class Team:
@@ -64,13 +72,18 @@ class Team:
     def add(self, name: str, table: Mapping[str, Any], carried_over: bool) -> None:
         key, path, problems = f"controllers.{name}", self._context.path, self._problems
         made: tuple[Controller, ControllerSettings] | None
+        given, warn = self._context.given, self._context.warn
         try:
-            made = make_controller(name, table, path.parent)
+            if name in given:
+                made = adopted(name, given[name], table, path.parent, warn)
+            else:
+                made = make_controller(name, table, path.parent)
         except InputError as error:
             origin = f"\n  {key} comes from the model's market objects: correct it there or in the scenario"
-            if not self._blind or names_a_kind(name, table):  # Or else it may amend a market of the unknown model.
+            # Without a kind, a table may amend a market of the unknown model.
+            if not self._blind or name in given or names_a_kind(name, table):
                 problems.note(InputError(f"{error}{origin * carried_over}"), path)
-            made, lost = salvage_controller(name, table, path.parent)
+            made, lost = (None, set()) if name in given else salvage_controller(name, table, path.parent)
             problems.lost_keys |= {f"{key}.{inner}" for inner in lost or {"kind"}}
         houses = self._chosen(key, made[1] if made else _selection_in(table, path.parent))
         if made is None or houses is None or not self._set_up(name, *made, houses):
@@ -99,6 +112,11 @@ class Team:
         context, key, role = self._context, f"controllers.{name}", Role(settings, houses, {})
         signals, placeholders = context.signals, context.signals.placeholders_given
         unsound = self._blind or self._problems.touch(key)
+        if not is_built_in(settings.kind):
+            role.code.extend(
+                filter(None, [file_of(settings.kind, context.path.parent), *source_files(type(controller))])
+            )
+            controller = Guard(name, controller)
 
         def in_doubt() -> bool:
             return unsound or self._problems.touch("time") or signals.placeholders_given > placeholders

@@ -1,0 +1,1 @@
+"""Controllers that users write: finding their classes, and showing them their own mistakes."""

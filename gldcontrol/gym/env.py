@@ -1,0 +1,143 @@
+"""Gymnasium's interface over episodes."""
+
+import logging
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from gldcontrol.control import Array, Floats, Points
+from gldcontrol.errors import InputError
+from gldcontrol.gym.agent import AGENT, Agent
+from gldcontrol.gym.episode import Episode
+from gldcontrol.study import Study
+
+Observation = dict[str, Floats]
+_LARGEST = float(np.finfo(np.float32).max)
+"""Readings have no known bounds, and learners take infinite ones badly."""
+
+
+class FeederEnv(gymnasium.Env[Observation, Array]):
+    """An episode is one run of the scenario, in which the agent acts at each step after the scenario's controllers.
+
+    `observations` maps names to `OBJECT.PROPERTY` or to signals, and `actions` maps `OBJECT.PROPERTY` to (low, high).
+    `reward` takes the observation before a step, the action, and the observation after it.
+    With `out`, each episode's run folder is kept there.
+    """
+
+    def __init__(
+        self,
+        scenario: str | PathLike[str],
+        *,
+        observations: Mapping[str, str],
+        actions: Mapping[str, tuple[float, float]],
+        reward: Callable[[Observation, Floats, Observation], float],
+        overrides: Mapping[str, Any] | None = None,
+        out: str | PathLike[str] | None = None,
+    ) -> None:
+        if not callable(reward):
+            raise InputError("reward should be a function of (before, action, after)")
+        self._scenario, self._overrides = Path(scenario).absolute(), dict(overrides or {})
+        self._observations, self._actions, self._reward = observations, actions, reward
+        self._out = None if out is None else Path(out).absolute()
+        self._episode: Episode | None = None
+        self._told: set[str] = set()
+        study, agent = self._studied({})
+        study.site.simulator.close()
+        self._ports = ports = agent.ports
+        self.observed: dict[str, list[str]] = {
+            name: _addresses(ports.reads[name]) if name in ports.reads else [source]
+            for name, source in observations.items()
+        }
+        """What each element of each observation is."""
+        self.commanded: list[str] = [address for points in ports.writes.values() for address in _addresses(points)]
+        """What each element of an action is."""
+        self.observation_space = spaces.Dict(
+            {name: spaces.Box(-_LARGEST, _LARGEST, (len(each),), np.float64) for name, each in self.observed.items()}
+        )
+        self.action_space = spaces.Box(-1, 1, (len(self.commanded),), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start a run whose scenario has this seed, or else a drawn one. `options` are overrides for this run."""
+        super().reset(seed=seed)
+        self.close()
+        seed = int(self.np_random.integers(1, 2**31 - 1)) if seed is None else seed
+        study, agent = self._studied({"seed": seed, **(options or {})})
+        if agent.ports != self._ports:
+            with closing(study.site.simulator):
+                raise InputError("this episode has other objects to observe or command: make a new environment for it")
+        self._episode = episode = Episode(study, agent, self._next_folder())
+        self._abandon = weakref.finalize(self, episode.abandon)
+        with self._each_warning_once():
+            observation = episode.start()
+        self._before = _copy(observation)
+        return observation, episode.info
+
+    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """An episode never terminates. It is truncated at the stop time."""
+        if self._episode is None or not self._episode.running:
+            raise gymnasium.error.ResetNeeded("no episode is running: call reset")
+        given = np.asarray(action, dtype=float)
+        if given.shape != (len(self.commanded),) or np.isnan(given).any():
+            found = "NaN" if np.isnan(given).any() else f"an array of shape {given.shape}"
+            raise InputError(f"an action is {len(self.commanded)} numbers from -1 to 1, not {found}")
+        given = np.clip(given, -1, 1)
+        with self._each_warning_once():
+            after = self._episode.step(given)
+        before, self._before = self._before, _copy(after)
+        reward = float(self._reward(before, given, _copy(after)))
+        return after, reward, False, not self._episode.running, self._episode.info
+
+    def close(self) -> None:
+        if self._episode:
+            self._episode = None
+            self._abandon()
+
+    def _studied(self, overrides: Mapping[str, Any]) -> tuple[Study, Agent]:
+        agent = Agent(self._observations, self._actions)
+        with self._each_warning_once():
+            return Study(self._scenario, {**self._overrides, **overrides}, {AGENT: agent}), agent
+
+    def _next_folder(self) -> Path | None:
+        """Claimed by making it, so that parallel environments can share `out`."""
+        if self._out is None:
+            return None
+        self._out.mkdir(parents=True, exist_ok=True)
+        numbers = count(1)
+        while True:
+            try:
+                (folder := self._out / f"episode-{next(numbers):04}").mkdir()
+            except FileExistsError:
+                continue
+            return folder
+
+    @contextmanager
+    def _each_warning_once(self) -> Iterator[None]:
+        def is_new(record: logging.LogRecord) -> bool:
+            new = record.getMessage() not in self._told
+            self._told.add(record.getMessage())
+            return new
+
+        log = logging.getLogger("gldcontrol")
+        log.addFilter(is_new)
+        try:
+            yield
+        finally:
+            log.removeFilter(is_new)
+
+
+def _addresses(points: Points) -> list[str]:
+    return [f"{name}.{points.property}" for name in points.objects]
+
+
+def _copy(observation: Observation) -> Observation:
+    return {name: values.copy() for name, values in observation.items()}

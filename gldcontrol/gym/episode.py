@@ -1,0 +1,90 @@
+"""One run of the loop, stepped from outside."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from gldcontrol.control import Floats
+from gldcontrol.errors import InputError
+from gldcontrol.gym.agent import Agent
+from gldcontrol.loop import Loop
+from gldcontrol.study import Study
+from gldcontrol.wiring import rows_of
+
+
+class Episode:
+    """Without `out`, its run folder is temporary. However it ends, it stops its engine and removes that folder."""
+
+    def __init__(self, study: Study, agent: Agent, out: Path | None) -> None:
+        self._study, self._agent, self._kept, self._process_id = study, agent, out is not None, os.getpid()
+        self._folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-episode-"))
+        self._signals: dict[str, float] = {}
+        self._loop: Loop | None = None
+        self.running = True
+
+    def start(self) -> dict[str, Floats]:
+        with self._ending_at_a_fault():
+            self._loop = loop = Loop(self._study, self._folder)
+            loop.supply_baseline(progress=False)
+            loop.start()
+            sensors = self._study.site.sensors
+            assert sensors is not None
+            reads = self._agent.ports.reads.items()
+            self._rows = {name: rows_of(points.objects, sensors.measured[points.property]) for name, points in reads}
+            return self._observed(loop)
+
+    def step(self, action: Floats) -> dict[str, Floats]:
+        assert self._loop is not None
+        with self._ending_at_a_fault():
+            self._agent.act(action)
+            self._loop.step()
+            observation = self._observed(self._loop)
+        if self._loop.time_s >= self._study.clock.stop_s:
+            self._end(None)
+            if self._kept:
+                self._loop.summarise()
+        return observation
+
+    @property
+    def info(self) -> dict[str, object]:
+        assert self._loop is not None
+        time = self._study.clock.local(self._loop.time_s)
+        return {"time": time, "seed": self._study.scenario.seed} | ({"run": self._loop.folder} if self._kept else {})
+
+    def abandon(self) -> None:
+        if os.getpid() == self._process_id:  # A forked worker must leave its parent's episode alone.
+            self._end(KeyboardInterrupt())
+
+    def _observed(self, loop: Loop) -> dict[str, Floats]:
+        # A file need not cover the stop time, so there its last value holds.
+        self._signals |= {name: value for name, value in loop.signals().items() if not np.isnan(value)}
+        seen = {name: np.array([self._signals.get(signal, np.nan)]) for name, signal in self._agent.signals.items()}
+        for name, points in self._agent.ports.reads.items():
+            values = loop.readings[points.property][self._rows[name]]
+            if values.dtype.kind in "OU":
+                raise InputError(f"observations[{name!r}]: {points.property} is text: observe a number")
+            seen[name] = np.abs(values) if values.dtype.kind == "c" else values
+        return {name: np.where(np.isfinite(values), values, 0.0) for name, values in seen.items()}
+
+    @contextmanager
+    def _ending_at_a_fault(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self._end(error)
+            raise
+
+    def _end(self, error: BaseException | None) -> None:
+        if not self.running:
+            return
+        self.running = False
+        try:
+            self._loop.finish(error) if self._loop else self._study.site.simulator.close()
+        finally:
+            if not self._kept:
+                shutil.rmtree(self._folder, ignore_errors=True)
