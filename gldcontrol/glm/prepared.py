@@ -12,6 +12,8 @@ MODEL_FILE = f"{INPUTS}/model.glm"
 EVENTS_FILE = f"{INPUTS}/events.player"
 PORT_FILE = f"{INPUTS}/port"
 """The server writes its port here once the model has loaded."""
+SHORTCUTS_FILE = f"{INPUTS}/shortcuts"
+"""Before that it names here the shortcuts that it takes."""
 _FACTS_FILE = f"{INPUTS}/model.json"
 
 

@@ -1,4 +1,4 @@
-"""The engine's process: `python -m gldcontrol.server HOST PORT` in a prepared folder, started by a supervisor."""
+"""The engine's process: `python -m gldcontrol.server HOST PORT [--supervised]` in a prepared folder."""
 
 import logging
 import os
@@ -10,12 +10,12 @@ from gldcontrol.server.access import take_token
 from gldcontrol.server.lifeline import die_with_parent
 
 
-def main(host: str, port: int) -> int:
+def main(host: str, port: int, supervised: bool) -> int:
     die_with_parent()
     token = take_token(host)  # Before the engine is imported.
     logging.basicConfig(format="%(levelname)s: %(message)s")
     from gldcontrol.errors import InputError
-    from gldcontrol.glm.prepared import PORT_FILE, PreparedModel
+    from gldcontrol.glm.prepared import PORT_FILE, SHORTCUTS_FILE, PreparedModel
     from gldcontrol.server.app import Application
     from gldcontrol.server.engine import WheelEngine
     from gldcontrol.server.listener import listen
@@ -29,12 +29,13 @@ def main(host: str, port: int) -> int:
         print(f"ERROR: cannot listen on {host}:{port}: {str(error).rpartition('] ')[2].rstrip(')')}", file=sys.stderr)
         return 2
     try:
-        engine = WheelEngine(PreparedModel.read(Path()))
+        engine = WheelEngine(PreparedModel.read(Path()), supervised)
     except InputError:
         return 2
     worker, loop = Worker(), MainLoop(engine)
     server.wsgi_app = application = Application(loop, worker.call, token)
     Thread(target=server.serve, daemon=True).start()
+    Path(SHORTCUTS_FILE).write_text(" ".join(engine.shortcuts), encoding="ascii")
     Path(PORT_FILE).write_text(f"{server.bind_addr[1]}\n", encoding="ascii")
     worker.work(loop, application.is_replying)
     engine.exit()
@@ -43,7 +44,7 @@ def main(host: str, port: int) -> int:
 
 if __name__ == "__main__":
     try:
-        status = main(sys.argv[1], int(sys.argv[2]))
+        status = main(sys.argv[1], int(sys.argv[2]), "--supervised" in sys.argv[3:])
     except BaseException:
         sys.excepthook(*sys.exc_info())
         status = 1

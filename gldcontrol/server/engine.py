@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,7 +17,9 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import EngineZone, utc_label
 from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+from gldcontrol.server import shortcuts
 from gldcontrol.server.interface import Property
+from gldcontrol.server.memory import Column, Memory
 from gldcontrol.server.units import Units
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
@@ -31,21 +34,33 @@ _KINDS = (
 )  # fmt: skip
 _LONGEST_ADDRESS = 512
 """The engine formats names into buffers of a fixed size."""
+_REMEMBERED_COLUMNS = 256
 
 
 class WheelEngine:
     """The one engine of this process, on the prepared model in the working directory."""
 
-    def __init__(self, model: PreparedModel) -> None:
+    def __init__(self, model: PreparedModel, supervised: bool) -> None:
+        """`supervised` promises that a time-out elsewhere ends this process if the engine hangs."""
         zone = EngineZone.parse(model.zone)
         assert zone is not None
         self.model, self.zone = model, zone
         self.version = version("gridlabd")
-        self.units = Units((Path(gridlabd.__file__).parent / "share/unitfile.txt").read_text(encoding="latin-1"))
+        package = Path(gridlabd.__file__).parent
+        self.units = Units((package / "share/unitfile.txt").read_text(encoding="latin-1"))
         self.time_s = model.start_s
         self.started = False
         self.failure = ""
         self._core: Any = gridlabd.DirectGridLabD()
+        self.shortcuts: list[str] = []
+        self._memory: Memory | None = None
+        self._column = lru_cache(_REMEMBERED_COLUMNS)(self._find_column)
+        if library := shortcuts.known_library(package):
+            shortcuts.stop_balancing_names(library)
+            self._memory = Memory(library)
+            self.shortcuts = ["unbalanced_names", "direct_reads"]
+            if supervised and shortcuts.remove_watchdog(library):
+                self.shortcuts.append("no_watchdog")
         # After a failed load the engine would still report its steps as successful.
         if self._core.load_glm([MODEL_FILE]) != _SUCCESS:
             raise InputError("the model does not load")
@@ -129,6 +144,23 @@ class WheelEngine:
                 self.set_global(name, text)
 
     def read(self, names: Sequence[str], prop: str) -> Array:
+        column = self._column(tuple(names), prop)
+        if column is None:
+            return self._read_printed(names, prop)
+        values = column.values()
+        if rows := column.polar_rows():  # Printing rounds these, and a shortcut must not change the last bit.
+            values[rows] = self._read_printed([names[row] for row in rows], prop)
+        return values
+
+    def _find_column(self, names: Sequence[str], prop: str) -> Column | None:
+        if self._memory is None:
+            return None
+        kinds = {described.kind if (described := self.describe(name, prop)) else "void" for name in names}
+        if kinds == {"double"} or (kinds == {"complex"} and self.get_global("complex_output_format") == "DEFAULT"):
+            return self._memory.column(names, prop, "complex" in kinds)
+        return None
+
+    def _read_printed(self, names: Sequence[str], prop: str) -> Array:
         get = self._core.get_property
         replies = [get(name, prop) for name in names]
         for name, (code, _) in zip(names, replies, strict=True):

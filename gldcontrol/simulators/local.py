@@ -44,7 +44,7 @@ class LocalEngine:
             if self._closed:
                 raise RunError("the run ended before this model was loaded")
             self._model.write(folder, clock.start_s, clock.stop_s, self._seed, assignment.commanded)
-            self._process = ServerProcess(folder, assignment.folder / "engine.log", token=token)
+            self._process = ServerProcess(folder, assignment.folder / "engine.log", token=token, supervised=True)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
         self._connection.authorise(token)
@@ -76,9 +76,11 @@ class LocalEngine:
             raise (RunError if self._hung else kind)(self._process.with_last_words(str(error))) from None
 
     def facts(self) -> dict[str, Any]:
+        assert self._process is not None
         return {
             "kind": "model",
             "engine": version("gridlabd"),
+            "shortcuts": self._process.shortcuts,
             "write_delay_s": self._client.write_delay_s,
             "model_changes": self._model.changes,
         }

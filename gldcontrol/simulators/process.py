@@ -14,7 +14,7 @@ import requests
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API
-from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, PreparedModel
+from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, SHORTCUTS_FILE, PreparedModel
 
 _COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
 _CRASHED = "the engine crashed"
@@ -30,7 +30,10 @@ _FLUSH_S = 30.0
 class ServerProcess:
     """The engine on a prepared folder. It ends with this process at the latest, even after `kill -9`."""
 
-    def __init__(self, folder: Path, log: Path, host: str = "127.0.0.1", port: int = 0, token: str = "") -> None:
+    def __init__(
+        self, folder: Path, log: Path, host: str = "127.0.0.1", port: int = 0, token: str = "", supervised: bool = False
+    ) -> None:
+        """A `supervised` engine needs no watchdog of its own, because the caller stops it after a time-out."""
         if find_spec("gridlabd") is None:
             raise InputError(
                 "the gridlabd package is not installed, and has no wheel for Linux on ARM:"
@@ -40,12 +43,13 @@ class ServerProcess:
         self._log_start = 0
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.url = ""
+        self.shortcuts: list[str] = []
         # The package may be importable only through our own path, as in a checkout.
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         ours = {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1", "GLDCONTROL_TOKEN": token}
         with log.open("wb") as output:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "gldcontrol.server", host, str(port)],
+                [sys.executable, "-P", "-m", "gldcontrol.server", host, str(port), *["--supervised"] * supervised],
                 cwd=folder,
                 env=os.environ | ours,
                 stdin=subprocess.PIPE,
@@ -63,6 +67,7 @@ class ServerProcess:
             if time.monotonic() > deadline:
                 raise RunError(self.with_last_words(f"the model has not loaded after {timeout_s:g} s"))
             time.sleep(0.01)
+        self.shortcuts = (self._folder / SHORTCUTS_FILE).read_text(encoding="ascii").split()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port.strip()}"
 

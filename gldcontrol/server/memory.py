@@ -1,0 +1,50 @@
+"""Reading numbers where the engine keeps them, many at once, instead of having each printed and parsed."""
+
+import ctypes
+from collections.abc import Sequence
+
+import numpy as np
+
+from gldcontrol.control import Array
+
+_WORD_BYTES = 8
+_POLAR = (ord("d"), ord("r"))
+
+
+class Column:
+    """One property of many objects. The engine never moves an object once it has loaded it."""
+
+    def __init__(self, addresses: Sequence[int], is_complex: bool) -> None:
+        first = min(addresses)
+        self._is_complex = is_complex
+        self._rows = (np.array(addresses) - first) // _WORD_BYTES
+        # Most of this span is not ours to read, and only `_rows` ever are.
+        self._span = (ctypes.c_double * (int(self._rows.max()) + 3)).from_address(first)
+
+    def values(self) -> Array:
+        words = np.frombuffer(self._span)
+        if self._is_complex:
+            return words[self._rows[:, None] + (0, 1)].view(complex)[:, 0]
+        return words[self._rows]
+
+    def polar_rows(self) -> list[int]:
+        """Where the engine would print magnitude and angle. A complex is two doubles and then its notation."""
+        if not self._is_complex:
+            return []
+        notations = np.frombuffer(self._span, np.int32)[2 * (self._rows + 2)]
+        rows: list[int] = np.flatnonzero(np.isin(notations, _POLAR)).tolist()
+        return rows
+
+
+class Memory:
+    def __init__(self, library: ctypes.CDLL) -> None:
+        pointer, text = ctypes.c_void_p, ctypes.c_char_p
+        self._object = ctypes.CFUNCTYPE(pointer, text)(("object_find_name", library))
+        self._address = ctypes.CFUNCTYPE(pointer, pointer, text)(("object_get_addr", library))
+
+    def column(self, names: Sequence[str], prop: str, is_complex: bool) -> Column | None:
+        """None unless each value has an address of its own, which a part such as `voltage_1.real` has not."""
+        addresses = [self._address(self._object(name.encode()), prop.encode()) for name in names]
+        if all(address and address % _WORD_BYTES == 0 for address in addresses):
+            return Column(addresses, is_complex)
+        return None
