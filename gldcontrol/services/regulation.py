@@ -55,10 +55,10 @@ class Regulation(Reserve):
         due = (devices.seconds_left(devices.on) <= self._step_s) & (devices.locked_s <= 0) & turn.orders.free
         on = devices.on ^ (due & (free | ~enrolled))
         free &= ~due | (devices.seconds_held(devices.on) > self._step_s)
-        change_kw += self._battery_kw - devices.power_kw @ (1.0 * on - devices.on)
+        change_kw += self._battery_kw - float(devices.power_kw @ (1.0 * on - devices.on))
         final = on ^ _fittest(devices, on, free, change_kw - battery_part_kw(turn, wanted_kw))
         turn.orders.hold(on=enrolled & final, off=enrolled & ~final)
-        rest_kw = change_kw - devices.power_kw @ (1.0 * final - on)
+        rest_kw = change_kw - float(devices.power_kw @ (1.0 * final - on))
         self._battery_kw = turn.orders.draw(rest_kw, enrolled_batteries(turn))
         given_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
         return self._report(turn, target_kw, room_kw + np.array([free_kw @ on - given_kw, free_kw @ ~on + given_kw]))
@@ -71,6 +71,6 @@ def _fittest(devices: Thermostats, on: Bools, free: Bools, change_kw: float) -> 
     stays = availability(able, devices.seconds_left(~on), devices.locked_s, devices.lockout_s, _WINDOW_S)
     # Last come those that would have to leave their deadband, the furthest from a comfort limit first.
     need = np.where(on, 1, -1) * devices.sign * (devices.temperature_f - devices.setpoint_f) / devices.deadband_f
-    chosen = np.zeros_like(able)
+    chosen = np.zeros(len(able), bool)
     chosen[called(prioritised((1 + stays) * able, need), devices.power_kw, rise_kw - fall_kw)] = True
     return chosen
