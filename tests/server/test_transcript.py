@@ -1,4 +1,4 @@
-"""Stock 4.3's recorded session, replayed against our server."""
+"""Stock 4.3's transcript, replayed against our server."""
 
 import json
 import re
@@ -29,7 +29,7 @@ def parsed(reply):
 
 
 @pytest.fixture(scope="module")
-def session(tmp_path_factory):
+def replayed(tmp_path_factory):
     out, rows = tmp_path_factory.mktemp("transcript") / "out", []
     with serving(DATA / "probe.glm", "--out", out, "-D", "pauseat=2017-07-06 00:00:00") as (process, url):
         for row in TRANSCRIPT[:-1]:
@@ -44,9 +44,9 @@ def session(tmp_path_factory):
     return rows, status, out
 
 
-def test_each_reply_is_stocks_or_differs_as_the_manual_lists(session):
+def test_each_reply_is_stocks_or_differs_as_the_manual_lists(replayed):
     different = {}
-    for request, stock, ours in session[0]:
+    for request, stock, ours in replayed[0]:
         if (*stock[:2], ROUND_OFF.sub("", stock[2])) != (*ours[:2], ROUND_OFF.sub("", ours[2])):
             assert request not in different
             different[request] = ours
@@ -66,7 +66,7 @@ def test_each_reply_is_stocks_or_differs_as_the_manual_lists(session):
     assert expected.items() <= described.items()
 
 
-def test_at_the_stop_time_the_recorders_flush_and_the_process_exits(session):
-    _, status, out = session
+def test_at_the_stop_time_the_recorders_flush_and_the_process_exits(replayed):
+    _, status, out = replayed
     assert status == 0
     assert len(recorded(out / "probe.csv")) >= 60

@@ -1,0 +1,38 @@
+"""The manual's links lead somewhere, and the shipped scenarios are sound."""
+
+import re
+
+import pytest
+from studies import ROOT
+
+from gldcontrol.study import Study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    broken = []
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert not broken
+
+
+def test_the_readme_leads_to_every_page():
+    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])]
+
+
+@pytest.mark.parametrize("scenario", sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("configs/**/*.toml")))
+def test_a_shipped_scenario_passes_the_check(scenario):
+    assert Study(ROOT / scenario, {}).clock.steps > 0
