@@ -9,7 +9,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StrictInt, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    StrictInt,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.series.settings import PriceFile, SeriesFile, ZoneName
@@ -76,6 +86,7 @@ class SimulatorSettings(Settings):
     macros: dict[EngineName, EngineText] = {}
     globals: dict[EngineName, EngineText] = {}
     timeout: float = Field(default=120, gt=0, le=1e6)
+    draft: bool = False
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -84,7 +95,14 @@ class SimulatorSettings(Settings):
             raise ValueError(f"give exactly one of model, url and replay, not {' and '.join(given) or 'none'}")
         if self.model is None and (self.macros or self.globals):
             raise ValueError(f"macros and globals need a model, and cannot apply to {given[0]}")
+        if self.model is None and self.draft:
+            raise ValueError(f"draft needs a model, and cannot apply to {given[0]}")
         return self
+
+    def for_step(self, step_s: int) -> Self:
+        """In a draft the engine solves once in a step. As a global, this also tells a baseline of one from others."""
+        coarse = self.globals | {"minimum_timestep": str(step_s)}
+        return self.model_copy(update={"globals": coarse}) if self.draft else self
 
 
 def _distinct_feeders(feeders: dict[str, SimulatorSettings]) -> dict[str, SimulatorSettings]:
@@ -134,6 +152,16 @@ class Scenario(Settings):
         if self.simulator:
             return {"simulator": self.simulator}
         return {f"feeders.{name}": settings for name, settings in (self.feeders or {}).items()}
+
+    @field_validator("simulator", "feeders")
+    @classmethod
+    def _drafts_take_the_step(cls, sources: Any, info: ValidationInfo) -> Any:
+        if sources is None or "time" not in info.data:
+            return sources
+        step_s = info.data["time"].step
+        if isinstance(sources, dict):
+            return {name: settings.for_step(step_s) for name, settings in sources.items()}
+        return sources.for_step(step_s)
 
     @model_validator(mode="before")
     @classmethod
@@ -195,6 +223,6 @@ def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
             raise InputError(f"cannot set {dotted_key}: {key} is not a table")
     is_source = outer == ["simulator"] or (len(outer) == 2 and outer[0] == "feeders")
     if is_source and last in SOURCES:  # Naming a source replaces the file's.
-        for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals"):
+        for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals", "draft"):
             tables.pop(key, None)
     tables[last] = deepcopy(value)
