@@ -8,12 +8,22 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import check, clear, demo, export, init, report, run, serve
+from gldcontrol.cli import check, clear, demo, export, init, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.printable import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, init.init, check.check, run.run, report.report, serve.serve, export.export, clear.clear):
+for command in (
+    demo.demo,
+    init.init,
+    check.check,
+    run.run,
+    sweep.sweep,
+    report.report,
+    serve.serve,
+    export.export,
+    clear.clear,
+):
     app.command()(command)
 
 

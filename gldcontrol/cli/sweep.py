@@ -1,0 +1,57 @@
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gldcontrol.cli.options import Assignments, ScenarioFile, overrides
+from gldcontrol.errors import InputError, RunError
+
+_OUT_HELP = "A new or empty folder, or an earlier sweep to continue.  [default: runs/<name>-sweep]"
+
+
+def sweep(
+    scenario: ScenarioFile,
+    variations: Annotated[
+        list[str], typer.Option("--vary", metavar="KEY=A,B,...", help="A key and its values, such as seed=1,2,3.")
+    ],
+    assignments: Assignments = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cases to run at once here.  [default: one per core]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+) -> None:
+    """Run a scenario for every combination of some keys' values, and compare the runs."""
+    if workers and scheduler is not None:
+        raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty: give an address such as tcp://127.0.0.1:8786")
+    if not all(map(find_spec, ("dask", "distributed", "locket"))):
+        raise InputError("a sweep needs Dask: install it with pip install 'gldcontrol[dask]'")
+
+    from gldcontrol.formats.printable import printable
+    from gldcontrol.interrupts import Interrupts
+    from gldcontrol.results.report import REPORT
+    from gldcontrol.sweep.grid import combinations
+    from gldcontrol.sweep.runner import run_sweep
+    from gldcontrol.sweep.table import TABLE, short_table
+
+    cases, out = combinations(variations, overrides(assignments)), out or Path("runs", f"{scenario.stem}-sweep")
+    try:
+        with Interrupts().caught():
+            rows = run_sweep(scenario, cases, out, workers, scheduler)
+    except KeyboardInterrupt:
+        print("interrupted; the same command goes on with the cases that have not finished", file=sys.stderr)
+        raise
+    print(printable("\n".join(short_table(rows))), end="\n\n")
+    if skipped := sum(row.skipped for row in rows):
+        print(f"skipped {skipped} of {len(rows)} cases, which had finished before")
+    print(f"table:  {out / TABLE}")
+    failed = [row for row in rows if row.error]
+    if len(failed) < len(rows) and (out / REPORT).exists():
+        print(f"report: {out / REPORT}")
+    if failed:
+        reasons = (f"{row.name}: {row.error}".replace("\n", "\n    ") for row in failed)
+        raise RunError("\n  ".join([f"{len(failed)} of {len(rows)} cases failed", *reasons]))

@@ -1,0 +1,1 @@
+"""Running a scenario for every combination of some keys' values, on Dask."""

@@ -1,0 +1,40 @@
+"""What a worker is told, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+ROOT = "<gldcontrol-root>"
+"""Stands for the folder in which a worker lays out the user's files."""
+INPUTS, RESULTS, JOB, ERROR = "inputs", "results", "job.pickle", "error.txt"
+"""The names in a job's working folder."""
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    scenario: str
+    overrides: dict[str, Any]
+    environment: dict[str, str] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    """Of the user's own files, by their place on the worker. Empty if the worker reads them where they are."""
+    version: str = field(default_factory=lambda: version("gldcontrol"))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    error: str
+    folder: str
+    """Where the worker wrote the run, if it began."""
+    archive: bytes = b""
+    """That folder as a zip, from a worker that does not share our disk."""
+
+
+def with_strings(value: Any, change: Callable[[str], str]) -> Any:
+    """A copy of nested tables and lists, with each string changed that is not a key."""
+    if isinstance(value, dict):
+        return {key: with_strings(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_strings(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
