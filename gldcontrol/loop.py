@@ -4,7 +4,9 @@ import logging
 import shutil
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from gldcontrol.results.folder import BASELINE, COMMANDS, MEASUREMENTS, SIGNALS,
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
-from gldcontrol.results.report import REPORT, write_report
+from gldcontrol.results.report import REPORT, page_template, write_report
 from gldcontrol.study import Study
 from gldcontrol.study.baseline import adopt, head_series_kw
 from gldcontrol.study.provenance import provenance
@@ -57,7 +59,10 @@ class Loop:
         study, simulator, catalog = self._study, self._simulator, self._simulator.feeder.catalog
         for note in () if study.is_baseline else simulator.feeder.notes:
             _log.info(note)
-        with self._timed("load_s"):
+        with self._timed("load_s"), ThreadPoolExecutor(1) as meanwhile:
+            # Work for the wait. Arrow imports pandas on first use, and a failure here will recur where it matters.
+            meanwhile.submit(import_module, "pandas")
+            meanwhile.submit(page_template)
             self._sensors = study.site.open(self.folder, study.warn)
             raw = simulator.begin(self._sensors.reads)
         members = [m.muted() if study.is_baseline and m.name in study.baseline_askers else m for m in study.members]

@@ -86,7 +86,7 @@ def addresses_of(schema: pa.Schema) -> dict[str, list[str]]:
 
 
 def decode(part: pa.Table, name: str, objects: int) -> Array:
-    """A property as steps by objects."""
+    """A property as steps by objects. It may be a read-only view of `part`."""
     if name not in part.column_names:
         return np.full((len(part), objects), np.nan)
     column = part[name].combine_chunks()
@@ -95,6 +95,8 @@ def decode(part: pa.Table, name: str, objects: int) -> Array:
         flat = np.column_stack([field.to_numpy() for field in items.flatten()]).view(np.complex128)
     else:
         flat = items.to_numpy(zero_copy_only=False)
+    if not column.null_count:
+        return np.asarray(flat.reshape(-1, objects))
     values = no_values((len(part), objects), flat.dtype)
     values[column.is_valid().to_numpy(zero_copy_only=False)] = flat.reshape(-1, objects)
     return values

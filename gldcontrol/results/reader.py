@@ -18,7 +18,7 @@ from gldcontrol.results.folder import FORMAT_VERSION, MANIFEST, MEASUREMENTS, OB
 from gldcontrol.results.network import Network
 from gldcontrol.results.parts import read_parts
 
-CHUNK_VALUES = 1 << 20
+CHUNK_VALUES = 1 << 17
 
 
 class Reader:
@@ -85,13 +85,14 @@ class Reader:
         addresses = self.addresses(table)
         sizes = {name: len(addresses[name]) for name in (addresses if properties is None else properties)}
         held: list[tuple[Ints, Values]] = []
-        steps = 0
+        room = most_steps = max(1, CHUNK_VALUES // max(1, sum(sizes.values())))
         for part in self.parts(table, [TIME, *sizes]):
-            held.append((part[TIME].to_numpy(), {name: decode(part, name, size) for name, size in sizes.items()}))
-            steps += len(part)
-            if steps * sum(sizes.values()) >= CHUNK_VALUES:
-                yield joined(held)
-                held, steps = [], 0
+            while len(part):
+                piece, part = part[:room], part[room:]
+                held.append((piece[TIME].to_numpy(), {name: decode(piece, name, size) for name, size in sizes.items()}))
+                if not (room := room - len(piece)):
+                    yield joined(held)
+                    held, room = [], most_steps
         if held:
             yield joined(held)
 

@@ -1,10 +1,10 @@
-"""A run's results as DataFrames."""
+"""A run's results as DataFrames. pandas is imported late, so that a run can start its engine first."""
+
+from __future__ import annotations
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from gldcontrol.control import Ints
 from gldcontrol.errors import InputError
@@ -12,6 +12,9 @@ from gldcontrol.results.cells import from_cell
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, read_json
 from gldcontrol.results.reader import Reader, joined
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Run:
@@ -53,17 +56,15 @@ class Run:
             return frame
         by_object = {path.stem: path for path in (self.path / BY_OBJECT).glob("[!.]*.csv")}
         if name in by_object and name not in self._reader.tables():
-            # An object may be called 007 or NA.
-            rows = pd.read_csv(by_object[name], dtype={OBJECT: str}, keep_default_na=False, na_values="")
-            for column in rows.select_dtypes(exclude="number"):
-                rows[column] = rows[column].map(lambda cell: from_cell(cell) if isinstance(cell, str) else cell)
-            return rows.set_index(OBJECT)
+            return _by_object(by_object[name])
         if name not in self._reader.tables():
             known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables(), *by_object}))
             raise InputError(f"{self.path} has no table {name!r}: it has {known}")
         return self._plain(name)
 
     def _by_address(self, table: str) -> pd.DataFrame:
+        import pandas as pd
+
         times_s, values = joined(list(self._reader.chunks(table)))
         addresses, index, levels = self._reader.addresses(table), self._index(times_s), ["property", "object"]
         if not values:
@@ -80,6 +81,17 @@ class Run:
         return frame.set_index(self._index(rows[TIME].to_numpy()))
 
     def _index(self, times_s: Ints) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(pd.to_datetime(times_s, unit="s", utc=True), name="time").tz_convert(
-            self._reader.clock.zone
-        )
+        import pandas as pd
+
+        index = pd.DatetimeIndex(pd.to_datetime(times_s, unit="s", utc=True), name="time")
+        return index.tz_convert(self._reader.clock.zone)
+
+
+def _by_object(path: Path) -> pd.DataFrame:
+    import pandas as pd
+
+    # An object may be called 007 or NA.
+    rows = pd.read_csv(path, dtype={OBJECT: str}, keep_default_na=False, na_values="")
+    for column in rows.select_dtypes(exclude="number"):
+        rows[column] = rows[column].map(lambda cell: from_cell(cell) if isinstance(cell, str) else cell)
+    return rows.set_index(OBJECT)

@@ -8,6 +8,8 @@ from gldcontrol.transactive.participant import set_to
 
 _HVAC_READS = ("air_temperature", "system_mode", "hvac_load", "fan_design_power", "thermostat_deadband")
 _TANK_SETPOINTS = ("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint")
+_HOUSE_OVERRIDES = np.array(["", "ON", "OFF"], object)
+_TANK_OVERRIDES = np.array(["OV_NORMAL", "OV_ON", "OV_OFF"], object)
 # The engine stops at the slightest overlap of a house's two deadbands.
 _CLEARANCE_F = 1e-6
 
@@ -70,7 +72,7 @@ class Hvac:
         if not period_begins:
             return {}
         running = np.logical_or.reduce([self.running[side] for side in self._sides])
-        return {"override": np.select([on & ~running, off & running], ["ON", "OFF"], "")}
+        return {"override": _HOUSE_OVERRIDES[np.select([on & ~running, off & running], [1, 2])]}
 
 
 class Tanks:
@@ -123,4 +125,4 @@ class Tanks:
         # OV_ON would heat the upper layer, however warm that is.
         starts = on & ~running & (above < 0) & ~self._layered & period_begins
         stops = off & running & (above > -self.deadband / 2) & period_begins
-        return {"re_override": np.select([starts, stops], ["OV_ON", "OV_OFF"], "OV_NORMAL")}
+        return {"re_override": _TANK_OVERRIDES[np.select([starts, stops], [1, 2])]}

@@ -45,9 +45,7 @@ class Auction:
         members = list(market.participants.values())
         orders = [member.bid(market.quote) for member in members]
         buys, sells = ([pair[side] for pair in orders] for side in (0, 1))
-        feeder_buy, feeder_sell = feeder.trade(
-            Orders.joined([Orders.of(), *buys]), Orders.joined([Orders.of(), *sells])
-        )
+        feeder_buy, feeder_sell = feeder.trade(Orders.joined(buys), Orders.joined(sells))
         buys, sells = [feeder_buy, *buys], [feeder_sell, *sells]
         buy, sell = Orders.joined(buys), Orders.joined(sells)
 

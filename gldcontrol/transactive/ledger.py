@@ -10,6 +10,8 @@ from gldcontrol.transactive.feeder import Feeder
 from gldcontrol.transactive.participant import Orders
 from gldcontrol.transactive.settlement import Settlement
 
+_SIDES = np.array(["buy", "sell"], object)
+
 
 def bid_rows(buy: Orders, sell: Orders, settlement: Settlement) -> dict[str, Array]:
     """Every bid that was made, buyers first."""
@@ -17,7 +19,7 @@ def bid_rows(buy: Orders, sell: Orders, settlement: Settlement) -> dict[str, Arr
     sides = {
         "device": (buy.device, sell.device),
         "meter": (buy.meter, sell.meter),
-        "side": (np.full(len(buy.device), "buy"), np.full(len(sell.device), "sell")),
+        "side": (_SIDES[:1].repeat(len(buy.device)), _SIDES[1:].repeat(len(sell.device))),
         "price_usd_per_kwh": (buy.price, sell.price),
         "quantity_kw": (buy.quantity_kw, sell.quantity_kw),
         "status": (settlement.buy_status, settlement.sell_status),
@@ -28,9 +30,8 @@ def bid_rows(buy: Orders, sell: Orders, settlement: Settlement) -> dict[str, Arr
         "rebate_usd": (settlement.rebate, no_seller),
         "incentive_usd": (settlement.incentive, no_seller),
     }
-    columns = {name: np.concatenate(pair) for name, pair in sides.items()}
-    made = columns["status"] != "NO_BID"
-    return {name: column[made] for name, column in columns.items()}
+    buys, sells = (settlement.bought > 0) | (buy.quantity_kw > 0), (settlement.sold > 0) | (sell.quantity_kw > 0)
+    return {name: np.concatenate([of_buy[buys], of_sell[sells]]) for name, (of_buy, of_sell) in sides.items()}
 
 
 def clearing_row(clearing: Clearing, settlement: Settlement, feeder: Feeder, period_s: int) -> dict[str, Any]:

@@ -45,15 +45,17 @@ class Orders(NamedTuple):
         running_kw: Floats | float = 0.0,
     ) -> "Orders":
         """Single values stand for every device, and a quantity that is not known is no bid."""
-        names = np.array(device, dtype=object)
+        names = np.asarray(device, dtype=object)
         prices, quantities, running = (
             np.nan_to_num(np.full(len(names), values, float)) for values in (price, quantity_kw, running_kw)
         )
-        meters = np.full(len(names), meter, object)
+        meters = np.broadcast_to(np.asarray(meter, object), len(names))
         return cls(names, meters, prices, np.maximum(quantities, 0), np.full(len(names), whole), running)
 
     @classmethod
     def joined(cls, parts: Sequence["Orders"]) -> "Orders":
+        if len(parts) < 2:
+            return parts[0] if parts else cls.of()
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 

@@ -11,24 +11,25 @@ with each array summed over its bids.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gldcontrol.control import Floats
+from gldcontrol.control import Array, Floats
 from gldcontrol.transactive.book import ROUNDING
 from gldcontrol.transactive.clearing import Clearing
+
+_STATUSES = np.array(["NO_BID", "REJECTED", "PARTIAL", "ACCEPTED"], object)
 
 
 @dataclass(frozen=True)
 class Settlement:
     """Arrays follow the order of the bids. A status is ACCEPTED, PARTIAL, REJECTED or NO_BID."""
 
-    buy_status: NDArray[np.str_]
+    buy_status: Array
     bought: Floats  # kW
     payment: Floats  # At the clearing price, before rebate and incentive.
     consumer_surplus: Floats  # 0 for a bid at the cap, which states no value.
     rebate: Floats
     incentive: Floats
-    sell_status: NDArray[np.str_]
+    sell_status: Array
     sold: Floats  # kW. The feeder's is above its limit in a FAILURE.
     revenue: Floats  # 0 for the feeder, whose takings are wholesale_cost + congestion_rent.
     producer_surplus: Floats  # 0 for the feeder, and for an offer at minus the cap.
@@ -97,7 +98,6 @@ def _share(total: float, weights: Floats) -> Floats:
     return weights * (total / float(weights.sum())) if weights.any() else np.zeros(len(weights))
 
 
-def _status(served: Floats, quantity: Floats) -> NDArray[np.str_]:
-    cases = [served > 0, quantity > 0]
-    part = np.where(served >= quantity * (1 - 2 * ROUNDING), "ACCEPTED", "PARTIAL")
-    return np.select(cases, [part, "REJECTED"], "NO_BID")
+def _status(served: Floats, quantity: Floats) -> Array:
+    in_full = served >= quantity * (1 - 2 * ROUNDING)
+    return _STATUSES[np.where(served > 0, 2 + in_full, quantity > 0)]

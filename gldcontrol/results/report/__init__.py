@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from typing import TYPE_CHECKING
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.results.folder import replacing
@@ -15,6 +15,9 @@ from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page
 from gldcontrol.results.report.packing import packed
 from gldcontrol.results.report.sections import SECTIONS
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 REPORT = "report.html"
 _MARK = b"<!doctype html>\n<!-- gldcontrol report -->\n"
@@ -43,15 +46,22 @@ def _require_replaceable(out: Path) -> None:
         raise InputError(f"{out} is not a report and will not be overwritten: choose another file with --out")
 
 
+@cache
+def page_template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    templates = Environment(
+        loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    return templates.get_template("page.html")
+
+
 def _html(page: Page) -> str:
     cases, folder = page.cases, Path(__file__).parent
     sections = [section for build in SECTIONS if (section := build(page))]
     runs = [{"label": case.label, "colour": case.colour} for case in cases]
     data = {"runs": runs, "time_title": page.time_title, "span_s": page.span_s}
-    templates = Environment(
-        loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    return templates.get_template("page.html").render(
+    return page_template().render(
         cases=cases,
         sections=sections,
         changes=changes,

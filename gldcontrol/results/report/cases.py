@@ -30,12 +30,6 @@ class Case(Reader):
         self.scenario: dict[str, Any] = self.manifest.get("scenario", {})
         self.steps: int = self.manifest.get("steps_done", self.clock.steps)
         self.end_s = self.clock.start_s + self.steps * self.clock.step_s
-        self._addresses: dict[str, dict[str, list[str]]] = {}
-
-    def addresses(self, table: str) -> dict[str, list[str]]:
-        if table not in self._addresses:
-            self._addresses[table] = super().addresses(table)
-        return self._addresses[table]
 
     @cached_property
     def metrics(self) -> dict[str, Any]:

@@ -18,12 +18,16 @@ def packed(sections: Sequence[Section]) -> dict[str, Any]:
     places: dict[tuple[int, bytes], int] = {}
 
     def plain(value: Any, key: str = "") -> Any:
+        if isinstance(value, (str, int, float)):
+            return value
         if isinstance(value, np.ndarray):
             width = 8 if key == "x" else 4  # Times need double precision.
             return places.setdefault((width, value.astype(f"<f{width}").tobytes()), len(places))
+        if isinstance(value, (list, tuple)):
+            return [plain(item) for item in value]
         if is_dataclass(value):
             return {name: plain(item, name) for name, item in vars(value).items() if item is not None}
-        return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return value
 
     described = plain(list(sections))
     return {"sections": described, "arrays": [(width, b64encode(raw).decode()) for width, raw in places]}
