@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -59,9 +59,10 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
         """What each element of each observation is."""
         self.commanded: list[str] = [address for points in ports.writes.values() for address in _addresses(points)]
         """What each element of an action is."""
-        self.observation_space = spaces.Dict(
-            {name: spaces.Box(-_LARGEST, _LARGEST, (len(each),), np.float64) for name, each in self.observed.items()}
-        )
+        boxes: Any = {
+            name: spaces.Box(-_LARGEST, _LARGEST, (len(at),), np.float64) for name, at in self.observed.items()
+        }
+        self.observation_space = cast(spaces.Space[Observation], spaces.Dict(boxes))
         self.action_space = spaces.Box(-1, 1, (len(self.commanded),), np.float32)
 
     def reset(

@@ -1,0 +1,121 @@
+"""The Gymnasium environment. A reset of the engine takes seconds, so most of these tests use a replay."""
+
+import gc
+import tempfile
+from contextlib import chdir
+
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from manual import blocks
+from studies import PRICES, ROOT, processes_in, small_study
+
+import gldcontrol
+from gldcontrol import InputError, RunError
+from gldcontrol.gym import FeederEnv
+from gldcontrol.testing import MockServer
+
+TASK = {
+    "observations": {"air": "h?.air_temperature", "kw": "feeder_kw"},
+    "actions": {"h?.cooling_setpoint": (66, 80)},
+    "reward": lambda before, action, after: (after["air"] - before["air"]).sum(),
+}
+
+
+@pytest.fixture(autouse=True)
+def temporary(tmp_path, monkeypatch):
+    """Where episodes put their folders. No test may leave a file or a process there."""
+    (folder := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    yield folder
+    assert not list(folder.iterdir())
+    assert not processes_in(folder)
+
+
+@pytest.fixture
+def replay(tmp_path):
+    (tmp_path / "prices.csv").write_text(PRICES)
+    text = f"[simulator]\nreplay = '{ROOT / 'tests/data/run-v1'}'\n[prices]\nreal_time = 'prices.csv'\n"
+    (tmp_path / "replay.toml").write_text(text)
+    return tmp_path / "replay.toml"
+
+
+def test_the_manuals_example():
+    with chdir(ROOT):
+        exec(blocks("gymnasium.md", "python")[0], names := {})
+    assert names["info"]["time"].isoformat() == "2025-07-07T18:00:00-07:00"
+    assert names["total"] < 0
+    assert names["observation"]["air_degf"].shape == (12,)
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*not having a spec")
+def test_gymnasiums_own_checker(replay):
+    with FeederEnv(replay, **TASK) as env:
+        check_env(env)
+
+
+def test_a_seed_repeats_an_episode_on_the_engine_and_actions_act(tmp_path, temporary):
+    def episode(seed, action):
+        return [env.reset(seed=seed), *(env.step(np.array(action)) for _ in range(5))]
+
+    env = FeederEnv(small_study(tmp_path / "study"), **TASK)
+    first, again, other = episode(0, [-1, 0]), episode(0, [-1, 0]), episode(2, [1, 0])
+    assert data_equivalence(first, again, exact=True)
+    assert first[0][0]["air"][1] != other[0][0]["air"][1]  # The engine draws the temperature of h2.
+    assert first[-1][0]["air"][0] < 73 < other[-1][0]["air"][0]
+    assert first[1][1] == (first[1][0]["air"] - first[0][0]["air"]).sum()
+    assert len(processes_in(temporary)) == 1
+    env = None  # Dropped in the middle of an episode, and never closed.
+    gc.collect()
+
+
+def test_kept_episodes(replay, tmp_path):
+    observations = {"volts": "m1.measured_voltage_1", "price": "real_time", "baseline": "baseline_kw"}
+    task = TASK | {"observations": observations, "reward": lambda before, action, after: action.sum()}
+    with FeederEnv(replay, **task, out=tmp_path / "kept") as env:
+        assert env.commanded == ["h1.cooling_setpoint", "h2.cooling_setpoint"]
+        observation, info = env.reset(seed=7, options={"time.stop": "2017-07-06T12:02:00"})
+        assert (observation["volts"], observation["price"]) == ([120], [0.05])
+        assert [env.step([0, 5])[1:4] for _ in range(2)] == [(1, False, False), (1, False, True)]
+        with pytest.raises(ResetNeeded):
+            env.step([0, 0])
+        env.reset()
+    run = gldcontrol.load(info["run"])
+    assert run.commands.to_numpy().tolist() == [[73, 80]] * 2
+    assert (run.status, run.manifest["scenario"]["seed"]) == ("complete", 7)
+    assert run.metrics["prices"]["max_wholesale_usd_per_kwh"] == 0.05
+    assert gldcontrol.load(tmp_path / "kept/episode-0002").status == "interrupted"
+
+
+def test_a_failed_step_ends_the_episode(replay, temporary):
+    with MockServer() as server:
+        server.add_house("h1")
+        task = TASK | {"observations": {"air": "h1.air_temperature"}}
+        env = FeederEnv(replay, **task, overrides={"simulator.url": server.url})
+        env.reset()
+        for action in ([np.nan], [0, 0]):
+            with pytest.raises(InputError, match="an action is 1 numbers"):
+                env.step(action)
+        env.step([1])
+        assert server.get("h1", "cooling_setpoint") == 80
+        server.inject(409, "/step")
+        with pytest.raises(RunError):
+            env.step([0])
+    assert not list(temporary.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"observations": ["h1.air_temperature"]}, "observations should be a dict"),
+        ({"observations": {"a": "h9.air_temperature"}}, "the model has no h9"),
+        ({"observations": {"a": "realtime"}}, "did you mean real_time"),
+        ({"observations": {"a": "h2.system_mode"}}, "system_mode is text"),
+        ({"actions": {"h1.cooling_setpoint": (80, 70)}}, "low < high"),
+        ({"reward": 1}, "reward should be a function"),
+    ],
+)
+def test_bad_choices(replay, change, message):
+    with pytest.raises(InputError, match=message):
+        FeederEnv(replay, **TASK | change).reset()
