@@ -1,12 +1,15 @@
 """Dask: starting or reaching a cluster, and waiting for its tasks."""
 
 import logging
+import signal
+import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
@@ -43,18 +46,33 @@ def connected(scheduler: str | None, workers: int | None, cases: int) -> Iterato
 def _local_cluster(workers: int, stack: ExitStack) -> Any:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gldcontrol-", ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set(_NO_PAGES | {"temporary-directory": scratch}))
-    cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host=_LOOPBACK,
-        dashboard_address=None,
-        worker_dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},  # Even without pages, it would take port 8787.
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
-    return stack.enter_context(cluster)
+    with _deaf_to_ctrl_c():
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},  # Even without pages, it would take port 8787.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        return stack.enter_context(cluster)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes started here stay so. Ctrl-C is for us: each worker would print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting later, it would undo the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def outcomes(client: Client, pending: dict[str, "Future[Outcome]"]) -> Iterator[tuple[str, Outcome]]:
