@@ -75,7 +75,7 @@ class _Flattener:
         self._source = source
         self._pinned = pinned
         self._characters = 0
-        self._place = ""
+        self._place = source.path, 0
         self.problems: dict[str, str] = {}
         """Those that do not stop the reading, each with its first place."""
 
@@ -89,10 +89,11 @@ class _Flattener:
             is_directive = raw.lstrip().startswith("#")
             # In a directive only a spaced // starts a comment, so that it can hold a URL.
             line = (re.split(r"\s//", raw)[0] if is_directive else raw.partition("//")[0]).rstrip()
-            self._place = f"{path}:{number}"
+            self._place = path, number
             try:
                 macros = _MACRO.findall(line) if "${" in line and all(conditions) else ()
-                self._count(len(raw) + 1 + sum(len(self._value(name) or "") for name in macros))
+                expansion = sum(len(self._value(name) or "") for name in macros) if macros else 0
+                self._count(len(raw) + 1 + expansion)
                 if macros:
                     line = _MACRO.sub(self._expand, line).rstrip()
                 if is_directive and (directive := _DIRECTIVE.fullmatch(line)):
@@ -113,7 +114,8 @@ class _Flattener:
             raise ValueError(f"the model is past the limit of {MODEL_CHARACTERS:,} characters")
 
     def _note(self, problem: str) -> None:
-        self.problems.setdefault(problem, f"{self._place}: {problem}")
+        path, number = self._place
+        self.problems.setdefault(problem, f"{path}:{number}: {problem}")
 
     def _value(self, name: str) -> str | None:
         self._source.mentioned.add(name)

@@ -5,6 +5,7 @@ Given `MM:DD:hh:mm:ss`, 6.0 holds each hour's last row for the whole hour, and i
 """
 
 import re
+from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from gldcontrol.glm.document import Document
 _LEAP_YEAR = 2000
 _DATED = re.compile(r"\d{4}-\d\d?-\d\d?\b")
 _DEFAULT_LABEL = re.compile(r"\d{1,2}(?::\d{1,2}){0,4}")
+_DIGITS = re.compile(r"\d{1,9}")
 _START_OF_YEAR = (1, 1, 0, 0, 0)
 
 
@@ -56,7 +58,11 @@ def _time_of(label: str, time_format: str) -> tuple[int, ...] | None:
     """Month, day, hour, minute and second. A format's `%*d` skips a number."""
     if not time_format and not _DEFAULT_LABEL.fullmatch(label):
         return None
-    wanted = [not skip for skip in re.findall(r"%(\*?)", time_format)] or [True] * 5
-    given = [int(digits) for digits in compress(re.findall(r"\d{1,9}", label), wanted)][:5]
+    given = list(map(int, compress(_DIGITS.findall(label), _wanted_numbers(time_format))))[:5]
     time = (*given, *_START_OF_YEAR[len(given) :])
     return time if given and 1 <= time[0] <= 12 and 1 <= time[1] <= 31 else None
+
+
+@lru_cache(maxsize=1)
+def _wanted_numbers(time_format: str) -> list[bool]:
+    return [not skip for skip in re.findall(r"%(\*?)", time_format)] or [True] * 5
