@@ -10,6 +10,8 @@ from gldcontrol.cli.summary import print_summary
 from gldcontrol.control import Clock
 from gldcontrol.population import Catalog, houses_in
 from gldcontrol.results.metrics import write_metrics
+from gldcontrol.results.metrics.delivery import delivery
+from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import write_report
 
@@ -55,6 +57,23 @@ def changed(series, steps, value):
     series = series.copy()
     series[steps] = value
     return series
+
+
+def test_the_last_step_is_scored_from_the_measurements(tmp_path):
+    catalog = Catalog([("head", "meter", 0, "", {"bustype": "SWING"})])
+    baseline_kw, feeder_kw = [50.0, 51.0, 52.0, 53.0], [50.0, 41.0, 32.0]  # A baseline may go on for longer.
+    for folder, loads_kw in ((tmp_path, feeder_kw), (tmp_path / "baseline", baseline_kw)):
+        folder.mkdir(exist_ok=True)
+        recorder = Recorder(folder, Clock(START_S, START_S + len(loads_kw) - 1, 1, UTC), {})
+        recorder.begin(catalog, houses_in(catalog), {"measured_real_power": ["head"]}, {})
+        for step, load_kw in enumerate(loads_kw):
+            recorder.add("measurements", START_S + step, {"measured_real_power": np.array([1000 * load_kw])})
+        for step, load_kw in enumerate(loads_kw[:-1]):
+            recorder.add_rows("signals", START_S + step, {"feeder_kw": load_kw, "baseline_kw": baseline_kw[step]})
+            powers = dict.fromkeys(("target_kw", "reserve_kw", "available_kw", "shortfall_kw"), -20.0)
+            recorder.add_rows("services", START_S + step, {"service": "frequency", "active": True, **powers})
+        recorder.finish("complete")
+    assert delivery(Reader(tmp_path), "frequency").delivered_kw == pytest.approx([-10, -20])
 
 
 def test_perfect_delivery(score):

@@ -1,19 +1,22 @@
 """What each grid service was asked for, and what the engine measured against the baseline."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gldcontrol.control import Bools, Floats, Ints
+from gldcontrol.control import BASELINE_KW, FEEDER_KW, Bools, Floats, Ints
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import SIGNALS
+from gldcontrol.results.folder import BASELINE, MANIFEST, SIGNALS
+from gldcontrol.results.metrics.feeder import feeder_kw
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.reader import Reader
 
 TOLERANCE = 0.05
 """The band around the target, as a share of the reserve (PNNL-28724, Table 1)."""
 _TABLE = "services"
+_LOADS = (FEEDER_KW, BASELINE_KW)
 _POWERS = ("target_kw", "reserve_kw", "available_kw", "shortfall_kw")
 
 
@@ -61,19 +64,32 @@ def service_names(run: Reader) -> list[str]:
     return list(dict.fromkeys(first["service"].to_pylist()))
 
 
-def delivery(run: Reader, name: str) -> Delivery:
-    rows, signals = run.rows(_TABLE), run.rows(SIGNALS)
-    if missing := [signal for signal in ("feeder_kw", "baseline_kw") if signal not in signals.column_names]:
+def _loads_kw(run: Reader) -> tuple[Ints, Floats]:
+    """Times, and the loads of the feeder and the baseline. Signals lack the last reading, as no step followed it."""
+    signals = run.rows(SIGNALS)
+    if missing := [signal for signal in _LOADS if signal not in signals.column_names]:
         raise Absent(f"the run has no signal {' or '.join(missing)}")
-    times_s, read_s = rows[TIME].to_numpy(), signals[TIME].to_numpy()
+    read_s, loads_kw = signals[TIME].to_numpy(), np.array([signals[signal].to_numpy() for signal in _LOADS])
+    steps = len(read_s)
+    if len(run.times_s) > steps and (run.path / BASELINE / MANIFEST).is_file():
+        with suppress(Absent):
+            last_kw = [feeder_kw(each)[steps - 1 : steps] for each in (run, Reader(run.path / BASELINE))]
+            if all(map(len, last_kw)):
+                return run.times_s[: steps + 1], np.hstack([loads_kw, last_kw])
+    return read_s, loads_kw
+
+
+def delivery(run: Reader, name: str) -> Delivery:
+    rows, (read_s, loads_kw) = run.rows(_TABLE), _loads_kw(run)
+    times_s = rows[TIME].to_numpy()
     ends_s = times_s + run.clock.step_s
     own = (np.array(rows["service"].to_pylist()) == name) & np.isin(ends_s, read_s)
     ends = np.searchsorted(read_s, ends_s[own])
-    feeder_kw, baseline_kw = (signals[signal].to_numpy()[ends] for signal in ("feeder_kw", "baseline_kw"))
+    load_kw, baseline_kw = loads_kw[:, ends]
     powers = {column: rows[column].to_numpy().astype(float)[own] for column in _POWERS}
     _, step = np.unique(times_s, return_inverse=True)
     others_kw = np.bincount(step, rows["target_kw"].to_numpy())[step[own]] - powers["target_kw"]
-    delivered_kw = feeder_kw - baseline_kw - others_kw
+    delivered_kw = load_kw - baseline_kw - others_kw
     active = rows["active"].to_numpy().astype(bool)[own]
     if not np.isfinite(delivered_kw[active]).all():
         raise Absent("some of the readings that it needs are missing")
