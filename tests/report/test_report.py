@@ -100,6 +100,17 @@ def test_runs_that_do_not_compare_or_did_not_finish_are_flagged(pair, write_run,
     assert voltage["missing"] == {"no step was finished": [2], "no meter is known": [3]}
 
 
+@pytest.mark.parametrize("status", ["failed", "interrupted"])
+def test_a_run_cut_short_gets_its_figures_and_keeps_its_folder(write_run, tmp_path, status):
+    run = write_run(tmp_path / "run", 2, 5, status=status)
+    before = sorted(run.rglob("*"))
+    write_report([run], tmp_path / "early.html")
+    assert sorted(run.rglob("*")) == before
+    write_metrics(run)
+    write_report([run], tmp_path / "stored.html")
+    assert (tmp_path / "early.html").read_bytes() == (tmp_path / "stored.html").read_bytes()
+
+
 def test_any_house_can_be_asked_for_when_not_all_fit(pair, tmp_path, monkeypatch):
     assert [name for name, _ in Report(pair, tmp_path / "r.html").sections["One house"]["choices"]] == [
         "h0",

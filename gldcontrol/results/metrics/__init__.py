@@ -38,11 +38,18 @@ _GROUPS = (
 )
 
 
-def write_metrics(run_path: str | Path) -> dict[str, Any]:
-    """Write and return metrics.json. A metric that cannot be given is left out, and `absent` says why."""
-    run, sheet = Reader(run_path), Sheet()
+def work_out(run: Reader) -> Sheet:
+    """The metrics of the finished steps, without writing anything."""
+    sheet = Sheet()
     for group in _GROUPS:
         group(run, sheet)
+    return sheet
+
+
+def write_metrics(run_path: str | Path) -> dict[str, Any]:
+    """Write and return metrics.json. A metric that cannot be given is left out, and `absent` says why."""
+    run = Reader(run_path)
+    sheet = work_out(run)
     try:
         return sheet.write(run.path)
     except OSError as error:

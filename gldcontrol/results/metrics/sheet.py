@@ -56,6 +56,15 @@ class Sheet:
             for key, value in zip(objects, np.asarray(values).tolist(), strict=True):
                 rows.setdefault(key, {})[column] = "" if isinstance(value, float) and math.isnan(value) else value
 
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The content of metrics.json."""
+        return {**self._totals, "absent": self._absent}
+
+    def column(self, table: str, column: str) -> dict[str, Any]:
+        """By object, the cells that are not empty."""
+        return {name: row[column] for name, row in self._tables.get(table, {}).items() if row.get(column, "") != ""}
+
     def write(self, folder: Path) -> dict[str, Any]:
         """Store the tables and metrics.json, and return the content of that."""
         for name, rows in self._tables.items():
@@ -63,9 +72,8 @@ class Sheet:
                 (folder / BY_OBJECT).mkdir(exist_ok=True)
                 with replacing(folder / BY_OBJECT / f"{name}.csv") as file:
                     file.write(_csv(rows).encode())
-        metrics = {**self._totals, "absent": self._absent}
-        write_json(folder / METRICS, metrics)
-        return metrics
+        write_json(folder / METRICS, self.metrics)
+        return self.metrics
 
 
 def _csv(rows: Mapping[str, Mapping[str, Any]]) -> str:

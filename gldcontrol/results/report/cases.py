@@ -12,7 +12,9 @@ import numpy as np
 from gldcontrol.errors import InputError
 from gldcontrol.results.cells import from_cell
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, read_json
+from gldcontrol.results.metrics import work_out
 from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
 # Safe for colour-blind readers: Okabe and Ito's colours without the yellow, and for a sweep a ramp like viridis.
@@ -32,9 +34,15 @@ class Case(Reader):
         self.end_s = self.clock.start_s + self.steps * self.clock.step_s
 
     @cached_property
+    def _unwritten(self) -> Sheet:
+        """A run that was cut short has stored no metrics. One that is still going would change under our hands."""
+        cut_short = self.status in ("failed", "interrupted") and self.steps and not (self.path / METRICS).exists()
+        return work_out(self) if cut_short else Sheet()
+
+    @cached_property
     def metrics(self) -> dict[str, Any]:
         """The totals by dotted key."""
-        groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else {}
+        groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else self._unwritten.metrics
         return _dotted({group: keys for group, keys in groups.items() if isinstance(keys, dict)})
 
     def why_not(self, key: str) -> str:
@@ -46,7 +54,7 @@ class Case(Reader):
 
     def by_object(self, table: str, column: str) -> dict[str, float]:
         """A column of one of the metrics' tables."""
-        path, values = self.path / BY_OBJECT / f"{table}.csv", {}
+        path, values = self.path / BY_OBJECT / f"{table}.csv", self._unwritten.column(table, column)
         if path.is_file():
             try:
                 with path.open(encoding="utf-8", newline="") as file:
