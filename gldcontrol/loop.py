@@ -137,7 +137,13 @@ class Loop:
 
     def summarise(self) -> None:
         """Work out what a finished run shows."""
-        write_metrics(self.folder)
+        unstable = write_metrics(self.folder).get("water_heaters", {}).get("unstable")
+        if unstable and not self._study.is_baseline:
+            self._study.warn(
+                f"the engine took {unstable:,} of the water heaters below freezing or above boiling, so the tank"
+                " temperatures leave them out: give the model's heaters a shorter discrete_step_size"
+            )
+            self._recorder.note(warnings=self._study.warnings)
         try:
             if not self._study.is_baseline:
                 write_report([self.folder], self.folder / REPORT)

@@ -1,5 +1,7 @@
 """The signals `feeder_kw` and `baseline_kw`, and the run behind the second."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 from studies import TWO_HOUSES, processes_in, small_study
@@ -12,6 +14,7 @@ from gldcontrol.control import Points, Ports
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.loop import Loop
 from gldcontrol.settings import ControllerSettings
+from gldcontrol.study import Study
 
 SCHEDULED = "schedule cooling { 0-4 * * * * 75; 5-59 * * * * 70; }\n" + TWO_HOUSES.replace(
     "cooling_setpoint 75", "cooling_setpoint cooling*1"
@@ -110,3 +113,33 @@ def test_a_baseline_cut_short_leaves_loadable_folders(scenario, idle, tmp_path, 
     assert (run.status, baseline.status, len(run.measurements), len(baseline.measurements)) == (status, status, 0, 2)
     assert baseline.commands["cooling_setpoint"].isna().all(axis=None)
     assert not processes_in(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("model", "minimum_timestep", "reason"),
+    [
+        (TWO_HOUSES, 60, ""),
+        (TWO_HOUSES, 30, "the engine solves once more in each step"),
+        (SCHEDULED, 60, "takes h1.cooling_setpoint off the model's schedule"),
+    ],
+    ids=["same physics", "extra solve", "schedule"],
+)
+def test_a_run_without_controllers_warns_only_where_it_can_differ(scenario, tmp_path, model, minimum_timestep, reason):
+    path = small_study(tmp_path, "[controllers.asker]\n", f"#set minimum_timestep={minimum_timestep}\n{model}")
+    gldcontrol.run(path, tmp_path / "free", overrides={"controllers": {}})
+    overrides = {"baseline.run": "free"}
+    if reason:
+        (warning,) = Study(path, overrides).warnings
+        assert reason in warning
+    else:
+        run = gldcontrol.run(path, tmp_path / "run", overrides=overrides)
+        assert not run.manifest["warnings"]
+        assert run.signals["feeder_kw"].tolist() == run.signals["baseline_kw"].tolist()
+
+
+def test_unstable_tanks_give_one_warning(scenario, idle, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(import_module("gldcontrol.results.metrics.comfort"), "_BOILING_DEGF", 100)
+    run = gldcontrol.run(scenario, tmp_path / "run", overrides={"simulator.replay": "idle"})
+    (warning,) = run.manifest["warnings"]
+    assert "took 1 of the water heaters below freezing or above boiling" in warning
+    assert caplog.messages.count(warning) == 1

@@ -12,6 +12,8 @@ import numpy as np
 from gldcontrol.control import Clock, Floats
 from gldcontrol.errors import InputError, RunError, some_of
 from gldcontrol.formats.values import is_given
+from gldcontrol.glm.model import Model
+from gldcontrol.glm.schedules import driven_settings
 from gldcontrol.results.folder import (
     BASELINE,
     BY_OBJECT,
@@ -56,12 +58,28 @@ def earlier_baseline(
     ours = {name: table for name, table in scenario["controllers"].items() if name not in askers}
     if run.manifest.get("scenario", {}).get("controllers", {}) != ours:
         warn(f"baseline.run: the other controllers of {run.path} differ from this scenario's, and so may its load")
-    theirs = run.addresses(COMMANDS)
-    if _model_settings(scenario) and (without(site.commanded, theirs) or without(theirs, site.commanded)):
-        warn(
-            f"baseline.run: {run.path} was set up to command other properties, so it may differ even without a request"
-        )
+    if reason := next(_other_engine_setup(run, scenario, site), ""):
+        warn(f"baseline.run: {run.path} may differ from this run even without a request: {reason}")
     return run
+
+
+def _other_engine_setup(run: Reader, scenario: Mapping[str, Any], site: Site) -> Iterator[str]:
+    """How merely being set up to command other properties changes the physics of a model."""
+    both, whole = (site.commanded, run.addresses(COMMANDS)), site.simulator.feeder
+    for name, source in (scenario.get("feeders") or {"": scenario["simulator"]}).items():
+        prefix, feeder = name and f"{name}/", whole.parts.get(name, whole)
+        ours, theirs = (
+            {(each.removeprefix(prefix), prop) for prop in side for each in side[prop] if each.startswith(prefix)}
+            for side in both
+        )
+        if "model" not in source or ours == theirs:
+            continue
+        if not (ours and theirs) and run.clock.step_s > feeder.minimum_step_s:
+            yield "only one of them has controllers, for which the engine solves once more in each step"
+        model = Model(Path(source["model"]), source["macros"], source["globals"], run.clock.zone)
+        driven = {(each, prop) for each, prop, _ in driven_settings(model.objects, model.document)}
+        if detached := [f"{prefix}{each}.{prop}" for each, prop in sorted(driven & (ours ^ theirs))]:
+            yield f"only one of them takes {some_of(detached)} off the model's schedule"
 
 
 def _other_span(run: Reader, clock: Clock) -> Iterator[str]:
