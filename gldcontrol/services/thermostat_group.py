@@ -51,7 +51,7 @@ class ThermostatGroup:
                 self._model = thermal.house(read, temperature_f, own_f, power_kw, self._cooling(step, on))
                 lowest_f = np.clip(read["heating_setpoint"] + appliances.deadband, lowest_f, own_f)
                 lockout_s = read["thermostat_cycle_time"]
-                locked_s = np.maximum(lockout_s - appliances._since_switch_s, 0)
+                locked_s = np.maximum(lockout_s - appliances.since_switch_s, 0)
                 power_kw = np.where(appliances.running["heating"], 0.0, power_kw)
             else:
                 self._model = thermal.tank(read, temperature_f, own_f, power_kw)

@@ -37,7 +37,7 @@ class Hvac:
         mode = readings["system_mode"].astype(object)
         if self._mode is not None:
             self._switched_s[mode != self._mode] = step.time_s - self._step_s
-        self._mode, self._since_switch_s = mode, step.time_s - self._switched_s
+        self._mode, self.since_switch_s = mode, step.time_s - self._switched_s
         self.temperature, self.deadband = readings["air_temperature"], readings["thermostat_deadband"]
         self.load_kw = readings["hvac_load"]
         self.running = {"heating": (mode == "HEAT") | (mode == "AUX"), "cooling": mode == "COOL"}
@@ -55,7 +55,7 @@ class Hvac:
 
     def locked(self) -> Bools:
         """Which compressors switched too recently to switch again."""
-        return np.asarray(self._since_switch_s < self._readings["thermostat_cycle_time"])
+        return np.asarray(self.since_switch_s < self._readings["thermostat_cycle_time"])
 
     def setpoints(self, by_side: dict[str, Floats]) -> dict[str, Array]:
         """Commands that keep a deadband between heating and cooling."""

@@ -8,7 +8,8 @@ from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.delivery import Delivery, delivery, service_names
 from gldcontrol.results.metrics.readings import Absent
-from gldcontrol.results.metrics.services import COLUMNS, ROWS, STRICTER, TITLES, shown, windows
+from gldcontrol.results.metrics.scoring import judged_windows
+from gldcontrol.results.metrics.services import COLUMNS, ROWS, STRICTER, TITLES, shown
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Page, Section, Trace
 from gldcontrol.results.report.series import drawable
@@ -43,7 +44,7 @@ def _delivery(name: str, case: Case) -> Delivery:
 def _error(name: str, case: Case) -> list[Trace]:
     d = _delivery(name, case)
     judged_kw = np.full(len(d.times_s), np.nan)
-    for window in windows(name, d):
+    for window in judged_windows(name, COLUMNS[name], d):
         judged_kw[window] = d.error_kw[window].mean()
     series = np.column_stack([d.band_kw * d.active, np.where(d.active, d.error_kw, np.nan), judged_kw])
     x, (band, each, judged) = drawable(case, [(d.times_s, series)])
