@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -22,7 +22,7 @@ from gldcontrol.sweep.job import Outcome
 _log = logging.getLogger("gldcontrol")
 _CONNECT_S, _POLL_S, _ROLL_CALL_S = 10, 0.1, 10
 _LOOPBACK = "127.0.0.1"
-_NO_PAGES = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+_NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
 
 
 @contextmanager
@@ -31,9 +31,9 @@ def connected(scheduler: str | None, workers: int | None, cases: int) -> Iterato
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")  # From there, inputs outlive a lost worker.
-        dask_log = logging.getLogger("distributed")
-        stack.callback(dask_log.setLevel, dask_log.level)
-        dask_log.setLevel(logging.CRITICAL)
+        for dask_log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(dask_log.setLevel, dask_log.level)
+            dask_log.setLevel(logging.CRITICAL)
         address = scheduler or _local_cluster(min(workers or CPU_COUNT, cases), stack)
         try:
             client = Client(address, timeout=_CONNECT_S, set_as_default=False)
@@ -82,11 +82,18 @@ def outcomes(client: Client, pending: dict[str, "Future[Outcome]"]) -> Iterator[
         for name in [name for name, future in pending.items() if future.done() or client.status == "closed"]:
             yield name, _outcome(pending.pop(name))
         if time.monotonic() > roll_call_s and client.status == "running":
-            workers: Mapping[str, int] = client.nthreads()
-            if had_workers and not workers:
+            has_workers = _has_workers(client)
+            if had_workers and not has_workers:
                 _log.warning("the cluster has no worker: waiting for one")
-            roll_call_s, had_workers = time.monotonic() + _ROLL_CALL_S, bool(workers)
+            roll_call_s, had_workers = time.monotonic() + _ROLL_CALL_S, has_workers
         time.sleep(_POLL_S)
+
+
+def _has_workers(client: Client) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, CancelledError):  # The scheduler is lost, as each task will tell.
+        return True
 
 
 def _outcome(future: "Future[Outcome]") -> Outcome:

@@ -14,8 +14,9 @@ from io import BytesIO
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
+from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
-from gldcontrol.results.folder import MANIFEST, read_json
+from gldcontrol.results.folder import MANIFEST, read_json, sha256
 from gldcontrol.scenario import read_tables
 from gldcontrol.sweep.grid import Case
 from gldcontrol.sweep.job import ROOT, Job, with_strings
@@ -63,6 +64,8 @@ class Packer:
                     archive.getinfo(name).comment = ROOT.encode()
                 else:
                     archive.write(path, name)
+                if sha256(path) != self._plan.files[str(path)]:
+                    raise InputError(f"{path} has changed since the sweep began: run it again")
         return buffer.getvalue()
 
     def _rewritten(self, path: Path) -> str:
@@ -72,17 +75,19 @@ class Packer:
             redirected: Callable[[str], str] = cache(lambda name: self._redirected(name, folders))
             return _NAME_IN_MODEL.sub(lambda name: redirected(name[0]), read_text(path))
         if path.name == MANIFEST:  # An earlier baseline's settings are compared with the case's.
-            return json.dumps(with_strings(read_json(path), lambda text: self._redirected(text, [])))
+            manifest = with_strings(read_json(path), lambda text: self._redirected(text, []))
+            return json.dumps(manifest, indent=2) + "\n"
         return ""
 
     def _redirected(self, text: str, folders: Sequence[Path], always: bool = False) -> str:
         with suppress(OSError, RuntimeError, ValueError):
-            name = Path(text.replace("\\", "/"))
-            candidates = [name.expanduser()] if name.expanduser().is_absolute() else [f / name for f in folders]
+            name = Path(text.replace("\\", "/")).expanduser()
+            is_absolute = name.is_absolute()
+            candidates = [name] if is_absolute else [folder / name for folder in folders]
             found = next((path for path in candidates if text and path.exists()), None)
             if found and (place := found.resolve()) in self._places:
-                is_absolute = name.expanduser().is_absolute()
-                if always or is_absolute or (place != found and (place.is_file() or "/" in text or found.is_symlink())):
+                is_detour = place != found and (place.is_file() or "/" in text or found.is_symlink())
+                if always or is_absolute or is_detour:
                     return _on_worker(place) + "/" * text.endswith("/")
         return text
 

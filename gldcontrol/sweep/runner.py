@@ -79,22 +79,32 @@ def _is_due(item: _Item, ledger: Ledger) -> bool:
 
 def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | None, scheduler: str | None) -> None:
     with counting("running", len(due)) as advance, connected(scheduler, workers, len(due)) as client:
-        pending, parcels = {}, {}
+        pending: dict[str, Any] = {}
+        parcels: dict[str, Any] = {}
         for name, item in due.items():
-            assert item.plan is not None
-            arguments: tuple[Any, ...]
-            if scheduler:
-                packer, contents = Packer(item.plan), repr(item.plan)
-                if contents not in parcels:
-                    parcels[contents] = client.submit(bytes, packer.parcel(), pure=False)
-                arguments = worker.run_from_parcel, packer.job(name, scenario, item.row.case), parcels[contents]
-            else:
-                job = Job(name, str(scenario.absolute()), item.row.case.overrides)
-                arguments = worker.run_in_place, job, str(ledger.staging)
-            pending[name] = client.submit(*arguments, pure=False)
+            try:
+                task = _shipped(scenario, item, client, parcels) if scheduler else _in_place(scenario, item, ledger)
+                pending[name] = client.submit(*task, pure=False)
+            except (InputError, OSError) as error:
+                item.row.error = str(error)
+                advance(True)
         for name, outcome in outcomes(client, pending):
             _collect(due[name], outcome, ledger, is_local=not scheduler)
             advance(bool(due[name].row.error))
+
+
+def _in_place(scenario: Path, item: _Item, ledger: Ledger) -> tuple[Any, ...]:
+    job = Job(item.row.name, str(scenario.absolute()), item.row.case.overrides)
+    return worker.run_in_place, job, str(ledger.staging)
+
+
+def _shipped(scenario: Path, item: _Item, client: Any, parcels: dict[str, Any]) -> tuple[Any, ...]:
+    """Cases with the same files share a parcel. It is a task, since scattered data would be lost with its worker."""
+    assert item.plan is not None
+    packer, contents = Packer(item.plan), repr([item.plan.files, item.plan.environment])
+    if contents not in parcels:
+        parcels[contents] = client.submit(bytes, packer.parcel(), pure=False)
+    return worker.run_from_parcel, packer.job(item.row.name, scenario, item.row.case), parcels[contents]
 
 
 def _collect(item: _Item, outcome: Outcome, ledger: Ledger, is_local: bool) -> None:

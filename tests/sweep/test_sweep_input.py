@@ -11,6 +11,7 @@ from gldcontrol import InputError
 from gldcontrol.results.folder import is_portable
 from gldcontrol.sweep.grid import combinations
 from gldcontrol.sweep.ledger import Ledger
+from gldcontrol.sweep.packing import Packer
 from gldcontrol.sweep.plan import fingerprint, plan_case
 
 
@@ -110,3 +111,10 @@ def test_whatever_a_case_reads_changes_its_fingerprint(tmp_path, monkeypatch):
         seen.append(current())
     monkeypatch.setenv("SWEEP_TEST", "1")
     assert len({*seen, current()}) == len(seen) + 1
+
+
+def test_an_input_that_changes_after_the_check_is_not_sent(tmp_path):
+    plan = plan_case(small_study(tmp_path), *combinations(["seed=1"], {}))
+    (tmp_path / "model.glm").write_text("// edited")
+    with pytest.raises(InputError, match="has changed since the sweep began"):
+        Packer(plan).parcel()
