@@ -19,13 +19,14 @@ class Column:
         self._is_complex = is_complex
         self._rows = (np.array(addresses) - first) // _WORD_BYTES
         # Most of this span is not ours to read, and only `_rows` ever are.
-        self._span = (ctypes.c_double * (int(self._rows.max()) + 3)).from_address(first)
+        self._span = memoryview((ctypes.c_double * (int(self._rows.max()) + 3)).from_address(first))
 
     def values(self) -> Array:
         words = np.frombuffer(self._span)
-        if self._is_complex:
-            return words[self._rows[:, None] + (0, 1)].view(complex)[:, 0]
-        return words[self._rows]
+        values: Array = (
+            words[self._rows[:, None] + (0, 1)].view(complex)[:, 0] if self._is_complex else words[self._rows]
+        )
+        return values
 
     def polar_rows(self) -> list[int]:
         """Where the engine would print magnitude and angle. A complex is two doubles and then its notation."""
