@@ -5,6 +5,7 @@ import hashlib
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 SWITCH = "GLDCONTROL_SHORTCUTS"
 """Set to 0, it leaves the engine as it was shipped."""
@@ -45,5 +46,5 @@ def stop_balancing_names(library: ctypes.CDLL) -> None:
     ctypes.c_bool.in_dll(library, "global_no_balance").value = True
 
 
-def _address(function: "ctypes._CFuncPtr") -> int:
+def _address(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
