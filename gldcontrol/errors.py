@@ -23,7 +23,8 @@ class RunError(GldcontrolError):
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no known word is near."""
-    nearest = get_close_matches(word, list(known), n=1)
+    # Of equally near words, one with the same letters is the likeliest: two were swapped.
+    nearest = sorted(get_close_matches(word, list(known)), key=lambda near: sorted(near) != sorted(word))
     return f" (did you mean {nearest[0]}?)" if nearest else ""
 
 

@@ -60,3 +60,13 @@ def test_overriding_the_source_replaces_the_files(tmp_path):
 def test_a_bad_source_is_refused(tmp_path, simulator, message):
     with pytest.raises(InputError, match=message):
         read_scenario(small_study(tmp_path), {"simulator": simulator})
+
+
+def test_a_model_given_as_the_scenario_gets_the_lines_to_write(tmp_path):
+    with pytest.raises(InputError, match=r'is a model, not a scenario.*\n  \[simulator\]\n  model = "model.glm"'):
+        Study(small_study(tmp_path).with_name("model.glm"), {})
+
+
+def test_swapped_letters_are_hinted_first(tmp_path):
+    with pytest.raises(InputError, match=r"did you mean step\?"):
+        Study(small_study(tmp_path), {"time.stpe": 60})

@@ -16,7 +16,7 @@ _HOUSES = 12
 
 
 def demo(out: Out = None) -> None:
-    """Run a day of an example feeder with and without control, and compare the two."""
+    """Compare a day of an example feeder with and without control."""
     from gldcontrol.cli.summary import print_summary
     from gldcontrol.glm.generate import write_study
     from gldcontrol.results.folder import claim_folder

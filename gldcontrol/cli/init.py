@@ -9,7 +9,10 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the study.")],
     houses: Annotated[int, typer.Option(metavar="N", help="The number of houses.")] = 12,
 ) -> None:
-    """Generate a synthetic study to edit: model, weather, prices, scenarios."""
+    """Generate a synthetic study to edit.
+
+    It has a model, weather, prices and scenarios.
+    """
     from gldcontrol.glm.generate import write_study
 
     write_study(folder, houses)

@@ -23,7 +23,7 @@ def serve(
         typer.Option(metavar="DIR", help="A new or empty folder for the model's output.  [default: a temporary one]"),
     ] = None,
 ) -> None:
-    """Serve a model over HTTP on the 6.0 engine, paused at its start time."""
+    """Serve a model over HTTP, paused at its start time."""
     from gldcontrol.glm.model import Model
     from gldcontrol.interrupts import Interrupts
     from gldcontrol.results.folder import claim_folder

@@ -23,7 +23,7 @@ def sweep(
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
-    """Run a scenario for every combination of some keys' values, and compare the runs."""
+    """Run and compare every combination of some keys' values."""
     if workers and scheduler is not None:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
     if scheduler is not None and not scheduler.strip():

@@ -1,5 +1,6 @@
 """TOML as editors save it, with a remedy for the usual slips."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -20,6 +21,11 @@ _REMEDIES = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".glm":
+        raise InputError(
+            f"{path} is a model, not a scenario: give a .toml file that holds these two lines\n"
+            f"  [simulator]\n  model = {json.dumps(path.name, ensure_ascii=False)}"
+        )
     text = read_text(path)
     try:
         return tomllib.loads(text)

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
-import pytest
+try:
+    import pytest
 
-from gldcontrol.testing.engine import Write
-from gldcontrol.testing.server import MockServer
+    from gldcontrol.testing.engine import Write
+    from gldcontrol.testing.server import MockServer
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(f"gldcontrol.testing needs {error.name}: pip install 'gldcontrol[testing]'") from None
 
 __all__ = ["MockServer", "Write", "mock_gridlabd"]
 
