@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gldcontrol.addressing import merged
 from gldcontrol.control import Clock, Setup
 from gldcontrol.frc import Frc, FrcSettings
 from gldcontrol.population import Catalog, houses_in
@@ -21,7 +22,7 @@ from gldcontrol.selection import select
 from gldcontrol.signals import Signal
 from gldcontrol.transactive.auction import Auction
 from gldcontrol.transactive.settings import AuctionSettings
-from gldcontrol.wiring import Member, Wiring, commanded_by, merged
+from gldcontrol.wiring import Member, Wiring, commanded_by
 
 HOUSES, STEPS = 100_000, 24
 START_S = int(datetime(2025, 7, 7, tzinfo=UTC).timestamp())

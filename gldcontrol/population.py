@@ -14,6 +14,7 @@ from gldcontrol.errors import InputError, did_you_mean, some_of
 Names = NDArray[np.object_]
 
 DEVICES = ("meter", "water_heater", "battery_inverter", "battery", "pv_inverter")
+TANK_SETPOINTS = ("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint")
 _NIST_TAGS = {"meter": "_mtr_", "water_heater": "_wh_", "battery_inverter": "_ibat_"}
 
 KEPT_SETTINGS = frozenset(
@@ -80,6 +81,10 @@ class Catalog:
 
     def setting(self, name: str, key: str, default: str = "") -> str:
         return self.entries[name].settings.get(key, default) if name in self.entries else default
+
+    def have(self, names: Iterable[str], key: str, value: str) -> NDArray[np.bool_]:
+        """Which of these objects have this setting in the model."""
+        return np.array([self.setting(name, key) == value for name in names], dtype=bool)
 
     def ancestors(self, name: str) -> Iterator[Entry]:
         """Parent, grandparent and so on."""

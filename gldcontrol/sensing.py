@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gldcontrol.addressing import merged, rows_of, without
 from gldcontrol.control import OWN, Addresses, Array, Bools, Ints, Values
 from gldcontrol.errors import InputError, did_you_mean, some_of
 from gldcontrol.simulators.interface import Simulator
-from gldcontrol.wiring import merged, rows_of, without
 
 
 @dataclass

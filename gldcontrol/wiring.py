@@ -1,12 +1,14 @@
-"""Joining the controllers' ports into one set of addresses, and guarding what goes out."""
+"""Joining the controllers' ports into one set of addresses."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gldcontrol.control import Addresses, Array, Clock, Controller, Ints, Points, Ports, Setup, Step, Values
+from gldcontrol.addressing import merged, rows_of
+from gldcontrol.command_checks import checked_commands
+from gldcontrol.control import Addresses, Clock, Controller, Ints, Points, Ports, Setup, Step, Values
 from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
 
 
@@ -45,25 +47,6 @@ class Decisions:
 
     commands: Values = field(default_factory=dict)
     rows: list[tuple[str, Mapping[str, Any]]] = field(default_factory=list)
-
-
-def merged(parts: Iterable[Addresses]) -> dict[str, list[str]]:
-    """Each address once, in the order of first mention."""
-    union: dict[str, dict[str, None]] = {}
-    for addresses in parts:
-        for prop, names in addresses.items():
-            union.setdefault(prop, {}).update(dict.fromkeys(map(str, names)))
-    return {prop: list(names) for prop, names in union.items() if names}
-
-
-def without(addresses: Addresses, unwanted: Addresses) -> dict[str, list[str]]:
-    dropped = {prop: set(names) for prop, names in unwanted.items()}
-    return merged({prop: [n for n in names if n not in dropped.get(prop, ())]} for prop, names in addresses.items())
-
-
-def rows_of(names: Iterable[str], among: Sequence[str]) -> Ints:
-    row_of = {name: row for row, name in enumerate(among)}
-    return np.array([row_of[name] for name in names], dtype=np.int64)
 
 
 def commanded_by(members: Sequence[Member]) -> Addresses:
@@ -127,41 +110,3 @@ class Wiring:
 
 def _rows_by_port(ports: Mapping[str, Points], addresses: Addresses) -> dict[str, Ints]:
     return {port: rows_of(points.objects, addresses.get(points.property, ())) for port, points in ports.items()}
-
-
-def checked_commands(controller: str, points: Points, value: Any) -> tuple[Array, Array]:
-    """The commands as an array over the port's objects, and which of them are given."""
-    count = len(points.objects)
-    array = np.asarray(np.ma.getdata(value))
-    if array.shape not in ((), (count,)):
-        raise RunError(f"controllers.{controller} gave {array.size} values of {points.property} for {count} objects")
-    given = np.broadcast_to(~np.ma.getmaskarray(value), count)
-    if array.dtype.kind in "UO":
-        array = np.broadcast_to(array.astype(object), count)
-        # A number passed as text would get past the checks on numbers.
-        wrong = [item for item in set(array[given].tolist()) if not _is_keyword(item)]
-        bad = np.array([item in wrong for item in array]) if wrong else np.zeros(count, bool)
-    else:
-        array = np.broadcast_to(array.astype(complex if array.dtype.kind == "c" else float), count)
-        bad = ~np.isfinite(array)
-        if bounds := points.bounds or _PHYSICAL_BOUNDS.get(points.property):
-            bad |= (array.real < bounds[0]) | (array.real > bounds[1])
-    if (bad := bad & given).any():
-        row = int(bad.argmax())
-        bounds = points.bounds or _PHYSICAL_BOUNDS.get(points.property)
-        allowed = f" (allowed: {bounds[0]:g} to {bounds[1]:g})" if bounds else ""
-        raise RunError(
-            f"controllers.{controller} commanded {array[row]} for {points.objects[row]}.{points.property}{allowed}"
-        )
-    return array, given
-
-
-def _is_keyword(item: object) -> bool:
-    return isinstance(item, str) and (not item or (item[0].isalpha() and item.lower() not in ("nan", "inf")))
-
-
-_PHYSICAL_BOUNDS = {
-    **dict.fromkeys(("cooling_setpoint", "heating_setpoint"), (32.0, 130.0)),
-    **dict.fromkeys(("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint"), (32.0, 212.0)),
-}
-"""In degF, for ports that state no bounds of their own."""

@@ -10,13 +10,12 @@ from gldcontrol.errors import some_of
 from gldcontrol.frc import battery, heat_pump, water_heater
 from gldcontrol.frc.day_plan import Moment
 from gldcontrol.frc.settings import LOWEST_TANK_SETPOINT_DEGF, BatterySettings, HeatPumpSettings, WaterHeaterSettings
-from gldcontrol.population import Catalog, Houses, Names
+from gldcontrol.population import TANK_SETPOINTS, Houses, Names
 
 Readings: TypeAlias = Mapping[str, Array]
 
 _COOLING_BOUNDS_DEGF = (30.0, 130.0)
 _TANK_BOUNDS_DEGF = (LOWEST_TANK_SETPOINT_DEGF, 212.0)
-_TANK_SETPOINTS = ("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint")
 
 
 class PartialRead:
@@ -36,10 +35,6 @@ class PartialRead:
         return values
 
 
-def _is_set_to(catalog: Catalog, objects: Names, key: str, value: str) -> Bools:
-    return np.array([catalog.setting(name, key) == value for name in objects], dtype=bool)
-
-
 class HeatPumps:
     """The houses that have cooling."""
 
@@ -47,7 +42,7 @@ class HeatPumps:
     follows_peak = True
 
     def __init__(self, houses: Houses, setup: Setup, settings: HeatPumpSettings) -> None:
-        uncooled = _is_set_to(setup.catalog, houses.house, "cooling_system_type", "NONE")
+        uncooled = setup.catalog.have(houses.house, "cooling_system_type", "NONE")
         setup.skip(houses.house[uncooled], "cooling_system_type is NONE")
         self.houses = houses.take(~uncooled)
         self.settings = settings
@@ -86,18 +81,18 @@ class WaterHeaters:
         self.settings = settings
         self.rtp_adjust = settings.rtp_adjust
         names, missing = self.houses.water_heater, np.isnan(self.houses.columns["base_tank_degf"])
-        layered = _is_set_to(setup.catalog, names, "waterheater_model", "MULTILAYER")
+        layered = setup.catalog.have(names, "waterheater_model", "MULTILAYER")
         self._tank = PartialRead(names, missing & ~layered, OWN + "tank_setpoint")
         self._upper = PartialRead(names, missing & layered, OWN + "upper_tank_setpoint")
         self.reads = [self._tank.points, self._upper.points]
-        self.writes = [Points(names, setpoint, _TANK_BOUNDS_DEGF) for setpoint in _TANK_SETPOINTS]
+        self.writes = [Points(names, setpoint, _TANK_BOUNDS_DEGF) for setpoint in TANK_SETPOINTS]
 
     def commands(self, moment: Moment, price_ratio: float, readings: Readings) -> dict[str, Floats]:
         columns = self.houses.columns
         base_degf = self._upper.over(self._tank.over(columns["base_tank_degf"], readings), readings)
         high = water_heater.is_high(moment.wall_clock_min, columns["delay_min"], self.settings)
         setpoint_degf = water_heater.tank_setpoint_degf(base_degf, columns["comfort"], high, price_ratio, self.settings)
-        return dict.fromkeys(_TANK_SETPOINTS, where_known(setpoint_degf))
+        return dict.fromkeys(TANK_SETPOINTS, where_known(setpoint_degf))
 
 
 class Batteries:
@@ -116,7 +111,7 @@ class Batteries:
         powers = ("P_Out", "Q_Out") if settings.real else ("Q_Out",)
         self.writes = [Points(names, power, (-settings.rating_va, settings.rating_va)) for power in powers]
 
-        obeys = _is_set_to(setup.catalog, names, "four_quadrant_control_mode", "CONSTANT_PQ")
+        obeys = setup.catalog.have(names, "four_quadrant_control_mode", "CONSTANT_PQ")
         if setup.catalog and (deaf := names[~obeys].tolist()):
             setup.warn(f"{some_of(deaf)} will ignore the FRC: set four_quadrant_control_mode to CONSTANT_PQ")
         if settings.reactive and (unmetered := names[meters == ""].tolist()):

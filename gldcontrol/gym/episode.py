@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gldcontrol.addressing import rows_of
 from gldcontrol.control import Floats
 from gldcontrol.errors import InputError
 from gldcontrol.gym.agent import Agent
 from gldcontrol.loop import Loop
 from gldcontrol.study import Study
-from gldcontrol.wiring import rows_of
 
 
 class Episode:

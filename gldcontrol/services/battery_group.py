@@ -7,7 +7,6 @@ from gldcontrol.errors import InputError, some_of
 from gldcontrol.services import virtual_battery
 from gldcontrol.services.devices import Batteries
 from gldcontrol.services.settings import GroupSettings
-from gldcontrol.transactive.participant import set_to
 
 _INVERTER_READS = ("VA_Out", "rated_power", "inverter_efficiency", f"{OWN}P_Out")
 _BATTERY_READS = ("state_of_charge", "reserve_state_of_charge", "battery_capacity")
@@ -19,7 +18,7 @@ class BatteryGroup:
         equipped = (selected.battery_inverter != "") & (selected.battery != "")
         setup.skip(selected.house[~equipped], f"{key}: no battery")
         self.names, self._number, self._step_h = selected.battery_inverter[equipped], number, setup.clock.step_s / 3600
-        obeys = set_to(setup, self.names, "four_quadrant_control_mode", "CONSTANT_PQ")
+        obeys = setup.catalog.have(self.names, "four_quadrant_control_mode", "CONSTANT_PQ")
         if setup.catalog and (deaf := self.names[~obeys].tolist()):
             raise InputError(
                 f"controllers.{setup.name}.{key}: {some_of(deaf)} would ignore commands: "

@@ -7,7 +7,7 @@ from gldcontrol.services import thermal, virtual_battery
 from gldcontrol.services.devices import Thermostats
 from gldcontrol.services.settings import GroupSettings
 from gldcontrol.transactive.appliances import Hvac, Tanks
-from gldcontrol.transactive.participant import set_to, values_within
+from gldcontrol.transactive.participant import values_within
 
 _DEFAULT_RANGE_F = {"air_conditioner": 4.0, "water_heater": 10.0}
 
@@ -17,9 +17,11 @@ class ThermostatGroup:
         selected, self._number = setup.select(setup.houses, settings), number
         self._cools = settings.device == "air_conditioner"
         if self._cools:
-            equipped = ~set_to(setup, selected.house, "cooling_system_type", "NONE")
+            equipped = ~setup.catalog.have(selected.house, "cooling_system_type", "NONE")
         else:
-            equipped = (selected.water_heater != "") & ~set_to(setup, selected.water_heater, "heat_mode", "GASHEAT")
+            equipped = (selected.water_heater != "") & ~setup.catalog.have(
+                selected.water_heater, "heat_mode", "GASHEAT"
+            )
         setup.skip(selected.house[~equipped], f"{key}: no electric {settings.device.replace('_', ' ')}")
         houses = selected.take(equipped)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gldcontrol.addressing import without
 from gldcontrol.control import Clock
 from gldcontrol.errors import some_of
 from gldcontrol.formats.house_table import HouseTable
@@ -19,7 +20,7 @@ from gldcontrol.study import Study
 from gldcontrol.study.site import Site
 from gldcontrol.study.team import Role
 from gldcontrol.tariffs.settings import TARIFF
-from gldcontrol.wiring import Member, without
+from gldcontrol.wiring import Member
 
 
 def account(study: Study) -> Iterator[str]:

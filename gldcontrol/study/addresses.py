@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
+from gldcontrol.addressing import merged
 from gldcontrol.control import Addresses
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.population import Catalog
 from gldcontrol.sensing import Sensors, refuse_missing
 from gldcontrol.simulators.interface import Simulator
 from gldcontrol.study.problems import Problems
-from gldcontrol.wiring import Member, merged
+from gldcontrol.wiring import Member
 
 RECORD = "record.properties"
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.addressing import merged, without
 from gldcontrol.control import Clock, Floats
 from gldcontrol.errors import InputError, RunError, some_of
 from gldcontrol.formats.values import is_given
@@ -28,7 +29,6 @@ from gldcontrol.results.folder import (
 from gldcontrol.results.reader import Reader
 from gldcontrol.study.metering import HeadMeter
 from gldcontrol.study.site import Site
-from gldcontrol.wiring import merged, without
 
 
 def head_series_kw(run: Reader, clock: Clock) -> Floats:

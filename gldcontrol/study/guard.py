@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.command_checks import checked_commands
 from gldcontrol.control import Controller, Points, Ports, Setup, Step
 from gldcontrol.custom.blame import blaming, definition
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
-from gldcontrol.wiring import checked_commands
 
 
 class Guard:

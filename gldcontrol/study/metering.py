@@ -5,12 +5,12 @@ from collections.abc import Container
 
 import numpy as np
 
+from gldcontrol.addressing import rows_of
 from gldcontrol.control import BASELINE_KW, FEEDER_KW, Addresses, Clock, Values
 from gldcontrol.errors import InputError
 from gldcontrol.results.network import Network
 from gldcontrol.results.probes import head_power
 from gldcontrol.signals import Signal
-from gldcontrol.wiring import rows_of
 
 
 class Demands:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.addressing import merged
 from gldcontrol.control import FEEDER_KW, Addresses
 from gldcontrol.errors import InputError
 from gldcontrol.glm.market.carry import OldMarket, overridden
@@ -19,7 +20,7 @@ from gldcontrol.simulators.replay import Replay
 from gldcontrol.study.addresses import RECORD, recorded_addresses, sense
 from gldcontrol.study.metering import HeadMeter
 from gldcontrol.study.team import Context, Team
-from gldcontrol.wiring import commanded_by, merged
+from gldcontrol.wiring import commanded_by
 
 
 def make_team(simulator: Simulator | None, market: OldMarket, tables: Mapping[str, Any], context: Context) -> Team:

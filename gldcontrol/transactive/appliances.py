@@ -3,11 +3,9 @@
 import numpy as np
 
 from gldcontrol.control import OWN, Array, Bools, Floats, Points, Setup, Step, where_known
-from gldcontrol.population import Houses
-from gldcontrol.transactive.participant import set_to
+from gldcontrol.population import TANK_SETPOINTS, Houses
 
 _HVAC_READS = ("air_temperature", "system_mode", "hvac_load", "fan_design_power", "thermostat_deadband")
-_TANK_SETPOINTS = ("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint")
 _HOUSE_OVERRIDES = np.array(["", "ON", "OFF"], object)
 _TANK_OVERRIDES = np.array(["OV_NORMAL", "OV_ON", "OV_OFF"], object)
 # The engine stops at the slightest overlap of a house's two deadbands.
@@ -80,12 +78,12 @@ class Tanks:
 
     def __init__(self, houses: Houses, hold: bool, setup: Setup) -> None:
         self.names = houses.water_heater
-        self._layered = set_to(setup, self.names, "waterheater_model", "MULTILAYER")
+        self._layered = setup.catalog.have(self.names, "waterheater_model", "MULTILAYER")
         reads = ("actual_load", "heating_element_capacity", "thermostat_deadband")
         self.reads = {name: Points(self.names, name) for name in reads}
         self._read_by_model("temperature", "temperature", "upper_tank_temperature")
         self.reads["lower_temperature"] = Points(self.names[self._layered], "lower_tank_temperature")
-        self.writes = {name: Points(self.names, name) for name in (*_TANK_SETPOINTS, *["re_override"] * hold)}
+        self.writes = {name: Points(self.names, name) for name in (*TANK_SETPOINTS, *["re_override"] * hold)}
         self._drawn_per_rated = np.ones(len(houses))
 
     def _read_by_model(self, port: str, plain: str, layered: str) -> None:
@@ -117,7 +115,7 @@ class Tanks:
 
     def setpoints(self, by_side: dict[str, Floats]) -> dict[str, Array]:
         self._setpoint = by_side["heating"]
-        return dict.fromkeys(_TANK_SETPOINTS, where_known(self._setpoint))
+        return dict.fromkeys(TANK_SETPOINTS, where_known(self._setpoint))
 
     def switch(self, on: Bools, off: Bools, period_begins: bool) -> dict[str, Array]:
         """This override outlasts any temperature, so it is lifted after a step, and the setpoint keeps the state."""

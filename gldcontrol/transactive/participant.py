@@ -104,8 +104,3 @@ def check_series(series: Series, bounds: tuple[float, float], key: str, setup: S
     elif series not in setup.published:
         values = setup.signal(series).at(np.arange(clock.start_s, clock.stop_s, clock.step_s))
         check_within(np.asarray(values), bounds, f"{key} ({series})", setup)
-
-
-def set_to(setup: Setup, objects: Names, key: str, value: str) -> Bools:
-    """Which objects have this setting in the model."""
-    return np.array([setup.catalog.setting(name, key) == value for name in objects], dtype=bool)

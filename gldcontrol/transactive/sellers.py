@@ -5,7 +5,7 @@ import numpy as np
 from gldcontrol.control import Array, Floats, Points, Setup, Step, where_known
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.population import DEVICES, Houses
-from gldcontrol.transactive.participant import Orders, Quote, check_series, now, set_to, values_within
+from gldcontrol.transactive.participant import Orders, Quote, check_series, now, values_within
 from gldcontrol.transactive.settings import FixedBid, SellerSettings
 
 _BATTERY_READS = ("state_of_charge", "reserve_state_of_charge", "battery_capacity")
@@ -45,7 +45,7 @@ class Inverters:
         self.writes = {"P_Out": Points(self._names, "P_Out")}
         phases = [setup.catalog.setting(name, "phases", "S") for name in self._names]
         self._phases = np.array([1 if "S" in text else sum(map(text.count, "ABC")) for text in phases])
-        obeys = set_to(setup, self._names, "four_quadrant_control_mode", "CONSTANT_PQ")
+        obeys = setup.catalog.have(self._names, "four_quadrant_control_mode", "CONSTANT_PQ")
         if setup.catalog and (deaf := self._names[~obeys].tolist()):
             raise InputError(
                 f"controllers.{setup.name}.{key}: {some_of(deaf)} would ignore the market: "

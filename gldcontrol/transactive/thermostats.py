@@ -8,7 +8,7 @@ from gldcontrol.population import Houses
 from gldcontrol.transactive import double_ramp, ramp
 from gldcontrol.transactive.appliances import Hvac, Tanks
 from gldcontrol.transactive.bid_curves import curves
-from gldcontrol.transactive.participant import Orders, Quote, check_series, set_to, values_within
+from gldcontrol.transactive.participant import Orders, Quote, check_series, values_within
 from gldcontrol.transactive.settings import BidderSettings
 
 _BASE_BOUNDS_F = (32.0, 212.0)
@@ -157,7 +157,9 @@ class DoubleThermostats(Thermostats):
 
 def _equipped(houses: Houses, setpoint: str, setup: Setup) -> Array:
     if setpoint == "tank_setpoint":
-        return np.asarray((houses.water_heater != "") & ~set_to(setup, houses.water_heater, "heat_mode", "GASHEAT"))
+        return np.asarray(
+            (houses.water_heater != "") & ~setup.catalog.have(houses.water_heater, "heat_mode", "GASHEAT")
+        )
     if not setpoint:
         return np.ones(len(houses), bool)
-    return ~set_to(setup, houses.house, setpoint.replace("setpoint", "system_type"), "NONE")
+    return ~setup.catalog.have(houses.house, setpoint.replace("setpoint", "system_type"), "NONE")
