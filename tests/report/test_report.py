@@ -150,3 +150,10 @@ def test_the_command_replaces_only_a_report(pair, tmp_path, monkeypatch):
     assert (tmp_path / "mine.html").read_text() == "<!doctype html>mine"
     assert "named twice" in str(report(pair[0], pair[0]).exception)
     assert "not a run folder" in str(report(tmp_path).exception)
+
+
+def test_a_draft_is_flagged(pair, write_run, tmp_path):
+    draft = write_run(tmp_path / "quick", 3, 20, scenario={"simulator": {"draft": True}})
+    text = Report([pair[0], draft], tmp_path / "r.html").text
+    assert "quick is a draft" in text
+    assert "base is a draft" not in text

@@ -44,6 +44,9 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         if case.status != "complete":
             error = case.manifest.get("error", {}).get("message")
             yield f"{case.label} {_ENDINGS.get(case.status, case.status)}" + (f": {error}" if error else ".")
+        sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
+        if any(source.get("draft") for source in sources):
+            yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."
     notes = dict.fromkeys(case.manifest.get("simulator", {}).get("note") for case in cases)
     for note in filter(None, notes):
         yield f"{', '.join(c.label for c in cases if c.manifest.get('simulator', {}).get('note') == note)}: {note}"
