@@ -51,7 +51,10 @@ def billed(tmp_path):
         load, pv, battery = (np.append(0, 1000 * kw) for kw in np.broadcast_arrays(load, pv, battery))
         counted_wh = 777.0 + np.cumsum(load - pv - battery)
         for step, time_s in enumerate(times_s.tolist()):
-            row = {"measured_real_energy": [counted_wh[step], 5.0], "VA_Out": [np.roll(pv, -1)[step] + 9j, battery[step]]}
+            row = {
+                "measured_real_energy": [counted_wh[step], 5.0],
+                "VA_Out": [np.roll(pv, -1)[step] + 9j, battery[step]],
+            }
             recorder.add("measurements", time_s, {prop: np.array(row[prop]) for prop in addresses})
             recorder.add_rows("signals", time_s, {name: float(signal.at(time_s)) for name, signal in signals.items()})
             if bids:
