@@ -10,6 +10,7 @@ import subprocess
 import pytest
 
 from gldcontrol.results.metrics import write_metrics
+from gldcontrol.results.metrics.market import MONEY
 from gldcontrol.results.report import write_report
 
 MARKUP = "<b class=planted>&amp;%{x}<img src=x onerror=console.error(1)>\"'"
@@ -47,7 +48,9 @@ def bid(step, readings, recorder, time_s):
         bids = {"side": ["buy", "buy", "sell"], "price_usd_per_kwh": [0.3, 0.05, 0.1], "quantity_kw": [2.0, 3.0, 4.0]}
         recorder.add_rows("a&amp;%{x}_bids", time_s, bids)
         clearing = {"price_usd_per_kwh": 0.1, "quantity_kw": 2.0, "congested": False, "feeder": "m", "limit_kw": 4.0}
+        clearing |= {"period_s": 300, "feeder_property": "measured_real_power", **dict.fromkeys(MONEY, 0.0)}
         recorder.add_rows("a&amp;%{x}_clearings", time_s, clearing)
+        recorder.add_rows("users_own_clearings", time_s, {"congested": True})
 
 
 @pytest.fixture(scope="module")

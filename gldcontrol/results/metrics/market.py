@@ -18,13 +18,20 @@ MONEY = (
     *("payment_usd", "revenue_usd", "wholesale_cost_usd", "congestion_rent_usd", "rebate_usd", "incentive_usd"),
     *("consumer_surplus_usd", "producer_surplus_usd"),
 )
+_CLEARING_COLUMNS = ("congested", "price_usd_per_kwh", "period_s", "limit_kw", "feeder", "feeder_property", *MONEY)
 _BID_COLUMNS = ("device", "meter", "status", "payment_usd", "revenue_usd")
 
 
+def auctions(run: Reader) -> list[str]:
+    """The auctions that have cleared. A user's controller may have a table of such a name, with other columns."""
+    tables = run.tables()
+    names = [table.removesuffix("_clearings") for table in tables if table.endswith("_clearings")]
+    first = {n: next(run.parts(f"{n}_clearings", _CLEARING_COLUMNS), None) for n in names if f"{n}_bids" in tables}
+    return [name for name, part in first.items() if part and part.num_columns == len(_CLEARING_COLUMNS)]
+
+
 def clearings(run: Reader) -> list[pa.Table]:
-    """The clearings of each auction."""
-    tables = [run.rows(name) for name in run.tables() if name.endswith("_clearings")]
-    return [table for table in tables if "congested" in table.column_names and len(table)]
+    return [run.rows(f"{name}_clearings") for name in auctions(run)]
 
 
 def market(run: Reader, sheet: Sheet) -> None:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from gldcontrol.control import Floats
 from gldcontrol.results.columns import TIME
+from gldcontrol.results.metrics.market import auctions
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Dash, Page, Section, Trace
@@ -18,14 +19,6 @@ from gldcontrol.results.report.charts import Chart, Dash, Page, Section, Trace
 _PRICE, _QUANTITY = "price_usd_per_kwh", "quantity_kw"
 _CURVES_OF_ALL_RUNS, _MOST_PERIODS, _MOST_CORNERS = 96, 48, 200
 _Periods = dict[int, list[Trace]]
-
-
-def auctions(case: Case) -> list[str]:
-    """The names of the run's auctions that have cleared."""
-    tables = case.tables()
-    names = [table.removesuffix("_clearings") for table in tables if table.endswith("_clearings")]
-    first = {name: next(case.parts(f"{name}_clearings", ["congested"]), None) for name in names}
-    return [name for name, part in first.items() if part and part.num_columns and f"{name}_bids" in tables]
 
 
 def section(page: Page) -> Section | None:

@@ -7,10 +7,10 @@ import numpy as np
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.feeder import feeder_kw
+from gldcontrol.results.metrics.market import auctions
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Dash, Page, Section, Trace
-from gldcontrol.results.report.sections.bids import auctions
 from gldcontrol.results.report.series import drawable, thinned, wall_clock_s
 
 _MEAN_S = 900
