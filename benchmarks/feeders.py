@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import subprocess
 import sys
 import tempfile
@@ -15,17 +14,13 @@ import psutil
 
 import gldcontrol
 from gldcontrol.glm.generate import FeederSpec, feeder_glm, weather_csv
+from gldcontrol.glm.generate.grid_signals import frequency_csv
 from gldcontrol.glm.generate.spec import START
 
-EVENING = START + timedelta(hours=20)
-SPAN_S, COMMITTED_S, EVENT_S = 90, 30, 40
+# Generation is lost at 20:07:10. A model that has just started has little to shed, so the run begins minutes earlier.
+EVENING = START + timedelta(hours=20, minutes=3)
+SPAN_S, COMMITTED_S = 300, 240
 RESERVE_KW_PER_HOUSE = 0.25
-
-
-def frequency_hz(second):
-    """A loss of load: a swing that peaks after 9 s, then 60.2 Hz. A model that has just started has little to shed."""
-    since_s = max(second - EVENT_S, 0)
-    return 60 + 0.2 * (1 - math.exp(-since_s / 7) * math.cos(2 * math.pi * since_s / 22))
 
 
 def moment(second):
@@ -35,13 +30,12 @@ def moment(second):
 def write_study(folder, feeders, houses):
     folder.mkdir(parents=True)
     (folder / "weather.csv").write_text(weather_csv())
-    rows = "".join(f"{moment(second)},{frequency_hz(second):.4f}\n" for second in range(SPAN_S + 1))
-    (folder / "frequency.csv").write_text(f"# Synthetic grid frequency in Hz.\n{rows}")
+    (folder / "frequency.csv").write_text(frequency_csv())
     scenario = f"""
         time = {{ start = {moment(0)}, stop = {moment(SPAN_S)}, step = 1 }}
         signals.frequency = "frequency.csv"
         [controllers.services]
-        allocation_period = {COMMITTED_S}
+        allocation_period = 60
         groups.air_conditioners.device = "air_conditioner"
         groups.water_heaters.device = "water_heater"
         frequency = {{ reserve = {RESERVE_KW_PER_HOUSE * feeders * houses}, start = {moment(COMMITTED_S)} }}
@@ -77,8 +71,8 @@ def describe(run):
     print("run:", run.manifest["timing"])
     target_kw = run.table("services")["target_kw"]
     delivered_kw = (run.signals["feeder_kw"] - run.signals["baseline_kw"]).shift(-1)
-    peak = target_kw.idxmax()
-    print(f"at the highest frequency: {target_kw[peak]:.0f} kW asked, {delivered_kw[peak]:.0f} kW delivered")
+    peak = target_kw.idxmin()
+    print(f"at the lowest frequency: {target_kw[peak]:.0f} kW asked, {delivered_kw[peak]:.0f} kW delivered")
     print(json.dumps(run.metrics["services"]["frequency"], indent=2))
 
 
