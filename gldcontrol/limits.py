@@ -20,3 +20,4 @@ STEPS = 10_000_000
 """19 years of minutes, or 115 days of seconds."""
 SPAN_YEARS = 100
 HOUSES = 1_000_000
+SWEEP_CASES = 10_000

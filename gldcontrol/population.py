@@ -86,6 +86,9 @@ class Catalog:
         """Which of these objects have this setting in the model."""
         return np.array([self.setting(name, key) == value for name in names], dtype=bool)
 
+    def swing_buses(self) -> list[str]:
+        return [name for name in self.entries if self.setting(name, "bustype") == "SWING"]
+
     def ancestors(self, name: str) -> Iterator[Entry]:
         """Parent, grandparent and so on."""
         seen = {name}

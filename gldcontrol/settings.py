@@ -1,6 +1,7 @@
 """Building blocks of the scenario's tables."""
 
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
@@ -107,3 +108,12 @@ class ControllerSettings(Selection):
     """The keys that every controller's table has."""
 
     kind: str = ""
+
+
+def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """One table laid over another. Tables within both are joined in the same way."""
+    joined = dict(under)
+    for key, value in over.items():
+        nested = isinstance(value, Mapping) and isinstance(under.get(key), Mapping)
+        joined[key] = overlaid(under[key], value) if nested else value
+    return joined

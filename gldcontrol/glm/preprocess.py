@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
+from gldcontrol.formats.token import TOKEN_VARIABLE
 from gldcontrol.limits import INCLUDE_DEPTH, INCLUDES, MODEL_CHARACTERS, MODEL_LINE_CHARACTERS
 
 _DIRECTIVE = re.compile(r"\s*#(ifdef|ifndef|ifexist|if|else|endif|include|define|setenv|set)\b\s*(.*)")
@@ -120,7 +121,7 @@ class _Flattener:
     def _value(self, name: str) -> str | None:
         self._source.mentioned.add(name)
         # A token must not find its way into the copy, which lies in the run folder.
-        return self._source.variables.get(name, None if name == "GLDCONTROL_TOKEN" else os.environ.get(name))
+        return self._source.variables.get(name, None if name == TOKEN_VARIABLE else os.environ.get(name))
 
     def _expand(self, macro: re.Match[str]) -> str:
         value = self._value(macro[1])

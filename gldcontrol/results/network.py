@@ -16,7 +16,7 @@ class Network:
 
     def __init__(self, catalog: Catalog, houses: Houses) -> None:
         self.catalog, self._houses = catalog, houses
-        self.swings = [name for name in catalog.entries if catalog.setting(name, "bustype") == "SWING"]
+        self.swings = catalog.swing_buses()
         ends = {name: (catalog.setting(name, "from"), catalog.setting(name, "to")) for name in catalog.entries}
         self.links = {name: (start, end) for name, (start, end) in ends.items() if start in catalog and end in catalog}
 

@@ -27,6 +27,7 @@ from gldcontrol.results.folder import (
     write_json,
 )
 from gldcontrol.results.parts import PartWriter
+from gldcontrol.settings import overlaid
 
 _RESERVE = ".reserve"
 _SPARE_BYTES = 64 << 10
@@ -49,7 +50,7 @@ class Recorder:
             "timezone": zone_name(clock.zone),
         }
         own = {"format_version": FORMAT_VERSION, "status": "running", "time": time}
-        self._manifest = _merged(own, _merged(manifest, own))
+        self._manifest = overlaid(own, overlaid(manifest, own))
         with self._writing():
             self._claim()
             self.note()
@@ -88,7 +89,7 @@ class Recorder:
 
     def note(self, **fields: Any) -> None:
         """Merge fields into the manifest, table by table."""
-        self._manifest = _merged(self._manifest, fields)
+        self._manifest = overlaid(self._manifest, fields)
         with self._writing():
             write_json(self.folder / MANIFEST, self._manifest)
             self._reserve()
@@ -96,7 +97,7 @@ class Recorder:
     def finish(self, status: str, **fields: Any) -> None:
         """Set the status and compact. Only a complete run can raise here: any other has an error of its own."""
         steps_done = (self._measured_s - self._clock.start_s) // self._clock.step_s
-        self._manifest = _merged(self._manifest, {"status": status, "steps_done": steps_done, **fields})
+        self._manifest = overlaid(self._manifest, {"status": status, "steps_done": steps_done, **fields})
         for writer in self._writers.values():
             with suppress(OSError):
                 writer.compact()
@@ -138,11 +139,3 @@ class Recorder:
             yield
         except OSError as error:
             raise RunError(f"{self.folder}: cannot write the results ({error.strerror or error})") from error
-
-
-def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(old)
-    for key, value in new.items():
-        nested = isinstance(value, Mapping) and isinstance(old.get(key), Mapping)
-        merged[key] = _merged(old[key], value) if nested else value
-    return merged

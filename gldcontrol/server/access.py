@@ -8,8 +8,8 @@ from ipaddress import ip_address
 from wsgiref.types import WSGIEnvironment
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.token import TOKEN_VARIABLE
 
-TOKEN_VARIABLE = "GLDCONTROL_TOKEN"
 MAX_HEADER_BYTES = 1 << 16
 """The URL and the headers together."""
 MAX_BODY_BYTES = 1 << 27

@@ -7,9 +7,9 @@ from gldcontrol.errors import InputError, some_of
 from gldcontrol.services import virtual_battery
 from gldcontrol.services.devices import Batteries
 from gldcontrol.services.settings import GroupSettings
+from gldcontrol.transactive.sellers import BATTERY_READS
 
 _INVERTER_READS = ("VA_Out", "rated_power", "inverter_efficiency", f"{OWN}P_Out")
-_BATTERY_READS = ("state_of_charge", "reserve_state_of_charge", "battery_capacity")
 
 
 class BatteryGroup:
@@ -25,7 +25,7 @@ class BatteryGroup:
                 "set four_quadrant_control_mode to CONSTANT_PQ, or name groups without these batteries"
             )
         self.reads = {name: Points(self.names, name) for name in _INVERTER_READS}
-        self.reads |= {name: Points(selected.battery[equipped], name) for name in _BATTERY_READS}
+        self.reads |= {name: Points(selected.battery[equipped], name) for name in BATTERY_READS}
         self.writes = {"P_Out": Points(self.names, "P_Out")}
         self._taken_kwh = np.zeros(len(self.names))
         self._in_use = np.zeros(len(self.names), bool)

@@ -10,10 +10,10 @@ from urllib.parse import urlsplit
 import requests
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.token import TOKEN_VARIABLE
 from gldcontrol.formats.wire import API
 from gldcontrol.simulators.connection import Connection
 
-_TOKEN_VARIABLE = "GLDCONTROL_TOKEN"
 _STARTING_S = 3.0
 _RETRY_S = 0.1
 _REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
@@ -54,7 +54,7 @@ def _check_form(url: str) -> None:
     except ValueError:
         valid = False
     if not valid or "@" in parts.netloc or parts.query or parts.fragment:
-        raise InputError(f"simulator.url must look like http://127.0.0.1:6267; a token goes in {_TOKEN_VARIABLE}")
+        raise InputError(f"simulator.url must look like http://127.0.0.1:6267; a token goes in {TOKEN_VARIABLE}")
 
 
 def _ask(connection: Connection, path: str) -> requests.Response | None:
@@ -68,17 +68,17 @@ def _ask(connection: Connection, path: str) -> requests.Response | None:
 
 def _ask_with_token(connection: Connection) -> requests.Response | None:
     """Only a server that asks for the token gets it."""
-    token = os.environ.get(_TOKEN_VARIABLE, "")
+    token = os.environ.get(TOKEN_VARIABLE, "")
     if not token:
-        raise InputError(f"simulator.url: {connection.url} needs a token: set {_TOKEN_VARIABLE} to the server's value")
+        raise InputError(f"simulator.url: {connection.url} needs a token: set {TOKEN_VARIABLE} to the server's value")
     if not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"{_TOKEN_VARIABLE} must be printable ASCII without spaces")
+        raise InputError(f"{TOKEN_VARIABLE} must be printable ASCII without spaces")
     connection.authorise(token)
     response = _ask(connection, f"{API}/model")
     if response is not None and response.status_code in _REFUSALS:
         raise InputError(
             f"simulator.url: {connection.url} refuses us (status {response.status_code}):"
-            f" set {_TOKEN_VARIABLE} to the same value here and for the server"
+            f" set {TOKEN_VARIABLE} to the same value here and for the server"
         )
     return response
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import requests
 
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.formats.token import TOKEN_VARIABLE
 from gldcontrol.formats.wire import API
 from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, SHORTCUTS_FILE, PreparedModel
 
@@ -46,7 +47,7 @@ class ServerProcess:
         self.shortcuts: list[str] = []
         # The package may be importable only through our own path, as in a checkout.
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        ours = {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1", "GLDCONTROL_TOKEN": token}
+        ours = {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1", TOKEN_VARIABLE: token}
         with log.open("wb") as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "gldcontrol.server", host, str(port), *["--supervised"] * supervised],

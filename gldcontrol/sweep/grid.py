@@ -10,9 +10,9 @@ from itertools import product
 from typing import Any
 
 from gldcontrol.errors import InputError
+from gldcontrol.limits import SWEEP_CASES
 from gldcontrol.scenario import parse_override
 
-MOST_CASES = 10_000
 _LONGEST_VALUE, _LONGEST_NAME = 40, 100
 
 
@@ -43,8 +43,8 @@ def combinations(variations: Sequence[str], fixed: Mapping[str, Any]) -> list[Ca
         if key in axes or key in fixed:
             raise InputError(f"--vary {key}: this key is given twice: list all its values in one --vary")
         axes[key] = values
-    if (count := math.prod(map(len, axes.values()))) > MOST_CASES:
-        raise InputError(f"--vary makes {count:,} cases, and the limit is {MOST_CASES:,}: split the sweep")
+    if (count := math.prod(map(len, axes.values()))) > SWEEP_CASES:
+        raise InputError(f"--vary makes {count:,} cases, and the limit is {SWEEP_CASES:,}: split the sweep")
     cases = []
     for choice in product(*axes.values()):
         chosen = dict(zip(axes, choice, strict=True))

@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
+from gldcontrol.formats.token import TOKEN_VARIABLE
 from gldcontrol.glm.preprocess import Source, flatten
 from gldcontrol.results.folder import sha256
 from gldcontrol.scenario import read_scenario, read_tables
@@ -52,7 +53,7 @@ def plan_case(scenario: Path, case: Case) -> Plan:
     others = [path for model in models for path in _tested_for(model)]
     if baseline := study.scenario.baseline:
         others += [path for path in sorted(baseline.run.rglob("*")) if path.is_file()]
-    names = {name for model in models for name in (*model.mentioned, "GLPATH")} - {"GLDCONTROL_TOKEN"}
+    names = {name for model in models for name in (*model.mentioned, "GLPATH")} - {TOKEN_VARIABLE}
     environment = {name: os.environ[name] for name in sorted(names) if name in os.environ}
     return Plan(inputs, {str(path): sha256(path) for path in others}, models, environment)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, StrictFloat, StrictInt, Tag, model_validator
 
-from gldcontrol.settings import Settings
+from gldcontrol.settings import Settings, overlaid
 from gldcontrol.tariffs.presets import PRESETS
 
 TARIFF = "tariff"
@@ -63,7 +63,7 @@ class Tariff(Settings):
     @model_validator(mode="before")
     @classmethod
     def _over_preset(cls, table: Any) -> Any:
-        return _merged(PRESETS.get(str(table.get("preset")), {}), table) if isinstance(table, Mapping) else table
+        return overlaid(PRESETS.get(str(table.get("preset")), {}), table) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -82,9 +82,3 @@ class Tariff(Settings):
         """The signals that set the price of an import, by the key that names them."""
         prices = {"price": self.price} | {f"periods.{name}.price": each.price for name, each in self.periods.items()}
         return {key: price for key, price in prices.items() if isinstance(price, str)}
-
-
-def _merged(under: Any, over: Any) -> Any:
-    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
-        return over
-    return {**under, **{key: _merged(under.get(key), value) for key, value in over.items()}}

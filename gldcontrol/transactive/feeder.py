@@ -79,7 +79,7 @@ def _reference(name: str | None, setup: Setup) -> tuple[str, str]:
     if name == "none":
         return "", ""
     if name is None:
-        swings = [entry.name for entry in catalog.rows() if catalog.setting(entry.name, "bustype") == "SWING"]
+        swings = catalog.swing_buses()
         if len(swings) != 1:
             found = f"{some_of(swings)} are all SWING buses" if swings else "no SWING bus is known"
             raise InputError(f"{key}: {found}: name the meter at the feeder's head")

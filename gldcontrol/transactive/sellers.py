@@ -8,7 +8,7 @@ from gldcontrol.population import DEVICES, Houses
 from gldcontrol.transactive.participant import Orders, Quote, check_series, now, values_within
 from gldcontrol.transactive.settings import FixedBid, SellerSettings
 
-_BATTERY_READS = ("state_of_charge", "reserve_state_of_charge", "battery_capacity")
+BATTERY_READS = ("state_of_charge", "reserve_state_of_charge", "battery_capacity")
 
 
 class Inverters:
@@ -41,7 +41,7 @@ class Inverters:
         if settings.device == "battery":
             if unknown := self._names[selected.battery[equipped] == ""].tolist():
                 raise InputError(f"controllers.{setup.name}.{key}: name the battery of {some_of(unknown)} in houses")
-            self.reads |= {name: Points(selected.battery[equipped], name) for name in _BATTERY_READS}
+            self.reads |= {name: Points(selected.battery[equipped], name) for name in BATTERY_READS}
         self.writes = {"P_Out": Points(self._names, "P_Out")}
         phases = [setup.catalog.setting(name, "phases", "S") for name in self._names]
         self._phases = np.array([1 if "S" in text else sum(map(text.count, "ABC")) for text in phases])

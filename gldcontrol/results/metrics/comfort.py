@@ -46,10 +46,7 @@ def comfort(run: Reader, sheet: Sheet) -> None:
 
 def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
     # Every house has both setpoints, but one means nothing without the equipment.
-    heated, cooled = (
-        np.array([run.catalog.setting(house, f"{kind}_system_type") != "NONE" for house in houses])
-        for kind in ("heating", "cooling")
-    )
+    heated, cooled = (~run.catalog.have(houses, f"{kind}_system_type", "NONE") for kind in ("heating", "cooling"))
     wanted = dict.fromkeys(("air_temperature", "own_heating_setpoint", "own_cooling_setpoint"), houses)
     for numbers in solved_readings(run, wanted):
         air, heating, cooling = np.hsplit(numbers.real, 3)

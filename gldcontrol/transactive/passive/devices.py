@@ -49,7 +49,7 @@ class Thermostats(Devices):
 
     def __init__(self, setup: Setup, setpoint: str, base: Parameter | None) -> None:
         system, houses = setpoint.replace("setpoint", "system_type"), setup.houses.house
-        rows = np.flatnonzero([setup.catalog.setting(house, system) != "NONE" for house in houses])
+        rows = np.flatnonzero(~setup.catalog.have(houses, system, "NONE"))
         super().__init__(setup, setpoint.replace("_setpoint", " system"), houses[rows], rows)
         self._setpoint, self._cools = setpoint, setpoint == "cooling_setpoint"
         self._base = None if base is None else self.values("base_setpoint", base)
@@ -77,7 +77,7 @@ class Tanks(Devices):
     def __init__(self, setup: Setup, base: Parameter | None) -> None:
         super().__init__(setup, "water heater", *_water_heaters(setup))
         self._base = None if base is None else self.values("base_setpoint", base)
-        layered = np.array([setup.catalog.setting(n, "waterheater_model") == "MULTILAYER" for n in self.names], bool)
+        layered = setup.catalog.have(self.names, "waterheater_model", "MULTILAYER")
         masks = {"tank_setpoint": ~layered, "lower_tank_setpoint": layered, "upper_tank_setpoint": layered}
         self._masks = {prop: mask for prop, mask in masks.items() if mask.any()}
         self.writes = {prop: Points(self.names[mask], prop, _TANK_DEGF) for prop, mask in self._masks.items()}

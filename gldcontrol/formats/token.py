@@ -1,0 +1,3 @@
+"""Where the server and its clients find the token."""
+
+TOKEN_VARIABLE = "GLDCONTROL_TOKEN"
