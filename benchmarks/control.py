@@ -13,12 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.addresses import merged
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Setup
 from gldcontrol.core.houses import houses_in
 from gldcontrol.core.signals import Signal
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.frc import Frc, FrcSettings
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.runner.wiring import WiredController, Wiring, commanded_by
@@ -77,7 +78,7 @@ def step_ms(controller, catalog, houses):
     hours_s = START_S + 3600 * np.arange(-24, 48)
     price = Signal(hours_s, hours_s + 3600, np.tile(0.05 + 0.1 * (np.arange(24) == 17), 3))
     signals, narrowed = {"day_ahead": price, "real_time": price}, partial(select, catalog=catalog, seed=1)
-    ports = controller.setup(Setup("c", clock, houses, catalog, signals, rng, print, select=narrowed))
+    ports = controller.setup(Setup("c", clock, houses, Feeder(catalog), signals, rng, print, select=narrowed))
     member = WiredController("c", controller, ports)
     measured = merged([member.addresses(ports.reads)])
     wiring, took_s = Wiring([member], measured, commanded_by([member]), clock), []

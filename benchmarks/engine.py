@@ -21,8 +21,8 @@ import psutil
 import gldcontrol
 from gldcontrol.core.addresses import OWN
 from gldcontrol.core.clock import Clock
-from gldcontrol.glm.generate import write_study
-from gldcontrol.glm.generate.spec import START
+from gldcontrol.generate import write_study
+from gldcontrol.generate.spec import START
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.prepared import MODEL_FILE
 from gldcontrol.scenario.file import read_scenario

@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 
 import gldcontrol
-from gldcontrol.glm.generate import FeederSpec, feeder_glm, weather_csv
-from gldcontrol.glm.generate.grid_signals import frequency_csv
-from gldcontrol.glm.generate.spec import START
+from gldcontrol.generate import FeederSpec, feeder_glm, weather_csv
+from gldcontrol.generate.grid_signals import frequency_csv
+from gldcontrol.generate.spec import START
 
 # Generation is lost at 20:07:10. A model that has just started has little to shed, so the run begins minutes earlier.
 EVENING = START + timedelta(hours=20, minutes=3)

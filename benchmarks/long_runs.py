@@ -13,8 +13,8 @@ from engine import GLDCONTROL, NIST_START, clocks_s, timed, upgraded_copy
 
 import gldcontrol
 from gldcontrol.formats.times import utc_label
-from gldcontrol.glm.generate import write_study
-from gldcontrol.glm.generate.spec import START
+from gldcontrol.generate import write_study
+from gldcontrol.generate.spec import START
 from gldcontrol.glm.prepared import MODEL_FILE
 from gldcontrol.gym import FeederEnv
 from gldcontrol.runner.loop import Loop

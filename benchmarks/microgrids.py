@@ -14,9 +14,9 @@ from gldcontrol.glm.model import Model
 from gldcontrol.microgrids.partition import feeder_graph, spectral_partition
 from gldcontrol.microgrids.tree import summed
 from gldcontrol.microgrids.zones import zones_of
+from gldcontrol.outages.metrics import Interruption
+from gldcontrol.outages.probes import WITHOUT_FAULTS
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.outage import Interruption
-from gldcontrol.results.outage_probes import WITHOUT_FAULTS
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.loop import Loop
 from gldcontrol.runner.study.prepare import prepare_study, prepare_without_faults

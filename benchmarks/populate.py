@@ -9,10 +9,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import gldcontrol
-from gldcontrol.glm.generate import FeederSpec
-from gldcontrol.glm.generate.populate import populate
-from gldcontrol.glm.generate.spec import START
-from gldcontrol.glm.generate.study import populated_files, write_files
+from gldcontrol.generate import FeederSpec
+from gldcontrol.generate.populate import populate
+from gldcontrol.generate.spec import START
+from gldcontrol.generate.study import populated_files, write_files
 
 STEP_S = 120
 BEGIN = START + timedelta(hours=16)

@@ -15,11 +15,13 @@ from unittest.mock import patch
 import numpy as np
 from scipy import sparse
 
+from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.forecasts import Computed
 from gldcontrol.core.houses import houses_in
+from gldcontrol.core.ports import Step
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.predictive import solver
 from gldcontrol.predictive.controller import Mpc
 from gldcontrol.predictive.settings import MpcSettings
@@ -80,7 +82,7 @@ def replan_s(houses):
     forecasts = dict.fromkeys(("price", "export_price"), daily(0.08, 0.05, 18))
     forecasts |= {"outdoor_degf": daily(92, 12, 16), "irradiance_w_per_m2": daily(0, 900, 12)}
     forecasts |= {"pv_kw": daily(0, 3 * houses, 12), "base_load_kw": daily(houses, 0.4 * houses, 19)}
-    setup = Setup("mpc", clock, houses_in(catalog), catalog, {}, rng, warn=sys.exit, published=["feeder_kw"])
+    setup = Setup("mpc", clock, houses_in(catalog), Feeder(catalog), {}, rng, warn=sys.exit, published=["feeder_kw"])
     controller = Mpc(MpcSettings())
     readings = {
         port: rng.choice(np.array(WORDS[points.property], object), len(points.objects))

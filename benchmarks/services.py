@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import gldcontrol
-from gldcontrol.glm.generate.feeder import feeder_glm
-from gldcontrol.glm.generate.grid_signals import frequency_csv, regulation_csv
-from gldcontrol.glm.generate.populate import populate
-from gldcontrol.glm.generate.spec import START, FeederSpec
-from gldcontrol.glm.generate.study import populated_files, write_files
-from gldcontrol.glm.generate.weather import weather_csv
+from gldcontrol.generate.feeder import feeder_glm
+from gldcontrol.generate.grid_signals import frequency_csv, regulation_csv
+from gldcontrol.generate.populate import populate
+from gldcontrol.generate.spec import START, FeederSpec
+from gldcontrol.generate.study import populated_files, write_files
+from gldcontrol.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.baseline import head_series_kw
 

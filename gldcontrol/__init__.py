@@ -7,8 +7,9 @@ from gldcontrol.errors import GldcontrolError, InputError, RunError
 
 if TYPE_CHECKING:
     from gldcontrol.api import load, resume, run
-    from gldcontrol.core.controller import Controller, Points, Ports, Setup, Step
+    from gldcontrol.control import Controller, Setup
     from gldcontrol.core.per_house import Parameter
+    from gldcontrol.core.ports import Points, Ports, Step
     from gldcontrol.core.settings import ControllerSettings, InputPath
     from gldcontrol.results.run import Run
 
@@ -37,7 +38,8 @@ _HOMES = {
     "load": "api",
     "Run": "results.run",
     "Parameter": "core.per_house",
-    **dict.fromkeys(("Controller", "Points", "Ports", "Setup", "Step"), "core.controller"),
+    **dict.fromkeys(("Controller", "Setup"), "control"),
+    **dict.fromkeys(("Points", "Ports", "Step"), "core.ports"),
     **dict.fromkeys(("ControllerSettings", "InputPath"), "core.settings"),
 }
 

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.core.controller import Controller
+from gldcontrol.control import Controller
 from gldcontrol.results.run import Run
 
 

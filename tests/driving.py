@@ -8,10 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import Signal
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.scenario.selection import select
 
 PHOENIX = ZoneInfo("America/Phoenix")
@@ -40,7 +42,9 @@ class Driver:
         rng = np.random.default_rng(seed)
         catalog = catalog or Catalog()
         narrowed = partial(select, catalog=catalog, seed=seed)
-        setup = Setup("test", self.clock, houses, catalog, self.signals, rng, self.warnings.append, (), narrowed)
+        setup = Setup(
+            "test", self.clock, houses, Feeder(catalog), self.signals, rng, self.warnings.append, (), narrowed
+        )
         ports = controller.setup(setup)
         self._full = {_short(port): port for port in ports.reads}
         reads, writes = ({_short(port): points for port, points in by.items()} for by in (ports.reads, ports.writes))

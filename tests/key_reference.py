@@ -26,7 +26,7 @@ def reference():
     for key in nested:
         sections[f"`{key.name}`"] = rows("", [key], described)
     sections["Every controller"] = rows("", controller_keys(ControllerSettings)[1], described)
-    for kind in controller_kinds._KINDS:
+    for kind in controller_kinds.built_in_kinds():
         own, _ = controller_keys(controller_kinds.schema_of(kind, Path()))
         sections[f"`controllers.{kind}`"] = rows("", own, described, within=f"controllers.{kind}.")
     head = "| Key | Default | Meaning |\n|---|---|---|\n"

@@ -26,12 +26,12 @@ from gldcontrol.core.signals import Signal
 from gldcontrol.formats.wire import API
 from gldcontrol.glm.market.carry import overridden
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.services import COLUMNS
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.runner.study.controller_set import TAKE_OVER
 from gldcontrol.scenario import controller_kinds
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.server.stock import ROUTES
+from gldcontrol.services.results.metrics import COLUMNS
 
 DATA = Path(__file__).parent / "data"
 LISTING = DATA / "public-surface.txt"
@@ -143,7 +143,7 @@ def scenario_keys():
     if not overridden({"carried": {}}, {"carried": {"enabled": False}}):  # No schema has this key.
         yield "controllers.NAME.enabled takes false, for a table that a model's market gives"
     yield f"controllers.NAME.{TAKE_OVER} = false"
-    for kind in controller_kinds._KINDS:
+    for kind in controller_kinds.built_in_kinds():
         yield from keys(f"controllers.{kind}.", controller_kinds._maker_and_schema(kind, kind, Path())[1])
 
 

@@ -1,6 +1,6 @@
 """A synthetic feeder at 1.08 pu with a meter for each type and mode of device."""
 
-from gldcontrol.glm.generate.weather import weather_csv
+from gldcontrol.generate.weather import weather_csv
 
 HEAD = """\
 #set minimum_timestep=15

@@ -25,13 +25,13 @@ def bench(
     """Score controllers on a fixed suite of synthetic studies."""
     require_cluster("a benchmark", workers, scheduler)
 
+    from gldcontrol.analyses.bench.entrants import entrants
+    from gldcontrol.analyses.bench.runner import run_bench, title
+    from gldcontrol.analyses.bench.scorecard import SCORECARD, short_scorecard
+    from gldcontrol.analyses.bench.suite import FULL, QUICK, STUDIES
+    from gldcontrol.analyses.sweep.differences import CONFIDENCE
     from gldcontrol.formats.printable import printable
     from gldcontrol.runner.interrupts import Interrupts
-    from gldcontrol.sweep.bench.entrants import entrants
-    from gldcontrol.sweep.bench.runner import run_bench, title
-    from gldcontrol.sweep.bench.scorecard import SCORECARD, short_scorecard
-    from gldcontrol.sweep.bench.suite import FULL, QUICK, STUDIES
-    from gldcontrol.sweep.differences import CONFIDENCE
 
     form, studies = QUICK if quick else FULL, list(dict.fromkeys(only or STUDIES))
     for study in (study for study in studies if study not in STUDIES):

@@ -18,7 +18,7 @@ _HOUSES, _WARM_UP_S = 12, 3600
 def demo(out: Out = None) -> None:
     """Compare a day of an example feeder with and without control."""
     from gldcontrol.cli.summary import print_comparison
-    from gldcontrol.glm.generate import write_study
+    from gldcontrol.generate import write_study
     from gldcontrol.results.folder import claim_folder
 
     _show_only_warnings()

@@ -18,8 +18,8 @@ def federate(
     ] = 600,
 ) -> None:
     """Stand in for `gridlabd MODEL` in a HELICS federation."""
+    from gldcontrol.helics import federating
     from gldcontrol.runner.interrupts import Interrupts
-    from gldcontrol.simulators import federating
 
     if malformed := [text for text in defines or () if text.startswith("=") or "\n" in text]:
         raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")

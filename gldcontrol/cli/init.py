@@ -37,9 +37,9 @@ def init(
 
     It has a model, weather, prices and scenarios.
     """
-    from gldcontrol.glm.generate import FeederSpec
-    from gldcontrol.glm.generate.populate import populate
-    from gldcontrol.glm.generate.study import Layout, populated_files, study_files, write_files
+    from gldcontrol.generate import FeederSpec
+    from gldcontrol.generate.populate import populate
+    from gldcontrol.generate.study import Layout, populated_files, study_files, write_files
 
     spec = FeederSpec(
         houses, seed, pv_share, battery_share, ev_share=ev_share, water_heater_share=water_heater_share, season=season

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gldcontrol.results.metrics.preferences import verdict
-from gldcontrol.results.metrics.services import COLUMNS, ROWS, STRICTER, TITLES, basis, shown
+from gldcontrol.services.results.metrics import COLUMNS, ROWS, STRICTER, TITLES, basis, shown
 
 _ROWS = {
     "Unserved energy (kWh)": ("outage", "{unserved_kwh:,.1f}"),

@@ -42,12 +42,12 @@ def sweep(
         raise InputError("give --vary KEY=A,B,... or --seeds N, or both")
     require_cluster("a sweep", workers, scheduler)
 
+    from gldcontrol.analyses.sweep.grid import combinations, seeded_combinations
+    from gldcontrol.analyses.sweep.runner import run_sweep
+    from gldcontrol.analyses.sweep.table import DIFFERENCES, TABLE, short_differences, short_table
     from gldcontrol.formats.printable import printable
     from gldcontrol.results.report import REPORT
     from gldcontrol.runner.interrupts import Interrupts
-    from gldcontrol.sweep.grid import combinations, seeded_combinations
-    from gldcontrol.sweep.runner import run_sweep
-    from gldcontrol.sweep.table import DIFFERENCES, TABLE, short_differences, short_table
 
     grid, out = (variations or [], overrides(assignments)), out or Path("runs", f"{scenario.stem}-sweep")
     cases = seeded_combinations(*grid, seeds) if seeds else combinations(*grid)

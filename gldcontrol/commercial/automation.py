@@ -3,8 +3,9 @@
 import numpy as np
 
 from gldcontrol.commercial.history import Sample
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.building import Building, ChillerPlant, Zones
 
 _CLEARANCE_DEGF = 0.5

@@ -10,8 +10,9 @@ from gldcontrol.commercial.enrolment import service_row, the_one
 from gldcontrol.commercial.history import Sample, as_log
 from gldcontrol.commercial.settings import BuildingControlSettings
 from gldcontrol.commercial.training import excitation
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
 from gldcontrol.devices.building import BUILDING
 from gldcontrol.errors import InputError, RunError

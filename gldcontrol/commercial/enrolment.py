@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gldcontrol.core.controller import Setup
+from gldcontrol.control import Setup
 from gldcontrol.errors import InputError, some_of
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from gldcontrol.commercial.enrolment import service_row, the_one
 from gldcontrol.commercial.settings import FanRegulationSettings
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
 from gldcontrol.devices.building import FAN, SupplyFan
 from gldcontrol.errors import InputError

@@ -2,9 +2,8 @@
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
-from gldcontrol.core.bounds import Series
+from gldcontrol.control.settings import Series, Span
 from gldcontrol.core.settings import ControllerSettings
-from gldcontrol.core.span import Span
 
 
 class RampingRequest(Span):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.core.controller import Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.thermostat import Thermostats
 
 

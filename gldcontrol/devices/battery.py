@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN
 from gldcontrol.core.arrays import Bools, Floats, Names
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import inverter
 from gldcontrol.devices.fleet import able
 from gldcontrol.errors import InputError, some_of

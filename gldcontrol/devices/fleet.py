@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints, Names, where_known
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import OptionalPoints, Points, Setup, Step
 from gldcontrol.core.houses import Houses
-from gldcontrol.devices.obstacle import Obstacles, alike, causes, standing, told
+from gldcontrol.core.ports import OptionalPoints, Points, Step
+from gldcontrol.devices.obstacle import Obstacles, causes, group_by_obstacles, obstacle_message, remaining_obstacles
 from gldcontrol.errors import InputError, did_you_mean
 
 
@@ -85,23 +86,23 @@ def able(
     key: str = "",
     strict: bool = False,
 ) -> Ints:
-    """The rows of the devices that will follow writes to these properties. The user is told of the others.
+    """The rows of the devices that will follow writes to these properties. The user is obstacle_message of the others.
 
     `lack` is what a house with an empty name lacks, and `key` the table within the controller's that asks.
     With `strict`, an inverter of the wrong type or mode is an error.
     """
     within, owner = key and f"{key}: ", ".".join(filter(None, ["controllers", setup.name, key]))
     setup.skip(houses.house[names == ""], f"{within}no {lack}")
-    found = {n: standing(obstacles(setup.catalog, n, written), written, setup.take_over) for n in names if n}
+    found = {n: remaining_obstacles(obstacles(setup.catalog, n, written), written, setup.take_over) for n in names if n}
     refusals = []
-    for hindered, group in alike(found).items():
+    for hindered, group in group_by_obstacles(found).items():
         if unequipped := [obstacle for obstacle in hindered if obstacle.unequipped]:
             setup.skip(group, within + causes(unequipped))
         elif strict and any(obstacle.refused for obstacle in hindered):
-            refusals.append(f"{owner}: {told(setup.name, group, hindered)}")
+            refusals.append(f"{owner}: {obstacle_message(setup.name, group, hindered)}")
         else:
             setup.skip(group, within + causes(hindered))
-            setup.warn(f"{owner} leaves devices alone: {told(setup.name, group, hindered)}")
+            setup.warn(f"{owner} leaves devices alone: {obstacle_message(setup.name, group, hindered)}")
     if refusals:
         raise InputError("\n".join(refusals))
     return np.flatnonzero([bool(name) and not found[name] for name in names])

@@ -7,7 +7,7 @@ import numpy as np
 from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.devices.model_text import keyword, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness

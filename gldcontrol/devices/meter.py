@@ -4,9 +4,10 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.errors import InputError, some_of
 

@@ -27,12 +27,14 @@ def wrong_setting(key: str, found: str, needed: str, refused: bool = False) -> O
     return Obstacle(f"{key} is {found}", ((key, needed),), refused=refused)
 
 
-def standing(obstacles: Iterable[Obstacle], written: Collection[str], take_over: bool) -> tuple[Obstacle, ...]:
+def remaining_obstacles(
+    obstacles: Iterable[Obstacle], written: Collection[str], take_over: bool
+) -> tuple[Obstacle, ...]:
     """Those that neither `take_over` nor the controller's own commands remove."""
     return tuple(o for o in obstacles if not (o.cure and (take_over or all(key in written for key, _ in o.cure))))
 
 
-def alike(by_device: Mapping[str, tuple[Obstacle, ...]]) -> dict[tuple[Obstacle, ...], list[str]]:
+def group_by_obstacles(by_device: Mapping[str, tuple[Obstacle, ...]]) -> dict[tuple[Obstacle, ...], list[str]]:
     """The devices that have the same obstacles, so that one message serves them."""
     groups: dict[tuple[Obstacle, ...], list[str]] = {}
     for name, obstacles in by_device.items():
@@ -45,7 +47,7 @@ def causes(obstacles: Iterable[Obstacle]) -> str:
     return " and ".join(obstacle.cause for obstacle in obstacles)
 
 
-def told(controller: str, names: list[str], obstacles: tuple[Obstacle, ...]) -> str:
+def obstacle_message(controller: str, names: list[str], obstacles: tuple[Obstacle, ...]) -> str:
     """Who will not obey, why, and what to do."""
     remedies = [obstacle.remedy for obstacle in obstacles if obstacle.remedy]
     if cures := [f"{key} to {value}" for obstacle in obstacles for key, value in obstacle.cure]:

@@ -12,11 +12,12 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats, Names
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import inverter
 from gldcontrol.devices.fleet import able
 from gldcontrol.devices.inverter import MODE, TOLERANCE_PU, TOLERANCE_VA

@@ -15,7 +15,7 @@ from gldcontrol.devices import (
     zip_load,
 )
 from gldcontrol.devices.obedience import Check
-from gldcontrol.devices.obstacle import Obstacle, Obstacles, standing
+from gldcontrol.devices.obstacle import Obstacle, Obstacles, remaining_obstacles
 from gldcontrol.errors import some_of
 
 PHYSICAL_BOUNDS = {
@@ -50,7 +50,9 @@ def obstacles_to(catalog: Catalog, commanded: Addresses) -> dict[str, tuple[Obst
         if catalog.kind(name) == "solar" and "derating" in props:
             carrier = catalog.entries[name].parent
             found.setdefault(carrier, []).extend(pv_inverter.carrier_obstacles(catalog, carrier))
-    left = {name: standing(dict.fromkeys(each), written.get(name, ()), False) for name, each in found.items()}
+    left = {
+        name: remaining_obstacles(dict.fromkeys(each), written.get(name, ()), False) for name, each in found.items()
+    }
     return {name: obstacles for name, obstacles in left.items() if obstacles}
 
 

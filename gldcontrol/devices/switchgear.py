@@ -12,7 +12,7 @@ import numpy as np
 from gldcontrol.core.addresses import Addresses, merged, rows_of
 from gldcontrol.core.arrays import Array, Bools, Floats, Names
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Points, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices.model_text import keyword
 from gldcontrol.devices.obedience import Check, Seen, Witness
 

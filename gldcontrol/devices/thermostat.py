@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Setup
 from gldcontrol.core.houses import Houses
 from gldcontrol.devices.fleet import Fleet, able
 from gldcontrol.devices.model_text import keyword, number, numbers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import thermostat, water_heater
 from gldcontrol.devices.auxiliary_heat import AuxiliaryGuard
 from gldcontrol.devices.thermostat import Thermostats

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats, Names
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Setup
 from gldcontrol.core.houses import Houses
 from gldcontrol.devices.circuit import overload
 from gldcontrol.devices.fleet import Fleet, able

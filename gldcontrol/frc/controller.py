@@ -1,7 +1,8 @@
 """The controller, which gives each fleet the time and the prices."""
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.frc.day_plan import DayPlan
 from gldcontrol.frc.fleets import Batteries, Fleet, HeatPumps, WaterHeaters

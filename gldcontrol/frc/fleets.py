@@ -5,9 +5,10 @@ from typing import TypeAlias
 import numpy as np
 
 from gldcontrol import devices
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.meter import Meters
 from gldcontrol.errors import some_of
 from gldcontrol.frc import battery, heat_pump, water_heater

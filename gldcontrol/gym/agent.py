@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.controller import Points, Ports, Setup, Step
+from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.runner.study.addresses import recorded_addresses
 

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Points
+from gldcontrol.core.ports import Points
 from gldcontrol.errors import InputError
 from gldcontrol.gym.agent import AGENT, Agent
 from gldcontrol.gym.episode import Episode

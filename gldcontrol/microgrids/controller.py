@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import switchgear
 from gldcontrol.errors import InputError
 from gldcontrol.microgrids.islands import Islands, Metered

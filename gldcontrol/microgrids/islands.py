@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.switchgear import PHASES, phase_shares
 from gldcontrol.microgrids.backing import real_limit_w
 from gldcontrol.microgrids.balance import Members, admitted, serving_order, swing_w

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Thermostats, WaterHeaters
 from gldcontrol.devices.thermostat import SETPOINT_BOUNDS_DEGF, SIDES, has_system
 from gldcontrol.microgrids.settings import MicrogridSettings

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.devices.switchgear import phase_shares

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints
-from gldcontrol.core.controller import Points, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.network.circuit import SOURCE_S, Circuit, Solver, Terminals, picking
 from gldcontrol.network.flow import Layout, PowerFlow

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gldcontrol.core.arrays import Bools
-from gldcontrol.core.controller import Step
+from gldcontrol.core.ports import Step
 from gldcontrol.network.model import Network
 from gldcontrol.network.telemetry import Telemetry
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Points, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError
 from gldcontrol.network.topology import LEGS, Topology
 

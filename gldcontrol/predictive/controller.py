@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.predictive.hvac import Hvac
 from gldcontrol.predictive.outlook import SLOT_S, Outlook, slot_edges_s

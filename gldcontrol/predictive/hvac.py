@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats
 from gldcontrol.devices.heating import heat_sources
 from gldcontrol.devices.thermostat import SIDES, clear_of, has_system, running

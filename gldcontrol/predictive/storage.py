@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, EvChargers
 from gldcontrol.devices.meter import Meters
 from gldcontrol.predictive.outlook import Outlook

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import WaterHeaters
 from gldcontrol.devices.water_heater import LOWEST_SETPOINT_DEGF
 from gldcontrol.predictive.outlook import Outlook

@@ -8,7 +8,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.devices import battery, building, ev_charger, inverter, storage, thermostat
 from gldcontrol.devices.water_heater import temperature_and_own
-from gldcontrol.results.network import LOADS, METERS, Network
+from gldcontrol.feeder.description import LOADS, METERS, Feeder
 
 METER_VOLTAGE = "measured_voltage_1"
 METER_POWER = "measured_real_power"
@@ -60,7 +60,7 @@ def devices(catalog: Catalog, houses: Houses) -> Devices:
     )
 
 
-def head_power(network: Network) -> list[Term]:
+def head_power(network: Feeder) -> list[Term]:
     """The complex power into the feeder, in VA. A plain node has none of its own, so what leaves it is summed."""
     terms = []
     for bus in network.swings:
@@ -77,19 +77,19 @@ def head_power(network: Network) -> list[Term]:
     return terms
 
 
-def head_energy(network: Network) -> list[Term]:
+def head_energy(network: Feeder) -> list[Term]:
     """The counters of the real energy into the feeder, in Wh, if every SWING bus has one."""
     terms = [Term(_HEAD_ENERGY.get(network.kind(bus), ""), bus) for bus in network.swings]
     return terms if all(term.property for term in terms) else []
 
 
-def head_reactive_energy(network: Network) -> list[Term]:
+def head_reactive_energy(network: Feeder) -> list[Term]:
     """The same for reactive energy, in varh."""
     metered = all(network.kind(bus) in METERS for bus in network.swings)
     return [Term(REACTIVE_ENERGY, bus) for bus in network.swings if metered]
 
 
-def meter_flows(network: Network, meters: Iterable[str]) -> list[Term]:
+def meter_flows(network: Feeder, meters: Iterable[str]) -> list[Term]:
     """What gives each meter's real energy: its counter, unless it overcounts and its link can tell instead."""
     # With houses on a `load` under it, a meter counts about 40 % more than reaches it.
     catalog = network.catalog
@@ -112,7 +112,7 @@ def inverter_flows(pv_inverters: Iterable[str] = (), battery_inverters: Iterable
     return sunlit + [Term(INVERTER_POWER, name) for name in battery_inverters]
 
 
-def losses(network: Network) -> list[Term]:
+def losses(network: Feeder) -> list[Term]:
     """The complex losses of the links up to the customers' meters, in VA."""
     terms = []
     for link in network.unmetered(list(network.links)):
@@ -127,7 +127,7 @@ def losses(network: Network) -> list[Term]:
     return terms
 
 
-def unmetered_power(network: Network) -> list[Term]:
+def unmetered_power(network: Feeder) -> list[Term]:
     """The complex power of the loads that have no customer's meter, in VA."""
     catalog, loads = network.catalog, network.unmetered(network.catalog.of_kind(*LOADS))
     every = set(loads)
@@ -152,7 +152,7 @@ def voltages(catalog: Catalog, meter: str) -> list[str]:
 
 def standard_measurements(catalog: Catalog, houses: Houses) -> Addresses:
     """The feeder's head, its links, the customers' meters and every device, each address once."""
-    network, found = Network(catalog, houses), devices(catalog, houses)
+    network, found = Feeder(catalog, houses), devices(catalog, houses)
     sums = (head_power, head_energy, head_reactive_energy, losses, unmetered_power)
     pairs = [(term.property, term.name) for terms in sums for term in terms(network)]
     pairs += [(term.property, term.name) for term in meter_flows(network, network.meters)]

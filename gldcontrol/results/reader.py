@@ -15,6 +15,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.results.columns import TIME, addresses_of, decode, stacked
 from gldcontrol.results.folder import (
@@ -28,7 +29,6 @@ from gldcontrol.results.folder import (
     read_json,
 )
 from gldcontrol.results.lock import Lock
-from gldcontrol.results.network import Network
 from gldcontrol.results.parts import read_parts
 
 CHUNK_VALUES = 1 << 17
@@ -83,8 +83,8 @@ class Reader:
         return Houses(houses, **devices, columns=columns, source="")
 
     @cached_property
-    def network(self) -> Network:
-        return Network(self.catalog, self.houses)
+    def feeder(self) -> Feeder:
+        return Feeder(self.catalog, self.houses)
 
     @cached_property
     def times_s(self) -> Ints:

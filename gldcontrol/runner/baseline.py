@@ -38,7 +38,7 @@ SETTLING = "settling"
 
 def head_series_kw(run: Reader, clock: Clock) -> Floats:
     """`feeder_kw` at each step and at the stop time, by the very sum that the loop takes."""
-    meter = HeadMeter(run.network)
+    meter = HeadMeter(run.feeder)
     meter.connect(run.addresses(MEASUREMENTS))
     power_kw = [
         meter.power_kw({prop: block[row] for prop, block in blocks.items()})
@@ -79,7 +79,7 @@ def earlier_baseline(path: Path, study: Study) -> Reader:
 
 def _other_engine_setup(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
     """How merely being set up to command other properties changes the physics of a model."""
-    both, whole = (study.points.commanded, run.addresses(COMMANDS)), study.simulator.feeder
+    both, whole = (study.points.commanded, run.addresses(COMMANDS)), study.simulator.overview
     for name, source in (scenario.get("feeders") or {"": scenario["simulator"]}).items():
         prefix, feeder = name and f"{name}/", whole.parts.get(name, whole)
         ours, theirs = (
@@ -127,7 +127,7 @@ def _model_settings(scenario: Mapping[str, Any]) -> list[tuple[Any, ...]]:
 
 
 def _other_model(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
-    theirs, feeder = run.manifest.get("scenario", {}), study.simulator.feeder
+    theirs, feeder = run.manifest.get("scenario", {}), study.simulator.overview
     if theirs.get("seed") != scenario["seed"]:
         yield f"its seed is {theirs.get('seed')}, not {scenario['seed']}"
     if run.catalog.entries.keys() != feeder.catalog.entries.keys():

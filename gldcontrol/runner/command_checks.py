@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Points
+from gldcontrol.core.ports import Points
 from gldcontrol.devices.survey import PHYSICAL_BOUNDS
 from gldcontrol.errors import RunError
 

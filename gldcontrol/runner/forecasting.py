@@ -7,9 +7,10 @@ from zlib import crc32
 
 import numpy as np
 
+from gldcontrol.control import Controller, Setup
 from gldcontrol.core.arrays import Floats, Ints
-from gldcontrol.core.controller import Controller, Ports, Setup, Step
 from gldcontrol.core.forecasts import Computed, Forecast, Given, Noisy, Persistence, Present, Published, Yesterday
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices

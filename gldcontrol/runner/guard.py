@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.core.controller import Controller, Points, Ports, Setup, Step
+from gldcontrol.control import Controller, Setup
+from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
 from gldcontrol.runner.command_checks import checked_commands

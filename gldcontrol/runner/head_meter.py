@@ -9,7 +9,7 @@ from gldcontrol.core.addresses import Addresses, Values, rows_of
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW, Signal
 from gldcontrol.errors import InputError
-from gldcontrol.results.network import Network
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results.probes import head_power
 
 
@@ -41,7 +41,7 @@ class SignalRequests:
 class HeadMeter:
     """The real power through all feeder heads."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Feeder) -> None:
         self.addresses: dict[str, list[str]] = defaultdict(list)
         self._factors: dict[str, list[float]] = defaultdict(list)
         for term in head_power(network):

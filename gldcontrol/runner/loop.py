@@ -79,8 +79,8 @@ class Loop:
 
     def start(self, show: Callable[[int], None] = lambda time_s: None) -> None:
         """Load, warm up and settle, and take the readings at the start time."""
-        study, simulator, catalog = self.study, self._simulator, self._simulator.feeder.catalog
-        for note in () if study.is_reference else (*simulator.feeder.notes, *study.taken_over):
+        study, simulator, catalog = self.study, self._simulator, self._simulator.overview.catalog
+        for note in () if study.is_reference else (*simulator.overview.notes, *study.taken_over):
             _log.info(note)
         if self._catch_up:  # The engines write their files again.
             for stale in (path for name in _WORKING_FOLDERS if (path := self.folder / name).is_dir()):

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.control import Setup
 from gldcontrol.core.houses import houses_in
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices import Batteries, EvChargers, PvInverters, Thermostats, WaterHeaters
 from gldcontrol.devices.fleet import Fleet

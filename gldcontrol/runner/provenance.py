@@ -29,7 +29,7 @@ def _input_files(study: Study) -> list[Path]:
     named = _paths_in(
         [study.scenario, *([enrolment.settings, enrolment.code] for enrolment in study.controllers.enrolments.values())]
     )
-    return [path for path in dict.fromkeys([study.path, *study.simulator.feeder.files, *named]) if path.is_file()]
+    return [path for path in dict.fromkeys([study.path, *study.simulator.overview.files, *named]) if path.is_file()]
 
 
 def _paths_in(value: Any) -> Iterator[Path]:

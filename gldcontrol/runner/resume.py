@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from gldcontrol.core.controller import Controller
+from gldcontrol.control import Controller
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.results.folder import LOCK, MANIFEST, METRICS, as_json, sha256
 from gldcontrol.results.lock import Lock

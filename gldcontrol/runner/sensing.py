@@ -84,7 +84,7 @@ def _common(addresses: Addresses, others: Addresses) -> Addresses:
 
 
 def refuse_missing(simulator: Simulator, who: str, missing: Addresses) -> None:
-    catalog = simulator.feeder.catalog
+    catalog = simulator.overview.catalog
     for prop, names in missing.items():
         if catalog and (unknown := [name for name in names if name not in catalog]):
             raise InputError(f"{who}: the model has no {some_of(unknown)}{did_you_mean(unknown[0], catalog.entries)}")

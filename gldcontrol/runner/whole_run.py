@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from gldcontrol.errors import RunError
+from gldcontrol.outages.probes import WITHOUT_FAULTS
 from gldcontrol.results.folder import BASELINE, MANIFEST, METRICS
-from gldcontrol.results.outage_probes import WITHOUT_FAULTS
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.baseline import adopt, head_series_kw
 from gldcontrol.runner.beside import Beside

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.control import Controller, Setup
 from gldcontrol.core.addresses import Addresses, Values, merged, rows_of
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Controller, OptionalPoints, Points, Ports, Setup, Step
+from gldcontrol.core.ports import OptionalPoints, Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
 from gldcontrol.runner.command_checks import checked_commands
 

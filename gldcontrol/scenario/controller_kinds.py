@@ -2,35 +2,32 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.core.controller import Controller
+from gldcontrol.control import Controller
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.core.validation import salvaged, validated
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.features import contributions
 from gldcontrol.scenario.user_classes.blame import blaming
 from gldcontrol.scenario.user_classes.loading import installed_kinds, load_class
 from gldcontrol.scenario.user_classes.shape import require_methods, settings_schema
 
-_KINDS = {
-    "frc": "gldcontrol.frc:Frc",
-    "mpc": "gldcontrol.predictive.controller:Mpc",
-    "auction": "gldcontrol.transactive.auction:Auction",
-    "stubauction": "gldcontrol.transactive.stub_auction:StubAuction",
-    "passive": "gldcontrol.transactive.passive.controller:Passive",
-    "precool": "gldcontrol.transactive.precool:Precool",
-    "volt_var": "gldcontrol.voltage.volt_var:VoltVar",
-    "volt_watt": "gldcontrol.voltage.volt_watt:VoltWatt",
-    "building": "gldcontrol.commercial.controller:BuildingController",
-    "fan_regulation": "gldcontrol.commercial.fan_regulation:FanRegulation",
-    "incentive": "gldcontrol.voltage.incentive:Incentive",
-    "opf": "gldcontrol.voltage.opf:Opf",
-    "microgrids": "gldcontrol.microgrids.controller:Microgrids",
-    "services": "gldcontrol.services.controller:Services",
-    "interconnection": "gldcontrol.services.interconnection.controller:Interconnection",
-}
-"""Each class takes one argument, `settings`, whose annotation is the schema of its table."""
+
+@dataclass(frozen=True)
+class ControllerKind:
+    """A kind of controller that a feature contributes. Its class is imported only when a scenario names the kind."""
+
+    name: str
+    reference: str
+    """The class, as `module:Class`. It takes one argument, `settings`, whose annotation is the schema of its table."""
+
+
+def built_in_kinds() -> dict[str, str]:
+    """Return the class of each built-in kind, as `module:Class`."""
+    return {kind.name: kind.reference for kind in contributions(ControllerKind)}
 
 
 def make_controller(name: str, table: Mapping[str, Any], folder: Path) -> tuple[Controller, ControllerSettings]:
@@ -59,7 +56,7 @@ def names_a_kind(name: str, table: Mapping[str, Any]) -> bool:
 
 
 def known_kinds() -> list[str]:
-    return [*_KINDS, *(kind for kind in installed_kinds() if kind not in _KINDS)]
+    return [*built_in_kinds(), *(kind for kind in installed_kinds() if kind not in built_in_kinds())]
 
 
 def schema_of(kind: str, folder: Path) -> type[ControllerSettings]:
@@ -67,7 +64,7 @@ def schema_of(kind: str, folder: Path) -> type[ControllerSettings]:
 
 
 def is_built_in(kind: str) -> bool:
-    return kind in _KINDS
+    return kind in built_in_kinds()
 
 
 def _maker_and_schema(
@@ -92,8 +89,8 @@ def _maker_and_schema(
 
 
 def _reference(kind: str) -> str:
-    if kind in _KINDS or ":" in kind:
-        return _KINDS.get(kind, kind)
+    if kind in built_in_kinds() or ":" in kind:
+        return built_in_kinds().get(kind, kind)
     if kind.endswith(".py"):
         raise InputError(f"name the class too, as in {kind}:MyController")
     installed = installed_kinds()

@@ -17,16 +17,16 @@ from pydantic import (
     model_validator,
 )
 
-from gldcontrol.core.hardware_settings import HardwareSettings
+from gldcontrol.buildings.settings import BuildingSettings, with_shipped_weather
 from gldcontrol.core.settings import InputPath, Settings
 from gldcontrol.errors import InputError
-from gldcontrol.federation.settings import HelicsSettings
 from gldcontrol.formats.series.settings import PriceFile, SeriesFile, ZoneName
 from gldcontrol.formats.series.wall_clock import offset_s, shown
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.weather.settings import WeatherFile
+from gldcontrol.hardware.settings import HardwareSettings
+from gldcontrol.helics.settings import HelicsSettings
 from gldcontrol.results.folder import is_portable
-from gldcontrol.scenario.buildings import BuildingSettings, with_shipped_weather
 from gldcontrol.scenario.forecasts import ForecastSettings
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 

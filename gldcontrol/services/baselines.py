@@ -4,8 +4,9 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW
 from gldcontrol.services.devices import Batteries, Thermostats
 from gldcontrol.services.own_course import OwnCourse

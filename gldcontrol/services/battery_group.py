@@ -3,8 +3,9 @@
 import numpy as np
 
 from gldcontrol import devices
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.services import virtual_battery
 from gldcontrol.services.devices import Batteries

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.devices import Batteries
 from gldcontrol.services.settings import GroupSettings

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.allocation import allocate
 from gldcontrol.services.baselines import Baseline, EstimatedBaseline, PerfectBaseline

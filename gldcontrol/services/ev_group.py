@@ -3,8 +3,9 @@
 import numpy as np
 
 from gldcontrol import devices
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.services.devices import Batteries
 from gldcontrol.services.settings import GroupSettings
 from gldcontrol.services.virtual_battery import VirtualBattery

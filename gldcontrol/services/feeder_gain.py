@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.meter import Meters
 from gldcontrol.services.devices import Batteries, Thermostats

@@ -5,8 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.battery_group import BatteryGroup
 from gldcontrol.services.building_group import BuildingGroup

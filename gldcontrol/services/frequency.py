@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from gldcontrol.core.controller import Setup
+from gldcontrol.control import Setup
 from gldcontrol.errors import InputError
 from gldcontrol.services.reserve import Reserve, ReserveSettings
 from gldcontrol.services.service import Report, Turn

@@ -5,9 +5,9 @@ from math import ceil
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import Series
 from gldcontrol.core.arrays import Floats, Ints
-from gldcontrol.core.bounds import Series
-from gldcontrol.core.controller import Setup
 from gldcontrol.services import response_curves
 from gldcontrol.services.service import Report, ServiceSettings, Turn
 

@@ -4,8 +4,8 @@ from math import isfinite
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
-from gldcontrol.core.controller import Setup
 from gldcontrol.errors import InputError
 from gldcontrol.services.devices import Thermostats
 from gldcontrol.services.fitness import availability

@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import PositiveFloat
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.core.controller import Setup
 from gldcontrol.services.service import Report, ServiceSettings, Turn
 from gldcontrol.services.timetable import Timetable
 

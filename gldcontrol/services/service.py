@@ -5,9 +5,9 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from gldcontrol.control.settings import Span
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.core.controller import Step
-from gldcontrol.core.span import Span
+from gldcontrol.core.ports import Step
 from gldcontrol.services.baselines import Baseline, Forecast
 from gldcontrol.services.devices import Batteries, Thermostats
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gldcontrol import devices
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import values_within
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.bounds import values_within
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.thermostatic_loads import Hvac, Tanks, like_the_others
 from gldcontrol.services import thermal, virtual_battery
 from gldcontrol.services.devices import Thermostats

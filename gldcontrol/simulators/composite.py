@@ -19,7 +19,7 @@ _GRACE_S = 2.0
 class Composite:
     def __init__(self, parts: Mapping[str, Simulator]) -> None:
         self.parts = parts
-        self.feeder = joined({name: part.feeder for name, part in parts.items()})
+        self.overview = joined({name: part.overview for name, part in parts.items()})
         self._calls = Calls()
         self._stepping = False
 

@@ -14,7 +14,7 @@ from gldcontrol.simulators.trunks import Trunks
 
 
 @dataclass(frozen=True)
-class Feeder:
+class Overview:
     """What a simulator knows before it runs. Whatever is None must come from the scenario."""
 
     catalog: Catalog = field(default_factory=Catalog)
@@ -27,7 +27,7 @@ class Feeder:
     files: Sequence[Path] = ()
     market: OldMarket = field(default_factory=OldMarket)
     """The controllers and signals that stand for the market objects of an old model."""
-    parts: Mapping[str, "Feeder"] = field(default_factory=dict)
+    parts: Mapping[str, "Overview"] = field(default_factory=dict)
     """By name, if this stands for several feeders."""
 
 
@@ -54,7 +54,7 @@ class Assignment:
 class Simulator(Protocol):
     """The methods are called in this order. Making a simulator starts nothing and changes nothing."""
 
-    feeder: Feeder
+    overview: Overview
 
     def open(self, assignment: Assignment) -> None:
         """Load the model, or check that the run fits what is there."""

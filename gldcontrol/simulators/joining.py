@@ -11,10 +11,10 @@ from gldcontrol.core.catalog import FEEDER, Catalog, Entry
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.times import zone_name
 from gldcontrol.simulators.concurrent import about
-from gldcontrol.simulators.interface import Feeder
+from gldcontrol.simulators.interface import Overview
 
 
-def joined(feeders: Mapping[str, Feeder]) -> Feeder:
+def joined(feeders: Mapping[str, Overview]) -> Overview:
     """Its span is the one that all have in common, and it has a zone only if they agree on one."""
     if problems := list(_obstacles(feeders)):
         raise InputError("\n".join(problems))
@@ -28,7 +28,7 @@ def joined(feeders: Mapping[str, Feeder]) -> Feeder:
     notes = [f"{some_of(names)}: {note}" for note, names in noted.items()]
     if len(starts_s) > 1 or len(stops_s) > 1:
         notes.append("the feeders' clocks differ: time.start defaults to the latest start, time.stop to the first stop")
-    return Feeder(
+    return Overview(
         Catalog(_within(name, entry) for name, feeder in feeders.items() for entry in feeder.catalog.rows()),
         max(starts_s, default=None),
         min(stops_s, default=None),
@@ -40,7 +40,7 @@ def joined(feeders: Mapping[str, Feeder]) -> Feeder:
     )
 
 
-def _obstacles(feeders: Mapping[str, Feeder]) -> Iterator[str]:
+def _obstacles(feeders: Mapping[str, Overview]) -> Iterator[str]:
     for name, feeder in feeders.items():
         if feeder.market.summary:
             yield about(name, "a model's market objects carry over only under [simulator]: take them out of the model")

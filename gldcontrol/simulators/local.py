@@ -16,7 +16,7 @@ from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.simulators.client import StepClient
 from gldcontrol.simulators.connection import Connection, Unreachable
 from gldcontrol.simulators.engine_warnings import EngineWarnings
-from gldcontrol.simulators.interface import Assignment, Feeder
+from gldcontrol.simulators.interface import Assignment, Overview
 from gldcontrol.simulators.process import ServerProcess
 from gldcontrol.simulators.trunks import Trunk
 
@@ -32,7 +32,7 @@ class LocalEngine:
         self._trunk: Trunk | None = None
         self._hung = self._closed = self._is_branch = False
         self._launching = Lock()  # Among several feeders, `close` may come while another thread is in `open`.
-        self.feeder = Feeder(
+        self.overview = Overview(
             model.catalog,
             model.start_s,
             model.stop_s,

@@ -16,11 +16,11 @@ class RemoteServer:
     def __init__(self, url: str, timeout_s: float, zone: tzinfo | None) -> None:
         self._connection, model = discover(url, timeout_s)
         self._server = ServedModel(self._connection, model) if model else StockServer(self._connection, timeout_s, zone)
-        self.feeder = self._server.feeder
+        self.overview = self._server.overview
         self._at_stop = False
 
     def open(self, assignment: Assignment) -> None:
-        clock, now_s, stop_s = assignment.clock, self.feeder.start_s, self.feeder.stop_s
+        clock, now_s, stop_s = assignment.clock, self.overview.start_s, self.overview.stop_s
         if now_s is not None and clock.start_s < now_s:
             raise InputError(
                 f"time.start ({clock.label(clock.start_s)}) is before the server's clock ({clock.label(now_s)}):"
@@ -51,7 +51,7 @@ class RemoteServer:
     def step(self, commands: Values) -> Values:
         values, adjusted = self._server.step(commands)
         self._time_s += self._step_s
-        self._at_stop = self.feeder.stop_s is not None and self._time_s + self._step_s > self.feeder.stop_s
+        self._at_stop = self.overview.stop_s is not None and self._time_s + self._step_s > self.overview.stop_s
         if not self._at_stop:  # A stock server may be gone by then.
             self._readback.check(commands, adjusted)
         return values

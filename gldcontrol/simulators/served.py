@@ -11,7 +11,7 @@ from gldcontrol.formats.times import parse_zone
 from gldcontrol.formats.wire import API
 from gldcontrol.simulators.client import StepClient
 from gldcontrol.simulators.connection import Connection
-from gldcontrol.simulators.interface import Assignment, Feeder
+from gldcontrol.simulators.interface import Assignment, Overview
 
 _SHUTDOWN_REQUEST_S = 2.0
 
@@ -19,7 +19,7 @@ _SHUTDOWN_REQUEST_S = 2.0
 class ServedModel:
     def __init__(self, connection: Connection, model: dict[str, Any]) -> None:
         self._connection, self._engine = connection, model["engine"]
-        self.feeder = Feeder(
+        self.overview = Overview(
             Catalog(model["objects"]),
             model["time_s"],
             model["stop_s"],

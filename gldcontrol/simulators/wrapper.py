@@ -10,7 +10,7 @@ class Wrapper:
     """Passes every call on."""
 
     def __init__(self, inner: Simulator) -> None:
-        self.inner, self.feeder = inner, inner.feeder
+        self.inner, self.overview = inner, inner.overview
 
     def open(self, assignment: Assignment) -> None:
         self.inner.open(assignment)

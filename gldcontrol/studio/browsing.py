@@ -10,11 +10,11 @@ import numpy as np
 from gldcontrol.core.houses import houses_in
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.toml import read_toml
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.preprocess import flatten
-from gldcontrol.results.network import Network
 from gldcontrol.results.report.charts import Section
 from gldcontrol.results.report.maps import MapLayer
 from gldcontrol.results.report.packing import packed
@@ -40,7 +40,7 @@ class Browser:
         self._document = Document(flatten(model, macros))
         self._objects = ObjectIndex(self._document)
         self._catalog = self._objects.catalog()
-        self._places = Places.of(Network(self._catalog, houses_in(self._catalog)))
+        self._places = Places.of(Feeder(self._catalog, houses_in(self._catalog)))
         self._read_at = self._stamps()
 
     def _stamps(self) -> list[int]:

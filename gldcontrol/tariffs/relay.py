@@ -1,6 +1,7 @@
 """The signal of a tariff that follows a price made during the run, such as an auction's."""
 
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.tariffs.prices import price_at
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
 from gldcontrol.transactive import ledger
 from gldcontrol.transactive.clearing import Clearing, ClearingType, clear, serve_whole

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gldcontrol.core.bounds import values_within
-from gldcontrol.core.controller import Setup
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import values_within
 from gldcontrol.core.houses import Houses
 from gldcontrol.transactive.ramp import SIMPLE_MODES, Ramp, slider
 from gldcontrol.transactive.settings import BidderSettings

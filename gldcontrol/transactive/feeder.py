@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from gldcontrol.core.bounds import check_series, now
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import check_series, now
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices.meter import ENERGY_WH, LOAD_W, POWER_W
 from gldcontrol.errors import InputError, did_you_mean, some_of
 from gldcontrol.transactive.participant import Orders

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from gldcontrol.core.controller import Points, Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.transactive.participant import Participant, Quote
 from gldcontrol.transactive.settings import MarketSettings

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Bools, Floats, Names
-from gldcontrol.core.controller import Points, Step
+from gldcontrol.core.ports import Points, Step
 
 
 class Quote(NamedTuple):

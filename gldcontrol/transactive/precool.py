@@ -6,10 +6,11 @@ from datetime import timedelta
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import values_within
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.bounds import values_within
-from gldcontrol.core.controller import Ports, Setup, Step
 from gldcontrol.core.per_house import Parameter
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.settings import ControllerSettings, Settings
 from gldcontrol.devices.meter import Meters
 from gldcontrol.transactive.passive.devices import ShiftedThermostats

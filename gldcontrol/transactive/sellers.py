@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import check_series, now, values_within
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.bounds import check_series, now, values_within
-from gldcontrol.core.controller import Points, Setup, Step
 from gldcontrol.core.houses import DEVICES, Houses
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters, battery
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.transactive.participant import Orders, Quote

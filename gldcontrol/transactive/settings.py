@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from gldcontrol.core.bounds import Series, value_or_signal
+from gldcontrol.control.settings import Series, value_or_signal
 from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.settings import ControllerSettings, Selection, Settings
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.core.bounds import check_series, now
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import check_series, now
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.transactive.market import Market
 from gldcontrol.transactive.settings import StubAuctionSettings
 

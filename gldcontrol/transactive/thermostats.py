@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import check_series, values_within
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.bounds import check_series, values_within
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats, WaterHeaters
 from gldcontrol.devices.thermostatic_loads import Hvac, Tanks
 from gldcontrol.errors import some_of

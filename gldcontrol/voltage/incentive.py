@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.voltage.nodal.clearing import Market, Prospect
 from gldcontrol.voltage.nodal.energy_price import Outlook
 from gldcontrol.voltage.nodal.operator import Operator

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import values_within
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.bounds import values_within
-from gldcontrol.core.controller import Ports, Setup, Step
 from gldcontrol.core.per_house import Parameter
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.devices import PvInverters
 from gldcontrol.devices.meter import Meters

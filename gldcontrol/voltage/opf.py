@@ -6,8 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import PositiveFloat
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.voltage.nodal.clearing import Cleared, Market, Prospect
 from gldcontrol.voltage.nodal.constraints import LOADING
 from gldcontrol.voltage.nodal.energy_price import Outlook

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import PvInverters
 from gldcontrol.devices.ieee1547 import VoltVarCurve, volt_var
 from gldcontrol.voltage.inverters import InverterSettings, LocalVoltage

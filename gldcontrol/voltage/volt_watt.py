@@ -1,7 +1,8 @@
 """Volt-Watt on PV inverters (IEEE 1547-2018, 5.4.2)."""
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import PvInverters
 from gldcontrol.devices.ieee1547 import VoltWattCurve, volt_watt
 from gldcontrol.voltage.inverters import InverterSettings, LocalVoltage

@@ -8,10 +8,10 @@ import pytest
 from studies import ROOT
 
 import gldcontrol
+from gldcontrol.buildings.fan import EmulatedFan
 from gldcontrol.commercial.fan_regulation import BandFilter
 from gldcontrol.core.clock import Clock
-from gldcontrol.results.metrics.pjm import pjm_scores
-from gldcontrol.simulators.buildings.fan import EmulatedFan
+from gldcontrol.services.results.pjm import pjm_scores
 
 SECONDS = np.arange(2400)
 SIGNAL = np.sin(2 * np.pi * SECONDS / 700) + 0.5 * np.sin(2 * np.pi * SECONDS / 170)

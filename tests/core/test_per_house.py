@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Setup
 from gldcontrol.core.houses import houses_in
 from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.settings import Settings
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.house_table import read_house_table
 
 CATALOG = Catalog((f"h{number}", "house", 0, "", {}) for number in range(10000))
@@ -28,7 +29,7 @@ class Table(Settings):
 
 
 def setup(seed=1):
-    return Setup("mine", Clock(0, 60, 60, UTC), MANY, CATALOG, {}, np.random.default_rng([seed, 7]), print)
+    return Setup("mine", Clock(0, 60, 60, UTC), MANY, Feeder(CATALOG), {}, np.random.default_rng([seed, 7]), print)
 
 
 def values(setting, houses=TWO, key="ramp", within=None):

@@ -7,7 +7,7 @@ from studies import FRC, ROOT, TWO_HOUSES, cli, small_study
 
 import gldcontrol
 from gldcontrol import InputError
-from gldcontrol.glm.generate.weather import weather_csv
+from gldcontrol.generate.weather import weather_csv
 from gldcontrol.runner.study.prepare import prepare_study
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import gldcontrol
-from gldcontrol.glm.generate import write_study
+from gldcontrol.generate import write_study
 
 
 @pytest.fixture(scope="module")

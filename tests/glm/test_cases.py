@@ -82,7 +82,7 @@ def test_a_climate_without_a_file_is_named(case):
 
 def test_computed_names_are_the_engines(case):
     scenario = case("models/computed_names")
-    catalog = prepare_study(scenario, {}).simulator.feeder.catalog
+    catalog = prepare_study(scenario, {}).simulator.overview.catalog
     houses = [(entry.name, entry.parent) for entry in catalog.rows() if entry.kind == "house"]
     assert houses == [(f"house_{n}", f"meter_{n}") for n in (1, 2, 3)]
     assert readings(scenario, "house_3.floor_area")[0] == 1500

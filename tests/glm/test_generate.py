@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from gldcontrol.errors import InputError
-from gldcontrol.glm.generate import FeederSpec, feeder_glm, weather_csv, write_study
-from gldcontrol.glm.generate.spec import START
-from gldcontrol.glm.generate.study import example_files
+from gldcontrol.generate import FeederSpec, feeder_glm, weather_csv, write_study
+from gldcontrol.generate.spec import START
+from gldcontrol.generate.study import example_files
 
 HERE = Path(__file__).parent
 TWELVE = range(1, 13)
@@ -62,7 +62,7 @@ VOLTAGE = "meter_{}.measured_voltage_1"
 
 def test_shipped_study_is_what_the_generator_writes():
     stale = [name for name, text in example_files().items() if (HERE.parents[1] / name).read_text() != text]
-    assert not stale, "run python -m gldcontrol.glm.generate"
+    assert not stale, "run python -m gldcontrol.generate"
 
 
 def test_scenarios_name_the_files_beside_them(tmp_path):

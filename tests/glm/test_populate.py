@@ -10,9 +10,9 @@ from studies import cli
 
 import gldcontrol
 from gldcontrol.errors import InputError
-from gldcontrol.glm.generate import FeederSpec, write_study
-from gldcontrol.glm.generate.populate import populate
-from gldcontrol.glm.generate.study import populated_files, write_files
+from gldcontrol.generate import FeederSpec, write_study
+from gldcontrol.generate.populate import populate
+from gldcontrol.generate.study import populated_files, write_files
 from gldcontrol.glm.model import Model
 
 HEAD = """// A licence.

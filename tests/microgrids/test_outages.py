@@ -6,7 +6,7 @@ from studies import small_study
 
 import gldcontrol
 from gldcontrol import InputError, Points, Ports, RunError
-from gldcontrol.results.metrics.outage import Interruption
+from gldcontrol.outages.metrics import Interruption
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.study.prepare import prepare_study
 

@@ -8,7 +8,7 @@ import pytest
 from studies import TWO_HOUSES, small_study
 
 import gldcontrol
-from gldcontrol.glm.generate.study import write_study
+from gldcontrol.generate.study import write_study
 from gldcontrol.predictive import solver
 
 COARSE = {"time.step": 300, "simulator.draft": True, "simulator.fast": True}

@@ -11,10 +11,10 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.delivery import delivery
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import write_report
+from gldcontrol.services.results.delivery import delivery
 
 START_S = 1_500_000_000
 LOAD_KW = 1000.0

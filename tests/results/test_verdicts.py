@@ -11,11 +11,11 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.auctions import MONEY
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import rebound_of
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import write_report
+from gldcontrol.transactive.results.clearings import MONEY
 
 START_S = 1_500_000_000 // 3600 * 3600
 HOME = [("m", "triplex_meter", 1, "", {}), ("h", "house", 2, "m", {})]

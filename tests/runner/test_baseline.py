@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import gldcontrol
 from gldcontrol.cli import app
-from gldcontrol.core.controller import Points, Ports
+from gldcontrol.core.ports import Points, Ports
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.runner.loop import Loop
@@ -46,7 +46,7 @@ def of_the_baseline(warnings):
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(controller_kinds._KINDS, "asker", f"{__name__}:Asker")
+        patch.setitem(controller_kinds.built_in_kinds(), "asker", f"{__name__}:Asker")
         yield small_study(tmp_path_factory.mktemp("baseline"), "[controllers.asker]\n", SCHEDULED)
 
 

@@ -6,11 +6,13 @@ from driving import PHOENIX, seconds, series
 from studies import ROOT
 
 from gldcontrol import InputError, Ports
+from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import houses_in
+from gldcontrol.core.ports import Step
 from gldcontrol.core.validation import validated
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.runner.forecasting import Forecaster
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.scenario.schema import Scenario
@@ -41,7 +43,7 @@ class Watch:
         self.clock, self.signals, self.warnings = Clock(START_S, START_S + 72 * 3600, 900, PHOENIX), signals, []
         self.controller, self.time_s = Asking(name), START_S
         self.forecaster = Forecaster(self.controller, scenario)
-        nobody = houses_in(Catalog()), Catalog()
+        nobody = houses_in(Catalog()), Feeder(Catalog())
         self.forecaster.setup(Setup("c", self.clock, *nobody, signals, np.random.default_rng(1), self.warnings.append))
 
     def expects(self, now_h, *hours):

@@ -6,7 +6,7 @@ import pytest
 
 from gldcontrol import InputError, RunError
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Points, Ports
+from gldcontrol.core.ports import Points, Ports
 from gldcontrol.runner.wiring import WiredController, Wiring, commanded_by
 
 

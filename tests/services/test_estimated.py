@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from studies import small_study
 
 import gldcontrol
-from gldcontrol.glm.generate.feeder import feeder_glm
-from gldcontrol.glm.generate.spec import FeederSpec
-from gldcontrol.glm.generate.weather import weather_csv
-from gldcontrol.results.metrics.delivery import delivery
+from gldcontrol.generate.feeder import feeder_glm
+from gldcontrol.generate.spec import FeederSpec
+from gldcontrol.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
 from gldcontrol.services.feeder_gain import fitted_gains
+from gldcontrol.services.results.delivery import delivery
 
 THERMOSTATS = 'groups.cooling.device = "air_conditioner"\ngroups.tanks.device = "water_heater"\n'
 

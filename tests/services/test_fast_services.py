@@ -10,13 +10,13 @@ from studies import small_study
 
 import gldcontrol
 from gldcontrol.errors import InputError
-from gldcontrol.glm.generate.feeder import feeder_glm
-from gldcontrol.glm.generate.spec import FeederSpec
-from gldcontrol.glm.generate.weather import weather_csv
-from gldcontrol.results.metrics.delivery import delivery
+from gldcontrol.generate.feeder import feeder_glm
+from gldcontrol.generate.spec import FeederSpec
+from gldcontrol.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
 from gldcontrol.services.devices import Thermostats
 from gldcontrol.services.own_course import departure_f
+from gldcontrol.services.results.delivery import delivery
 from gldcontrol.services.timetable import Timetable
 
 

@@ -8,7 +8,7 @@ import pytest
 from studies import TWO_HOUSES, batch_run, recorded, small_study
 
 import gldcontrol
-from gldcontrol.glm.generate import write_study
+from gldcontrol.generate import write_study
 
 PROBES = [("house_1", "air_temperature"), ("house_3", "hvac_load"), ("substation", "measured_real_power")]
 ROUND_OFF = {"air_temperature": 1e-9, "hvac_load": 1e-9, "measured_real_power": 1e-3}  # degF, kW, W

@@ -48,7 +48,7 @@ def test_part_of_a_run_leaves_the_server_paused_and_reports_a_schedule(tmp_path)
     small_study(tmp_path, model=model)
     with serving(tmp_path / "model.glm") as (_, url):
         result = run_at(url, tmp_path, f"[time]\nstart = 2017-07-06T12:01:00\nstop = 2017-07-06T12:05:00\n{FRC}")
-        assert RemoteServer(url, 10, None).feeder.start_s == result.measurements.index[-1].timestamp()
+        assert RemoteServer(url, 10, None).overview.start_s == result.measurements.index[-1].timestamp()
         with pytest.raises(InputError, match=r"before the server's clock \(2017-07-06 12:05:00"):
             run_at(url, tmp_path, "[time]\nstart = 2017-07-06T12:00:00\n", "early")
         with pytest.raises(InputError, match=r"after the server's stop time \(2017-07-06 12:10:00"):

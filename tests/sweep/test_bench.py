@@ -6,11 +6,11 @@ import math
 import pytest
 
 from gldcontrol import InputError
+from gldcontrol.analyses.bench import suite
+from gldcontrol.analyses.bench.entrants import entrants
+from gldcontrol.analyses.bench.scorecard import COST, FIGURES, SHARE, scores, short_scorecard
 from gldcontrol.cli import app
 from gldcontrol.runner.study.prepare import prepare_study
-from gldcontrol.sweep.bench import suite
-from gldcontrol.sweep.bench.entrants import entrants
-from gldcontrol.sweep.bench.scorecard import COST, FIGURES, SHARE, scores, short_scorecard
 
 IDLE = """\
 from gldcontrol import Ports

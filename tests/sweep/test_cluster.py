@@ -15,7 +15,7 @@ from distributed import LocalCluster
 from studies import PRICES, TWO_HOUSES
 
 import gldcontrol
-from gldcontrol.sweep import runner
+from gldcontrol.analyses.sweep import runner
 
 SCENARIO = """\
 [time]

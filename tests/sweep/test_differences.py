@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 from studies import FRC, TWO_HOUSES, cli, small_study
 
+from gldcontrol.analyses.sweep.differences import differences, paired
+from gldcontrol.analyses.sweep.grid import seeded_combinations
 from gldcontrol.errors import InputError
-from gldcontrol.sweep.differences import differences, paired
-from gldcontrol.sweep.grid import seeded_combinations
 
 # Student's own example: the extra sleep of ten patients under two drugs.
 FIRST = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]

@@ -8,11 +8,11 @@ import pytest
 from studies import FRC, small_study
 
 from gldcontrol import InputError
+from gldcontrol.analyses.sweep.grid import combinations
+from gldcontrol.analyses.sweep.ledger import Ledger
+from gldcontrol.analyses.sweep.packing import Packer
+from gldcontrol.analyses.sweep.plan import fingerprint, plan_case
 from gldcontrol.results.folder import is_portable
-from gldcontrol.sweep.grid import combinations
-from gldcontrol.sweep.ledger import Ledger
-from gldcontrol.sweep.packing import Packer
-from gldcontrol.sweep.plan import fingerprint, plan_case
 
 
 @pytest.mark.parametrize(

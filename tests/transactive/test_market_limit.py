@@ -5,7 +5,7 @@ import pytest
 from studies import ROOT
 
 import gldcontrol
-from gldcontrol.glm.generate import write_study
+from gldcontrol.generate import write_study
 
 AUCTION = "controllers.auction"
 

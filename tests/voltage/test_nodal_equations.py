@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from gldcontrol.core.controller import Step
+from gldcontrol.core.ports import Step
 from gldcontrol.network.model import Network
 from gldcontrol.network.topology import Impedance, Link, Node, Topology
-from gldcontrol.results.metrics.nodal import gini
+from gldcontrol.voltage.metrics import gini
 from gldcontrol.voltage.nodal.capacitors import VarBounds
 from gldcontrol.voltage.nodal.clearing import Market, Prospect
 from gldcontrol.voltage.nodal.constraints import Constraints

@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.buildings.metrics import buildings
 from gldcontrol.errors import RunError
+from gldcontrol.microgrids.metrics import islands
+from gldcontrol.outages.metrics import outage
 from gldcontrol.results.folder import METRICS
 from gldcontrol.results.metrics.actuations import actuations
 from gldcontrol.results.metrics.bills import bills
@@ -13,18 +16,14 @@ from gldcontrol.results.metrics.control import control
 from gldcontrol.results.metrics.equipment import batteries, evs, loads, pv
 from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.green import green
-from gldcontrol.results.metrics.interconnection import interconnection
-from gldcontrol.results.metrics.islands import islands
-from gldcontrol.results.metrics.market import market
-from gldcontrol.results.metrics.nodal import nodal
-from gldcontrol.results.metrics.outage import outage
 from gldcontrol.results.metrics.prices import prices
 from gldcontrol.results.metrics.rebound import rebound
-from gldcontrol.results.metrics.services import services
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
-from gldcontrol.results.metrics.zones import buildings
 from gldcontrol.results.reader import Reader
+from gldcontrol.services.results.metrics import interconnection, services
+from gldcontrol.transactive.results.metrics import market
+from gldcontrol.voltage.metrics import nodal
 
 _GROUPS = (
     feeder,

@@ -10,13 +10,13 @@ from gldcontrol.core.signals import Signal
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require
-from gldcontrol.results.metrics.settlement import metered_accounts
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import depleted_kwh
 from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, Term, devices, inverter_flows, meter_flows
 from gldcontrol.results.reader import Reader
 from gldcontrol.tariffs.charges import Accounts
 from gldcontrol.tariffs.settings import TARIFF, Tariff
+from gldcontrol.transactive.results.settlement import metered_accounts
 
 _PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
 _SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
@@ -27,7 +27,7 @@ _REFUNDS = ("rebate_usd", "incentive_usd")
 
 def bills(run: Reader, sheet: Sheet) -> None:
     """Each meter's bill and its parts, and their sums."""
-    meters = run.network.meters
+    meters = run.feeder.meters
 
     def give(**columns: Floats) -> None:
         sheet.total("bills", **{name: column.sum() for name, column in columns.items()})
@@ -91,7 +91,7 @@ class _Pricing:
 def _steps(run: Reader, meters: list[str], inverters: Sequence[Term] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
     """In chunks: the steps' starts, the meters' net kWh, and the inverters' kWh."""
     done = 0
-    for power_kva in flows_kva(run, [*meter_flows(run.network, meters), *inverters]):
+    for power_kva in flows_kva(run, [*meter_flows(run.feeder, meters), *inverters]):
         starts_s = run.times_s[done : done + len(power_kva)]
         done += len(power_kva)
         net_kwh, output_kwh = np.hsplit(power_kva.real * (run.clock.step_s / 3600), [len(meters)])
@@ -107,7 +107,7 @@ def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) ->
     meter_of = dict(zip([*houses.pv_inverter, *houses.battery_inverter], [*houses.meter, *houses.meter], strict=True))
     inverters = {}
     for name in (*found.pv_inverters, *found.batteries):
-        if meter := meter_of.get(name) or next((m for m in run.network.upstream(name) if m in column), ""):
+        if meter := meter_of.get(name) or next((m for m in run.feeder.upstream(name) if m in column), ""):
             inverters[name] = column[meter]
     columns = np.array(list(inverters.values()), np.int64)
     stores = np.array([name in found.batteries for name in inverters], bool)

@@ -8,12 +8,12 @@ import numpy as np
 
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.catalog import FEEDER, Catalog, Entry
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.feeder import head_counters_kw
 from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.network import Network
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 
@@ -41,14 +41,14 @@ def by_feeder(run: Reader, sheet: Sheet) -> None:
         give("losses_kwh", {name: series.sum() * step_h for name, series in _sums_kw(run, links, flows_kva).items()})
 
 
-def _networks(run: Reader) -> dict[str, Network]:
+def _networks(run: Reader) -> dict[str, Feeder]:
     entries: dict[str, list[Entry]] = defaultdict(list)
     for entry in run.catalog.rows():
         if FEEDER in entry.settings:
             entries[entry.settings[FEEDER]].append(entry)
     catalogs = {name: Catalog(own) for name, own in entries.items()}
     return {
-        name: Network(catalog, run.houses.take(np.array([house in catalog for house in run.houses.house], bool)))
+        name: Feeder(catalog, run.houses.take(np.array([house in catalog for house in run.houses.house], bool)))
         for name, catalog in catalogs.items()
     }
 

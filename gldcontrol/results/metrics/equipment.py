@@ -47,7 +47,7 @@ def _give(
 def _list(run: Reader, sheet: Sheet, table: str, names: Sequence[str], what: str) -> None:
     """Start a table with the customer's meter of each device."""
     require(names, what)
-    sheet.table(table, names, meter=[run.network.meter_of(name) for name in names])
+    sheet.table(table, names, meter=[run.feeder.meter_of(name) for name in names])
 
 
 def loads(run: Reader, sheet: Sheet) -> None:
@@ -64,7 +64,7 @@ def loads(run: Reader, sheet: Sheet) -> None:
 
 def _whole_houses(run: Reader, sheet: Sheet, found: probes.Devices) -> None:
     """The engine gives a house's total only at nominal voltage, so this is its meter's plus its inverters'."""
-    meter_of = run.network.meter_of
+    meter_of = run.feeder.meter_of
     houses_at = Counter(map(meter_of, found.houses))
     if "" in houses_at:
         raise Absent(f"{some_of([house for house in found.houses if not meter_of(house)])} has no meter")
@@ -72,7 +72,7 @@ def _whole_houses(run: Reader, sheet: Sheet, found: probes.Devices) -> None:
     inverters = [t for t in probes.inverter_flows(found.pv_inverters, found.batteries) if meter_of(t.name) in column]
     places = np.array([column[meter_of(term.name)] for term in inverters], int)
     energy_kwh, peak_kw, peak_of_all_kw = np.zeros(len(column)), np.full(len(column), -np.inf), -np.inf
-    for power in flows_kva(run, probes.meter_flows(run.network, column) + inverters):
+    for power in flows_kva(run, probes.meter_flows(run.feeder, column) + inverters):
         load_kw, output_kw = np.hsplit(power.real, [len(column)])
         np.add.at(load_kw.T, places, output_kw.T)
         energy_kwh += load_kw.sum(axis=0) * run.clock.step_s / 3600

@@ -16,14 +16,14 @@ def feeder_kva(run: Reader) -> Array:
 
 
 def _head(run: Reader) -> list[Term]:
-    require(run.network.swings, "SWING bus")
-    if not (terms := probes.head_power(run.network)):
+    require(run.feeder.swings, "SWING bus")
+    if not (terms := probes.head_power(run.feeder)):
         raise Absent("no link, meter or load is known at the SWING bus")
     return terms
 
 
 def _kva(run: Reader, terms: list[Term]) -> Array:
-    require(run.network.swings, "SWING bus")
+    require(run.feeder.swings, "SWING bus")
     return total_kva(run, terms)
 
 
@@ -40,7 +40,7 @@ def feeder(run: Reader, sheet: Sheet) -> None:
     with sheet.giving("feeder", "peak_kvar", "min_kvar", "reactive_energy_kvarh"):
         power_kvar = feeder_kva(run).imag
         sheet.total("feeder", peak_kvar=np.fmax.reduce(power_kvar), min_kvar=np.fmin.reduce(power_kvar))
-        counters = probes.head_reactive_energy(run.network)
+        counters = probes.head_reactive_energy(run.feeder)
         energy_kvarh = _counted(run, counters) if counters else power_kvar * _step_h(run)
         sheet.total("feeder", reactive_energy_kvarh=energy_kvarh.sum())
     balance = "balance_error_percent"
@@ -53,10 +53,10 @@ def feeder(run: Reader, sheet: Sheet) -> None:
         out_kwh.append(_metered_kwh(run, sheet))
         sheet.total("feeder", metered_kwh=out_kwh[-1])
     with sheet.giving("feeder", "unmetered_kwh", balance):
-        out_kwh.append(_kva(run, probes.unmetered_power(run.network)).real.sum() * _step_h(run))
+        out_kwh.append(_kva(run, probes.unmetered_power(run.feeder)).real.sum() * _step_h(run))
         sheet.total("feeder", unmetered_kwh=out_kwh[-1])
     with sheet.giving("feeder", "losses_kwh", "reactive_losses_kvarh", "peak_losses_kw", balance):
-        losses_kva = _kva(run, probes.losses(run.network))
+        losses_kva = _kva(run, probes.losses(run.feeder))
         lost = losses_kva.sum() * _step_h(run)
         out_kwh.append(lost.real)
         sheet.total("feeder", losses_kwh=lost.real, reactive_losses_kvarh=lost.imag)
@@ -79,17 +79,17 @@ def _counted(run: Reader, counters: list[Term]) -> Array:
 
 def _energy_by_step_kwh(run: Reader) -> Array:
     recorded_times(run)
-    if not (counters := probes.head_energy(run.network)):
+    if not (counters := probes.head_energy(run.feeder)):
         return feeder_kw(run) * _step_h(run)
     return np.asarray((head_counters_kw(run, counters) * _step_h(run)).sum(axis=1))
 
 
 def mean_feeder_kw(run: Reader) -> Array:
     """The mean power in each step. A head with no counter has its reading put right by the customers' counters."""
-    if probes.head_energy(run.network):
+    if probes.head_energy(run.feeder):
         return _energy_by_step_kwh(run) / _step_h(run)
-    require(meters := run.network.unmetered(run.network.meters), "energy counter")
-    counters = [term for term in probes.meter_flows(run.network, meters) if term.property == probes.METER_ENERGY]
+    require(meters := run.feeder.unmetered(run.feeder.meters), "energy counter")
+    counters = [term for term in probes.meter_flows(run.feeder, meters) if term.property == probes.METER_ENERGY]
     samples = [Term(probes.METER_POWER, term.name, -1) for term in counters]
     return np.asarray(feeder_kw(run) + total_kva(run, counters + samples).real)
 
@@ -106,15 +106,15 @@ def head_counters_kw(run: Reader, counters: list[Term]) -> Array:
 
 
 def _metered_kwh(run: Reader, sheet: Sheet) -> float:
-    if not (meters := run.network.meters):
-        require(run.network.swings, "meter")
+    if not (meters := run.feeder.meters):
+        require(run.feeder.swings, "meter")
         recorded_times(run)
         return 0.0
     imported, exported, peak = np.zeros(len(meters)), np.zeros(len(meters)), np.full(len(meters), -np.inf)
-    for power in flows_kva(run, probes.meter_flows(run.network, meters)):
+    for power in flows_kva(run, probes.meter_flows(run.feeder, meters)):
         imported += np.maximum(power.real, 0).sum(axis=0) * _step_h(run)
         exported += np.maximum(-power.real, 0).sum(axis=0) * _step_h(run)
         peak = np.maximum(peak, power.real.max(axis=0))
     net = imported - exported
     sheet.table("meters", meters, energy_kwh=net, imported_kwh=imported, exported_kwh=exported, peak_kw=peak)
-    return float(net[np.isin(meters, run.network.unmetered(meters))].sum())
+    return float(net[np.isin(meters, run.feeder.unmetered(meters))].sum())

@@ -10,7 +10,7 @@ from gldcontrol.results.reader import Reader
 
 def green(run: Reader, sheet: Sheet) -> None:
     with sheet.giving("green", "consumption_kwh", "generation_percent", "local_use_percent"):
-        network, found = run.network, probes.devices(run.catalog, run.houses)
+        network, found = run.feeder, probes.devices(run.catalog, run.houses)
         require(found.pv_inverters, "PV inverter")
         require(network.meters, "meter")
         inverters = probes.inverter_flows(found.pv_inverters, found.batteries)

@@ -30,7 +30,7 @@ _KEYS = ("min_pu", "max_pu", "mean_pu", *_COUNTED, "mean_severity_index", "max_s
 
 def voltage(run: Reader, sheet: Sheet) -> None:
     with sheet.giving("voltage", *_KEYS):
-        meters = run.network.meters
+        meters = run.feeder.meters
         require(meters, "meter")
         parts = [_figures(run, names, properties) for properties, names in _by_wiring(run, meters).items()]
         for names, figures in parts:

@@ -7,27 +7,27 @@ import numpy as np
 
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.results.metrics.nodal import posted_prices, pricing_controllers
 from gldcontrol.results.metrics.readings import readings, require
 from gldcontrol.results.probes import METER_POWER
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.maps import MapLayer
 from gldcontrol.results.report.places import number
 from gldcontrol.results.report.sections.voltage import per_unit
+from gldcontrol.voltage.metrics import posted_prices, pricing_controllers
 
 VOLTAGE = "Voltage (pu)"
 _ENGINE_RATINGS_A = {"overhead_line": 1000, "underground_line": 1000, "triplex_line": 202}
 
 
 def voltage(case: Case, times_s: Ints) -> Iterator[MapLayer]:
-    require(meters := case.network.meters, "meter")
+    require(meters := case.feeder.meters, "meter")
     values = _at(times_s, per_unit(case, meters))
     note = "Measured at the meters. A line shows the mean of what it feeds."
     yield MapLayer(VOLTAGE, meters, times_s, np.where(values > 0, values, np.nan), (0.93, 1.07), 1.0, note=note)
 
 
 def loading(case: Case, times_s: Ints) -> Iterator[MapLayer]:
-    network, catalog = case.network, case.catalog
+    network, catalog = case.feeder, case.catalog
     require(network.meters, "meter")
     metered_kw = _at(times_s, readings(case, {METER_POWER: network.meters})).real / 1e3
     behind = defaultdict(list)
@@ -52,8 +52,8 @@ def price(case: Case, times_s: Ints) -> Iterator[MapLayer]:
         }
         if rows:
             real, reactive = np.array([*rows.values()]).transpose(1, 0, 2)
-            yield MapLayer("Price ($/kWh)", case.network.meters, np.array([*rows]), real, centre=float(np.median(real)))
-            yield MapLayer("Price of vars ($/kvarh)", case.network.meters, np.array([*rows]), reactive, centre=0.0)
+            yield MapLayer("Price ($/kWh)", case.feeder.meters, np.array([*rows]), real, centre=float(np.median(real)))
+            yield MapLayer("Price of vars ($/kvarh)", case.feeder.meters, np.array([*rows]), reactive, centre=0.0)
 
 
 def _at(times_s: Ints, chunks: Iterable[tuple[Ints, Array]]) -> Array:

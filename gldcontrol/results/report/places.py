@@ -11,8 +11,8 @@ import numpy as np
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.network.quantities import quantity
-from gldcontrol.results.network import Network
 
 _MOST_WITH_SERVICES = 600
 """In a larger feeder, what lies behind a service transformer is drawn at that transformer."""
@@ -34,7 +34,7 @@ class Places:
     """The place of each object. A link's is the one that it feeds."""
 
     @classmethod
-    def of(cls, network: Network) -> Self:
+    def of(cls, network: Feeder) -> Self:
         catalog = network.catalog
         bus = {name: [name, *(entry.name for entry in catalog.ancestors(name))][-1] for name in catalog.entries}
         beyond = defaultdict(list)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.control import Controller
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Controller
 from gldcontrol.core.signals import BASELINE_KW, Signal
 from gldcontrol.formats.times import zone_name
 from gldcontrol.results.reader import Reader

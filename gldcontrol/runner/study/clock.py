@@ -7,12 +7,12 @@ from gldcontrol.core.clock import Clock
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import instant, zone_name
 from gldcontrol.scenario.schema import TimeSettings
-from gldcontrol.simulators.interface import Feeder
+from gldcontrol.simulators.interface import Overview
 
 _YEAR_S = 365.25 * 86400
 
 
-def run_clock(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> Clock:
+def run_clock(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> Clock:
     _require_agreement(settings, feeder, zone)
     if zone is None:
         raise InputError("time.timezone is missing, and the simulator does not tell it")
@@ -46,7 +46,7 @@ def run_clock(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> Cl
     return Clock(start_s, stop_s - spare_s, settings.step, zone)
 
 
-def _require_agreement(settings: TimeSettings, feeder: Feeder, zone: tzinfo | None) -> None:
+def _require_agreement(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> None:
     """Where several feeders leave no default, the scenario must choose."""
     zones = {zone_name(part.zone): name for name, part in feeder.parts.items() if part.zone}
     if zone is None and len(zones) > 1:

@@ -10,13 +10,14 @@ from zlib import crc32
 import numpy as np
 
 from gldcontrol import limits
+from gldcontrol.control import Controller, Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Controller, Setup
 from gldcontrol.core.houses import Houses, houses_in
 from gldcontrol.core.settings import ControllerSettings, Selection
 from gldcontrol.core.validation import salvaged
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.results.folder import require_table_names
 from gldcontrol.runner.forecasting import Forecaster
@@ -75,6 +76,7 @@ class ControllerSet:
     def __init__(self, catalog: Catalog | None, houses: Houses, context: SetupContext) -> None:
         self._context, self._problems = context, context.problems
         self._blind, self._catalog = catalog is None, catalog or Catalog()
+        self._feeder = Feeder(self._catalog)
         self.houses = houses
         self.members: list[WiredController] = []
         self.requests = SignalRequests(context.clock, context.signals.known)
@@ -169,7 +171,7 @@ class ControllerSet:
         # A stream per name, so that adding a controller does not change another's draws.
         rng = np.random.default_rng([context.scenario.seed, crc32(name.encode(errors="replace"))])
         services = narrowed, skip, partial(self.requests.ask, name), enrolment.take_over, context.minimum_step_s
-        setup = Setup(name, context.clock, houses, self._catalog, signals, rng, warn, self.published, *services)
+        setup = Setup(name, context.clock, houses, self._feeder, signals, rng, warn, self.published, *services)
         forecaster = Forecaster(controller, context.scenario)
         try:
             ports = forecaster.setup(replace(setup, load_network=context.load_network))

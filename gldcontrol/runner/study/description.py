@@ -12,24 +12,24 @@ from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.signals import Signal
 from gldcontrol.devices.building import WRITABLE
 from gldcontrol.errors import some_of
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.house_table import HouseTable
 from gldcontrol.formats.times import zone_name
 from gldcontrol.formats.weather.quantities import QUANTITIES
-from gldcontrol.results.network import Network
 from gldcontrol.results.probes import devices, head_power, standard_measurements
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.controller_set import Enrolment
 from gldcontrol.runner.study.weather import describe_weather
 from gldcontrol.runner.wiring import WiredController
 from gldcontrol.scenario.schema import SOURCES, SimulatorSettings, TimeSettings
-from gldcontrol.simulators.interface import Feeder
+from gldcontrol.simulators.interface import Overview
 from gldcontrol.tariffs.settings import TARIFF
 
 
 def describe(study: Study) -> Iterator[str]:
     """Lines of text: a heading for each part of the study, and what is known of it indented below."""
     clock, scenario = study.clock, study.scenario
-    feeder = study.simulator.feeder
+    feeder = study.simulator.overview
     whole = _source(scenario.simulator) if scenario.simulator else _counted(len(feeder.parts), "feeder")
     whole = whole if scenario.sources else "buildings"
     sections = [("time", _time(clock, scenario.time)), (whole, _feeder(study))]
@@ -67,12 +67,12 @@ def _source(settings: SimulatorSettings) -> str:
     return next(f"{kind} {source}" for kind in SOURCES if (source := getattr(settings, kind)))
 
 
-def _part(settings: SimulatorSettings, feeder: Feeder) -> Iterator[str]:
+def _part(settings: SimulatorSettings, feeder: Overview) -> Iterator[str]:
     yield f"{_source(settings)}: {_counted(len(feeder.catalog.of_kind('house')), 'house')}"
 
 
 def _feeder(study: Study) -> Iterator[str]:
-    feeder, houses = study.simulator.feeder, study.controllers.houses
+    feeder, houses = study.simulator.overview, study.controllers.houses
     kinds = Counter(entry.kind for entry in feeder.catalog.rows())
     if kinds:
         listed = some_of([f"{count:,} {kind}" for kind, count in kinds.most_common()], 8)
@@ -95,7 +95,7 @@ def _feeder(study: Study) -> Iterator[str]:
 def _strays(study: Study) -> Iterator[str]:
     """A house has one device of each kind, and no built-in controller drives any other."""
     houses = study.controllers.houses
-    found = devices(study.simulator.feeder.catalog, houses)
+    found = devices(study.simulator.overview.catalog, houses)
     owned = {name for device in DEVICES for name in getattr(houses, device)}
     every = (*found.water_heaters, *found.batteries, *found.pv_inverters, *found.ev_chargers)
     if strays := [name for name in every if name not in owned]:
@@ -131,7 +131,7 @@ def _range(values: Sequence[float] | np.ndarray) -> str:
 
 
 def _controller(member: WiredController, enrolment: Enrolment, study: Study) -> Iterator[str]:
-    catalog, chosen = study.simulator.feeder.catalog, set(enrolment.houses.house)
+    catalog, chosen = study.simulator.overview.catalog, set(enrolment.houses.house)
     yield from _house_table(enrolment.houses)
     written: dict[str, list[str]] = defaultdict(list)
     for prop, names in member.addresses(member.ports.writes).items():
@@ -173,8 +173,8 @@ def _addresses(study: Study) -> Iterator[str]:
 def _absent(study: Study) -> Iterator[str]:
     """What is certain before the run. The readings can add to it."""
     prices = study.signals.keys() & {"day_ahead", "real_time"}
-    catalog, houses = study.simulator.feeder.catalog, study.controllers.houses
-    network, found = Network(catalog, houses), devices(catalog, houses)
+    catalog, houses = study.simulator.overview.catalog, study.controllers.houses
+    network, found = Feeder(catalog, houses), devices(catalog, houses)
     priced = prices or study.scenario.tariff or TARIFF in study.signals
     for groups, present, lack in (
         ("feeder", head_power(network), "no link, meter or load is known at a SWING bus"),

@@ -8,12 +8,12 @@ from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
 from gldcontrol.errors import GldcontrolError, InputError
+from gldcontrol.feeder import description as tree
 from gldcontrol.glm.model import Model
 from gldcontrol.network.model import Network
 from gldcontrol.network.reading import read_topology
 from gldcontrol.network.specimens import DUMP_FILE
 from gldcontrol.network.topology import Topology, joined
-from gldcontrol.results import network as tree
 from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.interface import Assignment, Simulator
 from gldcontrol.simulators.local import LocalEngine
@@ -28,8 +28,8 @@ def network_of(simulator: Simulator | None) -> Network:
     except GldcontrolError as error:
         raise InputError(f"the network cannot be modelled: {error}") from None
     assert simulator is not None
-    catalog = simulator.feeder.catalog
-    feeder = tree.Network(catalog, houses_in(catalog))
+    catalog = simulator.overview.catalog
+    feeder = tree.Feeder(catalog, houses_in(catalog))
     customers = [*feeder.meters, *feeder.unmetered(catalog.of_kind(*tree.LOADS))]
     if not customers:
         raise InputError("the network cannot be modelled: the model has no meter and no load")

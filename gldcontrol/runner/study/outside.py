@@ -2,20 +2,20 @@
 
 from gldcontrol.core.addresses import merged
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.controller import Points, Ports
 from gldcontrol.core.extras import require_extra
+from gldcontrol.core.ports import Points, Ports
 from gldcontrol.errors import InputError, did_you_mean, some_of
-from gldcontrol.federation.exchange import Exchange, Inlet, Outlet
-from gldcontrol.federation.settings import HelicsSettings, Link
+from gldcontrol.hardware.plan import plan_hardware
+from gldcontrol.hardware.simulator import Hardware
+from gldcontrol.helics.exchange import Exchange, Inlet, Outlet
+from gldcontrol.helics.settings import HelicsSettings, Link
+from gldcontrol.helics.simulator import Federated
 from gldcontrol.runner.pacing import Paced, Pacer
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.addresses import recorded_addresses
 from gldcontrol.runner.study.controller_set import ControllerSet, SetupContext
 from gldcontrol.runner.wiring import WiredController
 from gldcontrol.scenario.problems import Problems
-from gldcontrol.simulators.federated import Federated
-from gldcontrol.simulators.hardware.plan import plan_hardware
-from gldcontrol.simulators.hardware.simulator import Hardware
 
 HELICS = "helics"
 

@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from gldcontrol.buildings.campus import Campus
 from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.survey import obedience_readings
 from gldcontrol.errors import InputError
-from gldcontrol.results.network import Network
-from gldcontrol.results.outage_probes import outage_measurements
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.outages.probes import outage_measurements
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.runner.head_meter import HeadMeter
 from gldcontrol.runner.sensing import Sensors
 from gldcontrol.runner.study.addresses import RECORD, recorded_addresses, sense
 from gldcontrol.runner.study.controller_set import ControllerSet, SetupContext
 from gldcontrol.runner.wiring import commanded_by
-from gldcontrol.simulators.buildings.campus import Campus
 from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.interface import Assignment, Simulator
 from gldcontrol.simulators.local import LocalEngine
@@ -41,15 +41,15 @@ def list_points(
     simulator: Simulator, controllers: ControllerSet, record: list[str], context: SetupContext
 ) -> PointList:
     """Whatever can be checked without loading a model is checked here."""
-    problems, catalog = context.problems, simulator.feeder.catalog
+    problems, catalog = context.problems, simulator.overview.catalog
     commanded: Addresses = {}
     with problems.noting():
-        commanded = commanded_by(controllers.members, simulator.feeder.market.controllers)
+        commanded = commanded_by(controllers.members, simulator.overview.market.controllers)
     recorded = []
     for text in record:
         with problems.noting(f"{context.path}: {RECORD}"):
             recorded.append(recorded_addresses(text, catalog))
-    head = HeadMeter(Network(catalog, controllers.houses)) if controllers.requests.askers else None
+    head = HeadMeter(Feeder(catalog, controllers.houses)) if controllers.requests.askers else None
     if head and not head.addresses:
         name, askers = next(iter(controllers.requests.askers.items()))
         lack = "no link, meter or load is known at a SWING bus: give the model one"
@@ -65,7 +65,7 @@ def connect(points: PointList, simulator: Simulator, controllers: ControllerSet,
     """Open the simulator, and settle what to read from it."""
     simulator.open(assignment)
     if points.sensors is None:
-        catalog = simulator.feeder.catalog
+        catalog = simulator.overview.catalog
         wanted = standard_measurements(catalog, controllers.houses)
         wanted = merged(
             [wanted, obedience_readings(catalog, points.commanded), outage_measurements(catalog, points.commanded)]

@@ -7,19 +7,19 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.buildings.stage import require_buildings_fit, with_buildings
+from gldcontrol.control import Controller
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.controller import Controller
 from gldcontrol.devices.survey import model_faults
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.glm.market.carry import OldMarket
+from gldcontrol.outages.faults import drop_faults, plan_faults
 from gldcontrol.runner.baseline import earlier_baseline
 from gldcontrol.runner.lead_in import control_clock, require_whole_steps, whole_clock
 from gldcontrol.runner.study import Study
-from gldcontrol.runner.study.buildings import require_buildings_fit, with_buildings
 from gldcontrol.runner.study.clock import run_clock
 from gldcontrol.runner.study.controller_set import SetupContext, set_up_controllers
-from gldcontrol.runner.study.faults import drop_faults, plan_faults
 from gldcontrol.runner.study.outside import Federation, connect_outside, unpaced
 from gldcontrol.runner.study.point_list import list_points
 from gldcontrol.runner.study.shelf import Shelf
@@ -32,7 +32,7 @@ from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.salvage import sound_scenario
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.user_classes.objects import copied, require_distinct
-from gldcontrol.simulators.interface import Feeder, Simulator
+from gldcontrol.simulators.interface import Overview, Simulator
 from gldcontrol.simulators.wrapper import innermost
 
 _PLACEHOLDER_START_S = 946684800
@@ -80,7 +80,7 @@ def _prepare(
         problems.lost_keys.add("simulator")
     try:
         if simulator and not problems.touch("time.timezone"):
-            zone = zone or simulator.feeder.zone
+            zone = zone or simulator.overview.zone
         scored = _clock(scenario, simulator, zone, path, problems)
         clock = scored if problems.touch("time") else control_clock(scored, scenario.time)
         if not problems.touch("time"):
@@ -93,10 +93,10 @@ def _prepare(
         signals.offer(weather_signals(scenario, simulator, whole, problems, log.warn), bool(objects))
         signals.add_market(market)
         signals.add_tariff(log.warn)
-        minimum_step_s = simulator.feeder.minimum_step_s if simulator else 1
+        minimum_step_s = simulator.overview.minimum_step_s if simulator else 1
         network = cache(partial(_network, simulator))
         context = SetupContext(path, scenario, clock, signals, problems, log.warn, objects, minimum_step_s, network)
-        catalog = simulator.feeder.catalog if simulator else None
+        catalog = simulator.overview.catalog if simulator else None
         federation = Federation(scenario.helics, catalog, context) if scenario.helics else None
         inlet = federation.inlet() if federation else None
         controllers = set_up_controllers(catalog, market, scenario.controllers, context, inlet)
@@ -106,7 +106,7 @@ def _prepare(
         if simulator is None:
             problems.refuse()
         assert simulator is not None  # Its problem has been noted.
-        for fault in model_faults(simulator.feeder.catalog):
+        for fault in model_faults(simulator.overview.catalog):
             log.warn(fault)
         taken_over = take_over(simulator, controllers, log.warn, problems)
         points = list_points(simulator, controllers, scenario.record.properties, context)
@@ -140,7 +140,7 @@ def _clock(
     settings = scenario.time
     if not problems.touch("time") and (simulator or (zone and settings.start and settings.stop)):
         with problems.noting(path):
-            clock = run_clock(settings, simulator.feeder if simulator else Feeder(), zone)
+            clock = run_clock(settings, simulator.overview if simulator else Overview(), zone)
             require_whole_steps(clock, settings, scenario.record.every)
             return clock
     problems.lost_keys.add("time")
@@ -148,7 +148,7 @@ def _clock(
 
 
 def _old_market(scenario: Scenario, simulator: Simulator | None, log: WarningLog) -> OldMarket:
-    market = simulator.feeder.market if simulator else OldMarket()
+    market = simulator.overview.market if simulator else OldMarket()
     for warning in market.warnings:
         log.warn(warning)
     # An explicit `controllers = {}` asks for the baseline of a model that has a market.

@@ -10,6 +10,7 @@ import numpy as np
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.trimming import trim
+from gldcontrol.outages.engine import OutageEngine
 from gldcontrol.runner.study.controller_set import require_few_enough
 from gldcontrol.runner.study.shelf import Shelf
 from gldcontrol.scenario.problems import Problems
@@ -18,7 +19,6 @@ from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.concurrent import naming
 from gldcontrol.simulators.interface import Simulator
 from gldcontrol.simulators.local import LocalEngine
-from gldcontrol.simulators.outage.engine import OutageEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
 
@@ -69,7 +69,7 @@ def make_simulator(
         )
         model = shelf.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if shelf else read()
         simulator = local(model, seed, settings.timeout, fast=bool(settings.fast))
-    require_few_enough(len(simulator.feeder.catalog.of_kind("house")))
+    require_few_enough(len(simulator.overview.catalog.of_kind("house")))
     return simulator
 
 
@@ -96,7 +96,7 @@ def _composite(
             parts[name] = make_simulator(settings, feeder_seed(seed, name), zone, weather=weather, shelf=shelf)
     if len(parts) == len(feeders) and not problems.touch("feeders"):
         with problems.noting():
-            require_few_enough(sum(len(part.feeder.catalog.of_kind("house")) for part in parts.values()))
+            require_few_enough(sum(len(part.overview.catalog.of_kind("house")) for part in parts.values()))
             return Composite(parts)
     for part in parts.values():
         part.close()

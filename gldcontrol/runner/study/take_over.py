@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from gldcontrol.core.catalog import Catalog, Changes
-from gldcontrol.devices.obstacle import alike, standing, told
+from gldcontrol.devices.obstacle import group_by_obstacles, obstacle_message, remaining_obstacles
 from gldcontrol.devices.survey import obstacles_to
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.runner.study.controller_set import ControllerSet
@@ -19,13 +19,15 @@ def take_over(
     simulator: Simulator, controllers: ControllerSet, warn: Callable[[str], None], problems: Problems
 ) -> list[str]:
     """Change the private copy for the controllers that ask for it, and warn of what is left. Returns the changes."""
-    catalog, listed = simulator.feeder.catalog, []
+    catalog, listed = simulator.overview.catalog, []
     for member in controllers.members:
         enrolment = controllers.enrolments.get(member.name)
         allowed = bool(enrolment and enrolment.take_over)
         found = obstacles_to(catalog, member.addresses(member.ports.writes))
-        for obstacles, names in alike({name: standing(each, (), allowed) for name, each in found.items()}).items():
-            warn(f"controllers.{member.name}: {told(member.name, names, obstacles)}")
+        for obstacles, names in group_by_obstacles(
+            {name: remaining_obstacles(each, (), allowed) for name, each in found.items()}
+        ).items():
+            warn(f"controllers.{member.name}: {obstacle_message(member.name, names, obstacles)}")
         cures = {name: {key: value for o in each for key, value in o.cure} for name, each in found.items() if allowed}
         if changes := {name: settings for name, settings in cures.items() if settings}:
             with problems.noting(f"controllers.{member.name}.take_over"):
@@ -45,13 +47,13 @@ def _listed(catalog: Catalog, changes: Changes) -> list[str]:
 def _amend(simulator: Simulator, changes: Changes) -> None:
     if (inner := innermost(simulator)) is not simulator:
         _amend(inner, changes)
-        simulator.feeder.catalog.amend(changes)
+        simulator.overview.catalog.amend(changes)
     elif isinstance(simulator, Composite):
         for feeder, part in simulator.parts.items():
             prefix = f"{feeder}/"
             if share := {name.removeprefix(prefix): each for name, each in changes.items() if name.startswith(prefix)}:
                 _amend(part, share)
-        simulator.feeder.catalog.amend(changes)
+        simulator.overview.catalog.amend(changes)
     elif isinstance(simulator, LocalEngine):
         simulator.model.amend(changes)
     else:

@@ -5,7 +5,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.core.controller import Controller
+from gldcontrol.control import Controller
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError

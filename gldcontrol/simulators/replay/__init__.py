@@ -22,7 +22,7 @@ class Replay:
         if not path.is_dir():
             raise InputError(f"{path} is not a folder: simulator.replay takes one of player files, or a run folder")
         self._source = EarlierRun(path) if (path / MANIFEST).is_file() else Tapes(path, zone)
-        self.feeder = replace(self._source.feeder, notes=[_OPEN_LOOP, *self._source.feeder.notes])
+        self.overview = replace(self._source.overview, notes=[_OPEN_LOOP, *self._source.overview.notes])
 
     def open(self, assignment: Assignment) -> None:
         self._assignment = assignment

@@ -10,7 +10,7 @@ from gldcontrol.core.clock import Clock
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import MANIFEST, MEASUREMENTS, OBJECTS, TABLES
 from gldcontrol.results.reader import Reader
-from gldcontrol.simulators.interface import Feeder
+from gldcontrol.simulators.interface import Overview
 
 
 class EarlierRun:
@@ -24,7 +24,7 @@ class EarlierRun:
         if self._last_s <= run.clock.start_s:
             raise InputError(f"{path}: the run has no finished step to replay")
         cut_short = [f"{path} has measurements only until {run.clock.label(self._last_s)}"]
-        self.feeder = Feeder(
+        self.overview = Overview(
             run.catalog,
             run.clock.start_s,
             self._last_s,

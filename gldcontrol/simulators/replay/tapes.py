@@ -17,7 +17,7 @@ from gldcontrol.formats.recorder import is_recording, read_recording
 from gldcontrol.formats.tape import Timeline, Track
 from gldcontrol.results.columns import no_values
 from gldcontrol.results.folder import OBJECTS, read_json
-from gldcontrol.simulators.interface import Feeder
+from gldcontrol.simulators.interface import Overview
 
 _FORMS: dict[tuple[str, ...], Callable[..., Array]] = {
     ("",): lambda whole: whole,
@@ -59,7 +59,7 @@ class Tapes:
                 raise InputError(f"{folder / OBJECTS} is not a run's list of objects: move it away") from None
         spans = np.array([track.times_s[[0, -1]] for tracks in self._tracks.values() for track in tracks])
         start_s, stop_s = int(spans.min()), int(spans.max())
-        self.feeder = Feeder(
+        self.overview = Overview(
             catalog, start_s, stop_s if stop_s > start_s else None, timeline.zone(), notes=notes, files=files
         )
 

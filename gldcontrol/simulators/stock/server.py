@@ -11,7 +11,7 @@ from gldcontrol.core.addresses import OWN, Addresses, Values
 from gldcontrol.errors import RunError, some_of
 from gldcontrol.formats.values import FULL_PRECISION, format_value, is_given, parse_values, split_value
 from gldcontrol.simulators.connection import Connection, Gone
-from gldcontrol.simulators.interface import Assignment, Feeder
+from gldcontrol.simulators.interface import Assignment, Overview
 from gldcontrol.simulators.stock.objects import read_catalog
 from gldcontrol.simulators.stock.pacing import Pacer
 from gldcontrol.simulators.stock.routes import Address, Routes
@@ -26,7 +26,7 @@ class StockServer:
         self._formats = {name: text for name in FULL_PRECISION if (text := routes.get_global(name))}
         catalog, self._handles = read_catalog(routes)
         minimum_step_s = max(int(routes.get_global("minimum_timestep") or 1), 1)
-        self.feeder = Feeder(catalog, self._time_s, self._pacer.instant("stoptime"), None, minimum_step_s)
+        self.overview = Overview(catalog, self._time_s, self._pacer.instant("stoptime"), None, minimum_step_s)
 
     def open(self, assignment: Assignment) -> None:
         self._clock, self._commanded = assignment.clock, assignment.commanded
@@ -70,7 +70,7 @@ class StockServer:
             self._routes.pause_at(self._time_s)  # The time is absolute, so a retry cannot advance twice.
             self._pacer.wait_for(self._time_s)
         except Gone:
-            stop_s = self.feeder.stop_s
+            stop_s = self.overview.stop_s
             if stop_s is None or self._time_s + self._clock.step_s <= stop_s:
                 raise RunError(f"the engine at {self._routes.url} ended before its stop time: see its output") from None
             # The engine exits after its last event, and takes the closing reading with it.

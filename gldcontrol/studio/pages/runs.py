@@ -9,6 +9,7 @@ from typing import IO
 
 from flask import Blueprint, Response, abort, jsonify, render_template, request, send_file, url_for
 
+from gldcontrol.analyses.sweep.table import DIFFERENCES, TABLE
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import MANIFEST, METRICS
 from gldcontrol.results.report import REPORT
@@ -17,7 +18,6 @@ from gldcontrol.studio.jobs import Queue
 from gldcontrol.studio.pages import asked_scenario, workspace
 from gldcontrol.studio.progress import charts_of, progress_of, runs_in
 from gldcontrol.studio.workspace import numbered
-from gldcontrol.sweep.table import DIFFERENCES, TABLE
 
 pages = Blueprint("runs", __name__, url_prefix="/runs")
 

@@ -1,6 +1,7 @@
 """The controller, which hands its mode an observation once in each period."""
 
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.transactive.passive.devices import Arrays
 from gldcontrol.transactive.passive.modes import MODES

@@ -5,9 +5,10 @@ from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.per_house import Parameter
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats, WaterHeaters, water_heater
 from gldcontrol.devices.auxiliary_heat import AuxiliaryGuard
 from gldcontrol.devices.fleet import Fleet

@@ -4,8 +4,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gldcontrol.core.bounds import check_within
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.control.settings import check_within
+from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.transactive.passive import duty_cycle, elasticity, ramp

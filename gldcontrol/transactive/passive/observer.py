@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.controller import Points, Setup, Step
+from gldcontrol.control import Setup
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError
 from gldcontrol.transactive.passive.settings import PassiveSettings
 from gldcontrol.transactive.statistics import PriceStatistics

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats
 from gldcontrol.devices.thermostat import SETPOINT_BOUNDS_DEGF, clear_of, is_drawing
 from gldcontrol.voltage.nodal.compressors import Compressors

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.controller import Setup, Step
+from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import Signal
 from gldcontrol.voltage.nodal.settings import NodalSettings
 

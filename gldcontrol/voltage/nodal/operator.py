@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.controller import Ports, Setup, Step
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.network.flow import NoSolution
 from gldcontrol.network.relays import VarRelays
 from gldcontrol.voltage.nodal.capacitors import Capacitors

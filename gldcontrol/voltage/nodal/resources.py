@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.core.controller import Points, Setup, Step
 from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.voltage.nodal.energy_price import SLOT_S, Outlook

@@ -10,8 +10,8 @@ import pytest
 from studios import chromium
 
 from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.market import MONEY
 from gldcontrol.results.report import write_report
+from gldcontrol.transactive.results.metrics import MONEY
 
 MARKUP = "<b class=planted>&amp;%{x}<img src=x onerror=console.error(1)>\"'"
 NAME = f"</script><!--<script>{MARKUP}<a href='#planted'>x</a>"

@@ -8,10 +8,10 @@ from studies import FRC, TWO_HOUSES, small_study
 
 import gldcontrol
 from gldcontrol import InputError, Points, Ports, RunError
-from gldcontrol.core.hardware_settings import DeviceSettings
+from gldcontrol.hardware.device import Device
+from gldcontrol.hardware.link import link_to
+from gldcontrol.hardware.settings import DeviceSettings
 from gldcontrol.runner.study.prepare import prepare_study
-from gldcontrol.simulators.hardware.device import Device
-from gldcontrol.simulators.hardware.link import link_to
 
 HARDWARE = """
 [time]

@@ -6,7 +6,7 @@ import pytest
 from studies import batch_run, recorded
 
 import gldcontrol
-from gldcontrol.glm.generate import write_study
+from gldcontrol.generate import write_study
 from gldcontrol.results.export import export
 
 

@@ -65,7 +65,7 @@ def test_the_frc_runs_the_probe_to_its_stop_time(tmp_path):
 
 def test_the_catalog_is_that_of_the_model_file(tmp_path):
     with stock(tmp_path) as (_, url):
-        catalog = RemoteServer(url, 10, None).feeder.catalog
+        catalog = RemoteServer(url, 10, None).overview.catalog
     expected = Model(tmp_path / "model.glm", {}, {}, UTC).catalog
     assert [entry[:3] for entry in catalog.rows()] == [entry[:3] for entry in expected.rows()]
     assert list(houses_in(catalog).water_heater) == ["w1", ""]
@@ -110,7 +110,7 @@ def test_exported_players_repeat_the_run_in_batch(tmp_path):
 def test_a_killed_engine_fails_the_run(tmp_path):
     with stock(tmp_path) as (process, url):
         server = RemoteServer(url, 10, None)
-        start_s = server.feeder.start_s
+        start_s = server.overview.start_s
         server.open(Assignment(Clock(start_s, start_s + 600, 60, UTC), {}, tmp_path, pytest.fail))
         server.begin({"air_temperature": ["h1"]})
         process.kill()

@@ -2,20 +2,12 @@
 
 from collections.abc import Callable
 
+from gldcontrol.buildings import section as buildings
+from gldcontrol.outages import section as outage
 from gldcontrol.results.report.charts import Page, Section
-from gldcontrol.results.report.sections import (
-    batteries,
-    bids,
-    bills,
-    buildings,
-    feeder,
-    feeder_map,
-    house,
-    outage,
-    services,
-    temperatures,
-    voltage,
-)
+from gldcontrol.results.report.sections import batteries, bills, feeder, feeder_map, house, temperatures, voltage
+from gldcontrol.services.results import section as services
+from gldcontrol.transactive.results import section as bids
 
 SECTIONS: tuple[Callable[[Page], Section | None], ...] = (
     outage.section,

@@ -7,11 +7,11 @@ import numpy as np
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.feeder import feeder_kw
-from gldcontrol.results.metrics.market import auctions
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Dash, Page, Section, Trace
 from gldcontrol.results.report.series import drawable, thinned, wall_clock_s
+from gldcontrol.transactive.results.metrics import auctions
 
 _MEAN_S = 900
 _MOST_PLAIN_STEPS = 400
@@ -48,7 +48,7 @@ def _load(case: Case) -> Iterator[Trace]:
         middles_s, means_kw = thinned([(middles_s, means_kw)], len(middles_s), case.points)
         yield Trace("15-minute mean", wall_clock_s(case, middles_s), means_kw[:, 0])
     for name in auctions(case):
-        if case.network.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
+        if case.feeder.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
             limit = _held(case, f"{name}_clearings", "limit_kw", "auction's limit", "dash")
             limit.y = np.where(limit.y > 0, limit.y, np.nan)
             yield limit

@@ -8,13 +8,13 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.outages import section as outage
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report import map_layers
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Page, Section
 from gldcontrol.results.report.maps import DrawnLayer, FeederMap, MapLayer
 from gldcontrol.results.report.places import Places
-from gldcontrol.results.report.sections import outage
 from gldcontrol.results.report.series import wall_clock_s
 
 LAYERS: tuple[Callable[[Case, Ints], Iterable[MapLayer]], ...] = (
@@ -36,7 +36,7 @@ def section(page: Page) -> Section | None:
 
 
 def _map(case: Case, budget: int) -> FeederMap | None:
-    places = Places.of(case.network)
+    places = Places.of(case.feeder)
     if len(places.names) < 2 or len(case.times_s) < 2:
         return None
     frames = np.clip(budget // len(places.names), _LEAST_FRAMES, _MOST_FRAMES)

@@ -33,8 +33,8 @@ def per_unit(case: Case, meters: Sequence[str]) -> Chunks:
 
 
 def _envelope(case: Case) -> list[Trace]:
-    require(case.network.meters, "meter")
-    x, (low, middle, high) = drawable(case, spread(per_unit(case, case.network.meters)))
+    require(case.feeder.meters, "meter")
+    x, (low, middle, high) = drawable(case, spread(per_unit(case, case.feeder.meters)))
     return [Trace("lowest to highest", x, high, "band", low=low), Trace("mean", x, middle)]
 
 

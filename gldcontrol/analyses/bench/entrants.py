@@ -1,0 +1,72 @@
+"""The controllers that a benchmark compares."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.analyses.sweep.job import with_strings
+from gldcontrol.errors import InputError
+from gldcontrol.formats.toml import read_toml
+
+NO_CONTROL, FORESIGHT = "none", "foresight"
+Tables = dict[str, Any]
+"""The `controllers` of a scenario, and perhaps its `forecasts`."""
+
+_FEEDER_KW_PER_HOUSE = 5.0
+_RAMP = {"kind": "passive", "control_mode": "RAMP", "observation": "tariff", "expectation": 0.1, "stdev": 0.05}
+
+
+def entrants(given: Sequence[str], houses: int) -> dict[str, Tables]:
+    """By name: no control, each that was given, and the plan with perfect foresight."""
+    perfect = {name: {"method": "perfect"} for name in ("real_time", "outdoor_degf", "irradiance_w_per_m2")}
+    found: dict[str, Tables] = {NO_CONTROL: {"controllers": {}}}
+    for text in given:
+        name, tables = _from_file(Path(text)) if text.endswith(".toml") else _from_kind(text, houses)
+        if name in (*found, FORESIGHT):
+            raise InputError(f"{text}: the benchmark has another entrant called {name}: rename or remove this one")
+        found[name] = tables
+    return found | {FORESIGHT: {"controllers": {"mpc": {}}, "forecasts": perfect}}
+
+
+def _from_kind(kind: str, houses: int) -> tuple[str, Tables]:
+    name = kind.rpartition(":")[2]
+    return name, {"controllers": _without_defaults(houses).get(kind) or {name: {"kind": _anchored(kind, Path())}}}
+
+
+def _from_file(path: Path) -> tuple[str, Tables]:
+    tables = {key: table for key, table in read_toml(path).items() if key in ("controllers", "forecasts")}
+    if not tables.get("controllers"):
+        raise InputError(f"{path} names no controller: add a table such as [controllers.mpc]")
+    return path.stem, with_strings(tables, lambda text: _anchored(text, path.parent))
+
+
+def _anchored(text: str, folder: Path) -> str:
+    """The suite's scenario lies elsewhere, so a file is named by its whole path."""
+    if (file := text.rpartition(":")[0]).endswith(".py"):
+        return f"{(folder / file).absolute()}{text.removeprefix(file)}"
+    return str((folder / text).absolute()) if Path(text).suffix and (folder / text).is_file() else text
+
+
+def _without_defaults(houses: int) -> dict[str, dict[str, Any]]:
+    """The suite's settings for our controllers that need some."""
+
+    def ramp(setpoint: str, slope: float, degf: float) -> dict[str, Any]:
+        curve = {"ramp_low": slope, "ramp_high": slope, "range_low": -degf, "range_high": degf}
+        return _RAMP | {"setpoint": setpoint} | curve
+
+    auction = {
+        "init_price": 0.1,
+        "init_stdev": 0.05,
+        "capacity_reference_bid_price": "tariff",
+        "max_capacity_reference_bid_quantity": _FEEDER_KW_PER_HOUSE * houses,
+        "bidders": {
+            "thermostats": {"control_mode": "DOUBLE_RAMP", "slider_setting_heat": 0.5, "slider_setting_cool": 0.5},
+            "tanks": {"simple_mode": "WATERHEATER", "range_low": -10, "range_high": 5},
+        },
+    }
+    passive = {
+        "cooling": ramp("cooling_setpoint", 2, 2),
+        "heating": ramp("heating_setpoint", -2, 2),
+        "tanks": ramp("tank_setpoint", -2, 10),
+    }
+    return {"auction": {"auction": auction}, "passive": passive}

@@ -1,0 +1,158 @@
+"""A sweep from start to end: check the cases, skip the finished ones, run the rest."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.analyses.sweep import worker
+from gldcontrol.analyses.sweep.cluster import connected, outcomes
+from gldcontrol.analyses.sweep.grid import Case
+from gldcontrol.analyses.sweep.job import Job, Outcome
+from gldcontrol.analyses.sweep.ledger import Ledger
+from gldcontrol.analyses.sweep.packing import Packer
+from gldcontrol.analyses.sweep.plan import Plan, fingerprint, plan_case, refuse_shared_servers, servers_of
+from gldcontrol.analyses.sweep.progress import counting
+from gldcontrol.analyses.sweep.table import Row, write_summary
+from gldcontrol.errors import GldcontrolError, InputError, some_of
+from gldcontrol.results.folder import MANIFEST, read_json, sha256
+from gldcontrol.simulators.trunks import Trunks, shared_trunks
+
+_log = logging.getLogger("gldcontrol")
+_TRUNKS = 4
+"""How many warmed engines wait for further cases."""
+
+
+@dataclass
+class _Item:
+    row: Row
+    plan: Plan | None = None
+    fingerprint: str = ""
+
+
+def run_sweep(
+    scenario: Path,
+    cases: list[Case],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    summarise: Callable[[list[Row], Path], None] = write_summary,
+) -> list[Row]:
+    """Write the cases' run folders, the table and the report. If no case is sound, nothing is written."""
+    ledger = Ledger(out, scenario)
+    refuse_shared_servers(scenario, cases)
+    with _each_warning_once():
+        with counting("checking", len(cases)) as advance:
+            items = []
+            for case in cases:
+                items.append(_checked(scenario, case, ledger))
+                advance(bool(items[-1].row.error))
+        rows = [item.row for item in items]
+        _require_a_sound_case(rows)
+        with ledger.held():
+            for row, name in zip(rows, ledger.names(cases), strict=True):
+                row.name = name
+            if due := [item for item in items if _is_due(item, ledger)]:
+                _run(scenario, {item.row.name: item for item in due}, ledger, workers, scheduler)
+            summarise(rows, ledger.folder)
+    return rows
+
+
+def _checked(scenario: Path, case: Case, ledger: Ledger) -> _Item:
+    if (before := ledger.finished(case)) and servers_of(scenario, case):  # Its server has run, and may be gone.
+        with suppress(OSError):
+            files = {name: sha256(Path(name)) for name in before[1]}
+            if before[0] == fingerprint(scenario, case, files, {}):
+                return _Item(Row(case), None, before[0])
+    try:
+        plan = plan_case(scenario, case)
+    except (GldcontrolError, OSError) as error:
+        return _Item(Row(case, error=str(error)))
+    return _Item(Row(case), plan, fingerprint(scenario, case, plan.files, plan.environment))
+
+
+def _require_a_sound_case(rows: list[Row]) -> None:
+    """A bad key spoils every case, and so shows in the lines that their errors share."""
+    if all(row.error for row in rows):
+        first, *others = (row.error.split("\n") for row in rows)
+        shared = [line for line in first if all(line in lines for lines in others)]
+        raise InputError("\n".join(shared) or "\n".join(dict.fromkeys(row.error for row in rows[:5])))
+
+
+def _is_due(item: _Item, ledger: Ledger) -> bool:
+    before = ledger.finished(item.row.case)
+    item.row.skipped = before is not None and before[0] == item.fingerprint
+    return not item.row.skipped and not item.row.error
+
+
+def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | None, scheduler: str | None) -> None:
+    with (
+        counting("running", len(due)) as advance,
+        shared_trunks(_TRUNKS) as trunks,
+        connected(scheduler, workers, len(due)) as client,
+    ):
+        pending: dict[str, Any] = {}
+        parcels: dict[str, Any] = {}
+        for name, item in due.items():
+            try:
+                task = (
+                    _shipped(scenario, item, client, parcels)
+                    if scheduler
+                    else _in_place(scenario, item, ledger, trunks)
+                )
+                pending[name] = client.submit(*task, pure=False)
+            except (InputError, OSError) as error:
+                item.row.error = str(error)
+                advance(True)
+        for name, outcome in outcomes(client, pending):
+            _collect(due[name], outcome, ledger, is_local=not scheduler)
+            advance(bool(due[name].row.error))
+
+
+def _in_place(scenario: Path, item: _Item, ledger: Ledger, trunks: Trunks | None) -> tuple[Any, ...]:
+    job = Job(item.row.name, str(scenario.absolute()), item.row.case.overrides, trunks=trunks)
+    return worker.run_in_place, job, str(ledger.staging)
+
+
+def _shipped(scenario: Path, item: _Item, client: Any, parcels: dict[str, Any]) -> tuple[Any, ...]:
+    """Cases with the same files share a parcel. It is a task, since scattered data would be lost with its worker."""
+    assert item.plan is not None
+    packer, contents = Packer(item.plan), repr([item.plan.files, item.plan.environment])
+    if contents not in parcels:
+        parcels[contents] = client.submit(bytes, packer.parcel(), pure=False)
+    return worker.run_from_parcel, packer.job(item.row.name, scenario, item.row.case), parcels[contents]
+
+
+def _collect(item: _Item, outcome: Outcome, ledger: Ledger, is_local: bool) -> None:
+    row, folder = item.row, ledger.receive(item.row.case, outcome, is_local)
+    if outcome.error:
+        row.error = outcome.error.replace(outcome.folder, str(folder)) if outcome.folder else outcome.error
+        return
+    assert item.plan is not None
+    manifest = read_json(folder / MANIFEST)
+    for warning in manifest.get("warnings", ()):
+        _log.warning(warning)
+    read, planned = manifest["inputs"], item.plan.inputs
+    odd = set(read.values()) ^ set(planned.values())  # By digest alone: a worker may spell a path in another way.
+    if changed := {name: None for name, digest in (*planned.items(), *read.items()) if digest in odd}:
+        row.error = f"the case did not read {some_of(list(changed))} as it was when the sweep began: run it again"
+    else:
+        ledger.note_finished(row.case, item.fingerprint)
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        known = len(seen)
+        seen.add(record.getMessage())
+        return len(seen) > known
+
+    _log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        _log.removeFilter(is_new)

@@ -1,0 +1,141 @@
+"""What a sweep ends with: one table, and the report that compares its cases."""
+
+import csv
+import json
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+from gldcontrol.analyses.sweep.differences import CONFIDENCE, Difference, differences
+from gldcontrol.analyses.sweep.grid import Case
+from gldcontrol.errors import GldcontrolError
+from gldcontrol.results.cells import to_cell
+from gldcontrol.results.folder import replacing
+from gldcontrol.results.report import REPORT, write_report
+from gldcontrol.results.report.cases import open_cases
+
+TABLE, DIFFERENCES = "sweep.csv", "differences.csv"
+_HEADLINES = {
+    "bills.adjusted_total_usd": ("Adjusted ($)", ",.2f"),
+    "bills.total_usd": ("Cost ($)", ",.2f"),
+    "feeder.peak_kw": ("Peak (kW)", ",.1f"),
+    "rebound.peak_kw": ("Rebound (kW)", ",.1f"),
+    "voltage.min_pu": ("Min (pu)", ".3f"),
+    "voltage.max_pu": ("Max (pu)", ".3f"),
+    "comfort.rms_deviation_degf": ("Air (degF RMS)", ".2f"),
+}
+_log = logging.getLogger("gldcontrol")
+
+
+@dataclass
+class Row:
+    case: Case
+    name: str = ""
+    error: str = ""
+    skipped: bool = False
+    metrics: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.error else "complete"
+
+
+def write_summary(rows: Sequence[Row], folder: Path) -> None:
+    """Also fills in the rows' metrics."""
+    complete = [row for row in rows if not row.error]
+    runs = [folder / row.name for row in complete]
+    opened = dict(zip((row.case.identity for row in complete), open_cases(runs) if runs else (), strict=True))
+    seeded = any(row.case.baseline for row in rows)
+    for row in complete:
+        run = opened[row.case.identity]
+        if seeded:
+            run.reference = opened.get(row.case.baseline.identity) if row.case.baseline else None
+        row.metrics = {key: value for key, value in run.metrics.items() if not key.startswith("absent.")}
+    _write_table(rows, folder / TABLE)
+    if seeded:
+        _write_differences(rows, folder / DIFFERENCES)
+    try:
+        if runs:
+            write_report(runs, folder / REPORT)
+    except GldcontrolError as error:
+        _log.warning(f"the sweep has no new report: {error}")
+
+
+def _write_table(rows: Sequence[Row], path: Path) -> None:
+    keys, varied = list(dict.fromkeys(key for row in rows for key in row.metrics)), _varied(rows)
+    lines: list[list[Any]] = [["case", *varied, "status", "error", *keys]]
+    for row in rows:
+        given, written = row.case.overrides, row.case.written
+        values = [given[key] if type(given.get(key)) in (int, float) else written.get(key) for key in varied]
+        error = "; ".join(line.strip() for line in row.error.splitlines())
+        lines.append([row.name, *values, row.status, error, *map(row.metrics.get, keys)])
+    write_csv(lines, path)
+
+
+def _varied(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row.case.written))
+
+
+def _over_seeds(rows: Sequence[Row]) -> dict[str, list[Difference]]:
+    """By the varied keys but the seed."""
+    metrics = {row.case.identity: row.metrics for row in rows}
+    pairs: dict[str, list[tuple[dict[str, Any], dict[str, Any]]]] = {}
+    for row in rows:
+        if row.case.baseline and (baseline := metrics[row.case.baseline.identity]):
+            label = ", ".join(f"{key}={text}" for key, text in row.case.written.items() if key != "seed")
+            pairs.setdefault(label or "the scenario", []).append((baseline, row.metrics))
+    return {label: list(differences(own)) for label, own in pairs.items()}
+
+
+def _write_differences(rows: Sequence[Row], path: Path) -> None:
+    lines = [[label, *each, each.verdict] for label, found in _over_seeds(rows).items() for each in found]
+    write_csv([["case", *Difference._fields, "verdict"], *lines], path)
+
+
+def write_csv(lines: Iterable[Iterable[Any]], path: Path) -> None:
+    text = StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in lines)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return to_cell(value) if isinstance(value, str) else json.dumps(value)
+
+
+def short_table(rows: Sequence[Row]) -> Iterator[str]:
+    shown = {key: column for key, column in _HEADLINES.items() if any(key in row.metrics for row in rows)}
+    varied = _varied(rows)
+    lines = [[*varied, "Status", *(title for title, _ in shown.values())]]
+    for row in rows:
+        figures = [format(row.metrics[key], spec) if key in row.metrics else "" for key, (_, spec) in shown.items()]
+        lines.append([*(row.case.written.get(key, "") for key in varied), row.status, *figures])
+    return aligned(lines, texts=len(varied) + 1)
+
+
+def short_differences(rows: Sequence[Row]) -> Iterator[str]:
+    shown = _HEADLINES | {"voltage.hours_outside_range_a": ("Outside range A (meter-hours)", ",.1f")}
+    for label, found in _over_seeds(rows).items():
+        lines, by_metric = [[label, "Seeds", "Change", f"{CONFIDENCE:.0%} interval", ""]], {d.metric: d for d in found}
+        for key, (title, spec) in shown.items():
+            if each := by_metric.get(key):
+                interval = f"{each.low:+{spec}} to {each.high:+{spec}}" if each.seeds > 1 else "none"
+                verdict = each.verdict.replace("worse", "WORSE")
+                lines.append([title, str(each.seeds), f"{each.difference:+{spec}}", interval, verdict])
+        yield from ["", *aligned(lines, texts=1)]
+        if (energy := by_metric.get("feeder.energy_kwh")) and energy.high - energy.low < 1e-6:
+            yield "every seed gave the same result, so the intervals say nothing: the scenario draws nothing at random"
+
+
+def aligned(lines: Sequence[Sequence[str]], texts: int) -> Iterator[str]:
+    """The first columns to the left, and the figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = [*map(str.ljust, line[:texts], widths), *map(str.rjust, line[texts:], widths[texts:])]
+        yield "   ".join(cells).rstrip()

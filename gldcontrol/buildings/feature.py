@@ -1,0 +1,3 @@
+"""What the simulation of commercial buildings adds to gldcontrol."""
+
+FEATURE: list[object] = []

@@ -1,0 +1,114 @@
+"""What a controller is, and what it is given before the first step. It does no I/O and knows no simulator."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from zlib import crc32
+
+import numpy as np
+
+from gldcontrol.core.arrays import Array as Array
+from gldcontrol.core.arrays import Floats
+from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.clock import Clock
+from gldcontrol.core.forecasts import Forecast, unavailable
+from gldcontrol.core.houses import Houses
+from gldcontrol.core.per_house import Parameter, per_house
+from gldcontrol.core.ports import Ports, Step
+from gldcontrol.core.settings import Selection
+from gldcontrol.core.signals import Signal
+from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.description import Feeder
+
+if TYPE_CHECKING:  # Few runs need the power flow, and SciPy is slow to import.
+    from gldcontrol.network.model import Network
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a controller may know before the first step."""
+
+    name: str
+    clock: Clock
+    houses: Houses
+    feeder: Feeder
+    """What is connected to what, as far as the simulator can tell."""
+    signals: Mapping[str, Signal]
+    rng: np.random.Generator
+    warn: Callable[[str], None]
+    published: Sequence[str] = ()
+    """The signals of the controllers that come before this one."""
+    select: Callable[[Houses, Selection], Houses] = lambda houses, _: houses
+    """Narrows houses by the keys `houses`, `pattern` and `share` of an inner table."""
+    skip: Callable[[Iterable[str], str], None] = lambda objects, reason: None
+    """Tells `gldcontrol check` which objects the controller leaves alone, and why."""
+    demand: Callable[[str], Signal | bool] = lambda name: False
+    """Asks the run for a signal of its own: the series, or else whether each step will have a value."""
+    take_over: bool = False
+    """Whether the run will put the devices that this controller drives into the mode that they need."""
+    minimum_step_s: int = 1
+    """The engine's `minimum_timestep`: how often a thermostat can switch between two steps."""
+    load_network: "Callable[[], Network] | None" = None
+    forecast: Callable[[str], Forecast] = unavailable
+    """Asks for a signal's forecast, which at each step tells only what could be known by then."""
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.feeder.catalog
+
+    @property
+    def network(self) -> "Network":
+        """The feeder's topology and power flow. It is worked out when a controller first asks."""
+        try:
+            if self.load_network is None:
+                raise InputError("there is no model from which to take the network")
+            return self.load_network()
+        except InputError as error:
+            raise error.within(f"controllers.{self.name}") from None
+
+    def having(self, device: str, houses: Houses) -> Houses:
+        """Those of the houses that have a device. The others are reported as skipped."""
+        self.skip(houses.house[getattr(houses, device) == ""], f"no {device}")
+        return houses.having(device)
+
+    def values(self, key: str, parameter: Parameter, houses: Houses) -> Floats:
+        """A setting at each of these houses. `key` is its place within the controller's table."""
+        # A stream per key, so that changing one setting does not change another's draws.
+        seeds = self.rng.bit_generator.seed_seq
+        assert isinstance(seeds, np.random.SeedSequence)
+        rng = np.random.default_rng(np.random.SeedSequence(seeds.entropy, spawn_key=[crc32(key.encode())]))
+        try:
+            return per_house(parameter, houses, rng)
+        except InputError as error:
+            raise error.within(f"controllers.{self.name}.{key}") from None
+
+    def require(self, name: str) -> None:
+        """Make sure that each step will have this signal, from a file, an earlier controller or the run itself."""
+        if name not in self.published and not self.demand(name):
+            self.signal(name)
+
+    def signal(self, name: str) -> Signal:
+        """The named signal's whole series, which must cover the run."""
+        if isinstance(supplied := self.demand(name), Signal):
+            return supplied
+        if supplied:
+            raise InputError(f"controllers.{self.name} needs the whole series of {name}, which is known only by step")
+        if name not in self.signals:
+            hint = did_you_mean(name, {*self.signals, *self.published} - {name})
+            remedy = f"name its file as {'prices' if name in ('day_ahead', 'real_time') else 'signals'}.{name}"
+            if name == "tariff":
+                remedy = "add a [tariff] table, or put this controller after the market that the tariff follows"
+            raise InputError(f"controllers.{self.name} needs the signal {name}{hint}: {remedy}")
+        self.signals[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
+        return self.signals[name]
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Decides for a whole population at once."""
+
+    def setup(self, setup: Setup) -> Ports:
+        """Declare what to read and write, and reset any state."""
+
+    def step(self, step: Step) -> Mapping[str, Any]:
+        """Commands, signals and rows by port. A port that is left out, or a masked element, is no command."""

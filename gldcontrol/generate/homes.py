@@ -1,0 +1,197 @@
+"""What stands behind one meter: a house, its loads, and perhaps a battery, PV and an EV."""
+
+from collections.abc import Iterator
+from math import ceil
+
+from gldcontrol.generate.draws import Draws
+from gldcontrol.generate.schedules import HOT_WATER_GPM
+from gldcontrol.generate.spec import FeederSpec
+from gldcontrol.generate.syntax import glm_object
+
+_PANEL_EFFICIENCY = 0.2
+_RATED_SUN_W_PER_SF = 92.9
+_DC_PER_AC = 1.2
+_INLET_DEGF = {"summer": 75, "winter": 55}
+_WINTER_SETPOINT_BELOW_SUMMER_DEGF = 8
+
+
+def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
+    yield _house(number, spec.season, Draws(spec.seed, f"house_{number}"))
+    yield _plug_load(number, Draws(spec.seed, f"plug_load_{number}"))
+    if _is_among(spec.water_heater_share, number):
+        yield _water_heater(number, spec.season, Draws(spec.seed, f"water_heater_{number}"))
+    if _is_among(spec.battery_share, number):
+        yield from _battery(number, phases, Draws(spec.seed, f"battery_{number}"))
+    if _is_among(spec.pv_share, number):
+        yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
+    if _is_among(spec.ev_share, number):
+        yield _ev(number, Draws(spec.seed, f"ev_{number}"))
+
+
+def _is_among(share: float, number: int) -> bool:
+    """Spread a share evenly over the houses, starting with the first."""
+    return ceil(round(number * share, 6)) > ceil(round((number - 1) * share, 6))
+
+
+def _house(number: int, season: str, draws: Draws) -> str:
+    quality = draws.between(0, 1, 2)
+
+    def by_quality(worst: float, best: float) -> float:
+        return round(worst + (best - worst) * quality, 2)
+
+    area_sf = 10 * draws.between(120, 280)
+    setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
+    thermal_mass, over_sizing = draws.between(2.5, 5, 1), draws.between(0.15, 0.35, 2)
+    gap_degf = draws.between(12, 14)
+    if season == "winter":
+        setpoint_degf -= _WINTER_SETPOINT_BELOW_SUMMER_DEGF
+        heating_degf, cooling_degf, mass_side = setpoint_degf, setpoint_degf + gap_degf, -1
+    else:
+        heating_degf, cooling_degf, mass_side = setpoint_degf - gap_degf, setpoint_degf, 1
+    return glm_object(
+        "house",
+        f"house_{number}",
+        parent=f"meter_{number}",
+        floor_area=area_sf,
+        number_of_stories=2 if area_sf > 2200 else 1,
+        Rroof=by_quality(13, 48),
+        Rwall=by_quality(6, 22),
+        Rfloor=by_quality(8, 30),
+        Rdoors=by_quality(3, 6),
+        Rwindows=by_quality(1, 3.2),
+        window_shading=by_quality(0.6, 0.3),
+        airchange_per_hour=by_quality(1, 0.3),
+        total_thermal_mass_per_floor_area=thermal_mass,
+        heating_system_type="HEAT_PUMP",
+        cooling_system_type="ELECTRIC",
+        auxiliary_system_type="ELECTRIC",
+        auxiliary_strategy="DEADBAND",
+        fan_type="ONE_SPEED",
+        cooling_COP=by_quality(3.2, 4.2),
+        heating_COP=by_quality(2.8, 3.6),
+        cooling_design_temperature=108,
+        over_sizing_factor=over_sizing,
+        cooling_setpoint=cooling_degf,
+        heating_setpoint=heating_degf,
+        thermostat_deadband=deadband_degf,
+        air_temperature=round(setpoint_degf + deadband_degf * draws.between(-0.5, 0.5, 2), 2),
+        mass_temperature=round(setpoint_degf + mass_side * draws.between(0, 1, 1), 1),
+    )
+
+
+def _plug_load(number: int, draws: Draws) -> str:
+    return glm_object(
+        "ZIPload",
+        f"plug_load_{number}",
+        parent=f"house_{number}",
+        schedule_skew=60 * draws.between(-60, 60),
+        base_power=f"plug_load*{draws.between(0.6, 1.2, 2):g}",
+        heatgain_fraction=0.8,
+        impedance_fraction=0.3,
+        current_fraction=0.2,
+        power_fraction=0.5,
+        impedance_pf=0.97,
+        current_pf=0.95,
+        power_pf=0.95,
+    )
+
+
+def _water_heater(number: int, season: str, draws: Draws) -> str:
+    setpoint_degf, deadband_degf = draws.between(120, 130), draws.between(4, 8)
+    return glm_object(
+        "waterheater",
+        f"water_heater_{number}",
+        parent=f"house_{number}",
+        waterheater_model="ONEZNODE",
+        heat_mode="ELECTRIC",
+        location="GARAGE",
+        tank_volume=draws.one_of((40, 50, 50, 65)),
+        tank_diameter=1.5,
+        tank_UA=draws.between(2, 4, 1),
+        heating_element_capacity=4.5,
+        inlet_water_temperature=_INLET_DEGF[season],
+        tank_setpoint=setpoint_degf,
+        thermostat_deadband=deadband_degf,
+        temperature=round(setpoint_degf + deadband_degf * draws.between(-0.45, 0.45, 2), 1),
+        schedule_skew=60 * draws.between(-90, 90),
+        water_demand=f"{draws.one_of(list(HOT_WATER_GPM))}*{draws.between(0.7, 1.25, 2):g}",
+    )
+
+
+def _inverter(name: str, number: int, phases: str, mode: str, rating_va: float, real_w: float) -> str:
+    return glm_object(
+        "inverter",
+        name,
+        parent=f"meter_{number}",
+        phases=phases,
+        generator_status="ONLINE",
+        inverter_type="FOUR_QUADRANT",
+        four_quadrant_control_mode=mode,
+        rated_power=rating_va,
+        inverter_efficiency=0.97,
+        P_Out=real_w,
+        Q_Out=0,
+    )
+
+
+def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
+    inverter = f"battery_inverter_{number}"
+    yield _inverter(inverter, number, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
+    yield glm_object(
+        "battery",
+        f"battery_{number}",
+        parent=inverter,
+        use_internal_battery_model="true",
+        battery_type="LI_ION",
+        nominal_voltage=480,
+        battery_capacity=13500,
+        round_trip_efficiency=0.95,
+        state_of_charge=draws.between(0.18, 0.22, 2),
+    )
+
+
+def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
+    inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
+    # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
+    yield _inverter(inverter, number, phases, mode, rating_va, real_w=rating_va)
+    yield glm_object(
+        "solar",
+        f"pv_{number}",
+        parent=inverter,
+        panel_type="SINGLE_CRYSTAL_SILICON",
+        efficiency=_PANEL_EFFICIENCY,
+        area=round(_DC_PER_AC * rating_va / (_PANEL_EFFICIENCY * _RATED_SUN_W_PER_SF)),
+        soiling=0.98,
+        derating=0.97,
+        orientation="FIXED_AXIS",
+        tilt_angle=draws.between(15, 30),
+        orientation_azimuth=draws.between(150, 210),
+    )
+
+
+def _ev(number: int, draws: Draws) -> str:
+    """A commuter's car on a level 2 charger. It charges as soon as it is home."""
+    leaves_min, trip_min, returns_min = draws.between(390, 510), draws.between(15, 45), draws.between(990, 1170)
+    at_work_min = leaves_min + trip_min
+
+    def hhmm(minutes: float) -> float:
+        return 100 * (minutes // 60) + minutes % 60
+
+    return glm_object(
+        "evcharger_det",
+        f"ev_{number}",
+        parent=f"house_{number}",
+        configuration="IS220",
+        breaker_amps=50,
+        maximum_charge_rate=draws.one_of((3300, 6600, 7200)),
+        charging_efficiency=0.9,
+        battery_size=draws.one_of((40, 60, 75)),
+        battery_SOC=draws.between(80, 100),
+        mileage_efficiency=draws.between(3, 4.2, 1),
+        travel_distance=draws.between(15, 60),
+        arrival_at_work=hhmm(at_work_min),
+        duration_at_work=60 * (returns_min - trip_min - at_work_min),
+        arrival_at_home=hhmm(returns_min),
+        duration_at_home=60 * (24 * 60 - returns_min + leaves_min),
+        work_charging_available="FALSE",
+    )

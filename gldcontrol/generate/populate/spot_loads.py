@@ -1,0 +1,143 @@
+"""The real power that each spot load draws from each phase at nominal voltage, however the model states it."""
+
+import re
+from cmath import rect
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from math import radians, sqrt
+from typing import NamedTuple
+
+from gldcontrol.generate.populate.buses import TRIPLEX, Bus, quantity
+from gldcontrol.generate.populate.peaks import at_peak
+from gldcontrol.glm.document import Block, Document, Statement
+from gldcontrol.glm.objects import ObjectIndex
+
+_LOAD = re.compile(
+    r"(?:constant_)?(base_power|power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|12|1|2)(_real|_reac)?",
+)
+_KINDS = ("node", "load", "meter", *TRIPLEX)
+_UNITS = {"power": ("VA", "W", "VAr"), "current": ("A",), "impedance": ("Ohm",), "shunt": ("S",)}
+_ANGLE_DEG = {"A": 0, "B": -120, "C": 120, "AB": 30, "BC": -90, "CA": 150}
+_DELTA = {"A": "AB", "B": "BC", "C": "CA"}
+_ZIP = ("power", "current", "impedance")
+
+
+class SpotLoad(NamedTuple):
+    name: str
+    kw: dict[str, float]
+    """By phase."""
+    statements: list[Statement]
+    """Those that houses replace. What draws no real power, such as a capacitor or a generator, is not among them."""
+
+
+class _Stays(Exception):
+    """Why a load cannot be replaced."""
+
+
+def with_named_loads(document: Document) -> Document:
+    """The new transformers and lines must be able to refer to each load."""
+    unnamed = [b for b in document.find("object", *_KINDS) if b.copies == 1 and not b.get("name") and _has_load(b)]
+    for number, block in enumerate(unnamed, 1):
+        document.assign(block, "name", f"spot_load_{number}")
+    return document.reread() if unnamed else document
+
+
+def _has_load(block: Block) -> bool:
+    return any(_LOAD.fullmatch(statement.key) for statement in block.statements)
+
+
+def spot_loads(
+    objects: ObjectIndex, buses: Mapping[str, Bus], peaks: dict[str, float], keep_classes: Collection[str]
+) -> tuple[list[SpotLoad], dict[str, list[str]]]:
+    """The loads to replace, in the order of `buses`, and by reason the names of those that stay."""
+    played = {
+        objects.parent(name)
+        for name, block in objects.blocks.items()
+        if block.kind in ("player", "shaper") and _LOAD.match(block.get("property"))
+    }
+    found, staying = {}, defaultdict(list)
+    for name, block in objects.blocks.items():
+        if block.kind not in _KINDS:
+            continue
+        try:
+            if name in played:
+                raise _Stays("a player drives them")
+            if _has_load(block):
+                sized = [s._replace(value=at_peak(s.value, peaks)) for s in block.statements]
+                found[name] = _spot_load(name, replace(block, statements=sized), buses.get(name), keep_classes)
+        except _Stays as reason:
+            staying[str(reason)].append(name)
+    return [found[name] for name in buses if name in found and found[name].kw], staying
+
+
+def _spot_load(name: str, block: Block, bus: Bus | None, keep_classes: Collection[str]) -> SpotLoad:
+    if bus is None:
+        raise _Stays("no closed path joins them to the source")
+    if block.get("load_class") in keep_classes:
+        raise _Stays(f"they are of class {block.get('load_class')}")
+    if not bus.grounded:
+        raise _Stays("they are on a three-wire delta system, for which the engine has no service transformer")
+    if block.copies > 1:
+        raise _Stays("one block declares several of them")
+    parts = defaultdict(list)
+    for statement in block.statements:
+        if match := _LOAD.fullmatch(statement.key):
+            parts[match[1], match[2]].append(statement)
+    kw: dict[str, float] = defaultdict(float)
+    replaced = []
+    for (form, terminals), statements in parts.items():
+        phases, volts = _connection(block, bus, terminals)
+        if form in _ZIP and _number(block.get(f"base_power_{terminals}", "0"), "power"):
+            replaced += statements  # The engine overwrites these from base_power.
+            continue
+        real_w = _real_w(block, form, terminals, statements, volts)
+        if real_w > 0 and phases and set(phases) <= set(bus.phases):
+            replaced += statements
+            for phase in phases:
+                kw[phase] += real_w / 1000 / len(phases)
+    return SpotLoad(name, dict(sorted(kw.items())), replaced)
+
+
+def _connection(block: Block, bus: Bus, terminals: str) -> tuple[str, complex]:
+    """The phases that carry a part of a load, and the nominal voltage across it."""
+    if block.kind in TRIPLEX:
+        return "".join(phase for phase in "ABC" if phase in bus.phases)[:1], bus.base_v * len(terminals)
+    phases = (_DELTA.get(terminals, terminals) if "D" in bus.phases else terminals).removesuffix("N")
+    if phases not in _ANGLE_DEG:
+        return "", 1
+    return phases, rect(bus.base_v * (sqrt(3) if phases[1:] else 1), radians(_ANGLE_DEG[phases]))
+
+
+def _number(text: str, form: str) -> complex:
+    if (value := quantity(text, *_UNITS[form])) is None:
+        raise _Stays("a player, a formula or a normalised schedule gives their size")
+    return value
+
+
+def _real_w(block: Block, form: str, terminals: str, statements: list[Statement], volts: complex) -> float:
+    value = 0j
+    for statement in statements:
+        number = _number(statement.value, form.removeprefix("base_"))
+        if statement.key.endswith("_real"):
+            value = complex(number.real, value.imag)
+        else:
+            value = complex(value.real, number.real) if statement.key.endswith("_reac") else number
+    if form == "base_power":
+        return value.real * _real_share(block, terminals)
+    if form == "current":
+        return (volts * value.conjugate()).real
+    if form == "power":
+        return value.real
+    return abs(volts) ** 2 * (1 / value if form == "impedance" and value else value).real
+
+
+def _real_share(block: Block, terminals: str) -> float:
+    """Of `base_power`. The engine gives to constant power whatever the other two fractions leave."""
+
+    def given(key: str, default: str) -> float:
+        return _number(block.get(f"{key}_{terminals}", default).removesuffix(" pu"), "power").real
+
+    fractions = {part: given(f"{part}_fraction", "0") for part in _ZIP}
+    fractions["power"] = 1 - fractions["current"] - fractions["impedance"]
+    return sum(fraction * abs(given(f"{part}_pf", "1")) for part, fraction in fractions.items())

@@ -1,0 +1,125 @@
+"""The files of a study, and writing them."""
+
+import posixpath
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.generate.feeder import feeder_glm
+from gldcontrol.generate.grid_signals import grid_signal_files
+from gldcontrol.generate.populate import Populated
+from gldcontrol.generate.prices import day_ahead_csv, real_time_csv
+from gldcontrol.generate.spec import FeederSpec
+from gldcontrol.generate.te_challenge import challenge_files
+from gldcontrol.generate.weather import weather_csv
+
+_SCENARIO = """\
+# {title} {synthetic} are synthetic.
+seed = {seed}
+
+[time]  # start and stop default to the model's clock; the weather and prices last a week
+step = 60
+
+[simulator]
+model = "{model}"
+
+[prices]
+day_ahead = "{day_ahead}"
+real_time = "{real_time}"
+"""
+
+_FRC = """
+[controllers.frc]
+heat_pump = { enabled = true, rtp_adjust = true }
+water_heater = { enabled = true, rtp_adjust = true }
+battery = { real = true, reactive = true, rtp_adjust = true }
+"""
+
+
+class Layout(NamedTuple):
+    """Where each file goes in the study's folder."""
+
+    model: str = "feeder.glm"
+    weather: str = "weather.csv"
+    day_ahead: str = "day_ahead.csv"
+    real_time: str = "real_time.csv"
+    frc: str = "frc.toml"
+    baseline: str = "baseline.toml"
+
+
+def study_files(spec: FeederSpec, layout: Layout) -> dict[str, str]:
+    """The text of each file, by its path."""
+    model = feeder_glm(replace(spec, weather_file=_seen_from(layout.model, layout.weather)))
+    return {layout.model: model} | _surroundings(spec, layout, "The model, weather and prices")
+
+
+def _surroundings(spec: FeederSpec, layout: Layout, synthetic: str) -> dict[str, str]:
+    """Every file but the model."""
+
+    def scenario(path: str, title: str) -> str:
+        paths = {key: _seen_from(path, target) for key, target in layout._asdict().items()}
+        return _SCENARIO.format(title=title, synthetic=synthetic, seed=spec.seed, **paths)
+
+    return {
+        layout.weather: weather_csv(spec.season),
+        layout.day_ahead: day_ahead_csv(spec.season),
+        layout.real_time: real_time_csv(spec.seed, spec.season),
+        layout.frc: scenario(layout.frc, "Every house under the Flexible Resource Controller.") + _FRC,
+        layout.baseline: scenario(layout.baseline, "The feeder with no controller."),
+    }
+
+
+def example_files() -> dict[str, str]:
+    """The study that a checkout ships, by path from its root."""
+    layout = Layout(
+        model="models/glm/feeder-12.glm",
+        weather="models/glm/weather.csv",
+        day_ahead="players/day_ahead.csv",
+        real_time="players/real_time.csv",
+        frc="configs/frc.toml",
+        baseline="configs/baseline.toml",
+    )
+    files = study_files(FeederSpec(12), layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))}
+    return files | challenge_files() | grid_signal_files()
+
+
+def _seen_from(file: str, target: str) -> str:
+    return posixpath.relpath(f"/{target}", posixpath.dirname(f"/{file}"))
+
+
+def write_study(
+    folder: Path | str, houses: int, seed: int = 1, ev_share: float = 0.0, season: str = "summer"
+) -> list[Path]:
+    """Write all of a study's files or none, and return their paths. No file is ever overwritten."""
+    return write_files(folder, study_files(FeederSpec(houses, seed, ev_share=ev_share, season=season), Layout()))
+
+
+def populated_files(feeder: Populated) -> dict[str, str | Path]:
+    """The text of each file of a populated feeder's study, or the file to copy."""
+    layout = Layout()
+    rest = _surroundings(feeder.spec, layout, "The houses, weather and prices")
+    return {layout.model: feeder.model, "spot_loads.csv": feeder.table, **rest, **feeder.inputs}
+
+
+def write_files(folder: Path | str, contents: Mapping[str, str | Path]) -> list[Path]:
+    """Write or copy all of these files or none."""
+    files = {Path(folder, name): content for name, content in contents.items()}
+    written: list[Path] = []
+    try:
+        if taken := [path.name for path in files if path.exists()]:
+            raise InputError(f"{folder} already has {some_of(taken)}: choose another folder")
+        for path, content in files.items():
+            data = content.read_bytes() if isinstance(content, Path) else content.encode()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                written.append(path)
+                file.write(data)
+    except OSError as error:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise InputError(f"cannot write {error.filename or folder} ({error.strerror}): choose another folder") from None
+    return written

@@ -1,8 +1,0 @@
-"""A synthetic study: a feeder of any size, with its weather, prices and scenarios."""
-
-from gldcontrol.glm.generate.feeder import feeder_glm
-from gldcontrol.glm.generate.spec import FeederSpec
-from gldcontrol.glm.generate.study import write_study
-from gldcontrol.glm.generate.weather import weather_csv
-
-__all__ = ["FeederSpec", "feeder_glm", "weather_csv", "write_study"]

@@ -1,0 +1,3 @@
+"""What hardware in the loop adds to gldcontrol."""
+
+FEATURE: list[object] = []

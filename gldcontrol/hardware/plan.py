@@ -1,0 +1,128 @@
+"""Checking the table of points against the model and the controllers, before anything is connected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gldcontrol.core.addresses import Addresses, merged
+from gldcontrol.core.catalog import Catalog
+from gldcontrol.devices import stand_in
+from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.glm.amendments import amend
+from gldcontrol.hardware.device import Device
+from gldcontrol.hardware.link import link_to
+from gldcontrol.hardware.settings import DeviceSettings, HardwareSettings
+from gldcontrol.simulators.composite import Composite
+from gldcontrol.simulators.interface import Simulator
+from gldcontrol.simulators.local import LocalEngine
+from gldcontrol.simulators.wrapper import innermost
+
+_PARTS = {"real": 1, "imag": 1j}
+_GENERATORS = "module generators;"
+
+
+class Point(NamedTuple):
+    """`part` is 1 or 1j for a part of a complex property, and None for a whole one."""
+
+    device: Device
+    key: str
+    part: complex | None
+
+
+class Replaced(NamedTuple):
+    name: str
+    kind: stand_in.Replaceable
+    source: str
+    """The object through which its measured power enters the feeder."""
+
+
+@dataclass
+class Plan:
+    devices: dict[str, Device] = field(default_factory=dict)
+    points: dict[tuple[str, str], list[Point]] = field(default_factory=dict)
+    """By object and property."""
+    replaced: list[Replaced] = field(default_factory=list)
+
+    @property
+    def addresses(self) -> Addresses:
+        return merged({prop: [name]} for name, prop in self.points)
+
+
+def plan_hardware(
+    settings: HardwareSettings, simulator: Simulator, commanded: Addresses, warn: Callable[[str], None]
+) -> Plan:
+    """This also changes the private copy of the model, for each device whose power is measured."""
+    plan, catalog = Plan(), simulator.overview.catalog
+    commands = {(name, prop) for prop, names in commanded.items() for name in names}
+    for label, device in settings.devices.items():
+        try:
+            _add(plan, label, device, catalog, commands, settings.write)
+        except InputError as error:
+            raise error.within(f"hardware.devices.{label}") from None
+    for name in dict.fromkeys(name for name, _ in plan.points):
+        kind = stand_in.REPLACEABLE.get(catalog.kind(name))
+        if catalog and name not in catalog:
+            hint = did_you_mean(name, catalog.entries)
+            warn(f"hardware: the model has no {name}{hint}, so its points are read and written beside the feeder")
+        elif kind and (name, kind.power) in plan.points:
+            plan.replaced.append(_replace(plan, simulator, name, kind, commands))
+        elif any(address[0] == name for address in commands & plan.points.keys()):
+            warn(f"hardware: {name} gives no measured power, so the simulated one gets the same commands and feeds in")
+    return plan
+
+
+def _add(
+    plan: Plan, label: str, settings: DeviceSettings, catalog: Catalog, commands: set[tuple[str, str]], write: bool
+) -> None:
+    link, written = link_to(settings), list[str]()
+    plan.devices[label] = device = Device(label, settings, link, written)
+    for key, point in settings.points.items():
+        address, part = _split(key, catalog)
+        others = plan.points.setdefault(address, [])
+        if any(None in (part, other.part) or part == other.part for other in others):
+            raise InputError(f"{key} has two points")
+        others.append(Point(device, key, part))
+        link.check(point.address, address in commands)
+        if address in commands:
+            if not write:
+                raise InputError(
+                    f"a controller commands {key}: set hardware.write = true to let it reach the equipment"
+                )
+            if point.bounds is None and point.states is None:
+                raise InputError(f"a controller commands {key}: give the point bounds")
+            written.append(key)
+    for address_text in settings.enable:
+        link.check(address_text, written=True)
+    if settings.heartbeat:
+        link.check(settings.heartbeat, written=False)
+
+
+def _split(key: str, catalog: Catalog) -> tuple[tuple[str, str], complex | None]:
+    head, _, last = key.rpartition(".")
+    part, text = (_PARTS[last], head) if last in _PARTS and "." in head else (None, key)
+    splits = [(catalog.resolve(text[:at]), text[at + 1 :]) for at in range(1, len(text) - 1) if text[at] == "."]
+    if not splits:
+        raise InputError(f'write the point {key} as "OBJECT.PROPERTY", in quotes')
+    return next((split for split in splits if split[0] in catalog), splits[0]), part
+
+
+def _replace(
+    plan: Plan, simulator: Simulator, name: str, kind: stand_in.Replaceable, commands: set[tuple[str, str]]
+) -> Replaced:
+    needed = stand_in.must_be_measured(simulator.overview.catalog, name)
+    needed += [(name, prop) for prop in kind.commands if (name, prop) in commands]
+    if lacking := [".".join(address) for address in needed if address not in plan.points]:
+        raise InputError(f"hardware: equipment takes the place of {name}, so add a point for {' and '.join(lacking)}")
+    simulator, own_name, prefix = innermost(simulator), name, ""
+    if isinstance(simulator, Composite):
+        feeder, _, own_name = name.partition("/")
+        simulator, prefix = simulator.parts[feeder], f"{feeder}/"
+    if not isinstance(simulator, LocalEngine):
+        raise InputError(f"hardware: only with simulator.model can the power of {name} enter the feeder")
+    model, source = simulator.model, f"gldcontrol_hardware_{len(plan.replaced)}"
+    # Not `model.amend`: the catalog goes on describing the device that the controllers drive.
+    amend(model.document, model.objects, {own_name: kind.idle})
+    if not model.document.find("module", "generators") and _GENERATORS not in model.appendix:
+        model.appendix.append(_GENERATORS)
+    model.appendix.append(stand_in.source_glm(model.catalog, own_name, source))
+    return Replaced(name, kind, prefix + source)

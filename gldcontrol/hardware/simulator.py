@@ -1,0 +1,141 @@
+"""A simulator in which some addresses are those of real equipment."""
+
+import csv
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, TextIO
+
+import numpy as np
+
+from gldcontrol.core.addresses import Addresses, Values, merged, rows_of, without
+from gldcontrol.devices.stand_in import REACTIVE, REAL
+from gldcontrol.errors import RunError
+from gldcontrol.formats.values import as_array, is_given
+from gldcontrol.hardware.device import Value
+from gldcontrol.hardware.plan import Plan
+from gldcontrol.simulators.interface import Assignment, Simulator
+from gldcontrol.simulators.wrapper import Wrapper
+
+LOG_FILE = "hardware.csv"
+
+
+class Hardware(Wrapper):
+    """A step writes to the equipment, waits, reads it, and then advances the feeder with the power that it read."""
+
+    def __init__(self, inner: Simulator, plan: Plan, hand_back_s: float, wait: Callable[[], None]) -> None:
+        super().__init__(inner)
+        self._plan, self._hand_back_s, self._wait = plan, hand_back_s, wait
+        self._meaningless = without(
+            merged({prop: [each.name]} for each in plan.replaced for prop in each.kind.live), plan.addresses
+        )
+        self._file: TextIO | None = None
+        self._kept: list[str] = []
+
+    def open(self, assignment: Assignment) -> None:
+        self._assignment, self._time_s = assignment, assignment.clock.start_s
+        self._file = (assignment.folder / LOG_FILE).open("w", buffering=1, encoding="utf-8", newline="")
+        self._rows = csv.writer(self._file)
+        self._rows.writerow(["wall_time", "time", "device", "event", "point", "value"])
+        for label, device in self._plan.devices.items():
+            device.open(partial(self._log, label), assignment.warn)
+        replaced, catalog = self._plan.replaced, self.overview.catalog
+        idle = {each.name for each in replaced}
+        ours = merged({p: [name]} for name, p in self._plan.points if name in idle or name not in catalog)
+        self._simulated = without(assignment.commanded, ours)
+        self._simulated_rows = {p: rows_of(names, assignment.commanded[p]) for p, names in self._simulated.items()}
+        self._passed_on = merged([self._simulated, *({REAL: [r.source], REACTIVE: [r.source]} for r in replaced)])
+        self.inner.open(replace(assignment, commanded=self._passed_on))
+
+    def _log(self, device: str, event: str, point: str, value: Value) -> None:
+        moment = self._assignment.clock.local(self._time_s).isoformat()
+        self._rows.writerow([datetime.now(UTC).isoformat(timespec="milliseconds"), moment, device, event, point, value])
+
+    def missing(self, addresses: Addresses) -> Addresses:
+        rest = without(addresses, self._plan.addresses)
+        return merged([self.inner.missing(rest) if rest else {}, without(rest, without(rest, self._meaningless))])
+
+    def unwritable(self, addresses: Addresses) -> Addresses:
+        simulated = without(addresses, without(addresses, self._simulated))
+        return self.inner.unwritable(simulated) if simulated else {}
+
+    def begin(self, reads: Addresses) -> Values:
+        self._reads, simulated = reads, without(reads, self._plan.addresses)
+        self._read_rows = {
+            prop: (rows_of(simulated.get(prop, ()), reads[prop]), [n for n in reads[prop] if n in names])
+            for prop, names in self._plan.addresses.items()
+            if prop in reads
+        }
+        readings = self.inner.begin(simulated)
+        for device in self._plan.devices.values():
+            device.poll(stepped=False)
+        return self._joined(readings)
+
+    def step(self, commands: Values) -> Values:
+        self._command(commands)
+        self._wait()
+        self._time_s += self._assignment.clock.step_s
+        for device in self._plan.devices.values():
+            device.poll()
+        return self._joined(self.inner.step(self._for_the_feeder(commands)))
+
+    def _command(self, commands: Values) -> None:
+        shares: dict[Any, dict[str, Value]] = {device: {} for device in self._plan.devices.values()}
+        for (name, prop), points in self._plan.points.items():
+            if prop in commands and name in (names := self._assignment.commanded[prop]):
+                row = names.index(name)
+                if is_given(cell := commands[prop][row : row + 1])[0]:
+                    value = cell.tolist()[0]
+                    for device, key, part in points:
+                        shares[device][key] = value if part is None else (value / part).real
+        for device, share in shares.items():
+            device.command(share)
+
+    def _for_the_feeder(self, commands: Values) -> Values:
+        passed = {prop: commands[prop][rows] for prop, rows in self._simulated_rows.items() if prop in commands}
+        if replaced := self._plan.replaced:
+            power_va = np.array([self._value(r.name, r.kind.power) * r.kind.injected_va for r in replaced], complex)
+            for prop, measured in ((REAL, power_va.real), (REACTIVE, power_va.imag)):
+                others = passed.get(prop, np.full(len(self._simulated.get(prop, ())), np.nan))
+                passed[prop] = np.concatenate([others, measured])
+        return passed
+
+    def _value(self, name: str, prop: str) -> Any:
+        points = self._plan.points[name, prop]
+        if points[0].part is None:
+            return points[0].device.readings[points[0].key]
+        return sum(complex(device.readings[key]) * (part or 1) for device, key, part in points)
+
+    def _joined(self, simulated: Values) -> Values:
+        readings = dict(simulated)
+        for prop, (rows, names) in self._read_rows.items():
+            real = as_array([self._value(name, prop) for name in names])
+            others = simulated.get(prop, real[:0])
+            readings[prop] = np.empty(len(self._reads[prop]), np.result_type(real, others))
+            readings[prop][rows] = others
+            readings[prop][np.delete(np.arange(len(self._reads[prop])), rows)] = real
+        return readings
+
+    def outcome(self) -> dict[str, Any]:
+        devices = {label: device.counts for label, device in self._plan.devices.items()}
+        replaced = [each.name for each in self._plan.replaced]
+        return super().outcome() | {
+            "hardware": {"replaced": replaced, "handed_back": not self._kept, "devices": devices}
+        }
+
+    def close(self) -> None:
+        """The equipment comes first: stopping an engine can take a while."""
+        kept = []
+        try:
+            for device in self._plan.devices.values():
+                if left := device.hand_back(self._hand_back_s):
+                    kept.append(f"{device.key} was NOT handed back: reset {', '.join(left)} on the device")
+                    self._assignment.warn(kept[-1])
+            self._kept += kept
+        finally:
+            if self._file:
+                self._file.close()
+            self.inner.close()
+        if kept:
+            raise RunError("\n".join(kept))

@@ -1,0 +1,3 @@
+"""What a HELICS federation adds to gldcontrol."""
+
+FEATURE: list[object] = []

@@ -1,0 +1,7 @@
+"""What the microgrid controller adds to gldcontrol."""
+
+from gldcontrol.scenario.controller_kinds import ControllerKind
+
+FEATURE: list[object] = [
+    ControllerKind("microgrids", "gldcontrol.microgrids.controller:Microgrids"),
+]

@@ -1,0 +1,3 @@
+"""What the simulation of outages adds to gldcontrol."""
+
+FEATURE: list[object] = []

@@ -1,0 +1,92 @@
+"""The limits of Table 1 in PNNL-28724, and each grid service's verdict against them."""
+
+import math
+
+import numpy as np
+
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.reader import Reader
+from gldcontrol.services.results.delivery import delivery, perfect_forecast, service_names
+from gldcontrol.services.results.pjm import pjm_scores
+from gldcontrol.services.results.scoring import Column, score
+
+COLUMNS = {
+    "frequency": Column(response_time_s=2, rmt_percent=2, ramp_time_s=8, duration_s=30, window_s=1),
+    "regulation": Column(response_time_s=5, rmt_percent=5, ramp_time_s=300, duration_s=1800, window_s=60),
+    "ramping": Column(response_time_s=600, rmt_percent=10, ramp_time_s=1800, duration_s=10800, window_s=600),
+}
+ROWS = {
+    "response_time_s": "<",
+    "rmt_percent": ">",
+    "rmvt_percent": "<",
+    "ramp_time_s": "<",
+    "duration_s": ">",
+    "availability_percent": ">",
+    "worst_deviation_percent": "<",
+}
+STRICTER = ("tracking_error_percent", "pjm_score")
+TITLES = {
+    "response_time_s": "Response time",
+    "rmt_percent": "RMT",
+    "rmvt_percent": "RMVT",
+    "ramp_time_s": "Ramp time",
+    "duration_s": "Duration",
+    "availability_percent": "Availability",
+    "tracking_error_percent": "Error at each step",
+    "pjm_score": "PJM performance score",
+    "worst_deviation_percent": "Worst window",
+}
+_WHY_NOT = {
+    "response_time_s": "a request was never answered",
+    "ramp_time_s": "a request was never reached",
+    "rmt_percent": "the baseline's mean load is not above zero",
+}
+
+
+def services(run: Reader, sheet: Sheet) -> None:
+    for name in filter(COLUMNS.__contains__, service_names(run)):
+        with sheet.giving("services", *(f"{name}.{key}" for key in ROWS)):
+            scores = score(name, COLUMNS[name], delivered := delivery(run, name))
+            if name == "regulation":
+                asked_kw, given_kw = delivered.target_kw[delivered.active], delivered.delivered_kw[delivered.active]
+                scores |= pjm_scores(asked_kw, given_kw, delivered.step_s)
+            passed = {key: _passes(scores[key], sign, getattr(COLUMNS[name], key)) for key, sign in ROWS.items()}
+            known = {key: float(value) for key, value in scores.items() if math.isfinite(value)}
+            basis = {"perfect_forecast": perfect_forecast(run, name), "from_energy_counters": delivered.counted}
+            sheet.total("services", **{name: {**known, **basis, "passed": passed, "all_passed": all(passed.values())}})
+            for key in [key for key in scores if key not in known]:
+                sheet.absent("services", [f"{name}.{key}"], _WHY_NOT.get(key, "no request outlasted its ramp"))
+
+
+def shown(key: str, value: float, *, limit: bool = False) -> str:
+    """A score or its limit, with its unit."""
+    if key == "pjm_score":
+        return f"{value:.3f}"
+    return f"{value:,.0f} s" if key.endswith("_s") else f"{value:.{0 if limit else 2}f} %"
+
+
+def basis(perfect: bool | None) -> str:
+    """What a service knew of its baseline. Older run folders do not say."""
+    return {True: "perfect forecast", False: "no foresight", None: "not recorded"}[perfect]
+
+
+def _passes(value: float, sign: str, limit: float) -> bool:
+    value = round(value, 9)  # Rounding error must not carry a score across its limit.
+    return bool(value < limit if sign == "<" else value > limit)
+
+
+_NAME = "interconnection"
+_COLUMNS = ("frequency_hz", "lowest_hz", "highest_hz", "event_rocof_hz_per_s")
+
+
+def interconnection(run: Reader, sheet: Sheet) -> None:
+    rows = run.rows(_NAME)
+    if not set(_COLUMNS) <= set(rows.column_names):
+        return
+    frequency_hz, lowest_hz, highest_hz, rates = (rows[column].to_numpy() for column in _COLUMNS)
+    sheet.total(_NAME, nadir_hz=lowest_hz.min(), peak_hz=highest_hz.max(), final_frequency_hz=frequency_hz[-1])
+    with sheet.giving(_NAME, "first_rocof_hz_per_s"):
+        if np.isnan(rates).all():
+            raise Absent("no event took place")
+        sheet.total(_NAME, first_rocof_hz_per_s=rates[~np.isnan(rates)][0])

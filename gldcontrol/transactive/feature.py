@@ -1,0 +1,10 @@
+"""What transactive control adds to gldcontrol."""
+
+from gldcontrol.scenario.controller_kinds import ControllerKind
+
+FEATURE: list[object] = [
+    ControllerKind("auction", "gldcontrol.transactive.auction:Auction"),
+    ControllerKind("stubauction", "gldcontrol.transactive.stub_auction:StubAuction"),
+    ControllerKind("passive", "gldcontrol.transactive.passive.controller:Passive"),
+    ControllerKind("precool", "gldcontrol.transactive.precool:Precool"),
+]

@@ -1,0 +1,86 @@
+"""How well the auctions kept their feeders' limits, and where the money went."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gldcontrol.core.arrays import Floats
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.reader import Reader
+from gldcontrol.transactive.results.clearings import MONEY, auctions, clearings, mean_load_kw
+from gldcontrol.transactive.results.settlement import metered_accounts
+
+__all__ = ["MONEY", "auctions", "market"]
+_SETTLED = MONEY[:6]
+_BID_COLUMNS = ("device", "meter", "status", "payment_usd", "revenue_usd")
+
+
+def market(run: Reader, sheet: Sheet) -> None:
+    """Appendix B, metrics 1b to 1d, over all auctions. A run without one has no such group."""
+    if not (tables := clearings(run)):
+        return
+    column = {
+        name: np.concatenate([table[name].to_numpy() for table in tables])
+        for name in ("congested", "price_usd_per_kwh", "period_s", *MONEY)
+    }
+    sheet.total("market", congested_periods=column["congested"].sum(), **{name: column[name].sum() for name in MONEY})
+    with sheet.giving("market", "max_overload_percent"):
+        sheet.total("market", max_overload_percent=overload(run))
+    price = column["price_usd_per_kwh"]
+    sheet.total(
+        "market",
+        mean_price_usd_per_kwh=np.average(price, weights=column["period_s"]),
+        min_price_usd_per_kwh=price.min(),
+        max_price_usd_per_kwh=price.max(),
+    )
+    _bids(run, sheet)
+    sheet.total("market", settled_on_meters=False, **{f"dispatched_{name}": column[name].sum() for name in _SETTLED})
+    with sheet.giving("market", "metered_kwh", "incentive_kwh"):
+        _settle_on_meters(run, sheet)
+
+
+def _settle_on_meters(run: Reader, sheet: Sheet) -> None:
+    """In place of the amounts for dispatched energy, which stand only where the meters were not recorded."""
+    accounts = metered_accounts(run)
+    sheet.total("market", settled_on_meters=True, **{key: each.sum() for key, each in accounts.columns.items()})
+    sheet.total("market", wholesale_cost_usd=accounts.wholesale_cost_usd)
+    sheet.total("market", congestion_rent_usd=accounts.congestion_rent_usd)
+    sheet.table("settlement", accounts.traders, meter=accounts.meters, **accounts.columns)
+    meters = [meter for meter in dict.fromkeys(accounts.meters) if meter]
+    sheet.table("meters", meters, **{f"market_{key}": accounts.by_meter(key, meters) for key in _SETTLED[:2]})
+
+
+def _bids(run: Reader, sheet: Sheet) -> None:
+    """The bids of customers' devices by status, and their money by meter."""
+    statuses: Counter[str] = Counter()
+    usd: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(2))
+    for name in (name for name in run.tables() if name.endswith("_bids")):
+        for part in run.parts(name, _BID_COLUMNS):
+            if not len(part) or part.num_columns < len(_BID_COLUMNS):
+                continue
+            bids = part.filter(pc.invert(pc.is_in(part["device"], pa.array(["feeder", "unresponsive"]))))
+            statuses.update({row["values"]: row["counts"] for row in pc.value_counts(bids["status"]).to_pylist()})
+            meters, rows = np.unique(bids["meter"].to_numpy().astype(str), return_inverse=True)
+            sums = [np.bincount(rows, bids[key].to_numpy(), len(meters)) for key in ("payment_usd", "revenue_usd")]
+            for meter, pair in zip(meters.tolist(), np.transpose(sums), strict=True):
+                usd[meter] += pair
+    sheet.total("market", **{f"bids_{key.lower()}": statuses[key] for key in ("ACCEPTED", "PARTIAL", "REJECTED")})
+    if bidders := [meter for meter in usd if meter]:
+        payment, revenue = np.transpose([usd[meter] for meter in bidders])
+        sheet.table("meters", bidders, market_payment_usd=payment, market_revenue_usd=revenue)
+
+
+def overload(run: Reader) -> float:
+    """The most by which a period's measured mean load passed its limit, in percent, or 0 if none did."""
+    shares = [np.empty(0)]
+    for table in clearings(run):
+        limit_kw = table["limit_kw"].to_numpy()
+        if (limited := limit_kw > 0).any():
+            shares.append(mean_load_kw(run, table)[limited] / limit_kw[limited])
+    share = np.concatenate(shares)
+    if not np.isfinite(share).any():
+        raise Absent("no period has both a limit and a measured load")
+    return max(float(np.nanmax(share) - 1) * 100, 0.0)

@@ -1,0 +1,10 @@
+"""What voltage control adds to gldcontrol."""
+
+from gldcontrol.scenario.controller_kinds import ControllerKind
+
+FEATURE: list[object] = [
+    ControllerKind("volt_var", "gldcontrol.voltage.volt_var:VoltVar"),
+    ControllerKind("volt_watt", "gldcontrol.voltage.volt_watt:VoltWatt"),
+    ControllerKind("incentive", "gldcontrol.voltage.incentive:Incentive"),
+    ControllerKind("opf", "gldcontrol.voltage.opf:Opf"),
+]
