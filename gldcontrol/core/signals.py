@@ -1,5 +1,6 @@
 """Time series that come from outside the feeder, such as prices."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
@@ -12,8 +13,15 @@ FEEDER_KW = "feeder_kw"
 """The signal of the real power through all feeder heads, as read at this step."""
 BASELINE_KW = "baseline_kw"
 """The same in a run without the commands of the controllers that ask for it. Its series is filled in after `setup`."""
+REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
+"""The signals of the two wholesale prices, in $/kWh."""
 
 _HOUR_S = 3600
+
+
+def wholesale_price_name(signals: Container[str]) -> str | None:
+    """Say which of these signals is the wholesale price: the real-time one, or else the day-ahead one, or neither."""
+    return next((name for name in (REAL_TIME, DAY_AHEAD) if name in signals), None)
 
 
 @dataclass(frozen=True)

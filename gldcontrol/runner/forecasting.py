@@ -11,7 +11,7 @@ from gldcontrol.control import Controller, Setup
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.forecasts import Computed, Forecast, Given, Noisy, Persistence, Present, Published, Yesterday
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.core.signals import Signal
+from gldcontrol.core.signals import Signal, wholesale_price_name
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.series.reader import read_series
@@ -76,7 +76,7 @@ class Forecaster:
         """A tariff's periods are known. The signals that it follows are only as well known as their forecasts."""
         tariff, clock = self._scenario.tariff, self._setup.clock
         if tariff is None:
-            if signal := next((each for each in ("real_time", "day_ahead") if each in self._setup.signals), ""):
+            if signal := wholesale_price_name(self._setup.signals):
                 return self._forecast(signal)
             raise InputError(f"controllers.{self._setup.name} needs a price: add a [tariff] or a [prices] table")
         if name == EXPORT_PRICE and (export := tariff.export_price) is not None:
