@@ -1,44 +1,35 @@
 """A device's settings as the model spells them."""
 
-import math
-import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.formats import values
 
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
-_NUMBERED = {
-    "inverter_type": {1: "SIX_PULSE", 2: "TWELVE_PULSE", 3: "PWM", 4: "FOUR_QUADRANT"},
-    "four_quadrant_control_mode": {0: "NONE", 1: "CONSTANT_PQ", 2: "CONSTANT_PF"},
-    "generator_status": {1: "OFFLINE", 2: "ONLINE"},
-    "pf_reg": {2: "EXCLUDED"},
-    "use_internal_battery_model": {0: "FALSE", 1: "TRUE"},
-    "thermostat_control": {0: "FULL", 1: "BAND", 2: "NONE"},
-    "thermostat_mode": {0: "OFF", 1: "AUTO", 2: "HEAT", 3: "COOL"},
-    "cooling_system_type": {1: "NONE"},
-    "heating_system_type": {1: "NONE", 2: "GAS"},
-    "heat_mode": {0: "ELECTRIC", 1: "GASHEAT", 2: "HEAT_PUMP"},
-    "waterheater_model": {3: "FORTRAN", 4: "MULTILAYER"},
-    "re_override": {0: "OV_NORMAL"},
+_PROPERTIES_BY_UNIT = {
+    "A": "breaker_amps",
+    "W": "maximum_charge_rate",
+    "VA": "rated_power",
+    "kW": "heating_element_capacity",
+    "degF": "dlc_offset thermostat_deadband lower_tank_deadband upper_tank_deadband",
+    "pu": "soc_reserve duty_cycle",
 }
-"""The engine also takes a keyword's number."""
+_UNITS = {key: unit for unit, keys in _PROPERTIES_BY_UNIT.items() for key in keys.split()}
+"""The unit in which the engine keeps each property."""
 
 
 def keyword(catalog: Catalog, name: str, key: str, default: str = "") -> str:
-    text = catalog.setting(name, key).upper() or default
-    return _NUMBERED.get(key, {}).get(int(text), text) if text.isdecimal() else text
+    return values.keyword(catalog.setting(name, key) or default, key)
 
 
-def number(catalog: Catalog, name: str, key: str, default: float, units: Mapping[str, float] | None = None) -> float:
-    """NaN where only the engine can tell, as for a schedule, a random draw, or a unit that is not among `units`."""
-    if not (text := catalog.setting(name, key)):
-        return default
-    match = _QUANTITY.fullmatch(text)
-    return float(match[1]) * {"": 1.0, **(units or {})}.get(match[2], math.nan) if match else math.nan
+def number(catalog: Catalog, name: str, key: str, default: float, unit: str | Mapping[str, float] = "") -> float:
+    """Read a setting in its property's unit. It is NaN where only the engine can tell, as for a schedule or a draw."""
+    return values.number(
+        catalog.setting(name, key), unit if unit and isinstance(unit, str) else _UNITS.get(key, ""), default
+    )
 
 
-def numbers(catalog: Catalog, names: Iterable[str], key: str, default: float) -> Floats:
-    return np.array([number(catalog, name, key, default) for name in names], dtype=float)
+def numbers(catalog: Catalog, names: Iterable[str], key: str, default: float, unit: str = "") -> Floats:
+    return np.array([number(catalog, name, key, default, unit) for name in names], dtype=float)

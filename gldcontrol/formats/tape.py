@@ -13,7 +13,7 @@ import pyarrow as pa
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import parse_label, parse_zone
-from gldcontrol.formats.units import conversion
+from gldcontrol.formats.units import UnitError, convert
 from gldcontrol.formats.values import as_array, split_value
 
 _SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86400, "day": 86400}
@@ -21,10 +21,21 @@ _COUNT = re.compile(rf"(\+?)(\d{{1,11}}) *({'|'.join(_SECONDS)})")
 _EPOCH = re.compile(r"(\d{1,11})(?:\.(\d*))?")
 _FRACTION = re.compile(r"(?<=:\d\d)\.\d*[1-9]\d*")
 _SUFFIX = re.compile(r"[\d ]([A-Za-z]{1,4}|(?<=:\d\d)[+-]\d\d:?\d\d|(?<= )[+-]\d\d:?\d\d)['\"]?$")
-_JOINED_UNIT = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?(?:[+-][\d.]+(?:[eE][+-]?\d+)?[ijdr])?)\s*([A-Za-z%]\S*)")
 _SPREADSHEET_DAYS = range(30_000, 75_000)  # 1982 to 2105
 _LAST_S = 253_402_128_000  # 9999-12-30
 _ZONES = ("AKST9AKDT", "PST8PDT", "MST7MDT", "CST6CDT", "EST5EDT", "HST10")
+_OWN_UNITS = {
+    "V": r"(measured_)?voltage_?([ABCN12]|AB|BC|CA|12|[12]N)|nominal_voltage",
+    "A": r"measured_current_[ABCN12]",
+    "W": r"measured_(real_power|reactive_power|power|power_[ABC]|demand)|distribution_load|[PQ]_Out|VA_Out",
+    "kW": r"hvac_load|total_load|actual_load",
+    "Wh": r"measured_(real|reactive)_energy",
+    "degF": r"((air|mass|outdoor)_)?temperature|(cooling|heating|((lower|upper)_)?tank)_setpoint",
+    "pu": r"state_of_charge",
+    "Btu/degF": r"(air|mass)_heat_capacity",
+}
+_TO_DEGF = {"degC": (1.8, 32.0), "K": (1.8, -459.67)}
+"""Recorded temperatures may come from real thermometers, so they convert exactly, and not by the engine's zeros."""
 
 
 class Timeline:
@@ -107,7 +118,7 @@ class Track:
             except pa.ArrowInvalid:
                 pass
         coded = self.texts.dictionary_encode()
-        rows, convert = coded.indices.to_numpy(), cache(conversion)
+        rows, conversion = coded.indices.to_numpy(), cache(_conversion)
         distinct: list[float | complex | str] = []
         for code, text in enumerate(coded.dictionary.to_pylist()):
             try:
@@ -115,7 +126,7 @@ class Track:
                 if distinct and isinstance(value, str) != isinstance(distinct[0], str):
                     raise InputError(f"{text!r} mixes text and numbers with {distinct[0]!r} on line {self.lines[0]}")
                 if self.unit is not None and (unit := unit or self.unit) and not isinstance(value, str):
-                    scale, offset = convert(unit, prop)
+                    scale, offset = conversion(unit, prop)
                     value = value * scale + offset
             except InputError as error:
                 raise error.within(f"{self.path}, line {self.lines[np.argmax(rows == code)]}") from None
@@ -126,11 +137,24 @@ class Track:
 
 def _value(text: str) -> tuple[float | complex | str, str]:
     value, unit = split_value(text)
-    if isinstance(value, str) and (joined := _JOINED_UNIT.fullmatch(text)):
-        value, unit = split_value(f"{joined[1]} {joined[2]}")
     if isinstance(value, str) and (not text or text[0] in "+-.0123456789"):
         raise InputError(f"{text!r} is not a value like 78.5, 120-1.2j, 120+30d, 7.2 kV or OFF")
     return value, unit
+
+
+def _conversion(unit: str, prop: str) -> tuple[float, float]:
+    """Give the scale and offset from `unit` to the property's own. Without a model we know only common properties."""
+    whole = re.sub(r"^own_|\.(real|imag|mag)$", "", prop)
+    own = next((own for own, pattern in _OWN_UNITS.items() if re.fullmatch(pattern, whole)), None)
+    if own is None:
+        raise InputError(f"the unit of {prop} is not known, so {unit} cannot be converted: give plain numbers")
+    if own == "degF" and unit in _TO_DEGF:
+        return _TO_DEGF[unit]
+    try:
+        offset = convert(0.0, unit, own).real
+    except UnitError:
+        raise InputError(f"cannot convert {unit} to {own}, the unit of {prop}") from None
+    return convert(1.0, unit, own).real - offset, offset
 
 
 def columns_of(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int], width: int) -> list[pa.Array]:
