@@ -18,7 +18,7 @@ def federate(
     ] = 600,
 ) -> None:
     """Stand in for `gridlabd MODEL` in a HELICS federation."""
-    from gldcontrol.helics import federating
+    from gldcontrol.helics import federate_process
     from gldcontrol.runner.interrupts import Interrupts
 
     if malformed := [text for text in defines or () if text.startswith("=") or "\n" in text]:
@@ -26,4 +26,6 @@ def federate(
     # Scripts often switch helics_msg on with a bare `-D USE_HELICS`.
     macros = {name: value or "1" for name, _, value in (text.partition("=") for text in defines or ())}
     with Interrupts().caught():
-        federating.federate(model.resolve(), macros, timeout, lambda text: print(printable(text), file=sys.stderr))
+        federate_process.federate(
+            model.resolve(), macros, timeout, lambda text: print(printable(text), file=sys.stderr)
+        )

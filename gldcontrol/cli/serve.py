@@ -28,7 +28,7 @@ def serve(
     from gldcontrol.results.folder import claim_folder
     from gldcontrol.runner.interrupts import Interrupts
     from gldcontrol.server.access import take_token
-    from gldcontrol.simulators import serving
+    from gldcontrol.simulators import standalone_server
 
     if malformed := [text for text in defines or () if "=" not in text or "\n" in text]:
         raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")
@@ -38,4 +38,4 @@ def serve(
     loaded = Model(model.resolve(), defined, check_macros=False)
     with Interrupts().caught(), suppress(KeyboardInterrupt):
         folder = out and claim_folder(out, model.stem)
-        serving.serve(loaded, host, port, token, pause_at, folder, lambda text: print(text, flush=True))
+        standalone_server.serve(loaded, host, port, token, pause_at, folder, lambda text: print(text, flush=True))

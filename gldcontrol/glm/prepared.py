@@ -14,7 +14,7 @@ PORT_FILE = f"{INPUTS}/port"
 """The server writes its port here once the model has loaded."""
 SHORTCUTS_FILE = f"{INPUTS}/shortcuts"
 """Before that it names here the shortcuts that it takes."""
-TRUNK_SOCKET = "socket"
+FORK_SOCKET = "socket"
 """Here an engine that has warmed up for several runs is asked for copies of itself."""
 _FACTS_FILE = f"{INPUTS}/model.json"
 

@@ -22,7 +22,7 @@ from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.study.shelf import Shelf
 from gldcontrol.runner.study.simulators import feeder_seed
-from gldcontrol.simulators.trunks import Trunks, shared_trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 Observation = dict[str, Floats]
 _LARGEST_SEED = 2**31 - 1
@@ -59,7 +59,7 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
         study, agent = self._studied({})
         study.simulator.close()
         self._overrides |= _one_warm_up(study)
-        self._trunks: Trunks | None = None
+        self._warm_engines: WarmEnginePool | None = None
         self._held = ExitStack()
         weakref.finalize(self, self._held.close)
         self._ports = ports = agent.ports
@@ -87,8 +87,10 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
         if agent.ports != self._ports:
             with closing(study.simulator):
                 raise InputError("this episode has other objects to observe or command: make a new environment for it")
-        self._trunks = self._trunks or self._held.enter_context(shared_trunks(len(study.scenario.sources)))
-        self._episode = episode = Episode(study, agent, self._next_folder(), self._trunks)
+        self._warm_engines = self._warm_engines or self._held.enter_context(
+            warm_engine_pool(len(study.scenario.sources))
+        )
+        self._episode = episode = Episode(study, agent, self._next_folder(), self._warm_engines)
         self._abandon = weakref.finalize(self, episode.abandon)
         with self._each_warning_once(), self._closing_at_a_fault():
             observation = episode.start()
@@ -112,7 +114,7 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
 
     def close(self) -> None:
         self._end_episode()
-        self._trunks = None
+        self._warm_engines = None
         self._held.close()
 
     def _end_episode(self) -> None:

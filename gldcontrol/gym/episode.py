@@ -16,14 +16,14 @@ from gldcontrol.gym.agent import Agent
 from gldcontrol.runner.loop import Loop
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.whole_run import supply_references
-from gldcontrol.simulators.trunks import Trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool
 
 
 class Episode:
     """Without `out`, its run folder is temporary. However it ends, it stops its engine and removes that folder."""
 
-    def __init__(self, study: Study, agent: Agent, out: Path | None, trunks: Trunks | None) -> None:
-        self._trunks = trunks
+    def __init__(self, study: Study, agent: Agent, out: Path | None, warm_engines: WarmEnginePool | None) -> None:
+        self._warm_engines = warm_engines
         self._study, self._agent, self._kept, self._process_id = study, agent, out is not None, os.getpid()
         self._folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-episode-"))
         self._signals: dict[str, float] = {}
@@ -32,7 +32,7 @@ class Episode:
 
     def start(self) -> dict[str, Floats]:
         with self._ending_at_a_fault():
-            self._loop = loop = Loop(self._study, self._folder, self._trunks)
+            self._loop = loop = Loop(self._study, self._folder, self._warm_engines)
             supply_references(loop, progress=False)
             loop.start()
             sensors = self._study.points.sensors

@@ -30,7 +30,7 @@ from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.point_list import connect
 from gldcontrol.runner.wiring import Decisions, Wiring
 from gldcontrol.simulators.interface import Assignment
-from gldcontrol.simulators.trunks import Trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool
 from gldcontrol.simulators.wrapper import Wrapper
 
 _log = logging.getLogger("gldcontrol")
@@ -44,12 +44,12 @@ class Loop:
         self,
         study: Study,
         out: Path | None,
-        trunks: Trunks | None = None,
+        warm_engines: WarmEnginePool | None = None,
         earlier: Reader | None = None,
         compared: bool = False,
         cores: Collection[int] = (),
     ) -> None:
-        self.trunks, self._compared, self._cores = trunks, compared, cores
+        self.warm_engines, self._compared, self._cores = warm_engines, compared, cores
         self._catch_up = CatchUp(earlier, study.warn) if earlier else None
         self._was_complete = earlier is not None and earlier.status == "complete"
         self.study, self._clock, self._simulator = study, study.clock, study.simulator
@@ -97,7 +97,7 @@ class Loop:
                 study.warn,
                 warm_up_s,
                 show,
-                self.trunks,
+                self.warm_engines,
                 cores=self._cores,
             )
             self._sensors = connect(study.points, simulator, study.controllers, assignment)

@@ -19,7 +19,7 @@ from gldcontrol.runner.loop import Loop
 from gldcontrol.runner.progress import progress_bar
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.prepare import prepare_baseline, prepare_without_faults
-from gldcontrol.simulators.trunks import Trunks, shared_trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 _log = logging.getLogger("gldcontrol")
 
@@ -32,17 +32,17 @@ def run_study(
     study: Study,
     out: Path | None,
     progress: bool,
-    trunks: Trunks | None = None,
+    warm_engines: WarmEnginePool | None = None,
     earlier: Reader | None = None,
     compared: bool = False,
 ) -> Path:
     """Run to the stop time, and return the run folder. `earlier` is that folder, if the run was stopped before."""
     with ExitStack() as stack:
         has_references = compared or study.scenario.faults or (study.baseline_askers and not study.earlier_baseline)
-        if trunks is None and has_references:
-            trunks = stack.enter_context(shared_trunks(len(study.scenario.sources)))
+        if warm_engines is None and has_references:
+            warm_engines = stack.enter_context(warm_engine_pool(len(study.scenario.sources)))
         beside = Beside() if compared and not study.baseline_askers else None
-        loop = Loop(study, out, trunks, earlier, compared, beside.first_cores if beside else ())
+        loop = Loop(study, out, warm_engines, earlier, compared, beside.first_cores if beside else ())
         _run_loop(loop, progress, beside=beside)
     return loop.folder
 
@@ -77,7 +77,7 @@ def _run_within(
     study = prepare(loop.study)
     if beside:
         beside.simulator = study.simulator
-    within = Loop(study, folder, loop.trunks, earlier, cores=beside.second_cores if beside else ())
+    within = Loop(study, folder, loop.warm_engines, earlier, cores=beside.second_cores if beside else ())
     _run_loop(within, progress, beside.check if beside else _ignore)
 
 

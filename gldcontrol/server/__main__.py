@@ -21,9 +21,9 @@ def main(host: str, port: int, supervised: bool, is_trunk: bool) -> int:
     from gldcontrol.server.app import Application
     from gldcontrol.server.engine import WheelEngine
     from gldcontrol.server.first_values import first_values
+    from gldcontrol.server.forking import fork_on_request
     from gldcontrol.server.listener import listen
     from gldcontrol.server.mainloop import MainLoop
-    from gldcontrol.server.trunk import fork_on_request
     from gldcontrol.server.worker import Worker
 
     # Bind first, so that a busy port is known before a long load.

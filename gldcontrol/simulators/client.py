@@ -32,7 +32,7 @@ class StepClient:
     def warm_up(self) -> None:
         """Take the very steps of a run that began earlier and gave no command."""
         clock, warm_up_s = self._assignment.clock, self._assignment.warm_up_s
-        if warm_up_s or self._assignment.trunks:  # A trunk also solves the start time for its branches.
+        if warm_up_s or self._assignment.warm_engines:  # A trunk also solves the start time for its branches.
             earlier = replace(clock, start_s=clock.start_s - warm_up_s)
             client = StepClient(self._connection, replace(self._assignment, clock=earlier))
             client.begin({})

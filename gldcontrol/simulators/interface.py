@@ -10,7 +10,7 @@ from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.glm.market.carry import OldMarket
-from gldcontrol.simulators.trunks import Trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Assignment:
     """For how long a model runs without commands before the clock's start."""
     show: Callable[[int], None] = lambda time_s: None
     """Is told how far the warm-up has come."""
-    trunks: Trunks | None = None
+    warm_engines: WarmEnginePool | None = None
     """Where a model may have been loaded and warmed up already."""
     is_part: bool = False
     """Whether other feeders must be opened before this one can begin."""

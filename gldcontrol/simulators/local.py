@@ -18,7 +18,7 @@ from gldcontrol.simulators.connection import Connection, Unreachable
 from gldcontrol.simulators.engine_warnings import EngineWarnings
 from gldcontrol.simulators.interface import Assignment, Overview
 from gldcontrol.simulators.process import ServerProcess
-from gldcontrol.simulators.trunks import Trunk
+from gldcontrol.simulators.warm_engines import WarmEngine
 
 _LOAD_TIMEOUTS = 10
 """Loading may take this many times as long as a step."""
@@ -29,7 +29,7 @@ class LocalEngine:
         self.model, self._seed, self._timeout_s, self._fast = model, seed, timeout_s, fast
         self._process: ServerProcess | None = None
         self._connection: Connection | None = None
-        self._trunk: Trunk | None = None
+        self._trunk: WarmEngine | None = None
         self._hung = self._closed = self._is_branch = False
         self._launching = Lock()  # Among several feeders, `close` may come while another thread is in `open`.
         self.overview = Overview(
@@ -56,9 +56,9 @@ class LocalEngine:
             self.model.write(self._folder, first_s, clock.stop_s, self._seed, assignment.commanded)
             if self._fast:
                 replace(PreparedModel.read(self._folder), fast=True).save(self._folder)
-        if assignment.trunks:
+        if assignment.warm_engines:
             stepping = clock.start_s, clock.step_s, bool(assignment.commanded)
-            self._trunk = assignment.trunks.claim(self._folder, stepping, self._require_open)
+            self._trunk = assignment.warm_engines.claim(self._folder, stepping, self._require_open)
         self._launch()
         if self._trunk and assignment.is_part:  # Another feeder may be waiting for this very trunk.
             self._warm_up()
@@ -76,10 +76,10 @@ class LocalEngine:
             if trunk is None:
                 self._process = ServerProcess(self._folder, self._log, token=token).start(supervised=True)
             elif trunk.is_ready():
-                self._process = ServerProcess(self._folder, self._log, token=token).branch_from(trunk)
+                self._process = ServerProcess(self._folder, self._log, token=token).fork_from(trunk)
                 self._is_branch = True
             else:
-                trunk.lay_out(self._folder)
+                trunk.copy_model_from(self._folder)
                 with trunk.lifeline() as lifeline:
                     self._process = ServerProcess(trunk.engine, trunk.log, token=token).start(0, True, lifeline)
         self._warnings = EngineWarnings(self._log, self._assignment.warn)
@@ -93,12 +93,12 @@ class LocalEngine:
     def _warm_up(self) -> None:
         assert self._process is not None
         assert self._connection is not None
-        self._process.forget_log()
+        self._process.skip_log_so_far()
         with self._quoting_the_engine(InputError):
             self._client.warm_up()
         if self._trunk:
             self._connection.close()
-            self._process.leave_as(self._trunk, self._timeout_s)
+            self._process.keep_for_forking(self._trunk, self._timeout_s)
             self._process = None
             self._launch()
 
@@ -117,7 +117,7 @@ class LocalEngine:
         if not self._is_branch:
             self._warm_up()
         assert self._process is not None
-        self._process.keep_to(self._assignment.cores)
+        self._process.pin_to_cores(self._assignment.cores)
         with self._quoting_the_engine(InputError):
             return self._client.begin(reads)
 
@@ -132,7 +132,7 @@ class LocalEngine:
             yield
         except GldcontrolError as error:
             self._hung = isinstance(error, Unreachable)
-            raise (RunError if self._hung else kind)(self._process.with_last_words(str(error))) from None
+            raise (RunError if self._hung else kind)(self._process.with_engine_errors(str(error))) from None
         self._warnings.relay()
 
     def facts(self) -> dict[str, Any]:

@@ -20,8 +20,8 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.token import TOKEN_VARIABLE
 from gldcontrol.formats.wire import API
 from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, SHORTCUTS_FILE, PreparedModel
-from gldcontrol.simulators.branch import Branch
-from gldcontrol.simulators.trunks import Trunk
+from gldcontrol.simulators.forked_process import ForkedProcess
+from gldcontrol.simulators.warm_engines import WarmEngine
 
 _COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
 _CRASHED = "the engine crashed"
@@ -51,7 +51,7 @@ OWN_GROUP: dict[str, Any] = {
 class ServerProcess:
     """The engine on a prepared folder. It ends with this process at the latest, even after `kill -9`."""
 
-    _process: subprocess.Popen[bytes] | Branch
+    _process: subprocess.Popen[bytes] | ForkedProcess
 
     def __init__(self, folder: Path, log: Path, host: str = "127.0.0.1", token: str = "") -> None:
         self._folder, self._log, self._host, self.token = folder, log, host, token
@@ -82,25 +82,25 @@ class ServerProcess:
             )
         return self
 
-    def branch_from(self, trunk: Trunk) -> Self:
+    def fork_from(self, trunk: WarmEngine) -> Self:
         shutil.copyfile(trunk.log, self._log)
         with self._log.open("ab") as output:
-            self._process = Branch.of(trunk.socket, self._folder, output, self.token)
+            self._process = ForkedProcess.of(trunk.socket, self._folder, output, self.token)
         return self
 
-    def keep_to(self, cores: Collection[int]) -> None:
+    def pin_to_cores(self, cores: Collection[int]) -> None:
         """This binds the main thread, which does the engine's work."""
         if cores and sys.platform == "linux":
             with suppress(OSError):
                 os.sched_setaffinity(self._process.pid, cores)
 
-    def leave_as(self, trunk: Trunk, timeout_s: float) -> None:
+    def keep_for_forking(self, trunk: WarmEngine, timeout_s: float) -> None:
         """Let a trunk that has warmed up begin to fork. From here on it ends with its lifeline."""
         self._ask_to_end()
         deadline = time.monotonic() + timeout_s
         while not trunk.is_ready():
             if self.wait(0.01) is not None or time.monotonic() > deadline:
-                raise RunError(self.with_last_words("the warmed engine cannot be copied"))
+                raise RunError(self.with_engine_errors("the warmed engine cannot be copied"))
         Thread(target=self._process.wait, daemon=True).start()
 
     def _ask_to_end(self) -> bool:
@@ -116,9 +116,9 @@ class ServerProcess:
             if self._process.poll() is not None:
                 refused = 0 < self._process.returncode < _WINDOWS_FAULTS
                 what = "the server did not start" if refused else self._how_it_ended()
-                raise InputError(self.with_last_words(f"{what} on {PreparedModel.read(self._folder).files[0]}"))
+                raise InputError(self.with_engine_errors(f"{what} on {PreparedModel.read(self._folder).files[0]}"))
             if time.monotonic() > deadline:
-                raise RunError(self.with_last_words(f"the model has not loaded after {timeout_s:g} s"))
+                raise RunError(self.with_engine_errors(f"the model has not loaded after {timeout_s:g} s"))
             time.sleep(0.005)
         self.shortcuts = (self._folder / SHORTCUTS_FILE).read_text(encoding="ascii").split()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
@@ -142,11 +142,11 @@ class ServerProcess:
             return f"the engine exited with status {status}"
         return f"{'the engine was killed' if -status in (9, 15) else _CRASHED} ({signal.Signals(-status).name})"
 
-    def forget_log(self) -> None:
+    def skip_log_so_far(self) -> None:
         """Leave what has been logged so far out of the last words."""
         self._log_start = self._log.stat().st_size
 
-    def with_last_words(self, message: str) -> str:
+    def with_engine_errors(self, message: str) -> str:
         """The message, followed by the engine's errors in terms of the user's own files."""
         with self._log.open("rb") as log:
             log.seek(max(self._log_start, self._log.stat().st_size - _LOG_TAIL_BYTES))

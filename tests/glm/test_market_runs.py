@@ -8,7 +8,7 @@ import gldcontrol
 from gldcontrol.errors import InputError
 from gldcontrol.glm.model import Model
 from gldcontrol.runner.study.prepare import prepare_study
-from gldcontrol.simulators import serving
+from gldcontrol.simulators import standalone_server as serving
 
 MODEL = """\
 clock { timezone MST7; starttime '2017-07-06 12:00:00'; stoptime '2017-07-06 12:20:00'; }

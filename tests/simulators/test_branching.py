@@ -16,7 +16,7 @@ from gldcontrol.gym import FeederEnv
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.whole_run import run_study
 from gldcontrol.simulators.local import LocalEngine
-from gldcontrol.simulators.trunks import shared_trunks
+from gldcontrol.simulators.warm_engines import warm_engine_pool
 
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 TAPES = """
@@ -51,18 +51,18 @@ def test_branches_equal_a_run_of_its_own_whatever_seed_the_model_overrides(tmp_p
     scenario = taped_study(tmp_path, "#set randomseed=7\n")
     alone = gldcontrol.run(scenario, tmp_path / "alone", overrides=WARM | {"seed": 2})
     assert len(recorded(alone.path / "engine/air.csv")) >= 600
-    with shared_trunks(1) as trunks:
+    with warm_engine_pool(1) as warm_engines:
         for seed in (1, 2):
-            run_study(prepare_study(scenario, WARM | {"seed": seed}), tmp_path / f"{seed}", False, trunks)
+            run_study(prepare_study(scenario, WARM | {"seed": seed}), tmp_path / f"{seed}", False, warm_engines)
             assert_same(gldcontrol.load(tmp_path / f"{seed}"), alone)
             if seed == 1:
-                [first] = processes_in(trunks.folder)
-        assert first in processes_in(trunks.folder)
-        run_study(prepare_study(scenario, WARM | {"time.warm_up": 60}), tmp_path / "other", False, trunks)
-        assert len(list(trunks.folder.glob("*/"))) == 1
+                [first] = processes_in(warm_engines.folder)
+        assert first in processes_in(warm_engines.folder)
+        run_study(prepare_study(scenario, WARM | {"time.warm_up": 60}), tmp_path / "other", False, warm_engines)
+        assert len(list(warm_engines.folder.glob("*/"))) == 1
     assert gldcontrol.load(tmp_path / "2").manifest["simulator"]["branched"]
-    assert not trunks.folder.exists()
-    assert_all_gone(trunks.folder)
+    assert not warm_engines.folder.exists()
+    assert_all_gone(warm_engines.folder)
 
 
 def test_a_comparison_is_the_same_with_and_without_fork(tmp_path, monkeypatch):
@@ -112,13 +112,13 @@ def test_episodes_branch_from_one_warm_up(tmp_path, monkeypatch):
             reward=lambda *_: 0,
             overrides=WARM,
         )
-        seen, trunks = [], set()
+        seen, warm_engines = [], set()
         for seed in (5, 6):
             seen.append(env.reset(seed=seed)[0]["air"][0])
-            trunks |= {min(processes_in(f"{scratch}/gld-"), key=lambda process: process.create_time()).pid}
+            warm_engines |= {min(processes_in(f"{scratch}/gld-"), key=lambda process: process.create_time()).pid}
         env.close()
         assert seen[0] == seen[1]
-        assert len(trunks) == 1
+        assert len(warm_engines) == 1
         assert_all_gone(scratch)
 
 

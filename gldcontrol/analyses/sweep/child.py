@@ -38,7 +38,7 @@ def _run(job: Job, root: Path, out: Path) -> None:
     users_terms = {sha256(path): digest for path, digest in files.items()} | {root.as_posix(): ""}
     try:
         study = prepare_study(Path(here(job.scenario)), with_strings(job.overrides, here))
-        run_study(study, out, progress=False, trunks=job.trunks)
+        run_study(study, out, progress=False, warm_engines=job.warm_engines)
     finally:
         if files:
             written = (f"**/{name}" for name in (MANIFEST, "engine.log", "inputs/model.json", "inputs/model.glm"))

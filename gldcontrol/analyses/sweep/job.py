@@ -19,8 +19,8 @@ class Job:
     environment: dict[str, str] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
     """Of the user's own files, by their place on the worker. Empty if the worker reads them where they are."""
-    trunks: Any = None
-    """The `Trunks` that the cases share, if the workers are on the user's machine."""
+    warm_engines: Any = None
+    """The `WarmEnginePool` that the cases share, if the workers are on the user's machine."""
     version: str = field(default_factory=lambda: version("gldcontrol"))
 
 

@@ -18,7 +18,7 @@ from gldcontrol.analyses.sweep.progress import counting
 from gldcontrol.analyses.sweep.table import Row, write_summary
 from gldcontrol.errors import GldcontrolError, InputError, some_of
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
-from gldcontrol.simulators.trunks import Trunks, shared_trunks
+from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 _log = logging.getLogger("gldcontrol")
 _TRUNKS = 4
@@ -90,7 +90,7 @@ def _is_due(item: _Item, ledger: Ledger) -> bool:
 def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | None, scheduler: str | None) -> None:
     with (
         counting("running", len(due)) as advance,
-        shared_trunks(_TRUNKS) as trunks,
+        warm_engine_pool(_TRUNKS) as warm_engines,
         connected(scheduler, workers, len(due)) as client,
     ):
         pending: dict[str, Any] = {}
@@ -100,7 +100,7 @@ def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | N
                 task = (
                     _shipped(scenario, item, client, parcels)
                     if scheduler
-                    else _in_place(scenario, item, ledger, trunks)
+                    else _in_place(scenario, item, ledger, warm_engines)
                 )
                 pending[name] = client.submit(*task, pure=False)
             except (InputError, OSError) as error:
@@ -111,8 +111,8 @@ def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | N
             advance(bool(due[name].row.error))
 
 
-def _in_place(scenario: Path, item: _Item, ledger: Ledger, trunks: Trunks | None) -> tuple[Any, ...]:
-    job = Job(item.row.name, str(scenario.absolute()), item.row.case.overrides, trunks=trunks)
+def _in_place(scenario: Path, item: _Item, ledger: Ledger, warm_engines: WarmEnginePool | None) -> tuple[Any, ...]:
+    job = Job(item.row.name, str(scenario.absolute()), item.row.case.overrides, warm_engines=warm_engines)
     return worker.run_in_place, job, str(ledger.staging)
 
 

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from gldcontrol.glm.prepared import PORT_FILE, TRUNK_SOCKET
+from gldcontrol.glm.prepared import FORK_SOCKET, PORT_FILE
 
 _REQUEST_BYTES = 1 << 16
 
@@ -20,9 +20,9 @@ def fork_on_request() -> str:
     Path(PORT_FILE).unlink()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system reaps our children.
     with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(f"{TRUNK_SOCKET}.new")
+        listener.bind(f"{FORK_SOCKET}.new")
         listener.listen()
-        Path(f"{TRUNK_SOCKET}.new").rename(TRUNK_SOCKET)
+        Path(f"{FORK_SOCKET}.new").rename(FORK_SOCKET)
         while True:
             with listener.accept()[0] as client:
                 request, streams, _, _ = socket.recv_fds(client, _REQUEST_BYTES, 2)

@@ -15,7 +15,7 @@ from gldcontrol.errors import RunError
 _FORK_S = 60.0
 
 
-class Branch:
+class ForkedProcess:
     """As much of `subprocess.Popen` as `ServerProcess` uses. The trunk sends the process's id, and later its status."""
 
     def __init__(self, connection: socket.socket, stdin: IO[bytes]) -> None:
@@ -24,7 +24,7 @@ class Branch:
         self._has_ended = False
 
     @classmethod
-    def of(cls, trunk_socket: Path, folder: Path, log: IO[bytes], token: str) -> "Branch":
+    def of(cls, trunk_socket: Path, folder: Path, log: IO[bytes], token: str) -> "ForkedProcess":
         assert sys.platform != "win32"
         reader, writer = os.pipe()
         branch = cls(socket.socket(socket.AF_UNIX), os.fdopen(writer, "wb"))

@@ -1,6 +1,6 @@
 """Loading and warming up a model once for many runs. That engine is a trunk, and the engine of each run a branch.
 
-The trunks of a study live in one private folder, in which any of its processes can find them or add one.
+The warm_engines of a study live in one private folder, in which any of its processes can find them or add one.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gldcontrol.glm.prepared import MODEL_FILE, TRUNK_SOCKET
+from gldcontrol.glm.prepared import FORK_SOCKET, MODEL_FILE
 from gldcontrol.results.lock import Lock
 
 _LIFELINE = "lifeline"
@@ -27,14 +27,14 @@ _OWN_SEED = re.compile(rb"^\s*#set\s+randomseed\s*=\s*[1-9]", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Trunks:
+class WarmEnginePool:
     folder: Path
     most: int
     """Each holds an engine's memory, so a new one ends those that have been idle for longest."""
 
-    def claim(self, model_folder: Path, stepping: object, check: Callable[[], None]) -> "Trunk":
+    def claim(self, model_folder: Path, stepping: object, check: Callable[[], None]) -> "WarmEngine":
         """The trunk for a prepared model, once nobody else is using or growing it. `check` may end the wait."""
-        trunk = Trunk(self.folder / _digest(model_folder, stepping))
+        trunk = WarmEngine(self.folder / _digest(model_folder, stepping))
         while not trunk.lock.acquire():
             check()
             time.sleep(_POLL_S)
@@ -43,14 +43,14 @@ class Trunks:
         else:
             others = [path for path in self.folder.iterdir() if path.is_dir() and path != trunk.folder]
             for other in sorted(others, key=_last_use, reverse=True)[self.most - 1 :]:
-                Trunk(other).end_if_idle()
+                WarmEngine(other).end_if_idle()
         return trunk
 
 
-class Trunk:
+class WarmEngine:
     def __init__(self, folder: Path) -> None:
         self.folder, self.engine, self.log = folder, folder / "engine", folder / "engine.log"
-        self.socket = self.engine / TRUNK_SOCKET
+        self.socket = self.engine / FORK_SOCKET
         self.lock = Lock(folder.with_suffix(".lock"))
 
     def is_ready(self, message: bytes = b"") -> bool:
@@ -62,13 +62,13 @@ class Trunk:
             return True
         return False
 
-    def lay_out(self, model_folder: Path) -> None:
+    def copy_model_from(self, model_folder: Path) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
         shutil.copytree(model_folder, self.engine)
 
     @contextmanager
     def lifeline(self) -> Iterator[int]:
-        """A standard input that ends when the owner of the trunks does."""
+        """A standard input that ends when the owner of the warm_engines does."""
         assert sys.platform != "win32"
         reader = os.open(self.folder.parent / _LIFELINE, os.O_RDONLY | os.O_NONBLOCK)
         try:
@@ -85,8 +85,8 @@ class Trunk:
 
 
 @contextmanager
-def shared_trunks(most: int) -> Iterator[Trunks | None]:
-    """None where a process cannot fork, so that each run loads for itself. The trunks end with this block."""
+def warm_engine_pool(most: int) -> Iterator[WarmEnginePool | None]:
+    """None where a process cannot fork, so that each run loads for itself. The warm_engines end with this block."""
     if not hasattr(os, "fork") or sys.platform == "win32":
         yield None
         return
@@ -95,14 +95,14 @@ def shared_trunks(most: int) -> Iterator[Trunks | None]:
         stack.callback(_remove, folder, os.getpid())
         os.mkfifo(folder / _LIFELINE)
         stack.callback(os.close, os.open(folder / _LIFELINE, os.O_RDWR))
-        fits = len(os.fsencode(Trunk(folder / ("0" * _NAME_LENGTH)).socket)) <= _LONGEST_SOCKET_PATH
-        yield Trunks(folder, most) if fits else None
+        fits = len(os.fsencode(WarmEngine(folder / ("0" * _NAME_LENGTH)).socket)) <= _LONGEST_SOCKET_PATH
+        yield WarmEnginePool(folder, most) if fits else None
 
 
 def _remove(folder: Path, owner_id: int) -> None:
-    if os.getpid() == owner_id:  # A forked worker must leave its parent's trunks alone.
+    if os.getpid() == owner_id:  # A forked worker must leave its parent's warm_engines alone.
         for path in folder.glob("*/"):
-            Trunk(path).is_ready(b"end")
+            WarmEngine(path).is_ready(b"end")
         shutil.rmtree(folder, ignore_errors=True)
 
 
