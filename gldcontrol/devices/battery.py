@@ -1,4 +1,11 @@
-"""Batteries behind inverters. Power is positive when discharging."""
+"""Batteries behind inverters. Power is positive when discharging.
+
+A battery loses energy in two places. The inverter keeps `inverter_efficiency` of the power that passes through it, in
+either direction. The cells are a source behind a resistance, which the engine sizes so that they keep the square root
+of `round_trip_efficiency` at the inverter's rating. Their loss grows with the square of the power, so a battery that
+works gently loses little more than its inverter does. `cell_power_w` is that law (generators/battery.cpp), and
+`one_way_efficiency` is the constant with which a controller plans.
+"""
 
 from typing import Self
 
@@ -14,8 +21,8 @@ from gldcontrol.devices.fleet import able
 from gldcontrol.errors import InputError, some_of
 
 CHARGE = "state_of_charge"
-STOCK = ("charge", "reserve", "capacity_wh", "efficiency")
-"""The quantities that `stock_and_room_kwh` needs."""
+STOCK = ("charge", "reserve", "capacity_wh", "efficiency", "round_trip")
+"""The quantities that `efficiency`, `stored_kwh` and `stock_and_room_kwh` need."""
 
 _OF_THE_CELLS = {
     "charge": CHARGE,
@@ -30,6 +37,7 @@ class Batteries(inverter.Inverters):
 
     KIND = "battery"
     QUANTITIES = {**inverter.QUANTITIES, **_OF_THE_CELLS, "own_w": OWN + "P_Out"}
+    OPTIONAL = ("round_trip",)
 
     @classmethod
     def of(
@@ -54,10 +62,19 @@ class Batteries(inverter.Inverters):
             fleet._drive(prop, None if most_va is None else (-most_va, most_va))
         return fleet
 
+    def efficiency(self, step: Step) -> Floats:
+        """Return each battery's `one_way_efficiency`. Cells whose losses were not recorded are taken to have none."""
+        return one_way_efficiency(self.read("efficiency", step), np.nan_to_num(self.read("round_trip", step), nan=1))
+
+    def stored_kwh(self, step: Step) -> tuple[Floats, Floats]:
+        """Return the energy that the cells hold above their reserve, and the most that they can hold above it."""
+        charge, reserve, capacity_wh = (self.read(quantity, step) for quantity in ("charge", "reserve", "capacity_wh"))
+        return (charge - reserve) * capacity_wh / 1e3, (1 - reserve) * capacity_wh / 1e3
+
     def stock_and_room_kwh(self, step: Step) -> tuple[Floats, Floats]:
-        """What each can still deliver, and what it can still take."""
-        charge, reserve, capacity_wh, efficiency = (self.read(quantity, step) for quantity in STOCK)
-        return (charge - reserve) * (capacity_wh / 1e3) * efficiency, (1 - charge) * (capacity_wh / 1e3)
+        """Return what each can still deliver to the feeder, and what it can still draw from it, at full power."""
+        (held_kwh, full_kwh), efficiency = self.stored_kwh(step), self.efficiency(step)
+        return held_kwh * efficiency, (full_kwh - held_kwh) / efficiency
 
     def _sources(self, quantity: str) -> list[tuple[str, Names, Bools]]:
         if quantity not in _OF_THE_CELLS:
@@ -65,3 +82,23 @@ class Batteries(inverter.Inverters):
         if unknown := self.names[self.houses.battery == ""].tolist():
             raise InputError(f"name the battery of {some_of(unknown)} in houses")
         return [(_OF_THE_CELLS[quantity], self.houses.battery, np.ones(len(self), bool))]
+
+
+def one_way_efficiency(inverter_efficiency: Floats, round_trip_efficiency: Floats) -> Floats:
+    """Return the share of the energy that is kept between the feeder and the cells, in either direction.
+
+    It is exact for discharging at the rating. At any other power the battery does better.
+    """
+    return np.asarray(inverter_efficiency * np.sqrt(round_trip_efficiency))
+
+
+def cell_power_w(
+    output_w: Floats, rating_va: Floats, inverter_efficiency: Floats, round_trip_efficiency: Floats
+) -> Floats:
+    """Return the rate at which the stored energy falls while the inverter gives `output_w` to the feeder."""
+    discharging, kept = output_w > 0, np.sqrt(round_trip_efficiency)
+    direct_w = np.where(discharging, output_w / inverter_efficiency, output_w * inverter_efficiency)
+    rated_direct_w = rating_va / inverter_efficiency
+    # The cells' power c solves direct_w = c - loss_per_w * c**2.
+    loss_per_w = (1 - kept) * np.where(discharging, kept, kept**-2) / rated_direct_w
+    return np.asarray(2 * direct_w / (1 + np.sqrt(1 - 4 * loss_per_w * direct_w)))

@@ -31,6 +31,8 @@ class Fleet:
     KIND: ClassVar[str]
     QUANTITIES: ClassVar[Mapping[str, str]]
     """The engine's property for each quantity."""
+    OPTIONAL: ClassVar[Collection[str]] = ()
+    """The quantities that are always read as `optional`, because runs of earlier releases did not record them."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -46,7 +48,9 @@ class Fleet:
             for prop, objects, among in self._sources(quantity):
                 if (mask := wanted & among).any():
                     port = self.port(prop)
-                    self.reads[port] = (OptionalPoints if optional else Points)(objects[mask], prop)
+                    self.reads[port] = (OptionalPoints if optional or quantity in self.OPTIONAL else Points)(
+                        objects[mask], prop
+                    )
                     self._sensed[quantity].append((port, mask))
 
     def read(self, quantity: str, step: Step) -> Array:
@@ -86,7 +90,7 @@ def able(
     key: str = "",
     strict: bool = False,
 ) -> Ints:
-    """The rows of the devices that will follow writes to these properties. The user is obstacle_message of the others.
+    """The rows of the devices that will follow writes to these properties. The user is told of the others.
 
     `lack` is what a house with an empty name lacks, and `key` the table within the controller's that asks.
     With `strict`, an inverter of the wrong type or mode is an error.
