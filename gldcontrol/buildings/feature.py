@@ -1,3 +1,8 @@
 """What the simulation of commercial buildings adds to gldcontrol."""
 
-FEATURE: list[object] = []
+from gldcontrol.buildings import metrics, section
+
+FEATURE: list[object] = [
+    metrics.METRICS,
+    section.SECTION,
+]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.devices.building import BUILDING, FAN, QUANTITIES, ZONE
+from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import readings, recorded_times, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -45,3 +46,6 @@ def comfort_bands(run: Reader) -> dict[str, tuple[float, float]]:
     tables = run.manifest.get("scenario", {}).get("controllers", {}).values()
     first = next(iter(run.catalog.of_kind(BUILDING)), "")
     return {t.get("building", first): (t["range_low"], t["range_high"]) for t in tables if t.get("kind") == "building"}
+
+
+METRICS = MetricGroup(("buildings",), buildings, order=120)

@@ -7,7 +7,7 @@ from gldcontrol.devices.building import BUILDING, QUANTITIES, ZONE
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.metrics.readings import Absent, require
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Dash, Page, Section, Trace
+from gldcontrol.results.report.charts import Dash, Page, ReportSection, Section, Trace
 from gldcontrol.results.report.series import drawable, real, spread, wall_clock_s
 
 _POWERS: dict[str, tuple[str, Dash]] = {"chiller plant": ("plant_kw", "solid"), "fans": ("fan_kw", "dot")}
@@ -55,3 +55,6 @@ def _flexibility(case: Case) -> list[Trace]:
     if not traces:
         raise Absent("no building controller ran")
     return traces
+
+
+SECTION = ReportSection(section, order=70)

@@ -1,7 +1,9 @@
 """What the microgrid controller adds to gldcontrol."""
 
+from gldcontrol.microgrids import metrics
 from gldcontrol.scenario.controller_kinds import ControllerKind
 
 FEATURE: list[object] = [
     ControllerKind("microgrids", "gldcontrol.microgrids.controller:Microgrids"),
+    metrics.METRICS,
 ]

@@ -11,6 +11,7 @@ from gldcontrol.microgrids.backing import Ledger, overload_w
 from gldcontrol.outages.metrics import Interruption, has_faults
 from gldcontrol.outages.probes import CELLS, RATING_VA, working_inverters
 from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -83,3 +84,23 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
         beyond_wh += np.maximum(over_wh - (ledger.unbacked_wh - before_wh), 0)
         ledger.close(ended[:, None] | (end == len(fed_by) - 1))
     return ledger, beyond_wh
+
+
+METRICS = MetricGroup(
+    ("microgrids",),
+    islands,
+    order=210,
+    figures=(
+        Figure(
+            "microgrids.unbacked_percent",
+            "Unbacked energy",
+            "% of served",
+            2,
+            relative=False,
+            in_report="always",
+            in_summary="Unbacked (% of served)",
+            order=20,
+            optional=True,
+        ),
+    ),
+)

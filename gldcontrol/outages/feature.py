@@ -1,3 +1,9 @@
 """What the simulation of outages adds to gldcontrol."""
 
-FEATURE: list[object] = []
+from gldcontrol.outages import metrics, section
+
+FEATURE: list[object] = [
+    metrics.METRICS,
+    section.SECTION,
+    section.MAP_LAYERS,
+]

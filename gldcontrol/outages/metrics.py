@@ -1,6 +1,6 @@
 """What the faults cost the customers, against the same run without them."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -12,6 +12,7 @@ from gldcontrol.devices.switchgear import FED_BY, GRID, NOTHING
 from gldcontrol.errors import InputError
 from gldcontrol.outages.probes import WITHOUT_FAULTS, customer_flows, customers
 from gldcontrol.results import probes
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva, readings, recorded_times, require, total_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -178,3 +179,44 @@ def _restoration(event: Interruption, sheet: Sheet) -> None:
 
     sheet.total("outage", restoration_peak_kw=peak_kw(event.run))
     sheet.total("outage", restoration_peak_without_faults_kw=peak_kw(event.reference))
+
+
+_figure = partial(Figure, order=10, optional=True)
+METRICS = MetricGroup(
+    ("outage",),
+    outage,
+    order=200,
+    figures=(
+        _figure(
+            "outage.unserved_kwh",
+            "Unserved energy",
+            "kWh",
+            1,
+            better="lower",
+            in_report="always",
+            in_summary="Unserved energy (kWh)",
+        ),
+        _figure(
+            "outage.served_percent",
+            "Served of what was cut off",
+            "%",
+            1,
+            better="higher",
+            in_report="never",
+            in_summary="Served of what was cut off (%)",
+        ),
+        _figure(
+            "outage.saidi_minutes",
+            "SAIDI",
+            "min",
+            1,
+            better="lower",
+            in_report="always",
+            in_summary="SAIDI (min)",
+            summary_order=25,
+        ),
+        _figure("outage.saifi", "SAIFI", "", 2, better="lower"),
+        _figure("outage.max_air_degf", "Warmest house in the outage", "°F", 1, relative=False),
+        _figure("outage.restoration_peak_kw", "Peak at restoration", "kW", 1, better="lower"),
+    ),
+)

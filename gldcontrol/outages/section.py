@@ -10,7 +10,7 @@ from gldcontrol.outages.metrics import Interruption, has_faults
 from gldcontrol.outages.probes import customers
 from gldcontrol.results.metrics.readings import readings
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Page, Section, Trace
+from gldcontrol.results.report.charts import MapLayerSource, Page, ReportSection, Section, Trace
 from gldcontrol.results.report.maps import MapLayer
 from gldcontrol.results.report.series import drawable
 
@@ -60,3 +60,7 @@ def _drawn(case: Case, event: Interruption, *series: Floats) -> tuple[Floats, Fl
     values = np.zeros((len(case.times_s) - 1, len(series)))
     values[event.rows] = np.column_stack(series)
     return drawable(case, iter([(case.times_s[1:], values)]))
+
+
+SECTION = ReportSection(section, order=10)
+MAP_LAYERS = MapLayerSource(supply_layer, order=40)

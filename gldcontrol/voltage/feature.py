@@ -1,10 +1,13 @@
 """What voltage control adds to gldcontrol."""
 
 from gldcontrol.scenario.controller_kinds import ControllerKind
+from gldcontrol.voltage import metrics
 
 FEATURE: list[object] = [
     ControllerKind("volt_var", "gldcontrol.voltage.volt_var:VoltVar"),
     ControllerKind("volt_watt", "gldcontrol.voltage.volt_watt:VoltWatt"),
     ControllerKind("incentive", "gldcontrol.voltage.incentive:Incentive"),
     ControllerKind("opf", "gldcontrol.voltage.opf:Opf"),
+    metrics.METRICS,
+    metrics.MAP_LAYERS,
 ]

@@ -7,10 +7,14 @@ import numpy as np
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.results.columns import TIME
+from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import devices, inverter_flows, meter_flows
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.report.cases import Case
+from gldcontrol.results.report.charts import MapLayerSource
+from gldcontrol.results.report.maps import MapLayer
 
 _PARTS = ("energy", "losses", "congestion", "voltage")
 _SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
@@ -100,3 +104,19 @@ def _charges_usd(run: Reader, controller: str) -> dict[str, Floats]:
             price.mean() * net_kw,
         ]
     return dict(zip((*_PARTS, "reactive", "curtailment", "at_mean"), usd_per_h * run.clock.step_s / 3600, strict=True))
+
+
+def price_layers(case: Case, times_s: Ints) -> Iterator[MapLayer]:
+    """Yield the map's layers of the prices of energy and of vars at each meter."""
+    meters = case.feeder.meters
+    for name in pricing_controllers(case):
+        shown = set(np.minimum(times_s, times_s[-1] - case.clock.step_s).tolist())
+        posted = posted_prices(case, name, ("price", "reactive"))
+        if rows := {time_s: prices for time_s, prices in posted if time_s in shown}:
+            real, reactive = np.array([*rows.values()]).transpose(1, 0, 2)
+            yield MapLayer("Price ($/kWh)", meters, np.array([*rows]), real, centre=float(np.median(real)))
+            yield MapLayer("Price of vars ($/kvarh)", meters, np.array([*rows]), reactive, centre=0.0)
+
+
+METRICS = MetricGroup(("nodal",), nodal, order=40)
+MAP_LAYERS = MapLayerSource(price_layers, order=30)

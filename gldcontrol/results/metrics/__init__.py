@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.buildings.metrics import buildings
 from gldcontrol.errors import RunError
-from gldcontrol.microgrids.metrics import islands
-from gldcontrol.outages.metrics import outage
+from gldcontrol.features import contributions
 from gldcontrol.results.folder import METRICS
 from gldcontrol.results.metrics.actuations import actuations
 from gldcontrol.results.metrics.bills import bills
@@ -16,45 +14,41 @@ from gldcontrol.results.metrics.control import control
 from gldcontrol.results.metrics.equipment import batteries, evs, loads, pv
 from gldcontrol.results.metrics.feeder import feeder
 from gldcontrol.results.metrics.green import green
+from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.prices import prices
 from gldcontrol.results.metrics.rebound import rebound
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
-from gldcontrol.services.results.metrics import interconnection, services
-from gldcontrol.transactive.results.metrics import market
-from gldcontrol.voltage.metrics import nodal
 
-_GROUPS = (
-    feeder,
-    by_feeder,
-    bills,
-    nodal,
-    voltage,
-    actuations,
-    loads,
-    comfort,
-    pv,
-    batteries,
-    evs,
-    buildings,
-    control,
-    green,
-    prices,
-    market,
-    services,
-    rebound,
-    interconnection,
-    outage,
-    islands,
+_CORE_GROUPS = (
+    MetricGroup(("feeder",), feeder, order=10),
+    MetricGroup((), by_feeder, order=20),
+    MetricGroup(("bills",), bills, order=30),
+    MetricGroup(("voltage",), voltage, order=50),
+    MetricGroup(("regulators", "capacitors"), actuations, order=60),
+    MetricGroup(("loads",), loads, order=70),
+    MetricGroup(("comfort", "water_heaters"), comfort, order=80),
+    MetricGroup(("pv",), pv, order=90),
+    MetricGroup(("batteries",), batteries, order=100),
+    MetricGroup(("evs",), evs, order=110),
+    MetricGroup(("control",), control, order=130),
+    MetricGroup(("green",), green, order=140),
+    MetricGroup(("prices",), prices, order=150),
+    MetricGroup(("rebound",), rebound, order=180),
 )
+
+
+def metric_groups() -> list[MetricGroup]:
+    """Return the groups of the core and of the features, in the order of metrics.json."""
+    return sorted([*_CORE_GROUPS, *contributions(MetricGroup)], key=lambda group: group.order)
 
 
 def work_out(run: Reader) -> Sheet:
     """The metrics of the finished steps, without writing anything."""
     sheet = Sheet()
-    for group in _GROUPS:
-        group(run, sheet)
+    for group in metric_groups():
+        group.compute(run, sheet)
     return sheet
 
 

@@ -1,12 +1,13 @@
 """What the customers pay for energy (NIST SP 1900-603, Appendix B, metrics 1.d and 4.m)."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.core.signals import Signal
+from gldcontrol.features import contributions
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require
@@ -16,13 +17,19 @@ from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, Term, device
 from gldcontrol.results.reader import Reader
 from gldcontrol.tariffs.charges import Accounts
 from gldcontrol.tariffs.settings import TARIFF, Tariff
-from gldcontrol.transactive.results.settlement import metered_accounts
 
 _PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
 _SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
 _SHARES = ("load_usd", "pv_revenue_usd", "battery_revenue_usd")
 _ADJUSTED = ("adjusted_total_usd", "depleted_kwh", "depleted_usd", "stored_energy_usd_per_kwh")
-_REFUNDS = ("rebate_usd", "incentive_usd")
+
+
+@dataclass(frozen=True)
+class BillAmendment:
+    """Money that a feature settles with the customers besides their tariff."""
+
+    columns: Callable[[Reader, list[str], Floats], Mapping[str, Floats]]
+    """Takes the run, its customers' meters and their bills in dollars, and returns further columns of the bills."""
 
 
 def bills(run: Reader, sheet: Sheet) -> None:
@@ -42,8 +49,8 @@ def bills(run: Reader, sheet: Sheet) -> None:
         total_usd = accounts.energy_usd + accounts.fixed_usd
         give(total_usd=total_usd, **{part: getattr(accounts, part) for part in _PARTS})
         sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in _SPREAD.items()})
-        if refunds := _refunds_usd(run, meters):
-            give(**refunds, after_market_usd=total_usd - sum(refunds.values()))
+        for amendment in contributions(BillAmendment):
+            give(**amendment.columns(run, meters, total_usd))
         with sheet.giving("bills", *_ADJUSTED):
             by_kind, price = depleted_kwh(run, meters), pricing.of_stored_energy()
             kwh = np.sum(list(by_kind.values()), axis=0)
@@ -119,23 +126,6 @@ def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) ->
             np.add.at(net_kwh.T, columns[removed], output_kwh.T[removed])
             accounts.add(starts_s, net_kwh, *prices)
     return load.energy_usd, with_pv.energy_usd
-
-
-def _refunds_usd(run: Reader, meters: list[str]) -> dict[str, Floats]:
-    """What the auctions gave back to the bidders at each meter. Without their readings, it is for dispatched energy."""
-    with suppress(Absent):
-        return {key: metered_accounts(run).by_meter(key, meters) for key in _REFUNDS}
-    column = {meter: at for at, meter in enumerate(meters)}
-    usd: dict[str, Floats] = {}
-    for name in (name for name in run.tables() if name.endswith("_bids")):
-        for part in run.parts(name, ("meter", *_REFUNDS)):
-            if len(part) and part.num_columns > len(_REFUNDS):
-                sums = part.group_by("meter", use_threads=False).aggregate([(key, "sum") for key in _REFUNDS])
-                billed = [row for row in sums.to_pylist() if row["meter"] in column]
-                for key in _REFUNDS:
-                    usd.setdefault(key, np.zeros(len(meters)))
-                    usd[key][[column[row["meter"]] for row in billed]] += [row[f"{key}_sum"] for row in billed]
-    return usd
 
 
 def _require_finite(run: Reader, what: str, times_s: Ints, series: Array) -> None:

@@ -14,7 +14,7 @@ from gldcontrol.results.report import changes, provenance
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page
 from gldcontrol.results.report.packing import packed
-from gldcontrol.results.report.sections import SECTIONS
+from gldcontrol.results.report.sections import report_sections
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -58,7 +58,7 @@ def page_template() -> "Template":
 
 def _html(page: Page) -> str:
     cases, folder = page.cases, Path(__file__).parent
-    sections = [section for build in SECTIONS if (section := build(page))]
+    sections = [section for each in report_sections() if (section := each.build(page))]
     runs = [{"label": case.label, "colour": case.colour} for case in cases]
     data = {"runs": runs, "time_title": page.time_title, "span_s": page.span_s}
     return page_template().render(

@@ -6,12 +6,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.formats.times import zone_name
+from gldcontrol.results.columns import TIME
+from gldcontrol.results.metrics.groups import LAST
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.maps import FeederMap
-from gldcontrol.results.report.series import wall_clock_s
+from gldcontrol.results.report.maps import FeederMap, MapLayer
+from gldcontrol.results.report.series import drawable, wall_clock_s
 from gldcontrol.results.report.tables import Table
 
 Dash = Literal["solid", "dash", "dot", "dashdot"]
@@ -105,6 +107,40 @@ class Page:
                 same[0].run = None
                 chart.traces = [trace for trace in chart.traces if trace.name != name or trace is same[0]]
         return chart
+
+
+@dataclass(frozen=True)
+class ReportSection:
+    """A section of the report. `build` returns None if none of the page's runs calls for it."""
+
+    build: Callable[[Page], Section | None]
+    order: int = LAST
+    """Lower numbers come first. Those of the core's sections are in `sections/__init__.py`."""
+
+
+@dataclass(frozen=True)
+class ExtraTraces:
+    """Lines that a feature adds to the chart of the feeder's load, or to that of the prices."""
+
+    chart: Literal["load", "prices"]
+    draw: Callable[[Case], Iterable[Trace]]
+
+
+@dataclass(frozen=True)
+class MapLayerSource:
+    """Layers of the map. `layers` takes a run and the instants that its map shows, and may raise `Absent`."""
+
+    layers: Callable[[Case, Ints], Iterable[MapLayer]]
+    order: int = LAST
+
+
+def held_trace(case: Case, table: str, column: str, name: str, dash: Dash) -> Trace:
+    """Draw a table's column in steps: each value holds until the next, and the last to the end of the run."""
+    parts = (part for part in case.parts(table, [TIME, column]) if column in part.column_names)
+    x, (y,) = drawable(case, ((part[TIME].to_numpy(), part[column].to_numpy()[:, None]) for part in parts))
+    if case.status == "complete":
+        x, y = np.append(x, wall_clock_s(case, np.array([case.end_s]))), np.append(y, y[-1])
+    return Trace(name, x, y, "steps", dash)
 
 
 def _content(trace: Trace) -> tuple[bytes, bytes]:

@@ -1,9 +1,13 @@
 """The limits of Table 1 in PNNL-28724, and each grid service's verdict against them."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -71,6 +75,22 @@ def basis(perfect: bool | None) -> str:
     return {True: "perfect forecast", False: "no foresight", None: "not recorded"}[perfect]
 
 
+def _summary_rows(runs: Sequence[Metrics]) -> Iterator[tuple[str, list[str]]]:
+    """Yield each service's scores with their limits and verdicts, for the printed summary."""
+    for name, limits in COLUMNS.items():
+        scored = [metrics.get("services", {}).get(name) for metrics in runs]
+        yield f"{name.capitalize()}: Baseline", [basis(run.get("perfect_forecast")) if run else "" for run in scored]
+        for key in (*ROWS, *STRICTER):
+            limit = f" ({ROWS[key]} {shown(key, getattr(limits, key), limit=True)})" if key in ROWS else ""
+            cells = [_score_and_verdict(run, key) if run and (key in ROWS or key in run) else "" for run in scored]
+            yield f"{name.capitalize()}: {TITLES[key]}{limit}", cells
+
+
+def _score_and_verdict(scores: Mapping[str, Any], key: str) -> str:
+    passed = {True: "pass", False: "FAIL", None: "    "}[scores["passed"].get(key)]
+    return f"{shown(key, scores[key]) if key in scores else 'none'} {passed}"
+
+
 def _passes(value: float, sign: str, limit: float) -> bool:
     value = round(value, 9)  # Rounding error must not carry a score across its limit.
     return bool(value < limit if sign == "<" else value > limit)
@@ -90,3 +110,31 @@ def interconnection(run: Reader, sheet: Sheet) -> None:
         if np.isnan(rates).all():
             raise Absent("no event took place")
         sheet.total(_NAME, first_rocof_hz_per_s=rates[~np.isnan(rates)][0])
+
+
+SERVICE_METRICS = MetricGroup(("services",), services, order=170, summary_rows=_summary_rows)
+_figure = partial(Figure, relative=False, order=150, optional=True)
+FREQUENCY_METRICS = MetricGroup(
+    (_NAME,),
+    interconnection,
+    order=190,
+    figures=(
+        _figure(
+            "interconnection.nadir_hz",
+            "Lowest frequency",
+            "Hz",
+            3,
+            better="higher",
+            in_report="always",
+            in_summary="Lowest frequency (Hz)",
+        ),
+        _figure(
+            "interconnection.first_rocof_hz_per_s",
+            "First rate of change",
+            "Hz/s",
+            3,
+            in_summary="First rate of change (Hz/s)",
+        ),
+        _figure("interconnection.final_frequency_hz", "Final frequency", "Hz", 3, in_summary="Final frequency (Hz)"),
+    ),
+)

@@ -8,7 +8,7 @@ from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Page, Section, Trace
+from gldcontrol.results.report.charts import Page, ReportSection, Section, Trace
 from gldcontrol.results.report.series import drawable
 from gldcontrol.results.report.tables import NOTHING, Cell, Table, run_cell
 from gldcontrol.services.results.delivery import Delivery, delivery, service_names
@@ -95,3 +95,6 @@ def _score(case: Case, service: str, key: str) -> Cell:
     if value is None:
         return Cell(NOTHING, case.why_not(f"{service}.{key}"), verdict=verdict)
     return Cell(shown(key, value), verdict=verdict)
+
+
+SECTION = ReportSection(section, order=20)

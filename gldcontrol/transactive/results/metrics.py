@@ -1,20 +1,24 @@
 """How well the auctions kept their feeders' limits, and where the money went."""
 
 from collections import Counter, defaultdict
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gldcontrol.core.arrays import Floats
+from gldcontrol.results.metrics.bills import BillAmendment
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
-from gldcontrol.transactive.results.clearings import MONEY, auctions, clearings, mean_load_kw
+from gldcontrol.transactive.results.clearings import MONEY, clearings, mean_load_kw
 from gldcontrol.transactive.results.settlement import metered_accounts
 
-__all__ = ["MONEY", "auctions", "market"]
 _SETTLED = MONEY[:6]
+_REFUNDS = ("rebate_usd", "incentive_usd")
 _BID_COLUMNS = ("device", "meter", "status", "payment_usd", "revenue_usd")
 
 
@@ -84,3 +88,59 @@ def overload(run: Reader) -> float:
     if not np.isfinite(share).any():
         raise Absent("no period has both a limit and a measured load")
     return max(float(np.nanmax(share) - 1) * 100, 0.0)
+
+
+def _bills_after_market(run: Reader, meters: list[str], total_usd: Floats) -> dict[str, Floats]:
+    refunds = _refunds_usd(run, meters)
+    return {**refunds, "after_market_usd": total_usd - sum(refunds.values())} if refunds else {}
+
+
+def _refunds_usd(run: Reader, meters: list[str]) -> dict[str, Floats]:
+    """What the auctions gave back to the bidders at each meter. Without their readings, it is for dispatched energy."""
+    with suppress(Absent):
+        return {key: metered_accounts(run).by_meter(key, meters) for key in _REFUNDS}
+    column = {meter: at for at, meter in enumerate(meters)}
+    usd: dict[str, Floats] = {}
+    for name in (name for name in run.tables() if name.endswith("_bids")):
+        for part in run.parts(name, ("meter", *_REFUNDS)):
+            if len(part) and part.num_columns > len(_REFUNDS):
+                sums = part.group_by("meter", use_threads=False).aggregate([(key, "sum") for key in _REFUNDS])
+                billed = [row for row in sums.to_pylist() if row["meter"] in column]
+                for key in _REFUNDS:
+                    usd.setdefault(key, np.zeros(len(meters)))
+                    usd[key][[column[row["meter"]] for row in billed]] += [row[f"{key}_sum"] for row in billed]
+    return usd
+
+
+REFUNDS = BillAmendment(_bills_after_market)
+_figure = partial(Figure, order=140, optional=True)
+METRICS = MetricGroup(
+    ("market",),
+    market,
+    order=160,
+    why_missing="the run has no auction",
+    figures=(
+        _figure("market.mean_price_usd_per_kwh", "Mean cleared price", "$/kWh", 4),
+        _figure(
+            "market.min_price_usd_per_kwh",
+            "Lowest cleared price",
+            "$/kWh",
+            4,
+            in_report="never",
+            in_summary="Cleared price ($/kWh)",
+            up_to="market.max_price_usd_per_kwh",
+        ),
+        _figure("market.congested_periods", "Congested periods", "", 0, better="lower", in_summary="Congested periods"),
+        _figure(
+            "market.max_overload_percent",
+            "Worst overload",
+            "% of limit",
+            1,
+            better="lower",
+            relative=False,
+            in_report="always",
+            in_summary="Worst overload (% of limit)",
+        ),
+        _figure("market.congestion_rent_usd", "Congestion rent", "$", 2, in_summary="Congestion rent ($)"),
+    ),
+)

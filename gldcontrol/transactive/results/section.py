@@ -13,8 +13,17 @@ from gldcontrol.core.arrays import Floats
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Chart, Dash, Page, Section, Trace
-from gldcontrol.transactive.results.metrics import auctions
+from gldcontrol.results.report.charts import (
+    Chart,
+    Dash,
+    ExtraTraces,
+    Page,
+    ReportSection,
+    Section,
+    Trace,
+    held_trace,
+)
+from gldcontrol.transactive.results.clearings import auctions
 
 _PRICE, _QUANTITY = "price_usd_per_kwh", "quantity_kw"
 _CURVES_OF_ALL_RUNS, _MOST_PERIODS, _MOST_CORNERS = 96, 48, 200
@@ -101,3 +110,24 @@ def _period(runs: dict[int, _Periods], time_s: int, case: Case) -> list[Trace]:
     if time_s not in runs[case.index]:
         raise Absent("no period starts at this time")
     return runs[case.index][time_s]
+
+
+def _limits(case: Case) -> Iterator[Trace]:
+    """Yield the limit of each auction that guards the head of the feeder."""
+    for name in auctions(case):
+        if case.feeder.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
+            limit = held_trace(case, f"{name}_clearings", "limit_kw", "auction's limit", "dash")
+            limit.y = np.where(limit.y > 0, limit.y, np.nan)
+            yield limit
+
+
+def _cleared_prices(case: Case) -> Iterator[Trace]:
+    names = auctions(case)
+    for name in names:
+        label = "cleared" if len(names) == 1 else f"cleared in {name}"
+        yield held_trace(case, f"{name}_clearings", _PRICE, label, "solid")
+
+
+SECTION = ReportSection(section, order=100)
+LIMITS = ExtraTraces("load", _limits)
+CLEARED_PRICES = ExtraTraces("prices", _cleared_prices)

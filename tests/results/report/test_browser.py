@@ -11,7 +11,7 @@ from studios import chromium
 
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.report import write_report
-from gldcontrol.transactive.results.metrics import MONEY
+from gldcontrol.transactive.results.clearings import MONEY
 
 MARKUP = "<b class=planted>&amp;%{x}<img src=x onerror=console.error(1)>\"'"
 NAME = f"</script><!--<script>{MARKUP}<a href='#planted'>x</a>"

@@ -1,24 +1,20 @@
-"""The report's sections, in order. Each is a function from the page to a section, or to None if no run calls for it."""
+"""The report's sections, in order."""
 
-from collections.abc import Callable
-
-from gldcontrol.buildings import section as buildings
-from gldcontrol.outages import section as outage
-from gldcontrol.results.report.charts import Page, Section
+from gldcontrol.features import contributions
+from gldcontrol.results.report.charts import ReportSection
 from gldcontrol.results.report.sections import batteries, bills, feeder, feeder_map, house, temperatures, voltage
-from gldcontrol.services.results import section as services
-from gldcontrol.transactive.results import section as bids
 
-SECTIONS: tuple[Callable[[Page], Section | None], ...] = (
-    outage.section,
-    services.section,
-    feeder.section,
-    voltage.section,
-    feeder_map.section,
-    temperatures.section,
-    buildings.section,
-    batteries.section,
-    bills.section,
-    bids.section,
-    house.section,
+_CORE_SECTIONS = (
+    ReportSection(feeder.section, order=30),
+    ReportSection(voltage.section, order=40),
+    ReportSection(feeder_map.section, order=50),
+    ReportSection(temperatures.section, order=60),
+    ReportSection(batteries.section, order=80),
+    ReportSection(bills.section, order=90),
+    ReportSection(house.section, order=110),
 )
+
+
+def report_sections() -> list[ReportSection]:
+    """Return the sections of the core and of the features, in the order of the page."""
+    return sorted([*_CORE_SECTIONS, *contributions(ReportSection)], key=lambda section: section.order)

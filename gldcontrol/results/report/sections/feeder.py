@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from gldcontrol.results.columns import TIME
+from gldcontrol.features import contributions
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.feeder import feeder_kw
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Dash, Page, Section, Trace
+from gldcontrol.results.report.charts import (
+    Dash,
+    ExtraTraces,
+    Page,
+    Section,
+    Trace,
+    held_trace,
+)
 from gldcontrol.results.report.series import drawable, thinned, wall_clock_s
-from gldcontrol.transactive.results.metrics import auctions
 
 _MEAN_S = 900
 _MOST_PLAIN_STEPS = 400
@@ -25,7 +29,7 @@ _PRICES: dict[str, tuple[str, Dash]] = {
 
 def section(page: Page) -> Section:
     prices = page.chart("Prices", "Price ($/kWh)", _prices, decimals=4, height_px=220)
-    if not any(trace.dash == "solid" for trace in prices.traces):  # Solid is for the cleared price, if there is one.
+    if not any(trace.dash == "solid" for trace in prices.traces):  # A feature's price may have the solid line.
         for trace in prices.traces:
             trace.dash = "solid" if trace.dash == "dot" else trace.dash
     charts = [
@@ -47,30 +51,18 @@ def _load(case: Case) -> Iterator[Trace]:
         middles_s = times_s[size - 1 : whole : size] - _MEAN_S // 2
         middles_s, means_kw = thinned([(middles_s, means_kw)], len(middles_s), case.points)
         yield Trace("15-minute mean", wall_clock_s(case, middles_s), means_kw[:, 0])
-    for name in auctions(case):
-        if case.feeder.swings == next(case.parts(f"{name}_clearings", ["feeder"]))["feeder"][:1].to_pylist():
-            limit = _held(case, f"{name}_clearings", "limit_kw", "auction's limit", "dash")
-            limit.y = np.where(limit.y > 0, limit.y, np.nan)
-            yield limit
+    yield from _added_by_features(case, "load")
 
 
 def _prices(case: Case) -> list[Trace]:
     first = next(case.parts(SIGNALS), None)
     signals = first.column_names if first else []
-    traces = [_held(case, SIGNALS, signal, *style) for signal, style in _PRICES.items() if signal in signals]
-    names = auctions(case)
-    for name in names:
-        label = "cleared" if len(names) == 1 else f"cleared in {name}"
-        traces.append(_held(case, f"{name}_clearings", "price_usd_per_kwh", label, "solid"))
+    traces = [held_trace(case, SIGNALS, signal, *style) for signal, style in _PRICES.items() if signal in signals]
+    traces += _added_by_features(case, "prices")
     if not traces:
         raise Absent("the run has no price")
     return traces
 
 
-def _held(case: Case, table: str, column: str, name: str, dash: Dash) -> Trace:
-    """A column whose values each hold until the next, and the last to the end of the run."""
-    parts = (part for part in case.parts(table, [TIME, column]) if column in part.column_names)
-    x, (y,) = drawable(case, ((part[TIME].to_numpy(), part[column].to_numpy()[:, None]) for part in parts))
-    if case.status == "complete":
-        x, y = np.append(x, wall_clock_s(case, np.array([case.end_s]))), np.append(y, y[-1])
-    return Trace(name, x, y, "steps", dash)
+def _added_by_features(case: Case, chart: str) -> list[Trace]:
+    return [trace for extra in contributions(ExtraTraces) if extra.chart == chart for trace in extra.draw(case)]
