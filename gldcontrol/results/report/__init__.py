@@ -14,7 +14,6 @@ from gldcontrol.results.report import changes, provenance
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page
 from gldcontrol.results.report.packing import packed
-from gldcontrol.results.report.sections import report_sections
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -57,6 +56,9 @@ def page_template() -> "Template":
 
 
 def _html(page: Page) -> str:
+    # Features import this package for its charts, and should not have to load every section with it.
+    from gldcontrol.results.report.sections import report_sections
+
     cases, folder = page.cases, Path(__file__).parent
     sections = [section for each in report_sections() if (section := each.build(page))]
     runs = [{"label": case.label, "colour": case.colour} for case in cases]
