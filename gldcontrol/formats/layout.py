@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gldcontrol.formats.numbers import is_number
-from gldcontrol.formats.sheets import Row, Sheet, is_comment
+from gldcontrol.formats.sheets import SheetRow, Worksheet, is_comment
 
 HeaderTest = Callable[[list[str]], bool]
 """Whether a row is the header, given its cells as `heading_key` spells them."""
@@ -18,12 +18,12 @@ _RULE_OR_COUNT = re.compile(r"[-=*_]{3}|\(?\d+ (rows?|records?)\b", re.IGNORECAS
 _WORD = re.compile(r"(?<![^\s(])[^\W\d_]{2,}\b")
 
 
-class Layout(NamedTuple):
-    header: Row | None
-    data: list[Row]
-    above: list[Row]
+class TableLayout(NamedTuple):
+    header: SheetRow | None
+    data: list[SheetRow]
+    above: list[SheetRow]
     """Titles and comments."""
-    footer: list[Row]
+    footer: list[SheetRow]
 
 
 def heading_key(heading: str) -> str:
@@ -31,7 +31,7 @@ def heading_key(heading: str) -> str:
     return "_".join(heading.lower().replace("-", " ").split())
 
 
-def find_layout(sheet: Sheet, is_header: HeaderTest | None) -> Layout:
+def find_layout(sheet: Worksheet, is_header: HeaderTest | None) -> TableLayout:
     rows = [row for row in sheet.rows if not is_comment(row.cells[0])]
     header = known_header(sheet, is_header)
     if header is None and rows:
@@ -40,21 +40,21 @@ def find_layout(sheet: Sheet, is_header: HeaderTest | None) -> Layout:
     if header:  # Joined files repeat it.
         rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
     if (first := header or next(iter(rows), None)) is None:
-        return Layout(None, [], sheet.rows, [])
+        return TableLayout(None, [], sheet.rows, [])
     end = len(rows)
     while end and _is_footer(rows[end - 1], rows[end - 2] if end > 1 else first, first):
         end -= 1
-    return Layout(header, rows[:end], [row for row in sheet.rows if row.line < first.line], rows[end:])
+    return TableLayout(header, rows[:end], [row for row in sheet.rows if row.line < first.line], rows[end:])
 
 
-def known_header(sheet: Sheet, is_header: HeaderTest | None) -> Row | None:
+def known_header(sheet: Worksheet, is_header: HeaderTest | None) -> SheetRow | None:
     """The fullest row that passes the test, or else a header written as a comment, as NumPy does."""
     if is_header is None:
         return None
     start = sheet.rows[:_SEARCHED_ROWS]
     plain = [row for row in start if not is_comment(row.cells[0])]
     commented = [
-        Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in reversed(start) if is_comment(cells[0])
+        SheetRow(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in reversed(start) if is_comment(cells[0])
     ]
     for rows in (plain, commented):
         if passing := [row for row in rows if is_header([heading_key(cell) for cell in row.cells])]:
@@ -62,7 +62,7 @@ def known_header(sheet: Sheet, is_header: HeaderTest | None) -> Row | None:
     return None
 
 
-def _filled(row: Row) -> list[str]:
+def _filled(row: SheetRow) -> list[str]:
     return [cell for cell in row.cells if cell]
 
 
@@ -70,11 +70,11 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or _DATE_OR_TIME.search(cell[:12]) is not None
 
 
-def _holds_values(row: Row) -> bool:
+def _holds_values(row: SheetRow) -> bool:
     return any(map(_is_value, _filled(row)))
 
 
-def _title_rows(rows: list[Row]) -> int:
+def _title_rows(rows: list[SheetRow]) -> int:
     """How many rows lie above the header or, without one, above the data."""
     start = [_filled(row) for row in rows[:_SEARCHED_ROWS]]
     valued = [index for index, row in enumerate(rows[:_SEARCHED_ROWS]) if _holds_values(row)]
@@ -98,7 +98,7 @@ def _may_be_data(cells: list[str], usual_width: int) -> bool:
     return not is_remark and not cells[0].endswith(":")
 
 
-def _is_footer(row: Row, before: Row, first: Row) -> bool:
+def _is_footer(row: SheetRow, before: SheetRow, first: SheetRow) -> bool:
     """A total, or a remark alone on its row of a wider table."""
     text, *others = _filled(row)
     if len(_filled(first)) == 1:

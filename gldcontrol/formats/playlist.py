@@ -15,7 +15,7 @@ from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.formats.numbers import bare, is_number
 from gldcontrol.formats.series.wall_clock import offset_s, shown
-from gldcontrol.formats.sheets import Row
+from gldcontrol.formats.sheets import SheetRow
 from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_clock, split_stamp
 from gldcontrol.formats.tape_rows import read_tape
 from gldcontrol.formats.times import EngineZone, utc_label
@@ -65,14 +65,14 @@ def read_playlist(path: Path, zone: EngineZone, width: int, day_first: bool | No
     return Playlist(path, text, np.maximum.accumulate(times_s[order]), values, lines, times.misread, warnings)
 
 
-def _plain(row: Row) -> Row:
+def _plain(row: SheetRow) -> SheetRow:
     """A spreadsheet may give the date and the time of day a column each, and dress its numbers."""
     first, *rest = row.cells
     while rest and not rest[-1]:
         rest.pop()
     if rest[1:] and ":" in rest[0] and ":" not in first and split_clock(rest[0]):
         first = f"{first} {rest.pop(0)}"
-    return Row(row.line, [first.strip("'"), *map(_undressed, rest)])
+    return SheetRow(row.line, [first.strip("'"), *map(_undressed, rest)])
 
 
 def _undressed(cell: str) -> str:
@@ -84,7 +84,7 @@ def _undressed(cell: str) -> str:
     return bare(cell) if is_number(cell) else cell
 
 
-def _values(path: Path, rows: list[Row], width: int, warnings: list[str]) -> list[str]:
+def _values(path: Path, rows: list[SheetRow], width: int, warnings: list[str]) -> list[str]:
     numeric = sum(is_number("".join(row.cells[1:2])) for row in rows[:50]) * 2 > len(rows[:50])
     extra = False
     for line, (_, *cells) in rows:
@@ -108,7 +108,7 @@ def _values(path: Path, rows: list[Row], width: int, warnings: list[str]) -> lis
 
 
 class _Times:
-    def __init__(self, path: Path, zone: EngineZone, rows: list[Row], day_first: bool | None, warnings: list[str]):
+    def __init__(self, path: Path, zone: EngineZone, rows: list[SheetRow], day_first: bool | None, warnings: list[str]):
         self._path, self._rows, self._day_first, self._warnings = path, rows, day_first, warnings
         self._zone: tzinfo = zone.zone
         self._own_offsets_s = {"GMT": 0, zone.standard: round(zone.offset_h * 3600)}
@@ -119,7 +119,7 @@ class _Times:
         self.times_s: list[int] = []
         self.misread = False
 
-    def add(self, row: Row) -> str:
+    def add(self, row: SheetRow) -> str:
         """Note the row's instant, and return its label for the engine."""
         try:
             time_s, label = self._read(row)
@@ -128,7 +128,7 @@ class _Times:
         self.times_s.append(time_s)
         return label
 
-    def _read(self, row: Row) -> tuple[int, str]:
+    def _read(self, row: SheetRow) -> tuple[int, str]:
         label = row.cells[0]
         if (plain := _ENGINE_LABEL.fullmatch(label)) and (not plain[5] or plain[5] in self._own_offsets_s):
             hour, minute, second = int(plain[2]), int(plain[3]), int(plain[4])
@@ -157,7 +157,7 @@ class _Times:
         fraction = _FRACTION.search(written)
         return utc_label(time_s).replace(" GMT", f"{fraction[1] if fraction else ''} GMT")
 
-    def _instant(self, stamp: Stamp, row: Row) -> tuple[int, bool]:
+    def _instant(self, stamp: Stamp, row: SheetRow) -> tuple[int, bool]:
         """And whether the clock shows this time exactly once."""
         if not self._order_is_known and not stamp.date[:4].isdigit():
             dates = (found.date for other in self._rows if (found := split_stamp(other.cells[0])))

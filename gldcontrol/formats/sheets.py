@@ -1,22 +1,25 @@
-"""The cells of a CSV file or a workbook, before anything is known of headers or types."""
+"""The cells of a CSV file or a workbook, which may lie in a zip archive, before anything is known of headers."""
 
 import csv
 import io
 import re
+import warnings
+import zipfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.archives import members, unpacking
 from gldcontrol.formats.numbers import EITHER
-from gldcontrol.formats.text import decode, read_bytes
-from gldcontrol.limits import WORKBOOK_CELLS
+from gldcontrol.formats.text import decode, read_bytes, require_size
+from gldcontrol.limits import ARCHIVE_DEPTH, ARCHIVE_FILES, WORKBOOK_CELLS
 
+ZIP = b"PK\x03\x04"
 # In a tie the earlier wins, because commas may be decimal marks.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _COMMENT = re.compile(r"\s*#(?!N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!)")  # Excel's errors are no comments.
@@ -24,14 +27,59 @@ _DECLARED = re.compile(r'"?sep=([\t;|,])"?')
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-class Row(NamedTuple):
+class ArchiveMember(NamedTuple):
+    name: str
+    data: bytes
+    is_workbook: bool = False
+
+
+@contextmanager
+def unpacking(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of styles and extensions, which we do not read.
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # The zip, zlib and XML readers each fail in ways of their own.
+        raise InputError(f"{path}: a damaged workbook or archive ({error}): save it again") from None
+
+
+def members(data: bytes, path: Path) -> list[ArchiveMember]:
+    """The plain files and workbooks in this data, through any archives within it. A plain file is its own member."""
+    found, pending = [], [(ArchiveMember("", data), 0)]
+    size_bytes = count = 0
+    while pending:
+        member, depth = pending.pop()
+        if not member.data.startswith(ZIP):
+            found.append(member)
+            continue
+        with unpacking(path), zipfile.ZipFile(io.BytesIO(member.data)) as archive:
+            size_bytes += sum(entry.file_size for entry in archive.infolist())
+            require_size(size_bytes, path)
+            if "[Content_Types].xml" in archive.namelist():
+                found.append(member._replace(is_workbook=True))
+                continue
+            entries = [entry for entry in archive.infolist() if not entry.is_dir() and "__MACOSX" not in entry.filename]
+            count += len(entries)
+            if count > ARCHIVE_FILES or depth >= ARCHIVE_DEPTH:
+                limits = f"{ARCHIVE_FILES:,} files, or of {ARCHIVE_DEPTH} archives within one another"
+                raise InputError(f"{path}: past the limit of {limits}: keep only what the study needs")
+            for entry in sorted(entries, key=lambda entry: entry.filename, reverse=True):
+                with archive.open(entry) as file:
+                    pending.append(
+                        (ArchiveMember(PurePosixPath(entry.filename).name, file.read(entry.file_size)), depth + 1)
+                    )
+    return found
+
+
+class SheetRow(NamedTuple):
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
-class Sheet:
-    rows: list[Row]
+class Worksheet:
+    rows: list[SheetRow]
     """Every row that holds something, comments too. Cells have no space around them."""
     form: str
     name: str | None = None
@@ -50,7 +98,7 @@ def is_comment(text: str) -> bool:
     return "#" in text and _COMMENT.match(text) is not None
 
 
-def read_sheets(path: Path, wanted: str | None, decimal: str | None, *, several_files: bool = False) -> list[Sheet]:
+def read_sheets(path: Path, wanted: str | None, decimal: str | None, *, several_files: bool = False) -> list[Worksheet]:
     """The wanted sheet of a workbook or all its visible ones, or else the one sheet that a CSV file is.
 
     Either may be zipped. With `several_files`, each file of an archive is a sheet that has the file's name.
@@ -62,7 +110,7 @@ def read_sheets(path: Path, wanted: str | None, decimal: str | None, *, several_
         if not (chosen := [file for file in files if file.name.lower() == wanted.strip().lower()]):
             raise InputError(f"{path}: no file {wanted!r}: the archive has {some_of([f.name for f in files], 10)}")
         files, wanted = chosen, None
-    sheets: list[Sheet] = []
+    sheets: list[Worksheet] = []
     for name, data, is_workbook in files:
         if data.startswith(OLD_EXCEL):
             raise InputError(f"{path}: an .xls workbook, or one with a password: save it as plain .xlsx or as CSV")
@@ -78,11 +126,11 @@ def read_sheets(path: Path, wanted: str | None, decimal: str | None, *, several_
     return sheets
 
 
-def _cells(sheet: Sheet) -> int:
+def _cells(sheet: Worksheet) -> int:
     return sheet.rows[-1].line * len(sheet.rows[-1].cells) if sheet.rows else 0
 
 
-def _delimited(data: bytes, path: Path) -> Sheet:
+def _delimited(data: bytes, path: Path) -> Worksheet:
     text, encoding = decode(data, path)
     lines = text.split("\n")
     if declared := _DECLARED.match(lines[0]):
@@ -100,11 +148,11 @@ def _delimited(data: bytes, path: Path) -> Sheet:
             if cells and reader.line_num == len(ended):
                 raise csv.Error("a quote is never closed")
             if any(cells := [cell.strip() for cell in cells]):
-                rows.append(Row(line, cells))
+                rows.append(SheetRow(line, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: not CSV ({error})") from None
-    return Sheet(rows, f"{encoding}, {_DELIMITERS[delimiter]}", delimiter=delimiter)
+    return Worksheet(rows, f"{encoding}, {_DELIMITERS[delimiter]}", delimiter=delimiter)
 
 
 def _agreeing_rows(lines: list[str], delimiter: str) -> int:
@@ -114,7 +162,7 @@ def _agreeing_rows(lines: list[str], delimiter: str) -> int:
     return max(widths.values(), default=0)
 
 
-def _workbook(data: bytes, path: Path, wanted: str | None, decimal: str | None, room: int) -> list[Sheet]:
+def _workbook(data: bytes, path: Path, wanted: str | None, decimal: str | None, room: int) -> list[Worksheet]:
     from openpyxl import load_workbook
 
     every = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False).worksheets
@@ -122,23 +170,23 @@ def _workbook(data: bytes, path: Path, wanted: str | None, decimal: str | None, 
         chosen = [sheet for sheet in every if sheet.sheet_state == "visible"]
     elif not (chosen := [sheet for sheet in every if sheet.title.strip().lower() == wanted.strip().lower()]):
         raise InputError(f"{path}: no sheet {wanted!r}: the sheets are {', '.join(sheet.title for sheet in every)}")
-    sheets: list[Sheet] = []
+    sheets: list[Worksheet] = []
     for sheet in chosen:
         sheet.reset_dimensions()  # Some programs state them wrongly.
         rows = _sheet_rows(sheet.iter_rows(values_only=True), path, decimal or ".", room - sum(map(_cells, sheets)))
-        sheets.append(Sheet(rows, f"workbook, sheet {sheet.title}", sheet.title))
+        sheets.append(Worksheet(rows, f"workbook, sheet {sheet.title}", sheet.title))
     return sheets
 
 
-def _sheet_rows(values: Iterable[tuple[Any, ...]], path: Path, decimal: str, room: int) -> list[Row]:
+def _sheet_rows(values: Iterable[tuple[Any, ...]], path: Path, decimal: str, room: int) -> list[SheetRow]:
     rows, width = [], 1
     for line, row in enumerate(values, start=1):
         if any(cells := [_cell_text(value, decimal) for value in row]):
-            rows.append(Row(line, cells))
+            rows.append(SheetRow(line, cells))
         width = max(width, len(cells))
         if line * width > room:
             raise InputError(f"{path}: its sheets span more than the limit of {WORKBOOK_CELLS:,} cells: save it as CSV")
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return [SheetRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
 def _cell_text(value: object, decimal: str) -> str:

@@ -14,9 +14,9 @@ import numpy as np
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.settings import TableFile
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.layout import HeaderTest, Layout, find_layout, heading_key, known_header
+from gldcontrol.formats.layout import HeaderTest, TableLayout, find_layout, heading_key, known_header
 from gldcontrol.formats.numbers import EITHER, bare, is_number, marks_shown, parse_number
-from gldcontrol.formats.sheets import Sheet, read_sheets
+from gldcontrol.formats.sheets import Worksheet, read_sheets
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "NULL", "null"})
 """How spreadsheets, R and databases write that there is no value."""
@@ -29,7 +29,7 @@ class Table:
     """Columns of text. Rows count from 0, and `lines` says where each stands in the file."""
 
     source: TableFile
-    sheet: Sheet
+    sheet: Worksheet
     header: list[str]
     """As written, or empty if the file has none."""
     header_line: int
@@ -152,7 +152,7 @@ def read_table(
     is_header: HeaderTest | None = None,
     *,
     spelling: str = '{} = "{}"',
-    reshape: Callable[[list[Sheet], Path], list[Sheet]] | None = None,
+    reshape: Callable[[list[Worksheet], Path], list[Worksheet]] | None = None,
 ) -> Table:
     """A CSV file, zipped or not, or a sheet of a workbook. It has a header or rows, and perhaps not both.
 
@@ -169,7 +169,7 @@ def read_table(
         names = [sheet.name or "" for sheet in sheets]
         example = spelling.format("sheet", names[0])
         raise InputError(f"{source.file}: the sheets are {some_of(names, 10)}: choose one, as in {example}")
-    layout = find_layout(sheets[0], is_header) if sheets else Layout(None, [], [], [])
+    layout = find_layout(sheets[0], is_header) if sheets else TableLayout(None, [], [], [])
     if (first := layout.header or next(iter(layout.data), None)) is None:
         raise InputError(f"{source.file}: the file has no rows")
     header, columns = _columns(layout, sheets[0], source.file)
@@ -186,7 +186,7 @@ def read_table(
     )
 
 
-def _columns(layout: Layout, sheet: Sheet, path: Path) -> tuple[list[str], list[list[str]]]:
+def _columns(layout: TableLayout, sheet: Worksheet, path: Path) -> tuple[list[str], list[list[str]]]:
     """The header and the columns, without those that are wholly empty."""
     first = layout.header or layout.data[0]
     width = max((column for column, cell in enumerate(first.cells, start=1) if cell), default=0)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.numbers import EITHER, bare, is_number, marks_shown, parse_number
-from gldcontrol.formats.sheets import Row
+from gldcontrol.formats.sheets import SheetRow
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.text import read_text
 
@@ -16,7 +16,7 @@ _YEAR_LAST = re.compile(r"\d\d?[-/. ]\w{1,9}[-/. ]\d{4}\b")
 _SPELLED = re.compile(r"[,\u0080-\U0010ffff]|\d \d")
 
 
-def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple[list[str], list[Row]]:
+def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple[list[str], list[SheetRow]]:
     """The comment lines, and the rows in the engine's spelling. With `remarks`, `;` or ` #` ends a row.
 
     Without `dates`, times stay as they were written.
@@ -24,7 +24,7 @@ def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple
     lines = read_text(path).replace("\u00a0", " ").split("\n")
     delimiter = next((timed[1] for line in lines if (timed := _TIMED.match(line))), ",")
     comments, spelled = [], delimiter != ","
-    rows: list[Row] = []
+    rows: list[SheetRow] = []
     for number, line in enumerate(lines, start=1):
         if line.lstrip(' \t"').startswith("#"):
             comments.append(line.replace('"', "").replace(delimiter, ",").strip(" \t,"))
@@ -38,7 +38,7 @@ def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple
             raise InputError(f"{path}, line {number}: not CSV ({error})") from None
         cells = [cell.strip() for cell in cells or line.split(delimiter)]
         if any(cells) and (rows or not _is_heading(cells)):
-            rows.append(Row(number, cells))
+            rows.append(SheetRow(number, cells))
     if spelled:
         _respell_numbers(rows, path)
     if dates and rows and _YEAR_LAST.match(rows[0].cells[0]):
@@ -52,7 +52,7 @@ def _is_heading(cells: list[str]) -> bool:
     return (not cells[0] or cells[0][0].isalpha()) and not has_values and not split_stamp(cells[0])
 
 
-def _respell_dates(rows: list[Row], path: Path) -> None:
+def _respell_dates(rows: list[SheetRow], path: Path) -> None:
     stamped = [(row, stamp) for row in rows if _YEAR_LAST.match(row.cells[0]) and (stamp := split_stamp(row.cells[0]))]
     try:
         day_first = is_day_first((stamp.date for _, stamp in stamped), "write the year first, as in 2017-07-06")
@@ -63,7 +63,7 @@ def _respell_dates(rows: list[Row], path: Path) -> None:
         raise error.within(path) from None
 
 
-def _respell_numbers(rows: list[Row], path: Path) -> None:
+def _respell_numbers(rows: list[SheetRow], path: Path) -> None:
     marks = marks_shown(cell for row in rows for cell in row.cells[1:])
     for line, cells in rows:
         for column, cell in enumerate(cells[1:], start=1):

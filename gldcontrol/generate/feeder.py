@@ -3,9 +3,8 @@
 from datetime import datetime, timedelta
 
 from gldcontrol.generate import secondary
-from gldcontrol.generate.homes import home
+from gldcontrol.generate.homes import home, schedules
 from gldcontrol.generate.primary import primary
-from gldcontrol.generate.schedules import schedules
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.generate.syntax import glm_object
 

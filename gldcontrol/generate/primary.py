@@ -21,7 +21,7 @@ _CAPACITOR_VAR_PER_HOUSE = 600
 _FEET_PER_MILE = 5280
 
 
-class Service(NamedTuple):
+class ServiceTransformer(NamedTuple):
     """A service transformer: its place on the trunk, from 1, and the numbers of its houses."""
 
     number: int
@@ -30,7 +30,7 @@ class Service(NamedTuple):
     houses: range
 
 
-def primary(services: Sequence[Service], network: Network) -> Iterator[str]:
+def primary(services: Sequence[ServiceTransformer], network: Network) -> Iterator[str]:
     last = max(service.node for service in services)
     houses = _houses_by_phase(services)
     yield glm_object("meter", "substation", bustype="SWING", phases="ABCN", nominal_voltage=PRIMARY_V)
@@ -48,7 +48,7 @@ def primary(services: Sequence[Service], network: Network) -> Iterator[str]:
     yield _capacitor(f"node_{(2 * last + 2) // 3}", houses, network)
 
 
-def _houses_by_phase(services: Sequence[Service]) -> dict[str, int]:
+def _houses_by_phase(services: Sequence[ServiceTransformer]) -> dict[str, int]:
     """An empty phase counts as one house, to keep its impedance finite."""
     counts = Counter(service.phase for service in services for _ in service.houses)
     return {phase: max(counts[phase], 1) for phase in PHASES}

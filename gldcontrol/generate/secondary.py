@@ -2,26 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 
-from gldcontrol.generate.draws import Draws
-from gldcontrol.generate.primary import PHASES, PRIMARY_V, Service
+from gldcontrol.generate.primary import PHASES, PRIMARY_V, ServiceTransformer
+from gldcontrol.generate.spec import Draws
 from gldcontrol.generate.syntax import glm_object
 
 KVA_BY_HOUSES = {1: 15, 2: 25, 3: 37.5, 4: 37.5}
 _MAX_NODES = 8
 
 
-def plan_services(houses: int) -> list[Service]:
+def plan_services(houses: int) -> list[ServiceTransformer]:
     """Four houses to a transformer, phases in turn. Higher numbers are farther from the substation."""
     size = max(KVA_BY_HOUSES)
     groups = [range(first, min(first + size, houses + 1)) for first in range(1, houses + 1, size)]
     nodes = min(max(len(groups) // len(PHASES), 1), _MAX_NODES)
     return [
-        Service(index + 1, index * nodes // len(groups) + 1, PHASES[index % len(PHASES)], group)
+        ServiceTransformer(index + 1, index * nodes // len(groups) + 1, PHASES[index % len(PHASES)], group)
         for index, group in enumerate(groups)
     ]
 
 
-def configurations(services: Sequence[Service]) -> Iterator[str]:
+def configurations(services: Sequence[ServiceTransformer]) -> Iterator[str]:
     yield from triplex_configuration("triplex")
     for name, service in {_transformer_type(service): service for service in services}.items():
         yield transformer_configuration(name, service.phase, KVA_BY_HOUSES[len(service.houses)], PRIMARY_V)
@@ -49,11 +49,11 @@ def transformer_configuration(name: str, phase: str, kva: float, primary_v: floa
     )
 
 
-def _transformer_type(service: Service) -> str:
+def _transformer_type(service: ServiceTransformer) -> str:
     return f"pole_{service.phase}_for_{len(service.houses)}"
 
 
-def transformer(service: Service) -> Iterator[str]:
+def transformer(service: ServiceTransformer) -> Iterator[str]:
     return service_transformer(service.number, f"node_{service.node}", service.phase, _transformer_type(service))
 
 

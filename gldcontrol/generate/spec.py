@@ -1,7 +1,10 @@
-"""What can be chosen about a generated feeder, and the week in which it is set."""
+"""What can be chosen about a generated feeder, the week in which it is set, and the random draws from its seed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from random import Random
+from typing import TypeVar
 
 from gldcontrol.errors import InputError
 
@@ -10,6 +13,7 @@ START = datetime(2025, 7, 7, tzinfo=timezone(timedelta(hours=-7)))
 STARTS = {"summer": START, "winter": START.replace(month=1, day=6)}
 """Both are Mondays."""
 DAYS = 7
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -67,3 +71,19 @@ def week(step_min: int, season: str = "summer") -> list[datetime]:
 def day_and_hour(moment: datetime) -> tuple[int, float]:
     """The day of the week from 0, which then repeats, and the hour of that day."""
     return (moment - START).days % DAYS, moment.hour + moment.minute / 60
+
+
+class Draws:
+    """A stream of random numbers for one subject, so that adding a house or a device changes no other.
+
+    It uses only `Random.random`, the one method whose sequence Python promises to keep.
+    """
+
+    def __init__(self, seed: int, subject: str) -> None:
+        self._random = Random(f"{seed}/{subject}").random
+
+    def between(self, low: float, high: float, digits: int = 0) -> float:
+        return round(low + (high - low) * self._random(), digits)
+
+    def one_of(self, choices: Sequence[T]) -> T:
+        return choices[int(len(choices) * self._random())]

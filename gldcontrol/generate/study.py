@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.generate.feeder import feeder_glm
-from gldcontrol.generate.grid_signals import grid_signal_files
+from gldcontrol.generate.grid_signals import day_ahead_csv, grid_signal_files, real_time_csv
 from gldcontrol.generate.populate import Populated
-from gldcontrol.generate.prices import day_ahead_csv, real_time_csv
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.generate.te_challenge import challenge_files
 from gldcontrol.generate.weather import weather_csv

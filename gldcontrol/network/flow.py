@@ -32,7 +32,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class PortLayout:
     """How customers and measuring points lie on the circuit's terminals."""
 
     circuit: Circuit
@@ -55,7 +55,7 @@ class Layout:
 class PowerFlow:
     """The solved network. Power is positive when a customer injects it."""
 
-    layout: Layout
+    layout: PortLayout
     solver: Solver
     source_a: Array
     injected_va: Array

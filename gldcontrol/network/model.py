@@ -13,7 +13,7 @@ from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.network.circuit import SOURCE_S, Circuit, Solver, Terminals, picking
-from gldcontrol.network.flow import Layout, PowerFlow
+from gldcontrol.network.flow import PortLayout, PowerFlow
 from gldcontrol.network.reading import SWITCHES
 from gldcontrol.network.telemetry import Telemetry, own_power
 from gldcontrol.network.topology import LEGS, Topology
@@ -81,7 +81,7 @@ class Network:
         return flow if solver is flow.solver else replace(flow, solver=solver).solved()
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> PortLayout:
         nodes, terminals = self.topology.nodes, self._terminals
         circuit, width = Circuit.of(self.topology.links, terminals), len(terminals)
         pairs = [(at, end) for at, (name, port) in enumerate(self._ports) for end in terminals.of(name, port)]
@@ -89,7 +89,7 @@ class Network:
         owners = self.rows(name for name, _ in self._ports)
         shares = sparse.diags_array(1 / np.bincount(owners)[owners]) @ picking(owners.tolist(), len(self.customers))
         nominal_v = np.array([nodes[name].nominal_v for name, _ in self.voltage_points])
-        return Layout(circuit, ports.tocsr(), shares.tocsr(), self._numbers(self.voltage_points), nominal_v)
+        return PortLayout(circuit, ports.tocsr(), shares.tocsr(), self._numbers(self.voltage_points), nominal_v)
 
     def _solver(self, step: Step, closed_banks: Bools) -> Solver:
         """Factorised anew only when something has moved."""

@@ -10,7 +10,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.glm.model import Model
 from gldcontrol.network.quantities import quantity
 from gldcontrol.network.specimens import LENGTH_FT, Library, Solve, Specimen, ends, impedances
-from gldcontrol.network.topology import Impedance, Link, Node, Regulation, Topology, VarControl, conductors
+from gldcontrol.network.topology import Impedance, Link, Node, TapChanger, Topology, VarControl, conductors
 
 LINES = ("overhead_line", "underground_line", "triplex_line")
 SWITCHES = ("switch", "recloser", "sectionalizer", "fuse")
@@ -116,10 +116,10 @@ def _reactor_ohm(settings: Mapping[str, str], phase: str) -> complex:
     return complex(*parts) or _CONTACT_OHM
 
 
-def _regulation(settings: Mapping[str, str], output: str, remote: str) -> Regulation:
+def _regulation(settings: Mapping[str, str], output: str, remote: str) -> TapChanger:
     if settings.get("connect_type", "1") not in ("1", "WYE_WYE"):
         raise InputError("the network models only WYE_WYE regulators")
     centre_v, width_v = (quantity(settings.get(key, "0"), "V") for key in ("band_center", "band_width"))
     tap_pu = quantity(settings.get("regulation", "0"), "") / max(quantity(settings.get("raise_taps", "1"), ""), 1)
     sensed = {"OUTPUT_VOLTAGE": output, "REMOTE_NODE": remote}.get(settings.get("Control", ""), "")
-    return Regulation(tap_pu, settings.get("Type") == "A", sensed, (centre_v - width_v / 2, centre_v + width_v / 2))
+    return TapChanger(tap_pu, settings.get("Type") == "A", sensed, (centre_v - width_v / 2, centre_v + width_v / 2))

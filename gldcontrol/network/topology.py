@@ -38,7 +38,7 @@ class Impedance:
 
 
 @dataclass(frozen=True)
-class Regulation:
+class TapChanger:
     """A regulator's taps, and the band within which it leaves them alone."""
 
     tap_pu: float
@@ -57,7 +57,7 @@ class Link:
     start_conductors: str
     end_conductors: str
     impedance: Impedance
-    regulation: Regulation | None = None
+    regulation: TapChanger | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from gldcontrol.errors import InputError
 from gldcontrol.formats.layout import find_layout
 from gldcontrol.formats.series.columns import is_header, plain
-from gldcontrol.formats.sheets import Row, Sheet
+from gldcontrol.formats.sheets import SheetRow, Worksheet
 from gldcontrol.formats.stamps import midnight_s, split_stamp
 
 _SEARCHED_ROWS = 30
@@ -20,7 +20,7 @@ _NO_PRICE = ("-", "n/e", "N/A")
 _SUNDAY = 6
 
 
-def as_tables(sheets: list[Sheet], path: Path) -> list[Sheet]:
+def as_tables(sheets: list[Worksheet], path: Path) -> list[Worksheet]:
     """Each sheet as a plain table, and as one table if they are parts of one."""
     for reshape in (_iso_new_england, _aemo, _hours_across, _entso_e):
         try:
@@ -42,32 +42,35 @@ def _is_march_sunday(text: str, day_first: bool, days: range) -> bool:
     return day is not None and day.month == 3 and day.day in days and day.weekday() == _SUNDAY
 
 
-def _iso_new_england(rows: list[Row]) -> list[Row]:
+def _iso_new_england(rows: list[SheetRow]) -> list[SheetRow]:
     """Rows are tagged C for a comment, H for the header and its types, D for data and T for the trailer."""
     start = next((at for at, row in enumerate(rows[:_SEARCHED_ROWS]) if row.cells[0] == "H"), None)
     if start is None or not all(row.cells[0] in ("C", "H", "D", "T") for row in rows[start:]):
         return rows
-    header, data = ([Row(line, cells[1:]) for line, cells in rows[start:] if cells[0] == tag] for tag in "HD")
+    header, data = ([SheetRow(line, cells[1:]) for line, cells in rows[start:] if cells[0] == tag] for tag in "HD")
     keys = [plain(cell) for cell in header[0].cells]
     if keys[:2] != ["date", "hourending"]:
         return [header[0], *data]
-    table = [Row(header[0].line, ["Repeated Hour Flag", *header[0].cells])]
+    table = [SheetRow(header[0].line, ["Repeated Hour Flag", *header[0].cells])]
     for line, cells in data:
         day, hour, *rest = [*cells, ""] if len(cells) > 1 else [*cells, "", ""]
         # The hour from 01:00 may be labelled by the clock that has just gone forward.
         if hour.lstrip("0") == "3" and _is_march_sunday(day, False, range(8, 15)):
             hour = "02"
-        table.append(Row(line, ["Y" if hour.endswith("X") else "N", day, hour.removesuffix("X"), *rest[:-1]]))
+        table.append(SheetRow(line, ["Y" if hour.endswith("X") else "N", day, hour.removesuffix("X"), *rest[:-1]]))
     return table
 
 
-def _aemo(rows: list[Row]) -> list[Row]:
+def _aemo(rows: list[SheetRow]) -> list[SheetRow]:
     """One file holds several tables. A row tagged I heads each, and the next three cells say which table it is."""
     if not all(row.cells[0] in ("C", "I", "D") for row in rows):
         return rows
     for line, cells in rows:
         if cells[0] == "I" and {"SETTLEMENTDATE", "RRP"} <= set(cells):
-            return [Row(line, cells[4:]), *(Row(at, own[4:]) for at, own in rows if own[:4] == ["D", *cells[1:4]])]
+            return [
+                SheetRow(line, cells[4:]),
+                *(SheetRow(at, own[4:]) for at, own in rows if own[:4] == ["D", *cells[1:4]]),
+            ]
     return rows
 
 
@@ -77,14 +80,14 @@ def _first_hour_column(cells: list[str]) -> int | None:
     return first if first is not None and keys[first : first + len(_HOURS)] == _HOURS else None
 
 
-def _hours_across(rows: list[Row]) -> list[Row]:
+def _hours_across(rows: list[SheetRow]) -> list[SheetRow]:
     """MISO and SPP give a day's prices in one row. MISO's daily file has its date among the titles."""
     header = next((row for row in rows[:_SEARCHED_ROWS] if _first_hour_column(row.cells) is not None), None)
     if header is None or not {"value", "pricetype"} & set(map(plain, header.cells)):
         return rows
     first = _first_hour_column(header.cells) or 0
     dated = any(plain(cell) in ("date", "marketday") for cell in header.cells)
-    table = [Row(header.line, [*([] if dated else ["Date"]), *header.cells[:first], "Hour Ending", "LMP"])]
+    table = [SheetRow(header.line, [*([] if dated else ["Date"]), *header.cells[:first], "Hour Ending", "LMP"])]
     day: list[str] = []
     for line, cells in rows:
         if sum(map(bool, cells)) < first:
@@ -94,11 +97,11 @@ def _hours_across(rows: list[Row]) -> list[Row]:
                 raise InputError(f"line {line}: no title above this row gives its date: download the file again")
             if len(prices := cells[first : first + len(_HOURS)]) < len(_HOURS):
                 raise InputError(f"line {line}: expected {len(_HOURS)} hours, found {len(prices)}")
-            table += [Row(line, [*day, *cells[:first], str(hour), price]) for hour, price in enumerate(prices, 1)]
+            table += [SheetRow(line, [*day, *cells[:first], str(hour), price]) for hour, price in enumerate(prices, 1)]
     return table
 
 
-def _entso_e(rows: list[Row]) -> list[Row]:
+def _entso_e(rows: list[SheetRow]) -> list[SheetRow]:
     """The first cell is a span, `14.07.2025 17:00 - 14.07.2025 18:00`, of which the start counts."""
     at = next((at for at, row in enumerate(rows[:_SEARCHED_ROWS]) if row.cells[0].upper().startswith("MTU")), 0)
     header, *data = rows[at:]
@@ -107,7 +110,7 @@ def _entso_e(rows: list[Row]) -> list[Row]:
     heading = header.cells[0]
     zone = next((f"MTU ({name})" for short, name in _EUROPE.items() if short in heading.upper()), heading)
     # The older export ends its header with the bidding zone, over no column.
-    table = [Row(header.line, [zone, *header.cells[1 : len(data[0].cells)]])]
+    table = [SheetRow(header.line, [zone, *header.cells[1 : len(data[0].cells)]])]
     prices = [column for column, cell in enumerate(table[0].cells) if "price" in cell.lower()]
     for line, cells in data:
         if cells == header.cells:
@@ -117,11 +120,11 @@ def _entso_e(rows: list[Row]) -> list[Row]:
         cells = [start, *("" if cell in _NO_PRICE else cell for cell in cells[1:])]
         # It also lists the hour that spring skips, without a price.
         if any(any(cells[i : i + 1]) for i in prices) or not _is_march_sunday(start, True, range(25, 32)):
-            table.append(Row(line, cells))
+            table.append(SheetRow(line, cells))
     return table
 
 
-def _joined(sheets: list[Sheet]) -> list[Sheet]:
+def _joined(sheets: list[Worksheet]) -> list[Worksheet]:
     """The files of an archive that have one header, or the months of ERCOT's yearly workbook."""
     if len(sheets) < 2:
         return sheets
@@ -134,7 +137,7 @@ def _joined(sheets: list[Sheet]) -> list[Sheet]:
     rows, parts, before = [*layouts[0].above, header], [], 0
     for sheet, layout in zip(sheets, layouts, strict=True):
         parts.append((before, sheet.name or ""))
-        rows += [Row(before + line, cells) for line, cells in layout.data]
+        rows += [SheetRow(before + line, cells) for line, cells in layout.data]
         before += sheet.rows[-1].line
     form = f"{len(sheets)} {'files' if sheets[0].delimiter else 'sheets'} joined"
     return [replace(sheets[0], rows=rows, form=form, parts=parts)]

@@ -10,7 +10,7 @@ from gldcontrol.formats.tables import Table
 
 
 @dataclass(frozen=True)
-class Operator:
+class MarketOperator:
     name: str
     zone: str | None
     """None if the file must name it."""
@@ -32,21 +32,21 @@ class Operator:
 
 
 OPERATORS = (
-    Operator(
+    MarketOperator(
         "CAISO OASIS",
         "America/Los_Angeles",
         marks=("lmptype",),
         prices=("mw", "value", "prc", "lmpprc"),
         wanted={"lmptype": "LMP"},
     ),
-    Operator(
+    MarketOperator(
         "PJM Data Miner",
         "America/New_York",
         marks=("totallmpda", "totallmprt"),
         prices=("totallmpda", "totallmprt"),
         wanted={"rowiscurrent": "true|1"},
     ),
-    Operator(
+    MarketOperator(
         "ERCOT",
         "America/Chicago",
         marks=("settlementpointprice",),
@@ -54,8 +54,8 @@ OPERATORS = (
         # A load zone is listed a second time, weighted by energy.
         wanted={"settlementpointtype": ".*(?<!EW)"},
     ),
-    Operator("NYISO", "America/New_York", marks=("ptid",), prices=("lbmpmwhr",), ends_short_intervals=True),
-    Operator(
+    MarketOperator("NYISO", "America/New_York", marks=("ptid",), prices=("lbmpmwhr",), ends_short_intervals=True),
+    MarketOperator(
         "SPP",
         "America/Chicago",
         marks=("settlementlocation(name)?",),
@@ -63,7 +63,7 @@ OPERATORS = (
         needs=("(gmt)?interval(end)?",),
         ends_intervals=True,
     ),
-    Operator(
+    MarketOperator(
         "SPP monthly",
         None,
         marks=("settlementlocationname",),
@@ -71,18 +71,18 @@ OPERATORS = (
         needs=("pricetype",),
         wanted={"pricetype": "LMP"},
     ),
-    Operator(
+    MarketOperator(
         "ISO-NE",
         "America/New_York",
         marks=("locationid",),
         prices=("locationalmarginalprice", "lmp"),
         needs=("locationtype|energycomponent",),
     ),
-    Operator(
+    MarketOperator(
         "MISO", "EST5", marks=("hourending",), prices=("lmp",), needs=("node", "type", "value"), wanted={"value": "LMP"}
     ),
-    Operator("MISO", "EST5", marks=("mkthourest",), prices=("lmp",)),
-    Operator(
+    MarketOperator("MISO", "EST5", marks=("mkthourest",), prices=("lmp",)),
+    MarketOperator(
         "AEMO",
         "Australia/Brisbane",  # Market time is UTC+10 in every region, all year.
         marks=("settlementdate",),
@@ -92,7 +92,7 @@ OPERATORS = (
         ends_intervals=True,
         nodes=("region", "regionid"),
     ),
-    Operator(
+    MarketOperator(
         "ENTSO-E",
         None,
         marks=("mtu.*",),
@@ -114,14 +114,14 @@ def _is_among(heading: str, patterns: tuple[str, ...]) -> bool:
     return any(re.fullmatch(pattern, plain(heading)) for pattern in patterns)
 
 
-def operator_of(table: Table) -> Operator | None:
+def operator_of(table: Table) -> MarketOperator | None:
     def has(*patterns: str) -> bool:
         return any(_is_among(heading, patterns) for heading in table.header)
 
     return next((one for one in OPERATORS if has(*one.marks) and has(*one.prices) and all(map(has, one.needs))), None)
 
 
-def total_prices(table: Table, operator: Operator) -> Table:
+def total_prices(table: Table, operator: MarketOperator) -> Table:
     """Without the rows of price components and of superseded versions."""
     for name, pattern in operator.wanted.items():
         for column in find(table, name):

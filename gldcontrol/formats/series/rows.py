@@ -1,31 +1,76 @@
-"""From a file to a table of rows, and from timed rows to a signal."""
+"""From a file to a table of rows, and from timed rows to a signal in which each value holds for a span."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.player import read_player
 from gldcontrol.formats.series.columns import is_header, with_units_in_header
 from gldcontrol.formats.series.downloads import as_tables
 from gldcontrol.formats.series.settings import SeriesFile
-from gldcontrol.formats.series.spans import spans
-from gldcontrol.formats.series.timing import Timing
-from gldcontrol.formats.sheets import Sheet
+from gldcontrol.formats.series.timing import RowTimes
+from gldcontrol.formats.sheets import Worksheet
 from gldcontrol.formats.tables import Table, read_table
 from gldcontrol.formats.tape import Timeline
 from gldcontrol.formats.text import read_bytes
 from gldcontrol.formats.times import parse_zone, zone_name
 
+_HOUR_S = 3600
+_SHORTEST_GAP_S, _LONGEST_HOLD_S = 300, 1800
 _RELATIVE_TIME = re.compile(rb"[\r\n] *\+\d+ *[smhd][a-z]* *,")
 _LATEST_S = 7_000_000_000
 """In 2191. Relative times can add up to more than a calendar holds."""
 
 
-def open_series(file: SeriesFile, zone: tzinfo, key: str) -> tuple[Table, Timing | None]:
+class Spans(NamedTuple):
+    starts_s: Ints
+    ends_s: Ints
+    understood: str
+
+
+def spans(times_s: Ints, zone: tzinfo, *, ending: bool, hold: bool, regular: bool) -> Spans:
+    """`times_s` rise strictly. `hold` says that the file has no gaps, and `regular` that it is no list of changes."""
+    intervals_s = np.diff(times_s)
+    usual_s = int(np.sort(intervals_s)[(len(intervals_s) - 1) // 2]) if len(intervals_s) else 0
+    if not (ending or regular or _is_sampled(intervals_s, usual_s)):
+        last_day = datetime.fromtimestamp(int(times_s[-1]), zone).date()
+        midnight_s = int(datetime.combine(last_day + timedelta(1), time(), zone).timestamp())
+        return Spans(
+            times_s, np.append(times_s[1:], midnight_s), "irregular steps, each until the next, the last until midnight"
+        )
+    # One missing hourly price is a gap, since it may be the day's peak. A few missing five-minute prices are not.
+    tolerated_s = max(usual_s, min(max(10 * usual_s, _SHORTEST_GAP_S), _LONGEST_HOLD_S))
+    is_gap = (intervals_s - usual_s >= tolerated_s) & (not hold)
+    lengths_s = np.where(is_gap, usual_s, intervals_s)
+    notes = [f"every {duration(usual_s)}, stamped at the {'end' if ending else 'start'}"]
+    if is_gap.any():
+        notes.append(f"gaps: {is_gap.sum()}")
+    if (held_s := lengths_s[lengths_s >= 2 * usual_s]).size:
+        notes.append(f"breaks bridged: {held_s.size}, of up to {duration(int(held_s.max()))}")
+    if ending:
+        return Spans(times_s - np.append(usual_s, lengths_s), times_s, ", ".join(notes))
+    return Spans(times_s, times_s + np.append(lengths_s, usual_s), ", ".join(notes))
+
+
+def _is_sampled(intervals_s: Ints, usual_s: int) -> bool:
+    """Whether rows come at a rate, so that a missing one is a gap, and not only when the value changes."""
+    if not usual_s:
+        return False
+    share = np.mean(intervals_s == usual_s)
+    return bool(usual_s < _LONGEST_HOLD_S or share > (0.5 if usual_s <= _HOUR_S else 0.7))
+
+
+def duration(seconds: int) -> str:
+    size, unit = next(pair for pair in ((_HOUR_S, "h"), (60, "min"), (1, "s")) if seconds % pair[0] == 0)
+    return f"{seconds // size} {unit}"
+
+
+def open_series(file: SeriesFile, zone: tzinfo, key: str) -> tuple[Table, RowTimes | None]:
     """The file's rows, of which there is at least one. A player's come with their times."""
     spelling = key.replace("{", "{{").replace("}", "}}") + '.{} = "{}"'
     start = read_bytes(file.file, first=4096).replace(b"\0", b"")
@@ -37,15 +82,15 @@ def open_series(file: SeriesFile, zone: tzinfo, key: str) -> tuple[Table, Timing
     if not (tracks := read_player(file.file, Timeline(zone))):
         raise InputError(f"{file.file}: the file has no rows")
     lines, columns = tracks[0].lines.tolist(), [track.texts.to_pylist() for track in tracks]
-    table = Table(file, Sheet([], "player"), [], lines[0], columns, lines, [], None, spelling)
+    table = Table(file, Worksheet([], "player"), [], lines[0], columns, lines, [], None, spelling)
     for row in np.flatnonzero((tracks[0].times_s > _LATEST_S) | (tracks[0].times_s < -_LATEST_S))[:1]:
         raise table.error(row, "the time is centuries away")
     understood = f"times in {zone_name(zone)} unless they name a zone"
-    return table, Timing(tracks[0].times_s, bool(file.interval_ending), understood, has_gaps=False)
+    return table, RowTimes(tracks[0].times_s, bool(file.interval_ending), understood, has_gaps=False)
 
 
 def signal_of(
-    table: Table, timing: Timing, values: Floats, file: SeriesFile, zone: tzinfo, label: str, notes: list[str]
+    table: Table, timing: RowTimes, values: Floats, file: SeriesFile, zone: tzinfo, label: str, notes: list[str]
 ) -> Signal:
     """Rows may come in any order, and more than once if they agree. A row without a value is a gap."""
     order = np.lexsort((values, timing.times_s))  # NaN comes last, so a value outranks an empty cell.

@@ -9,7 +9,7 @@ import numpy as np
 from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import headings
-from gldcontrol.formats.series.operators import Operator
+from gldcontrol.formats.series.operators import MarketOperator
 from gldcontrol.formats.series.settings import SeriesFile
 from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_titles, zone_named_in
 from gldcontrol.formats.series.wall_clock import localized, offset_s
@@ -22,7 +22,7 @@ _RUNS = "the run's"
 _YES = re.compile("y|yes|true|1", re.IGNORECASE)
 
 
-class Timing(NamedTuple):
+class RowTimes(NamedTuple):
     times_s: Ints
     ending: bool
     understood: str
@@ -33,8 +33,8 @@ class Timing(NamedTuple):
 
 
 def timing(
-    table: Table, found: TimeColumns, file: SeriesFile, operator: Operator | None, run_zone: tzinfo, key: str
-) -> Timing:
+    table: Table, found: TimeColumns, file: SeriesFile, operator: MarketOperator | None, run_zone: tzinfo, key: str
+) -> RowTimes:
     stamps = _stamps(table, found)
     clocks_s = np.array([stamp.clock_s or 0 for stamp in stamps], np.int64)
     midnights_s, order = _midnights_s(
@@ -62,9 +62,9 @@ def timing(
                 raise table.error(row, problem) from None
     local = np.flatnonzero([not stamp.zone for stamp in stamps])
     if not local.size:
-        return Timing(times_s, ending, f"{order}each time with its own zone", regular=bool(operator))
+        return RowTimes(times_s, ending, f"{order}each time with its own zone", regular=bool(operator))
     times_s[local] = _local_times_s(table.take(local.tolist()), found, walls_s[local], zone, ending, key)
-    return Timing(times_s, ending, f"{order}times in {zone_name(zone)} ({origin})", regular=bool(operator))
+    return RowTimes(times_s, ending, f"{order}times in {zone_name(zone)} ({origin})", regular=bool(operator))
 
 
 def _stamps(table: Table, found: TimeColumns) -> list[Stamp]:
@@ -119,7 +119,7 @@ def _shows_ends(table: Table, found: TimeColumns, walls_s: Ints, clocks_s: Ints,
 
 
 def _zone(
-    table: Table, found: TimeColumns, file: SeriesFile, operator: Operator | None, run_zone: tzinfo
+    table: Table, found: TimeColumns, file: SeriesFile, operator: MarketOperator | None, run_zone: tzinfo
 ) -> tuple[tzinfo, str]:
     headers = " ".join(headings(table)[column] for column in (found.date, found.clock) if column is not None)
     for name, origin in (

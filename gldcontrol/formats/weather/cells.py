@@ -6,22 +6,22 @@ from pathlib import Path
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.numbers import bare, is_number, marks_shown, parse_number
-from gldcontrol.formats.sheets import Row
+from gldcontrol.formats.sheets import SheetRow
 
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
-def problem(path: Path, row: Row, text: str) -> InputError:
+def problem(path: Path, row: SheetRow, text: str) -> InputError:
     return InputError(f"{path}, line {row.line}: {text}")
 
 
-def decimal_mark(rows: Iterable[Row], columns: Sequence[int]) -> str:
+def decimal_mark(rows: Iterable[SheetRow], columns: Sequence[int]) -> str:
     """A comma if these columns prove it, and else the point that the formats prescribe."""
     cells = {row.cells[column] for row in rows for column in columns if column < len(row.cells)}
     return "," if marks_shown(cells) == {","} else "."
 
 
-def plain_number(path: Path, row: Row, column: int, mark: str, what: str) -> str:
+def plain_number(path: Path, row: SheetRow, column: int, mark: str, what: str) -> str:
     """A cell as C and pandas read it."""
     if column >= len(row.cells):
         raise problem(path, row, f"the row ends before its {what}")
@@ -33,7 +33,7 @@ def plain_number(path: Path, row: Row, column: int, mark: str, what: str) -> str
     return repr(value)
 
 
-def require_even(path: Path, rows: Sequence[Row]) -> None:
+def require_even(path: Path, rows: Sequence[SheetRow]) -> None:
     """A row with more or fewer cells than the others has its values in the wrong columns."""
     widths = sorted(len(row.cells) for row in rows)
     usual = widths[len(widths) // 2]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.formats.series.wall_clock import offset_s, shown
-from gldcontrol.formats.sheets import Row, is_comment
+from gldcontrol.formats.sheets import SheetRow, is_comment
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.weather.cells import decimal_mark, plain_number, problem
 from gldcontrol.formats.weather.quantities import QUANTITIES, Site
@@ -43,10 +43,10 @@ def column_name(heading: str) -> str:
     return _ALIASES.get(name, name)
 
 
-def read_reader_file(path: Path, rows: Sequence[Row], reader: Mapping[str, str], zone: tzinfo) -> ReaderFile:
+def read_reader_file(path: Path, rows: Sequence[SheetRow], reader: Mapping[str, str], zone: tzinfo) -> ReaderFile:
     """`reader` has the properties of the model's `csv_reader`. The file's own settings outrank them."""
     settings: dict[str, str] = {}
-    header = Row(0, reader["columns"].split(",")) if reader.get("columns") else None
+    header = SheetRow(0, reader["columns"].split(",")) if reader.get("columns") else None
     data = []
     for row in rows:
         if row.cells[0].startswith("$"):
@@ -75,7 +75,7 @@ def read_reader_file(path: Path, rows: Sequence[Row], reader: Mapping[str, str],
     return ReaderFile(year, settings, columns, [",".join(cells) for cells in texts])
 
 
-def _columns(path: Path, header: Row, first: Row) -> list[str]:
+def _columns(path: Path, header: SheetRow, first: SheetRow) -> list[str]:
     """The engine wants no heading above the times, and people give them one."""
     names = [name for name in map(column_name, header.cells) if name]
     if names[1:] and names[0] not in COLUMNS and len(names) == sum(map(bool, first.cells)):
@@ -103,7 +103,7 @@ def _site(path: Path, given: Mapping[str, str]) -> Site:
     return Site(name, degrees("lat"), degrees("long"))
 
 
-def _times(path: Path, rows: Sequence[Row], time_format: str, zone: tzinfo) -> list[tuple[int, int, int]]:
+def _times(path: Path, rows: Sequence[SheetRow], time_format: str, zone: tzinfo) -> list[tuple[int, int, int]]:
     """The year or 0, the day's number, and the time of day. A format's `%*d` skips a number."""
     wanted = [not skip for skip in re.findall(r"%(\*?)", time_format)] or [True] * 5
     stamps = [None if time_format or YEARLESS_LABEL.fullmatch(r.cells[0]) else split_stamp(r.cells[0]) for r in rows]

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from datetime import tzinfo
 
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.archives import ZIP, members
-from gldcontrol.formats.sheets import OLD_EXCEL, read_sheets
+from gldcontrol.formats.sheets import OLD_EXCEL, ZIP, members, read_sheets
 from gldcontrol.formats.text import read_bytes, read_text
 from gldcontrol.formats.weather import standard
 from gldcontrol.formats.weather.quantities import Site

@@ -19,7 +19,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.formats.layout import heading_key
 from gldcontrol.formats.numbers import is_number
 from gldcontrol.formats.series.wall_clock import shown
-from gldcontrol.formats.sheets import Row
+from gldcontrol.formats.sheets import SheetRow
 from gldcontrol.formats.stamps import DAY_S, is_day_first, midnight_s, split_clock, split_stamp
 from gldcontrol.formats.weather import quantities as q
 from gldcontrol.formats.weather.cells import decimal_mark, plain_number, problem, require_even
@@ -53,7 +53,7 @@ _TMY2_FIELDS = {
 }  # fmt: skip
 
 
-def read_epw(path: Path, rows: Sequence[Row]) -> Year:
+def read_epw(path: Path, rows: Sequence[SheetRow]) -> Year:
     from pvlib.iotools import read_epw as parse
 
     place = _place(path, rows[0], {6: "latitude", 7: "longitude", 8: "time zone", 9: "elevation"})
@@ -74,7 +74,7 @@ def read_epw(path: Path, rows: Sequence[Row]) -> Year:
     return _year(path, "EPW", ", ".join(rows[0].cells[1:3]), meta, (years, days, clocks_s), frame, data)
 
 
-def read_tmy3(path: Path, rows: Sequence[Row]) -> Year:
+def read_tmy3(path: Path, rows: Sequence[SheetRow]) -> Year:
     from pvlib.iotools import read_tmy3 as parse
 
     place = _place(path, rows[0], {3: "time zone", 4: "latitude", 5: "longitude", 6: "elevation"})
@@ -114,7 +114,7 @@ def read_tmy3(path: Path, rows: Sequence[Row]) -> Year:
     return replace(year, text=text)
 
 
-def _tmy3_places(path: Path, header: Row) -> dict[int, int]:
+def _tmy3_places(path: Path, header: SheetRow) -> dict[int, int]:
     """Where each of the engine's columns is now, since a spreadsheet makes it easy to add or remove one."""
     keys = [heading_key(cell) for cell in header.cells]
     wanted = {column: heading_key(heading) for column, heading in _TMY3_HEADINGS.items()}
@@ -125,7 +125,7 @@ def _tmy3_places(path: Path, header: Row) -> dict[int, int]:
     return {column: keys.index(key) for column, key in wanted.items()}
 
 
-def read_nsrdb(path: Path, rows: Sequence[Row]) -> Year:
+def read_nsrdb(path: Path, rows: Sequence[SheetRow]) -> Year:
     from pvlib.iotools import read_nsrdb_psm4 as parse
 
     facts = {cell.lower(): column for column, cell in enumerate(rows[0].cells)}
@@ -156,7 +156,7 @@ def read_nsrdb(path: Path, rows: Sequence[Row]) -> Year:
 
 def read_tmy2(path: Path, text: str) -> Year:
     """By its fixed columns. pvlib fails on a place whose name has a space."""
-    rows = [Row(number, [line]) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    rows = [SheetRow(number, [line]) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     head = TMY2_HEADER.fullmatch(rows[0].cells[0])
     assert head is not None
     data, times, values = _data(path, rows[1:]), [], []
@@ -183,9 +183,9 @@ def is_tmy3_header(cells: Sequence[str]) -> bool:
     return len(cells) >= 7 and not any(cells[7:]) and cells[0].isdigit() and all(map(is_number, cells[3:7]))
 
 
-def _place(path: Path, row: Row, names: Mapping[int, str]) -> list[str]:
+def _place(path: Path, row: SheetRow, names: Mapping[int, str]) -> list[str]:
     """No number here has thousands, so a comma is a decimal mark."""
-    plain = Row(row.line, [cell.replace(",", ".") for cell in row.cells])
+    plain = SheetRow(row.line, [cell.replace(",", ".") for cell in row.cells])
     texts = [plain_number(path, plain, column, ".", name) for column, name in names.items()]
     for name, text in zip(names.values(), texts, strict=True):
         if abs(float(text)) > {"latitude": 90, "longitude": 180, "time zone": 14}.get(name, np.inf):
@@ -193,14 +193,14 @@ def _place(path: Path, row: Row, names: Mapping[int, str]) -> list[str]:
     return texts
 
 
-def _data(path: Path, rows: Sequence[Row]) -> Sequence[Row]:
+def _data(path: Path, rows: Sequence[SheetRow]) -> Sequence[SheetRow]:
     if not rows:
         raise InputError(f"{path}: the file has no rows of weather")
     require_even(path, rows)
     return rows
 
 
-def _whole_time(path: Path, row: Row, cells: Sequence[str], hours: range) -> list[str]:
+def _whole_time(path: Path, row: SheetRow, cells: Sequence[str], hours: range) -> list[str]:
     """A year, a month, a day, an hour and perhaps a minute, as whole numbers."""
     with suppress(ValueError, OverflowError):
         year, month, day, hour, *minute = whole = [int(float(cell)) for cell in cells]
@@ -213,7 +213,13 @@ def _whole_time(path: Path, row: Row, cells: Sequence[str], hours: range) -> lis
 
 
 def _year(
-    path: Path, form: str, name: str, meta: Mapping[str, Any], times: Sequence[Any], frame: Any, rows: Sequence[Row]
+    path: Path,
+    form: str,
+    name: str,
+    meta: Mapping[str, Any],
+    times: Sequence[Any],
+    frame: Any,
+    rows: Sequence[SheetRow],
 ) -> Year:
     values: dict[str, Floats] = {}
     for column, (signal, scale, offset) in _FROM_PVLIB.items():

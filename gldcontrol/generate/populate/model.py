@@ -11,12 +11,11 @@ from pathlib import Path
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.text import read_text
 from gldcontrol.generate.feeder import climate, clock
+from gldcontrol.generate.homes import schedules
 from gldcontrol.generate.populate.buses import configuration, trace
-from gldcontrol.generate.populate.peaks import schedule_peaks
 from gldcontrol.generate.populate.services import enlarge_transformers, services
-from gldcontrol.generate.populate.sizing import KW_PER_HOUSE, Site, allot
-from gldcontrol.generate.populate.spot_loads import spot_loads, with_named_loads
-from gldcontrol.generate.schedules import schedules
+from gldcontrol.generate.populate.sizing import KW_PER_HOUSE, LoadSite, allot
+from gldcontrol.generate.populate.spot_loads import schedule_peaks, spot_loads, with_named_loads
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import relocate
@@ -33,7 +32,7 @@ _MODULES = ("module climate;", "module generators;", "module residential { impli
 class Populated:
     spec: FeederSpec
     model: str
-    sites: Sequence[Site]
+    sites: Sequence[LoadSite]
     inputs: Mapping[str, Path]
     """The files that the feeder reads, by the paths that the model now gives them."""
     notes: Sequence[str]

@@ -7,7 +7,7 @@ from itertools import count
 from gldcontrol.generate import secondary
 from gldcontrol.generate.homes import home
 from gldcontrol.generate.populate.buses import TRIPLEX, Bus, configuration, quantity
-from gldcontrol.generate.populate.sizing import Site, in_groups, peak_kva, standard_kva
+from gldcontrol.generate.populate.sizing import LoadSite, in_groups, peak_kva, standard_kva
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.generate.syntax import glm_object
 from gldcontrol.glm.document import Block, Document
@@ -16,7 +16,7 @@ from gldcontrol.glm.objects import ObjectIndex
 _DROP = "service_triplex"
 
 
-def services(sites: Sequence[Site], objects: ObjectIndex, buses: Mapping[str, Bus], spec: FeederSpec) -> list[str]:
+def services(sites: Sequence[LoadSite], objects: ObjectIndex, buses: Mapping[str, Bus], spec: FeederSpec) -> list[str]:
     """A load at 120/240 V has its transformer already. Any other gets one for every four houses."""
     configurations: dict[str, str] = {}
     lines: list[str] = []
@@ -46,7 +46,7 @@ def reference(objects: ObjectIndex, name: str) -> str:
 
 
 def enlarge_transformers(
-    sites: Sequence[Site], document: Document, objects: ObjectIndex, buses: Mapping[str, Bus]
+    sites: Sequence[LoadSite], document: Document, objects: ObjectIndex, buses: Mapping[str, Bus]
 ) -> tuple[list[str], list[str]]:
     """Give a standard size to each service transformer that is too small for its houses, at the same per-unit
     impedance. Returns the names of those transformers, and their new configurations."""

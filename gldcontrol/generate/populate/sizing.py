@@ -12,7 +12,7 @@ KW_PER_HOUSE = 5.0
 _STANDARD_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500)
 
 
-class Site(NamedTuple):
+class LoadSite(NamedTuple):
     """One phase of a spot load, and the numbers of its houses."""
 
     bus: str
@@ -21,7 +21,7 @@ class Site(NamedTuple):
     houses: range
 
 
-def allot(loads: Sequence[SpotLoad], houses: int, first: int) -> list[Site]:
+def allot(loads: Sequence[SpotLoad], houses: int, first: int) -> list[LoadSite]:
     """Share out the houses by real power. Each load gets its share to within one house, and so does each phase.
 
     Rounding each load alone would lose every load under half a house, and some feeders have little else. What
@@ -37,7 +37,7 @@ def allot(loads: Sequence[SpotLoad], houses: int, first: int) -> list[Site]:
         given += counts[index]
     sites = []
     for index, place in enumerate(places):
-        sites.append(Site(*place, range(first, first + counts[index])))
+        sites.append(LoadSite(*place, range(first, first + counts[index])))
         first += counts[index]
     return sites
 

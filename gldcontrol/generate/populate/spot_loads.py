@@ -4,15 +4,18 @@ import re
 from cmath import rect
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from math import radians, sqrt
 from typing import NamedTuple
 
 from gldcontrol.generate.populate.buses import TRIPLEX, Bus, quantity
-from gldcontrol.generate.populate.peaks import at_peak
 from gldcontrol.glm.document import Block, Document, Statement
 from gldcontrol.glm.objects import ObjectIndex
 
+_SCALED = re.compile(r"([A-Za-z_]\w*)(?:\s*\*\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?))?")
+_FIELDS = 6
+"""Minutes, hours, days, months, weekdays and the value."""
 _LOAD = re.compile(
     r"(?:constant_)?(base_power|power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|12|1|2)(_real|_reac)?",
 )
@@ -21,6 +24,28 @@ _UNITS = {"power": ("VA", "W", "VAr"), "current": ("A",), "impedance": ("Ohm",),
 _ANGLE_DEG = {"A": 0, "B": -120, "C": 120, "AB": 30, "BC": -90, "CA": 150}
 _DELTA = {"A": "AB", "B": "BC", "C": "CA"}
 _ZIP = ("power", "current", "impedance")
+
+
+def schedule_peaks(document: Document) -> dict[str, float]:
+    """The highest value of each schedule that lists its values outright, and does not have them normalised."""
+    peaks = {}
+    for schedule in document.find("schedule"):
+        rows = _rows(schedule)
+        if rows and all(len(row) == _FIELDS for row in rows):
+            with suppress(ValueError):
+                peaks[schedule.kind] = max(float(row[-1]) for row in rows)
+    return peaks
+
+
+def _rows(block: Block) -> list[list[str]]:
+    lines = (line for s in block.statements for line in f"{s.key} {s.value}".split("\n"))
+    return [*filter(None, map(str.split, lines)), *(row for inner in block.inner for row in _rows(inner))]
+
+
+def at_peak(text: str, peaks: dict[str, float]) -> str:
+    """The number that a scaled schedule reaches. Any other text stays as it is."""
+    match = _SCALED.fullmatch(text)
+    return repr(peaks[match[1]] * float(match[2] or 1)) if match and match[1] in peaks else text
 
 
 class SpotLoad(NamedTuple):

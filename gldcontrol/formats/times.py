@@ -1,16 +1,25 @@
-"""Time zones, by their IANA names and as GridLAB-D spells and understands them."""
+"""Time zones and time labels, as people and GridLAB-D spell them.
+
+Inside gldcontrol an instant is whole seconds since the Unix epoch.
+"""
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.times.labels import parse_label
 
+_LABEL = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]+(\d\d?):(\d\d?)(?::(\d\d?)(?:\.0*)?)?)? *([A-Za-z]{1,4}|[+-]\d\d:?\d\d)?"
+)
+_ABBREVIATION_HOURS = {
+    "Z": 0, "UTC": 0, "GMT": 0, "HST": -10, "AKST": -9, "AKDT": -8,
+    "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4,
+}  # fmt: skip
 _POSIX_ZONE = re.compile(r"([A-Za-z]{2,4})([+-]?\d{1,2}(?:\.\d+)?)(?::(\d\d))?([A-Za-z]{1,4})?")
 _SUMMER_TIME_RULES: dict[float, str] = {
     -9: "America/Anchorage",
@@ -163,3 +172,46 @@ def parse_zone(name: str) -> tzinfo:
 def zone_name(zone: tzinfo) -> str:
     """A name that `parse_zone` turns back into this zone."""
     return zone.key if isinstance(zone, ZoneInfo) else EngineZone.like(zone, 2000).spec
+
+
+def instant(moment: datetime, zone: tzinfo) -> int:
+    """The instant of a date and time, which is local to `zone` unless it has an offset."""
+    if moment.tzinfo is not None:
+        return int(moment.timestamp())
+    early, late = (int(moment.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    if early != late:
+        problem = "happens twice" if early < late else "does not exist"
+        raise InputError(f"{moment} {problem} in {zone}, because the clocks change: add its UTC offset")
+    return early
+
+
+def parse_label(label: str, zone: tzinfo, abbreviation_hours: dict[str, float] | None = None) -> int:
+    """The instant of a label such as `2017-07-06 00:00:00 MST`. An abbreviation outranks the zone's rules."""
+    match = _LABEL.fullmatch(label.strip(" \t'\""))
+    try:
+        if not match:
+            raise ValueError
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+        moment = datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
+        suffix = match[7]
+        if not 1 < year < 9999:  # An offset could take it off the calendar.
+            raise ValueError
+        if suffix and suffix[0] in "+-":
+            return instant(datetime.fromisoformat(moment.isoformat() + suffix), zone)
+    except ValueError:
+        raise InputError(f"{label!r} is not a time like 2017-07-06 00:00:00") from None
+    if not suffix:
+        return instant(moment, zone)
+    if abbreviation_hours and suffix in abbreviation_hours:
+        return instant(moment, timezone(timedelta(hours=abbreviation_hours[suffix])))
+    for fold in (0, 1):
+        if (local := moment.replace(tzinfo=zone, fold=fold)).tzname() == suffix:
+            return instant(local, zone)
+    if suffix.upper() not in _ABBREVIATION_HOURS:
+        raise InputError(f"{label!r} is in the zone {suffix}, which is not one of {zone}'s: set the time zone")
+    return instant(moment, timezone(timedelta(hours=_ABBREVIATION_HOURS[suffix.upper()])))
+
+
+def utc_label(time_s: int) -> str:
+    """A label that the engine reads as this instant, whatever its zone and the season. It does not know `UTC`."""
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M:%S} GMT"
