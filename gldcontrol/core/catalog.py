@@ -31,6 +31,9 @@ KEPT_SETTINGS = frozenset(
     }
 )
 """The settings that the catalog keeps, because they decide what to read and write."""
+_SOURCE = {"positive_sequence_voltage", "voltage_A", "voltage_B", "voltage_C"}
+_RATED = {f"continuous_rating_{phase}" for phase in "ABC"}
+_POLES = {"operating_mode", *(f"phase_{phase}_state" for phase in "ABC")}
 KEPT_FROM_TEXT = {
     "house": {
         *("system_type", "dlc_offset", "thermostat_deadband"),
@@ -43,16 +46,24 @@ KEPT_FROM_TEXT = {
     "inverter": {"rated_power", "inverter_efficiency", "soc_reserve"},
     "evcharger_det": {"maximum_charge_rate", "breaker_amps", "configuration"},
     "ZIPload": {"duty_cycle"},
-    # For the report's map.
-    **{kind: {"latitude", "longitude"} for kind in ("node", "meter", "load", "substation")},
-    **{kind: {"length", "configuration"} for kind in ("overhead_line", "underground_line", "triplex_line")},
+    **dict.fromkeys(("node", "meter", "load", "substation"), _SOURCE | {"latitude", "longitude"}),
+    **{kind: {"voltage_1"} for kind in ("triplex_node", "triplex_meter", "triplex_load")},
+    **dict.fromkeys(("overhead_line", "underground_line", "triplex_line"), _RATED | {"length", "configuration"}),
+    **dict.fromkeys(("switch", "recloser", "sectionalizer"), _RATED | _POLES),
+    **dict.fromkeys(("regulator", "series_reactor"), _RATED),
+    "fuse": _RATED | {"current_limit", *(f"phase_{phase}_status" for phase in "ABC")},
     **{f"{kind}_line_conductor": {"rating.summer.continuous"} for kind in ("overhead", "underground", "triplex")},
     "line_configuration": {"conductor_A", "conductor_B", "conductor_C"},
-    "triplex_line_configuration": {"conductor_1"},
+    "triplex_line_configuration": {"conductor_1", "conductor_2"},
     "transformer": {"configuration"},
-    "transformer_configuration": {"power_rating"},
+    "transformer_configuration": {
+        *("connect_type", "primary_voltage", "secondary_voltage"),
+        *("power_rating", "powerA_rating", "powerB_rating", "powerC_rating"),
+    },
 }
 """By class, further settings that it keeps if it has the model's text."""
+OWN_LOAD = "own_load"
+"""A node that was read from the model's text has this setting: TRUE if it states a load of its own, or else FALSE."""
 FEEDER = "feeder"
 """In a run of several feeders, each entry also has this setting: the part of its name before the object's own."""
 
@@ -121,6 +132,17 @@ class Catalog:
 
     def setting(self, name: str, key: str, default: str = "") -> str:
         return self.entries[name].settings.get(key, default) if name in self.entries else default
+
+    def reference(self, name: str, key: str) -> str:
+        """The object that a setting such as `configuration` names, within the same feeder, or nothing."""
+        if not (text := self.setting(name, key)):
+            return ""
+        feeder = self.setting(name, FEEDER)
+        return self.resolve(f"{feeder}/{text}" if feeder else text)
+
+    def is_from_text(self, node: str) -> bool:
+        """Whether a node has all of `KEPT_FROM_TEXT`. Those of a stock server and of older runs do not."""
+        return bool(self.setting(node, OWN_LOAD))
 
     def have(self, names: Iterable[str], key: str, value: str) -> NDArray[np.bool_]:
         """Which of these objects have this setting in the model."""

@@ -1,111 +1,169 @@
-"""Where a model's power enters, and where it leaves the utility's network."""
+"""The one description of a feeder, which metrics, devices, the network model and every feature ask.
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
+It is worked out from a catalog alone, so it serves a model, a server, a replay and a stored run, as far as each of
+their catalogs can tell. Each part is worked out when it is first asked for, in time proportional to the model's size.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
-from itertools import chain
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from gldcontrol.core.arrays import Names
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import Houses, houses_in
+from gldcontrol.core.houses import Houses
+from gldcontrol.feeder.customers import find_customers, meters_before
+from gldcontrol.feeder.graph import LOADS, METERS, Graph
+from gldcontrol.feeder.nameplates import LEGS, SERVICE_V, Bus, Rating, link_rating, trace_buses, voltage_properties
 
-METERS = ("meter", "triplex_meter")
-LOADS = ("load", "triplex_load")
+__all__ = ["LOADS", "METERS", "Feeder", "Inverter", "houses_in"]
+
+_UNKNOWN_SERVICE = Bus(SERVICE_V, np.nan, "", LEGS, grounded=True, service_transformer="", is_traced=False)
 
 
-class Feeder:
-    """A model's objects as a tree that grows from its SWING buses, through links and from parent to child."""
+class Inverter(NamedTuple):
+    """An inverter and its place on the feeder. A name is empty where there is no such object."""
 
-    def __init__(self, catalog: Catalog, houses: Houses | None = None) -> None:
-        """`houses` stand in place of those of the model, where a house table names them."""
-        self.catalog, self.kind = catalog, catalog.kind
-        self.houses = houses_in(catalog) if houses is None else houses
-        ends = {name: (catalog.setting(name, "from"), catalog.setting(name, "to")) for name in catalog.entries}
-        self.links = {name: (start, end) for name, (start, end) in ends.items() if start in catalog and end in catalog}
-        self.swings = catalog.swing_buses() or self._unfed_buses()
+    name: str
+    source: Literal["pv", "battery", "none"]
+    source_name: str
+    """The `solar` or `battery` object."""
+    node: str
+    """The node, meter or load at which it senses its voltage."""
+    meter: str
+    """The customer's meter through which its power passes."""
+    house: str
+    """The house whose own PV or battery inverter it is."""
 
-    def _unfed_buses(self) -> list[str]:
-        """The sweep solver needs no SWING bus: it takes a bus that no link feeds for a source."""
-        buses = [
-            [[name, *(entry.name for entry in self.catalog.ancestors(name))][-1] for name in ends]
-            for ends in self.links.values()
-        ]
-        fed = {end for _, end in buses}
-        return list(dict.fromkeys(start for start, _ in buses if start not in fed))
+
+class Feeder(Graph):
+    """A feeder's graph, with its voltage bases, ratings and customers."""
+
+    def __init__(self, catalog: Catalog, houses: Houses | None = None, customers: list[str] | None = None) -> None:
+        """`houses` replace the model's where a house table names them, and `customers` replace the meters found."""
+        super().__init__(catalog)
+        self._given_houses, self._given_customers = houses, customers
 
     @cached_property
-    def _feeding(self) -> dict[str, str]:
-        """Each object's neighbour towards the source. Off the SWING buses' trees, that is its parent."""
-        parents = {entry.name: entry.parent for entry in self.catalog.rows() if entry.parent in self.catalog}
-        neighbours = defaultdict(list)
-        for one, other in (*parents.items(), *((link, end) for link, ends in self.links.items() for end in ends)):
-            neighbours[one].append(other)
-            neighbours[other].append(one)
-        feeding = dict.fromkeys(self.swings, "")
-        waiting = deque(self.swings)
-        while waiting:
-            name = waiting.popleft()
-            beyond = [other for other in neighbours[name] if other not in feeding]
-            feeding |= dict.fromkeys(beyond, name)
-            waiting.extend(beyond)
-        return parents | feeding
+    def buses(self) -> dict[str, Bus]:
+        """Every node, meter and load, each after the one that feeds it."""
+        return trace_buses(self)
 
-    def upstream(self, name: str) -> Iterator[str]:
-        """The objects between this one and the source, nearest first."""
-        for _ in range(len(self.catalog)):  # Parents may form a ring in a faulty model.
-            if not (name := self._feeding.get(name, "")):
-                return
-            yield name
+    def bus(self, name: str) -> Bus:
+        """The voltage level at a node or a device. What the catalog lacks is taken to be on a 120/240 V service."""
+        return self.buses.get(self.node_of(name), _UNKNOWN_SERVICE)
+
+    def voltage_properties(self, node: str) -> list[str]:
+        """The properties that give a node's line-to-neutral voltages, one for each of its live conductors."""
+        return voltage_properties(self.kind(node) or "triplex_meter", self.bus(node))
+
+    def rating(self, link: str) -> Rating | None:
+        """What a link may carry continuously, if the model says."""
+        return link_rating(self, link, self.bus(self.links[link][0]).base_v)
+
+    @cached_property
+    def houses(self) -> Houses:
+        """Every house and commercial zone, with its customer's meter and its own devices."""
+        if self._given_houses is not None:
+            return self._given_houses
+        catalog, houses = self.catalog, self.catalog.of_kind("house")
+
+        def in_house(kind: str) -> Names:
+            return _dealt(houses, ((catalog.entries[name].parent, name) for name in catalog.of_kind(kind)))
+
+        def at_meter(inverters: Iterable[str]) -> Names:
+            return _dealt(self._house_meters, ((catalog.meter_above(name), name) for name in inverters))
+
+        batteries = catalog.inverters_of("battery")
+        battery_inverters = at_meter(batteries)
+        pairs = zip(houses, self._house_meters, strict=True)
+        return Houses(
+            house=_as_names(houses),
+            meter=_as_names(meter or self._meter_before.get(house, "") for house, meter in pairs),
+            water_heater=in_house("waterheater"),
+            ev_charger=in_house("evcharger_det"),
+            battery_inverter=battery_inverters,
+            battery=_as_names(batteries.get(name, "") for name in battery_inverters),
+            pv_inverter=at_meter(catalog.inverters_of("solar")),
+        )
+
+    @cached_property
+    def _house_meters(self) -> list[str]:
+        return [self.catalog.meter_above(house) for house in self.catalog.of_kind("house")]
 
     @cached_property
     def meters(self) -> list[str]:
-        """The customers' meters: each house's, and any other that is no submeter and feeds no meter through a link."""
-        every = self.catalog.of_kind(*METERS)
-        on_the_way: set[str] = set()
-        for meter in every:
-            linked = False
-            for name in self.upstream(meter):
-                if name in on_the_way:
-                    break
-                if linked := linked or name in self.links:
-                    on_the_way.add(name)
-        ends = set(every) - on_the_way
-        outermost = [name for name in every if name in ends and self._feeding_meter(name) not in ends]
-        return list(dict.fromkeys([*self.houses.having("meter").meter, *outermost]))
-
-    def _feeding_meter(self, name: str) -> str:
-        return next((entry.name for entry in self.catalog.ancestors(name) if entry.kind in METERS), "")
+        """The customers' meters. The module `customers` has the rules."""
+        if self._given_customers is not None:
+            return self._given_customers
+        of_houses = self._house_meters if self._given_houses is None else self._given_houses.meter
+        return find_customers(self, self.buses, filter(None, of_houses))
 
     @cached_property
-    def _behind_meters(self) -> set[str]:
-        meters, behind = set(self.meters), set[str]()
-        for name, feeding in self._in_order():
-            if feeding in meters or feeding in behind:
-                behind.add(name)
-        return behind
-
-    def _in_order(self) -> Iterator[tuple[str, str]]:
-        """Each object and its feeding neighbour, every neighbour before what it feeds."""
-        fed = defaultdict(list)
-        for name, feeding in self._feeding.items():
-            fed[feeding].append(name)
-        waiting = [name for name in fed if name not in self._feeding]
-        while waiting:
-            for name in fed.get(feeding := waiting.pop(), ()):
-                waiting.append(name)
-                yield name, feeding
+    def _meter_before(self) -> dict[str, str]:
+        return meters_before(self, self.meters)
 
     @cached_property
-    def _known_meters(self) -> dict[str, str]:
+    def _meter_of(self) -> dict[str, str]:
         houses = self.houses.having("meter")
         columns = (houses.house, houses.water_heater, houses.pv_inverter, houses.battery_inverter)
-        pairs = (pair for column in columns for pair in zip(column, houses.meter, strict=True))
-        return dict(pairs) | {meter: meter for meter in self.meters}
+        pairs = (pair for column in columns for pair in zip(column, houses.meter, strict=True) if pair[0])
+        return self._meter_before | dict(pairs) | {meter: meter for meter in self.meters}
 
-    def meter_of(self, device: str) -> str:
-        """The customer's meter through which a device's power passes, or nothing."""
-        known = self._known_meters
-        return next((known[name] for name in chain([device], self.upstream(device)) if name in known), "")
+    def meter_of(self, name: str) -> str:
+        """The customer's meter that bills an object's power, or nothing. A customer's meter is its own."""
+        return self._meter_of.get(name, "")
 
-    def unmetered(self, names: list[str]) -> list[str]:
+    def unmetered(self, names: Iterable[str]) -> list[str]:
         """Those whose power passes through no customer's meter on its way to them."""
-        return [name for name in names if name not in self._behind_meters]
+        return [name for name in names if name not in self._meter_before]
+
+    def behind(self, meter: str) -> list[str]:
+        """The objects that a customer's meter feeds, as far as the next customers' meters and including these."""
+        return self._behind.get(meter, [])
+
+    @cached_property
+    def _behind(self) -> dict[str, list[str]]:
+        behind = defaultdict(list)
+        for name, meter in self._meter_before.items():
+            behind[meter].append(name)
+        return behind
+
+    @cached_property
+    def inverters(self) -> dict[str, Inverter]:
+        """Every inverter of the model and of the house table, with or without a house, a meter or a source."""
+        houses = self.houses
+        panels = dict.fromkeys(houses.pv_inverter, "") | self.catalog.inverters_of("solar")
+        cells = dict(zip(houses.battery_inverter, houses.battery, strict=True)) | self.catalog.inverters_of("battery")
+        owners = dict(zip([*houses.pv_inverter, *houses.battery_inverter], [*houses.house] * 2, strict=True))
+        inverters = {}
+        for name in filter(None, dict.fromkeys([*self.catalog.of_kind("inverter"), *owners])):
+            meter = self.meter_of(name)
+            inverters[name] = Inverter(
+                name,
+                source="battery" if name in cells else "pv" if name in panels else "none",
+                source_name=cells.get(name) or panels.get(name, ""),
+                node=self.node_of(name) or meter,
+                meter=meter,
+                house=owners.get(name, ""),
+            )
+        return inverters
+
+
+def houses_in(catalog: Catalog) -> Houses:
+    """Every house of a model. Whoever has the model's `Feeder` takes its `houses` instead."""
+    return Feeder(catalog).houses
+
+
+def _as_names(names: Iterable[str]) -> Names:
+    return np.array(list(names), dtype=object)
+
+
+def _dealt(places: list[str], devices: Iterable[tuple[str, str]]) -> Names:
+    """Give each (place, device) to one house at that place, so that houses on one meter never share a device."""
+    waiting: dict[str, list[str]] = defaultdict(list)
+    for place, device in devices:
+        waiting[place].append(device)
+    return _as_names(waiting[place].pop(0) if place and waiting[place] else "" for place in places)

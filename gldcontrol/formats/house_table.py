@@ -4,14 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gldcontrol.core.arrays import Array, Floats
+import numpy as np
+
+from gldcontrol.core.arrays import Array, Floats, Names
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import DEVICES, Houses, houses_from_table
+from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.settings import TableFile
-from gldcontrol.errors import InputError, some_of
+from gldcontrol.errors import InputError, did_you_mean, some_of
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.formats.layout import heading_key
 from gldcontrol.formats.numbers import is_number
 from gldcontrol.formats.tables import Table, read_table
+
+_NIST_TAGS = {"meter": "_mtr_", "water_heater": "_wh_", "battery_inverter": "_ibat_"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +102,36 @@ def _parameters(table: Table, columns: list[int]) -> _Columns:
         except InputError as error:
             problems[key] = str(error)
     return _Columns(numbers, problems)
+
+
+def _by_nist_naming(houses: list[str]) -> Houses:
+    def named(tag: str | None) -> Names:
+        return np.array([house.replace("_hse_", tag) if tag and "_hse_" in house else "" for house in houses], object)
+
+    return Houses(
+        np.array(houses, object), **{device: named(_NIST_TAGS.get(device)) for device in DEVICES}, columns={}, source=""
+    )
+
+
+def houses_from_table(
+    catalog: Catalog, names: Mapping[str, list[str]], columns: Mapping[str, Floats], source: str
+) -> Houses:
+    """The houses of a table. A device column overrides the parent tree, and `none` in it leaves the device out."""
+    if catalog:
+        names = {column: [catalog.resolve(name) for name in given] for column, given in names.items()}
+        every = houses_in(catalog)
+        row_of = {house: row for row, house in enumerate(every.house)}
+        if unknown := [house for house in names["house"] if house not in row_of]:
+            raise InputError(f"{source}: the model has no house {some_of(unknown)}{did_you_mean(unknown[0], row_of)}")
+        houses = every.take(np.array([row_of[house] for house in names["house"]], dtype=int))
+    else:
+        houses = _by_nist_naming(names["house"])
+    for device in DEVICES:
+        for row, name in enumerate(names.get(device, ())):
+            if name.lower() == "none":
+                getattr(houses, device)[row] = ""
+            elif name:
+                if catalog and name not in catalog:
+                    raise InputError(f"{source}: the model has no {name}, the {device} of {houses.house[row]}")
+                getattr(houses, device)[row] = name
+    return replace(houses, columns=columns, source=source)

@@ -44,11 +44,15 @@ class Block:
     count: int = 1
     copies: int = 1
     """`count` times that of every block around it."""
-    is_value: bool = False
-    """True for an object that is the value of its outer object's property, and so is not its child."""
+    value_of: str = ""
+    """The outer object's property whose value this object is, if any. Such an object is not its child."""
     statements: list[Statement] = field(default_factory=list)
     inner: list["Block"] = field(default_factory=list)
     removed: bool = False
+
+    @property
+    def is_value(self) -> bool:
+        return bool(self.value_of)
 
     def get(self, key: str, default: str = "") -> str:
         """The last value given to a property, without quotes."""
@@ -97,7 +101,7 @@ class Document:
 
     def _open(self, header: str, start: int, outer: Block | None) -> Block:
         if match := _OBJECT.fullmatch(header):
-            block = Block("object", match[2], start, outer, is_value=bool(match[1]))
+            block = Block("object", match[2], start, outer, value_of=match[1] or "")
             first, last = match[3], match[4]
             if first:
                 block.ids = range(int(first), int(last or first) + 1)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from gldcontrol.core.catalog import KEPT_FROM_TEXT, KEPT_SETTINGS, Catalog, Entry
+from gldcontrol.core.catalog import KEPT_FROM_TEXT, KEPT_SETTINGS, OWN_LOAD, Catalog, Entry
 from gldcontrol.errors import InputError
 from gldcontrol.glm.document import Block, Document, Statement
 from gldcontrol.glm.macros import expanded
@@ -11,6 +11,8 @@ from gldcontrol.glm.macros import expanded
 _FIELD = re.compile(r"\{(\w+)(:\w+)?\}")
 _ENGINE_DEFAULTS = {"inverter": {"inverter_type": "PWM"}, "battery": {"use_internal_battery_model": "FALSE"}}
 """Stated outright, since a catalog that lacks a setting may just not know it."""
+_NODES = ("node", "meter", "load", "substation", "triplex_node", "triplex_meter", "triplex_load")
+_LOAD_PROPERTY = re.compile(r"(?:power|current|shunt|impedance)_?(?:[ABCN12]|12)(?:_real|_reac)?")
 
 
 class ObjectIndex:
@@ -22,6 +24,7 @@ class ObjectIndex:
         self._outer: dict[str, str] = {}
         self._ids: dict[str, int] = {}
         self._declared_as: dict[str, str] = {}
+        self._inline: dict[str, dict[str, str]] = {}
         self._created = 0
         self._document, self._variables = document, dict(document.source.variables)
         self._computed: dict[str, dict[str, str]] = {}
@@ -40,7 +43,9 @@ class ObjectIndex:
             self._computed[name] = computed
         self.blocks[name] = block
         self._ids[name] = self._created
-        self._outer[name] = "" if block.is_value else outer
+        self._outer[name] = "" if block.value_of else outer
+        if block.value_of:
+            self._inline.setdefault(outer, {})[block.value_of] = name
         self._aliases.setdefault(f"{block.kind}:{self._created}", name)
         if block.ids:
             self._declared_as[name] = f"{block.kind}:{block.ids[copy]}"
@@ -76,21 +81,32 @@ class ObjectIndex:
         return self.resolve(self._value(name, "parent")) or self._outer[name]
 
     def catalog(self) -> Catalog:
+        played = {
+            self.parent(name)
+            for name, block in self.blocks.items()
+            if block.kind == "player" and _LOAD_PROPERTY.match(block.get("property"))
+        }
         return Catalog(
             Entry(
                 name,
                 block.kind,
                 self._ids[name],
                 self.parent(name),
-                self._settings(name, block),
+                self._settings(name, block, name in played),
                 self._declared_as.get(name, ""),
             )
             for name, block in self.blocks.items()
         )
 
-    def _settings(self, name: str, block: Block) -> dict[str, str]:
+    def _settings(self, name: str, block: Block, has_played_load: bool) -> dict[str, str]:
         also = KEPT_FROM_TEXT.get(block.kind, ())
         given = {s.key: self._kept(name, s) for s in block.statements if s.key in KEPT_SETTINGS or s.key in also}
+        given |= {
+            key: inner for key, inner in self._inline.get(name, {}).items() if key in KEPT_SETTINGS or key in also
+        }
+        if block.kind in _NODES:
+            is_loaded = has_played_load or any(_LOAD_PROPERTY.fullmatch(s.key) for s in block.statements)
+            given[OWN_LOAD] = "TRUE" if is_loaded else "FALSE"
         return _ENGINE_DEFAULTS.get(block.kind, {}) | given
 
     def _kept(self, name: str, statement: Statement) -> str:

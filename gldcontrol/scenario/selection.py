@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import Houses, houses_from_table
+from gldcontrol.core.houses import Houses
 from gldcontrol.core.settings import Selection, TableFile
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.house_table import read_house_table
+from gldcontrol.formats.house_table import houses_from_table, read_house_table
 
 
 def select(among: Houses, selection: Selection, catalog: Catalog, seed: int) -> Houses:
