@@ -1,15 +1,58 @@
-"""A building's automation system: its readings as samples, and moves as commands."""
+"""What the controllers see of a building's automation system: its equipment, its log and its setpoints."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gldcontrol.commercial.history import Sample
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices.building import Building, ChillerPlant, Zones
+from gldcontrol.errors import InputError, some_of
+
+
+class Sample(NamedTuple):
+    """The readings of one step, or after `as_log` of every step. Powers are means over the step that has just ended."""
+
+    hour: Floats
+    workday: Floats
+    outdoor_degf: Floats
+    wet_bulb_degf: Floats
+    direct_w_per_m2: Floats
+    diffuse_w_per_m2: Floats
+    other_kw: Floats
+    """Lights and equipment, which stand for the internal gains."""
+    hvac_kw: Floats
+    fan_kw: Floats
+    plant_kw: Floats
+    airflow_kg_per_s: Floats
+    chillers_on: Floats
+    coils_kw: Floats
+    water_degf: Floats
+    """The chilled water's setpoint."""
+    zone_offset_degf: Floats
+    water_offset_degf: Floats
+    """These two are the controller's own moves, as they were in force during the step."""
+    air_degf: Floats
+    own_degf: Floats
+    cooling_kw: Floats
+    """The last three have a column for each zone."""
+
+
+def as_log(samples: list[Sample]) -> Sample:
+    return Sample(*(np.array(column, dtype=float) for column in zip(*samples, strict=True)))
+
+
+def lagged(values: Floats, step_s: int, hours: float) -> Floats:
+    """A first-order lag along the steps, at rest at the first value."""
+    from scipy.signal import lfilter
+
+    kept = np.exp(-step_s / 3600 / hours)
+    return np.asarray(lfilter([1 - kept], [1, -kept], values - values[0], axis=0) + values[0])
+
 
 _CLEARANCE_DEGF = 0.5
-"""Between a zone's two setpoints."""
+"""A zone's cooling setpoint stays this far above its heating setpoint."""
 _WORKDAYS = 5
 
 
@@ -46,3 +89,20 @@ class Automation:
         return self.zones.cool_to(cooling_degf) | self.plant.supply_at(
             self.plant.first("own_degf", step) + moves_degf[1]
         )
+
+
+def chosen_equipment(kind: str, key: str, named: str | None, setup: Setup) -> str:
+    """Return the building or fan that the scenario names under `key`, or else the only one of its kind."""
+    known = setup.catalog.of_kind(kind)
+    if named in known or (named is None and len(known) == 1):
+        return named or known[0]
+    has = f"the scenario has {some_of(known)}" if known else "add a [buildings.NAME] table"
+    raise InputError(f"controllers.{setup.name}.{key}: name a {kind.replace('_', ' ')}: {has}")
+
+
+def service_row(service: str, active: bool, target_kw: float, reserve_kw: float, available_kw: float) -> dict[str, Any]:
+    """A row of the table from which services are scored."""
+    powers = {"target_kw": target_kw, "reserve_kw": reserve_kw, "available_kw": available_kw, "shortfall_kw": 0.0}
+    return {"service": [service], "active": [active], "perfect_forecast": [False]} | {
+        column: [float(power) * active] for column, power in powers.items()
+    }

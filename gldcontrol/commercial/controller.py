@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.commercial import flexibility, models, response, tracking
-from gldcontrol.commercial.automation import Automation
-from gldcontrol.commercial.enrolment import service_row, the_one
-from gldcontrol.commercial.history import Sample, as_log
+from gldcontrol.commercial import flexibility, models, response
+from gldcontrol.commercial.automation import Automation, Sample, as_log, chosen_equipment, service_row
+from gldcontrol.commercial.models import excitation
 from gldcontrol.commercial.settings import BuildingControlSettings
-from gldcontrol.commercial.training import excitation
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.core.ports import Ports, Step
@@ -23,7 +21,7 @@ _REVIEW_S = 900
 _TESTED_SHARE = 0.25
 _FEWEST_SAMPLES = 50
 _PAST_S = 86400
-"""Older moves have no effect left."""
+"""Moves that are older than this have no effect left."""
 
 
 class BuildingController:
@@ -32,7 +30,7 @@ class BuildingController:
 
     def setup(self, setup: Setup) -> Ports:
         settings, clock, self._setup = self._settings, setup.clock, setup
-        self._name, self._step_s = the_one(BUILDING, "building", settings.building, setup), clock.step_s
+        self._name, self._step_s = chosen_equipment(BUILDING, "building", settings.building, setup), clock.step_s
         self._automation = automation = Automation(self._name, setup)
         if not len(automation.zones):
             raise InputError(f"controllers.{setup.name}: {self._name} has no zone that can be controlled")
@@ -81,8 +79,10 @@ class BuildingController:
             self._staged = (step.time_s, change)
         target_kw = self._target_kw(step)
         if target_kw and self._response is None:
-            quiet = self._enough(response.like_now(log) & _running(log) & response.undisturbed(log, self._step_s))
-            self._response = response.fit_response(log, _running(log) & response.alike_days(log), quiet, self._step_s)
+            quiet = self._enough(response.similar_hours(log) & _running(log) & response.undisturbed(log, self._step_s))
+            self._response = response.fit_response(
+                log, _running(log) & response.same_kind_of_day(log), quiet, self._step_s
+            )
         if self._response:
             baseline_kw = float(response.baseline_kw(self._response, log, self._step_s)[-1])
             self._offer |= {"given_kw": log.hvac_kw[-1] - baseline_kw, "baseline_kw": baseline_kw}
@@ -93,8 +93,8 @@ class BuildingController:
         if self._response is None:
             self._offer |= {"given_kw": 0.0, "baseline_kw": log.hvac_kw[-1]}
         if self._settings.ramping:
-            able_kw = self._offer["more_kw" if target_kw > 0 else "less_kw"]
-            rows["services"] = service_row("ramping", bool(target_kw), target_kw, abs(target_kw), able_kw)
+            available_kw = self._offer["more_kw" if target_kw > 0 else "less_kw"]
+            rows["services"] = service_row("ramping", bool(target_kw), target_kw, abs(target_kw), available_kw)
         return rows
 
     def _target_kw(self, step: Step) -> float:
@@ -143,9 +143,9 @@ class BuildingController:
             highest[1] = np.clip(self._moves[1] - self._per_step_degf() / 4, lowest[1], highest[1])
         past = response.moves_of(log)[-_PAST_S // self._step_s :]
         unexplained_kw = self._offer["given_kw"] - self._response.change_kw(past, self._step_s)[-1]
-        limits = tracking.Limits(lowest, highest, np.full(2, self._per_step_degf()))
-        wanted_kw = np.full(tracking.HORIZON_STEPS, target_kw - unexplained_kw)
-        return tracking.next_moves(self._response, past, wanted_kw, limits, self._step_s)
+        limits = response.MoveLimits(lowest, highest, np.full(2, self._per_step_degf()))
+        wanted_kw = np.full(response.HORIZON_STEPS, target_kw - unexplained_kw)
+        return response.next_moves(self._response, past, wanted_kw, limits, self._step_s)
 
 
 def _running(log: Sample) -> Bools:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.commercial.enrolment import service_row, the_one
+from gldcontrol.commercial.automation import chosen_equipment, service_row
 from gldcontrol.commercial.settings import FanRegulationSettings
 from gldcontrol.control import Setup
 from gldcontrol.core.ports import Ports, Step
@@ -50,7 +50,9 @@ class FanRegulation:
             )
         # A fan behind a table of hardware points is in no catalog.
         outside = settings.fan and settings.fan not in setup.catalog and not setup.catalog.of_kind(FAN)
-        self._fan = SupplyFan.named(setup, [str(settings.fan) if outside else the_one(FAN, "fan", settings.fan, setup)])
+        self._fan = SupplyFan.named(
+            setup, [str(settings.fan) if outside else chosen_equipment(FAN, "fan", settings.fan, setup)]
+        )
         self._bounds = settings.nominal_inh2o - settings.swing_inh2o, settings.nominal_inh2o + settings.swing_inh2o
         self._fan.sense("load_kw")
         self._fan.drive(self._bounds)
@@ -73,8 +75,8 @@ class FanRegulation:
         known = active and self._nominal_kw > 0
         setpoint = self._track(target_kw) if known else settings.nominal_inh2o
         self._advance(setpoint)
-        able_kw = self._nominal_kw * (1 - (self._bounds[0] / settings.nominal_inh2o) ** _FAN_LAW) if known else 0.0
-        row = service_row("regulation", active, target_kw, settings.reserve, able_kw)
+        available_kw = self._nominal_kw * (1 - (self._bounds[0] / settings.nominal_inh2o) ** _FAN_LAW) if known else 0.0
+        row = service_row("regulation", active, target_kw, settings.reserve, available_kw)
         return self._fan.hold_pressure(setpoint) | {"services": row}
 
     def _estimate_nominal(self, load_kw: float) -> None:

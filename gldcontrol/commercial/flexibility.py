@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gldcontrol.commercial.history import Sample
+from gldcontrol.commercial.automation import Sample
 from gldcontrol.commercial.models import MASS_HOURS, Models, plant_features, zone_features
 from gldcontrol.core.arrays import Floats
 

@@ -1,12 +1,41 @@
-"""The control-oriented models of zones, fans and the chiller plant (section 4.3.2, equations 27 to 30)."""
+"""The control-oriented models of zones, fans and the chiller plant (PNNL-28724, section 4.3.2, equations 27 to 30).
+
+Each model is linear in its features, and is fitted to the building's log by ridge regression. Ordinary operation hardly
+moves the setpoints, so the training begins with functional tests that do (`excitation`).
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gldcontrol.commercial.history import Sample, lagged
-from gldcontrol.commercial.regression import Linear, quadratic, ridge
+from gldcontrol.commercial.automation import Sample, lagged
 from gldcontrol.core.arrays import Bools, Floats
+
+
+class Linear(NamedTuple):
+    weights: Floats
+    constant: float
+
+    def __call__(self, features: Floats) -> Floats:
+        return np.asarray(features @ self.weights + self.constant)
+
+
+def ridge(features: Floats, target: Floats, penalty: Floats | float = 1e-6) -> Linear:
+    """Features are scaled to unit variance first, and one that never varies gets no weight."""
+    mean, spread = features.mean(axis=0), features.std(axis=0)
+    spread = np.where(spread > 1e-9, spread, np.inf)
+    scaled = (features - mean) / spread
+    normal = scaled.T @ scaled / len(target) + np.diag(np.broadcast_to(penalty, len(mean)))
+    weights = np.linalg.solve(normal, scaled.T @ (target - target.mean()) / len(target)) / spread
+    return Linear(weights, float(target.mean() - mean @ weights))
+
+
+def quadratic(features: Floats) -> Floats:
+    """The features, and the products of each pair."""
+    first, second = np.triu_indices(features.shape[1])
+    return np.hstack([features, features[:, first] * features[:, second]])
+
 
 MASS_HOURS = (0.5, 4.0)
 """The paper's zone is of third order in its last three samples. At steps of minutes those miss the walls and floors,
@@ -87,3 +116,22 @@ def percent_off(modelled: Floats, measured: Floats) -> float:
 
 def _cubic(values: Floats) -> Floats:
     return np.column_stack([values, values**2, values**3])
+
+
+_TESTS = np.array(
+    [(0, 1), (-1, 0), (1, 0), (-0.5, -1), (1, 1), (0, -1), (0.5, 0.5), (-0.5, 0), (0, 0.5), (0.5, 0), (0.3, 1)]
+)
+"""Moves of the zones' setpoints and of the chilled water's, as shares of their limits."""
+_HOLD_S, _REST_S = 7200, 3000
+"""Their round takes no whole number of days, so each test meets all hours."""
+_EXCITED_SHARE = 0.3
+"""The tests take this share of the training. The rest is undisturbed, and shows the baseline."""
+
+
+def excitation(elapsed_s: int, training_s: int, lowest: Floats, highest: Floats) -> Floats:
+    """The moves at this time of the training."""
+    test, since_s = divmod(elapsed_s, _HOLD_S + _REST_S)
+    if since_s >= _HOLD_S or elapsed_s >= _EXCITED_SHARE * training_s:
+        return np.zeros(2)
+    shares = _TESTS[test % len(_TESTS)]
+    return np.asarray(abs(shares) * np.where(shares > 0, highest, lowest))

@@ -23,7 +23,7 @@ def overload_w(total_va: Array, rating_va: Floats) -> Floats:
 
 
 @dataclass
-class Ledger:
+class EnergyLoans:
     """Each element is one phase of one forming bus, for single-phase inverters cannot help another phase."""
 
     owed_wh: Floats
@@ -32,7 +32,7 @@ class Ledger:
     """Absorbed while nothing was owed. It earns no credit, since no battery has stored it."""
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...]) -> "Ledger":
+    def blank(cls, shape: tuple[int, ...]) -> "EnergyLoans":
         return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
     def post(self, formed_wh: Floats, spare_wh: Floats, stock_wh: Floats) -> None:
@@ -48,3 +48,6 @@ class Ledger:
         """What an island still owes at its end came from nowhere."""
         self.unbacked_wh += np.where(ended, self.owed_wh, 0)
         self.owed_wh = np.where(ended, 0, self.owed_wh)
+
+
+Ledger = EnergyLoans

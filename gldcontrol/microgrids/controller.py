@@ -9,12 +9,11 @@ from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import switchgear
 from gldcontrol.errors import InputError
-from gldcontrol.microgrids.islands import Islands, Metered
+from gldcontrol.microgrids.islands import IslandReadings, Islands, cut_off, layout_of, rejoined
 from gldcontrol.microgrids.loads import Loads
 from gldcontrol.microgrids.partition import feeder_graph, is_valid, ratio_cut, spectral_partition
 from gldcontrol.microgrids.settings import MicrogridSettings
 from gldcontrol.microgrids.sources import Sources, Supply
-from gldcontrol.microgrids.switching import cut_off, layout_of, rejoined
 from gldcontrol.microgrids.tree import summed
 from gldcontrol.microgrids.zones import zones_of
 
@@ -84,7 +83,7 @@ class Microgrids:
         closed, forming = ~self._layout.opened[self._operated], islands.live[self._operated]
         return rows | commands | self._gear.operate(closed, forming, islands.served)
 
-    def _metered(self, step: Step, faulted: Bools) -> Metered:
+    def _metered(self, step: Step, faulted: Bools) -> IslandReadings:
         islands, house_w = self._islands, self._gear.house_w(step)
         severed = self._zones.tree.heads(faulted | self._layout.opened) != self._layout.head
         islands.served = islands.served & ~severed[islands.house_zone]
@@ -95,7 +94,7 @@ class Microgrids:
         fixed_w = summed(self._plain_zone, self._plain_shares * self._plain_w[:, None], len(faulted))
         formed_wh = self._by_zone(self._gear.formed_wh(step), self._operated)
         gained_wh, self._formed_wh = formed_wh - self._formed_wh, formed_wh
-        return Metered(self._by_zone(self._gear.formed_va(step), self._operated), gained_wh, house_w, fixed_w)
+        return IslandReadings(self._by_zone(self._gear.formed_va(step), self._operated), gained_wh, house_w, fixed_w)
 
     def _divide(self, step: Step, supply: Supply, fixed_w: Floats) -> dict[str, Any]:
         zones, islands, sources, count = self._zones, self._islands, self._sources, len(fixed_w)

@@ -8,8 +8,8 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
 from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW
-from gldcontrol.services.devices import Batteries, Thermostats
-from gldcontrol.services.own_course import OwnCourse
+from gldcontrol.services.counterfactual import Counterfactual
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
 Forecast: TypeAlias = Literal["perfect", "estimated"]
 
@@ -21,7 +21,7 @@ class Baseline(Protocol):
     given_kw: float
     """What all services together delivered in the last step."""
 
-    def observe(self, step: Step, thermostats: Thermostats, batteries: Batteries, gain: float) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
         """Take in the readings."""
 
     def next_kw(self) -> float:
@@ -38,7 +38,7 @@ class PerfectBaseline:
         self._series, self._clock = setup.signal(BASELINE_KW), setup.clock
         self.now_kw = self.given_kw = 0.0
 
-    def observe(self, step: Step, thermostats: Thermostats, batteries: Batteries, gain: float) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
         self._time_s, self.now_kw = step.time_s, step.signals[BASELINE_KW]
         self.given_kw = step.signals[FEEDER_KW] - self.now_kw
 
@@ -58,9 +58,9 @@ class EstimatedBaseline:
         self._started = False
         self.now_kw = self.given_kw = 0.0
 
-    def observe(self, step: Step, thermostats: Thermostats, batteries: Batteries, gain: float) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
         if not self._started:
-            self._course, self._started = OwnCourse(thermostats, self._step_s, self._minimum_step_s), True
+            self._course, self._started = Counterfactual(thermostats, self._step_s, self._minimum_step_s), True
         course, self._gain, battery_kw = self._course, gain, float(batteries.drawn_kw.sum())
         course.observe(thermostats)
         switched_kw = course.mean_kw(1.0 * thermostats.on - course.devices.on)

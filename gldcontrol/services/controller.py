@@ -10,10 +10,10 @@ from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.allocation import allocate
 from gldcontrol.services.baselines import Baseline, EstimatedBaseline, PerfectBaseline
-from gldcontrol.services.devices import Batteries, Thermostats
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
 from gldcontrol.services.feeder_gain import FeederGain
-from gldcontrol.services.fleet import Fleet
-from gldcontrol.services.service import SERVICES, Orders, Report, Service, Turn
+from gldcontrol.services.portfolio import Portfolio
+from gldcontrol.services.service import SERVICES, DeviceOrders, GridService, ServiceContext, ServiceStatus
 from gldcontrol.services.settings import ServicesSettings
 
 
@@ -28,10 +28,12 @@ class Services:
                 f"controllers.{setup.name}.allocation_period: should be a multiple of time.step, {setup.clock.step_s} s"
             )
         setup.require("feeder_kw")
-        self._fleet = Fleet(settings.groups, setup, settings.model_error or 0.0)
+        self._fleet = Portfolio(settings.groups, setup, settings.model_error or 0.0)
         self._gain = FeederGain(len(self._fleet.groups), setup, sustained=settings.ramping is not None)
         tables = {number: getattr(settings, name, None) for number, name in enumerate(SERVICES)}
-        self._services: dict[int, Service] = {number: table.service(setup) for number, table in tables.items() if table}
+        self._services: dict[int, GridService] = {
+            number: table.service(setup) for number, table in tables.items() if table
+        }
         # The scores need the baseline run, whatever the services may know of it.
         self._perfect = PerfectBaseline(setup)
         self._estimated = EstimatedBaseline(setup.clock.step_s, setup.minimum_step_s)
@@ -64,15 +66,17 @@ class Services:
         tables = {"allocations": self._allocate(now)} if fresh else {}
         for baseline in dict.fromkeys(self._baselines.values()):
             baseline.observe(step, thermostats, batteries, gain)
-        orders, reports, moved_kw = Orders(thermostats, batteries), {}, 0.0
+        orders, reports, moved_kw = DeviceOrders(thermostats, batteries), {}, 0.0
         for number, service in self._services.items():
             # A request may vary within a period, and then the groups keep their proportions.
             scale = self._request_kw[number, now] / (self._planned_kw[number] or 1)
             share = self._fleet.signed_up[number], self._allocated_kw[number] * scale, self._baseline_kw
             others_kw = float(self._targets_kw.sum() - self._targets_kw[number])
             baseline = self._baselines[number]
-            turn = Turn(step, thermostats, batteries, orders, *share, fresh, others_kw, moved_kw, baseline, gain)
-            reports[number] = service.step(turn)
+            context = ServiceContext(
+                step, thermostats, batteries, orders, *share, fresh, others_kw, moved_kw, baseline, gain
+            )
+            reports[number] = service.step(context)
             moved_kw += reports[number].target_kw - self._targets_kw[number]
         self._targets_kw[list(reports)] = [report.target_kw for report in reports.values()]
         if self._estimated in self._baselines.values():
@@ -81,8 +85,8 @@ class Services:
         return self._fleet.commands(orders, committed) | tables | {"services": self._rows(reports)}
 
     def _at_the_head(
-        self, step: Step, thermostats: Thermostats, batteries: Batteries, fresh: bool
-    ) -> tuple[Thermostats, float]:
+        self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, fresh: bool
+    ) -> tuple[ThermostatStates, float]:
         """The thermostats with their power scaled so that one gain, the batteries', holds for all devices."""
         self._gain.observe(step, thermostats, batteries)
         if fresh:
@@ -115,7 +119,7 @@ class Services:
         columns |= {f"{name}_kw": power_kw for name, power_kw in zip(SERVICES, self._allocated_kw, strict=True)}
         return {"group": list(self._fleet.groups), **columns}
 
-    def _rows(self, reports: dict[int, Report]) -> dict[str, Any]:
+    def _rows(self, reports: dict[int, ServiceStatus]) -> dict[str, Any]:
         rows: dict[str, Any] = {"service": [SERVICES[number] for number in reports]}
         rows["active"] = [bool(report.active) for report in reports.values()]
         for column in ("target_kw", "reserve_kw", "available_kw"):

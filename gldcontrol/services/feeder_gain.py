@@ -9,7 +9,7 @@ from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.meter import Meters
-from gldcontrol.services.devices import Batteries, Thermostats
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
 _MEMORY_S, _FEWEST_STEPS = 1800, 30
 _PRIOR_KW = 5.0
@@ -54,7 +54,7 @@ class FeederGain:
         self._steps: deque[Floats] = deque(maxlen=max(_MEMORY_S // setup.clock.step_s, _FEWEST_STEPS))
         self._last: tuple[Floats, Bools] | None = None
 
-    def observe(self, step: Step, thermostats: Thermostats, batteries: Batteries) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates) -> None:
         groups = len(self.by_group)
         if self._sustained:
             levels_kw = np.r_[np.nansum(self._meters.read("load_w", step)) / 1e3, step.signals[FEEDER_KW]]

@@ -8,9 +8,9 @@ from pydantic import PositiveFloat, model_validator
 
 from gldcontrol.control import Setup
 from gldcontrol.errors import InputError
+from gldcontrol.services.prioritization import droop
 from gldcontrol.services.reserve import Reserve, ReserveSettings
-from gldcontrol.services.service import Report, Turn
-from gldcontrol.services.thresholds import droop
+from gldcontrol.services.service import ServiceContext, ServiceStatus
 
 _PLAUSIBLE_HZ = 5
 """From the middle of the deadband. No grid runs further away."""
@@ -49,8 +49,8 @@ class FrequencyResponse(Reserve):
         if self._step_s > 1:
             setup.warn(f"{key}: a response within 2 s needs time.step = 1, and it is {self._step_s}")
 
-    def step(self, turn: Turn) -> Report:
-        frequency_hz, settings = turn.step.signals[self._settings.signal], self._settings
+    def step(self, context: ServiceContext) -> ServiceStatus:
+        frequency_hz, settings = context.step.signals[self._settings.signal], self._settings
         share = droop(frequency_hz, settings.under, settings.over) if isfinite(frequency_hz) else 0.0
-        target_kw = share * settings.reserve if self._active(turn) else 0.0
-        return self._on_their_own(turn, target_kw, resting=not target_kw)
+        target_kw = share * settings.reserve if self._active(context) else 0.0
+        return self._on_their_own(context, target_kw, resting=not target_kw)

@@ -7,11 +7,10 @@ import numpy as np
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
 from gldcontrol.errors import InputError
-from gldcontrol.services.devices import Thermostats
-from gldcontrol.services.fitness import availability
+from gldcontrol.services.device_models import ThermostatStates
+from gldcontrol.services.prioritization import availability, called, prioritised, rising_and_falling
 from gldcontrol.services.reserve import Reserve, ReserveSettings, battery_part_kw, battery_room_kw, enrolled_batteries
-from gldcontrol.services.service import Report, Turn
-from gldcontrol.services.thresholds import called, prioritised, rising_and_falling
+from gldcontrol.services.service import ServiceContext, ServiceStatus
 
 _WINDOW_S = 300
 
@@ -22,11 +21,11 @@ class RegulationSettings(ReserveSettings):
     feedback: bool = True
     """Whether it steers on the feeder's meter."""
 
-    def service(self, setup: Setup) -> "Regulation":
-        return Regulation(self, setup)
+    def service(self, setup: Setup) -> "RegulationService":
+        return RegulationService(self, setup)
 
 
-class Regulation(Reserve):
+class RegulationService(Reserve):
     def __init__(self, settings: RegulationSettings, setup: Setup) -> None:
         super().__init__(settings, "regulation", setup)
         self._settings, self.uses_baseline, self._battery_kw = settings, settings.feedback, 0.0
@@ -38,38 +37,38 @@ class Regulation(Reserve):
                 "scale the signal to run from -1 to 1, and give its size in kW as reserve"
             )
 
-    def step(self, turn: Turn) -> Report:
-        active, signals = self._active(turn), turn.step.signals
+    def step(self, context: ServiceContext) -> ServiceStatus:
+        active, signals = self._active(context), context.step.signals
         share = float(np.clip(np.nan_to_num(signals[self._settings.signal]), -1, 1))
         target_kw = share * self._reserve_kw if active else 0.0
         if not self._settings.feedback:
-            return self._on_their_own(turn, target_kw, resting=not active)
-        aim_kw = turn.baseline.next_kw() + turn.others_kw + turn.moved_kw + target_kw
-        if not active or not isfinite(change_kw := (aim_kw - signals["feeder_kw"]) / turn.gain):
-            self._battery_kw = float(turn.orders.battery_kw.sum())
-            return self._report(turn, target_kw, np.zeros(2))
-        return self._steer(turn, target_kw, change_kw)
+            return self._on_their_own(context, target_kw, resting=not active)
+        aim_kw = context.baseline.next_kw() + context.others_kw + context.moved_kw + target_kw
+        if not active or not isfinite(change_kw := (aim_kw - signals["feeder_kw"]) / context.gain):
+            self._battery_kw = float(context.orders.battery_kw.sum())
+            return self._report(context, target_kw, np.zeros(2))
+        return self._steer(context, target_kw, change_kw)
 
-    def _steer(self, turn: Turn, target_kw: float, change_kw: float) -> Report:
+    def _steer(self, context: ServiceContext, target_kw: float, change_kw: float) -> ServiceStatus:
         """Change the load by so much. Every device is held, so that none switches unforeseen within the step."""
-        devices, room_kw, wanted_kw = turn.thermostats, battery_room_kw(turn), target_kw / turn.gain
-        enrolled = turn.signed_up[devices.group] & turn.orders.free & devices.usable
-        able, orders = devices.can_switch(), turn.orders
+        devices, room_kw, wanted_kw = context.thermostats, battery_room_kw(context), target_kw / context.gain
+        enrolled = context.signed_up[devices.group] & context.orders.free & devices.usable
+        able, orders = devices.can_switch(), context.orders
         free, due = enrolled & able, devices.due(self._step_s) & orders.free
         ordered = able & np.where(devices.on, orders.off, orders.on)
         on = devices.on ^ (ordered | (due & (free | ~enrolled)))
         free &= ~due | (devices.seconds_held(devices.on) > self._step_s)
         change_kw += self._battery_kw - float(orders.battery_kw.sum() + devices.power_kw @ (1.0 * on - devices.on))
-        final = on ^ _fittest(devices, on, free, change_kw - battery_part_kw(turn, wanted_kw))
-        turn.orders.hold(on=enrolled & final, off=enrolled & ~final)
+        final = on ^ _fittest(devices, on, free, change_kw - battery_part_kw(context, wanted_kw))
+        context.orders.hold(on=enrolled & final, off=enrolled & ~final)
         rest_kw = change_kw - float(devices.power_kw @ (1.0 * final - on))
-        orders.draw(rest_kw, enrolled_batteries(turn))
+        orders.draw(rest_kw, enrolled_batteries(context))
         self._battery_kw = float(orders.battery_kw.sum())
         given_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
-        return self._report(turn, target_kw, room_kw + np.array([free_kw @ on - given_kw, free_kw @ ~on + given_kw]))
+        return self._report(context, target_kw, room_kw + np.array([free_kw @ on - given_kw, free_kw @ ~on + given_kw]))
 
 
-def _fittest(devices: Thermostats, on: Bools, free: Bools, change_kw: float) -> Bools:
+def _fittest(devices: ThermostatStates, on: Bools, free: Bools, change_kw: float) -> Bools:
     """The devices to switch: those that their own thermostats will then leave alone for longest (eq. 22, 23)."""
     rise_kw, fall_kw = rising_and_falling(change_kw)
     able = free & (on == (fall_kw < 0))

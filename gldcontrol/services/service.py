@@ -9,7 +9,7 @@ from gldcontrol.control.settings import Span
 from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.core.ports import Step
 from gldcontrol.services.baselines import Baseline, Forecast
-from gldcontrol.services.devices import Batteries, Thermostats
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
 ServiceName: TypeAlias = Literal["frequency", "regulation", "ramping"]
 SERVICES: tuple[ServiceName, ...] = ("frequency", "regulation", "ramping")
@@ -21,10 +21,10 @@ class ServiceSettings(Span):
     """As the controller's `forecast`, for this service alone."""
 
 
-class Orders:
+class DeviceOrders:
     """What the services want of the devices in one step. Nothing carries over to the next."""
 
-    def __init__(self, thermostats: Thermostats, batteries: Batteries) -> None:
+    def __init__(self, thermostats: ThermostatStates, batteries: StorageStates) -> None:
         self._thermostats, self._batteries = thermostats, batteries
         self.on, self.off = np.zeros((2, len(thermostats.on)), bool)
         self.offset_f = np.zeros(len(thermostats.on))
@@ -61,13 +61,13 @@ class Orders:
 
 
 @dataclass(frozen=True)
-class Turn:
+class ServiceContext:
     """One service's view of one step. Power is positive for more load."""
 
     step: Step
-    thermostats: Thermostats
-    batteries: Batteries
-    orders: Orders
+    thermostats: ThermostatStates
+    batteries: StorageStates
+    orders: DeviceOrders
     signed_up: Bools
     """By group: whether it offers this service. `signed_up[thermostats.group]` gives the same by device."""
     allocated_kw: Floats
@@ -86,7 +86,7 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Report:
+class ServiceStatus:
     """A service's row of the `services` table."""
 
     active: bool
@@ -97,7 +97,7 @@ class Report:
     """Further columns, which are NaN for the other services."""
 
 
-class Service(Protocol):
+class GridService(Protocol):
     """Made by `settings.service(setup)` of its table."""
 
     uses_baseline: bool
@@ -105,5 +105,5 @@ class Service(Protocol):
     def request_kw(self, times_s: Ints) -> Floats:
         """The reserve committed at each time, or for ramping the change of load. Zero outside the span."""
 
-    def step(self, turn: Turn) -> Report:
+    def step(self, context: ServiceContext) -> ServiceStatus:
         """Place this step's orders."""

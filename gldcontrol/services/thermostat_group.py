@@ -9,7 +9,7 @@ from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices.thermostatic_loads import Hvac, Tanks, like_the_others
 from gldcontrol.services import thermal, virtual_battery
-from gldcontrol.services.devices import Thermostats
+from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.settings import GroupSettings
 
 _DEFAULT_RANGE_F = {"air_conditioner": 4.0, "heat_pump": 4.0, "water_heater": 10.0}
@@ -45,7 +45,7 @@ class ThermostatGroup:
         draws = setup.rng.standard_normal((len(thermal.PARAMETERS), len(fleet))) if model_error else ()
         self._errors = dict(zip(thermal.PARAMETERS, np.exp(model_error * np.array(draws)), strict=False))
 
-    def observe(self, step: Step) -> Thermostats:
+    def observe(self, step: Step) -> ThermostatStates:
         appliances, count = self._appliances, len(self.names)
 
         def read(quantity: str) -> Array:
@@ -73,7 +73,7 @@ class ThermostatGroup:
                 cold_f = np.nan_to_num((1 - read("hot_ft") / read("height_ft")) * (temperature_f - read("inlet_degf")))
             self._model = model
             usable = np.isfinite(np.sum(self._model, axis=0)) & (power_kw > 0)
-        self._view = Thermostats(
+        self._view = ThermostatStates(
             group=np.full(count, self._number),
             usable=usable,
             on=on & usable,

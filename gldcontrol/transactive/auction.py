@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.control import Setup
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
-from gldcontrol.transactive import ledger
 from gldcontrol.transactive.clearing import Clearing, ClearingType, clear, serve_whole
-from gldcontrol.transactive.feeder import Feeder
-from gldcontrol.transactive.market import Market
+from gldcontrol.transactive.feeder import CapacityReference
+from gldcontrol.transactive.market import MarketOperator
 from gldcontrol.transactive.participant import Orders
-from gldcontrol.transactive.sellers import Fixed, Inverters
+from gldcontrol.transactive.sellers import FixedBidder, InverterSellers
 from gldcontrol.transactive.settings import AuctionSettings
-from gldcontrol.transactive.settlement import settle
+from gldcontrol.transactive.settlement import Settlement, settle
 
 
 class Auction:
-    """On each side of its book the feeder's bid comes first."""
+    """The controller `auction`. On each side of its book the feeder's bid comes first."""
 
     def __init__(self, settings: AuctionSettings) -> None:
         self.settings = settings
@@ -27,12 +26,12 @@ class Auction:
     def setup(self, setup: Setup) -> Ports:
         settings, cap = self.settings, self.settings.price_cap
         ignored = {"ignore_pricecap": settings.ignore_pricecap, "ignore_failedmarket": settings.ignore_failedmarket}
-        self._market = market = Market(settings, setup, **ignored)
+        self._market = market = MarketOperator(settings, setup, **ignored)
         for name, sellers in settings.sellers.items():
-            market.admit(f"sellers.{name}", Inverters(sellers, f"sellers.{name}", cap, settings.period, setup))
+            market.admit(f"sellers.{name}", InverterSellers(sellers, f"sellers.{name}", cap, settings.period, setup))
         for name, fixed in settings.fixed_bids.items():
-            market.admit(f"fixed_bids.{name}", Fixed(fixed, name, cap, setup))
-        self._feeder, self._stop_s = Feeder(settings, setup), setup.clock.stop_s
+            market.admit(f"fixed_bids.{name}", FixedBidder(fixed, name, cap, setup))
+        self._feeder, self._stop_s = CapacityReference(settings, setup), setup.clock.stop_s
         if settings.incentive_baseline == "run":
             setup.signal(BASELINE_KW)  # For the settlement after the run. No bid or clearing reads it.
         self._tables = f"{setup.name}_bids", f"{setup.name}_clearings"
@@ -67,8 +66,8 @@ class Auction:
         market.publish(clearing.price, clearing.type == ClearingType.FAILURE)
         bids, clearings = self._tables
         return {
-            bids: ledger.bid_rows(buy, sell, settlement),
-            clearings: ledger.clearing_row(clearing, settlement, feeder, period_s),
+            bids: bid_rows(buy, sell, settlement),
+            clearings: clearing_row(clearing, settlement, feeder, period_s),
         }
 
 
@@ -89,3 +88,56 @@ def _dispatched_kw(clearing: Clearing, buy: Orders) -> Floats:
             left_kw, size_kw = clearing.marginal_quantity - bought[whole].sum(), buy.quantity_kw[divisible]
             bought[divisible] = size_kw * np.clip(left_kw / size_kw.sum(), 0, 1)
     return bought
+
+
+_SIDES = np.array(["buy", "sell"], object)
+
+
+def bid_rows(buy: Orders, sell: Orders, settlement: Settlement) -> dict[str, Array]:
+    """Return a row for the run folder of every bid that was made, with the buyers first."""
+    no_buyer, no_seller = np.zeros(len(buy.device)), np.zeros(len(sell.device))
+    sides = {
+        "device": (buy.device, sell.device),
+        "meter": (buy.meter, sell.meter),
+        "side": (_SIDES[:1].repeat(len(buy.device)), _SIDES[1:].repeat(len(sell.device))),
+        "price_usd_per_kwh": (buy.price, sell.price),
+        "quantity_kw": (buy.quantity_kw, sell.quantity_kw),
+        "status": (settlement.buy_status, settlement.sell_status),
+        "served_kw": (settlement.bought, settlement.sold),
+        "payment_usd": (settlement.payment, no_seller),
+        "revenue_usd": (no_buyer, settlement.revenue),
+        "surplus_usd": (settlement.consumer_surplus, settlement.producer_surplus),
+        "rebate_usd": (settlement.rebate, no_seller),
+        "incentive_usd": (settlement.incentive, no_seller),
+    }
+    buys, sells = (settlement.bought > 0) | (buy.quantity_kw > 0), (settlement.sold > 0) | (sell.quantity_kw > 0)
+    return {name: np.concatenate([of_buy[buys], of_sell[sells]]) for name, (of_buy, of_sell) in sides.items()}
+
+
+def clearing_row(
+    clearing: Clearing, settlement: Settlement, feeder: CapacityReference, period_s: int
+) -> dict[str, Any]:
+    """Return the run folder's row for one clearing."""
+    return {
+        "period_s": period_s,
+        "type": str(clearing.type),
+        "price_usd_per_kwh": clearing.price,
+        "quantity_kw": clearing.quantity,
+        "marginal_quantity_kw": clearing.marginal_quantity,
+        "feeder": feeder.name,
+        "feeder_property": feeder.power,
+        "wholesale_usd_per_kwh": feeder.wholesale_price if feeder.name else np.nan,
+        "limit_kw": float(feeder.limit_kw),
+        "reserve_kw": feeder.reserve_kw,
+        "unresponsive_kw": feeder.unresponsive_kw,
+        "feeder_kw": float(settlement.sold[0] - settlement.bought[0]),
+        "congested": bool(np.isfinite(feeder.limit_kw) and clearing.price > feeder.wholesale_price),
+        "payment_usd": settlement.payment.sum(),
+        "revenue_usd": settlement.revenue.sum(),
+        "wholesale_cost_usd": settlement.wholesale_cost,
+        "congestion_rent_usd": settlement.congestion_rent,
+        "rebate_usd": settlement.rebate.sum(),
+        "incentive_usd": settlement.incentive.sum(),
+        "consumer_surplus_usd": settlement.consumer_surplus.sum(),
+        "producer_surplus_usd": settlement.producer_surplus.sum(),
+    }

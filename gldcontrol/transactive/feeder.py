@@ -15,7 +15,7 @@ from gldcontrol.transactive.settings import AuctionSettings
 FEEDER, UNRESPONSIVE = "feeder", "unresponsive"
 
 
-class Feeder:
+class CapacityReference:
     """With `capacity_reference_object = "none"` it reads nothing and trades nothing."""
 
     def __init__(self, settings: AuctionSettings, setup: Setup) -> None:

@@ -12,7 +12,7 @@ from gldcontrol.transactive.statistics import PriceStatistics
 from gldcontrol.transactive.thermostats import thermostats
 
 
-class Market:
+class MarketOperator:
     """Periods count from the start of the run. `ignored` are the keys that leave prices out of the statistics."""
 
     def __init__(self, settings: MarketSettings, setup: Setup, **ignored: bool) -> None:

@@ -10,7 +10,7 @@ from gldcontrol.core.arrays import Floats
 USUAL_LOAD_S = 3600
 
 
-class Metered(NamedTuple):
+class MeteredSettlement(NamedTuple):
     """Arrays follow the traders. They balance as a `Settlement` does."""
 
     payment: Floats
@@ -25,7 +25,7 @@ class Metered(NamedTuple):
 
 def settle_metered(
     price: float, wholesale_price: float, load_kwh: Floats, bid_price: Floats, unserved_kwh: Floats, relief_kwh: float
-) -> Metered:
+) -> MeteredSettlement:
     """`load_kwh` is negative for a seller, and sums to the feeder's import.
 
     A bid is for a whole period at full power, and a refused device bids for the same energy again. So the refused share
@@ -37,7 +37,7 @@ def settle_metered(
     forgone_kwh = shared(min(max(relief_kwh, 0.0), float(refused_kwh.sum())), refused_kwh)
     lost = (bid_price - wholesale_price) * forgone_kwh
     incentives = min(float(lost.sum()), max(rent, 0.0))
-    return Metered(
+    return MeteredSettlement(
         payment=price * bought_kwh,
         revenue=price * np.maximum(-load_kwh, 0),
         rebate=shared(rent - incentives, bought_kwh),

@@ -14,7 +14,7 @@ from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.settings import ControllerSettings, Settings
 from gldcontrol.devices.meter import Meters
 from gldcontrol.transactive.passive.devices import ShiftedThermostats
-from gldcontrol.transactive.passive.ramp import DELAY_BOUNDS_S, Delayed, deviations, offset, signed_curve
+from gldcontrol.transactive.passive.equations import DELAY_BOUNDS_S, Delayed, deviations, offset, signed_curve
 
 _BASE_V = 120
 

@@ -13,7 +13,7 @@ from gldcontrol.transactive.participant import Orders, Quote
 from gldcontrol.transactive.settings import FixedBid, SellerSettings
 
 
-class Inverters:
+class InverterSellers:
     """Each offers what it can deliver for the whole period."""
 
     def __init__(self, settings: SellerSettings, key: str, price_cap: float, period_s: int, setup: Setup) -> None:
@@ -85,7 +85,7 @@ def _generators(inverters: list[str], setup: Setup) -> Houses:
     return Houses(names, **devices | {"meter": meters, "pv_inverter": names}, columns={}, source="")
 
 
-class Fixed:
+class FixedBidder:
     """One bid in every period."""
 
     def __init__(self, settings: FixedBid, name: str, price_cap: float, setup: Setup) -> None:

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.transactive.book import ROUNDING
-from gldcontrol.transactive.clearing import Clearing
+from gldcontrol.transactive.clearing import ROUNDING, Clearing
 from gldcontrol.transactive.metered import shared
 
 _STATUSES = np.array(["NO_BID", "REJECTED", "PARTIAL", "ACCEPTED"], object)

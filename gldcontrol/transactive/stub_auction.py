@@ -7,7 +7,7 @@ import numpy as np
 from gldcontrol.control import Setup
 from gldcontrol.control.settings import check_series, now
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.transactive.market import Market
+from gldcontrol.transactive.market import MarketOperator
 from gldcontrol.transactive.settings import StubAuctionSettings
 
 
@@ -20,7 +20,7 @@ class StubAuction:
     def setup(self, setup: Setup) -> Ports:
         cap = self.settings.price_cap
         check_series(self.settings.clearing_price, (-cap, cap), "clearing_price", setup)
-        self._market = Market(self.settings, setup)
+        self._market = MarketOperator(self.settings, setup)
         return self._market.ports({}, ())
 
     def step(self, step: Step) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from gldcontrol.microgrids.backing import Ledger, overload_w
+from gldcontrol.microgrids.backing import EnergyLoans, overload_w
 from gldcontrol.microgrids.balance import Members, admitted, fading_mean, serving_order
 from gldcontrol.microgrids.partition import feeder_graph, spectral_partition
 from gldcontrol.microgrids.tree import Tree
@@ -70,7 +70,7 @@ def test_a_feeder_without_supply_stays_whole():
     ],
 )
 def test_the_ledger(formed_wh, spare_wh, stock_wh, unbacked_wh, spilled_wh):
-    ledger = Ledger.blank((1,))
+    ledger = EnergyLoans.blank((1,))
     for wh in formed_wh:
         ledger.post(np.array([wh]), spare_wh, stock_wh)
     ledger.close(True)

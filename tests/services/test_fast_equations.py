@@ -4,8 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gldcontrol.services.fitness import availability, fitness, quality
-from gldcontrol.services.thresholds import called, droop, prioritised, rising_and_falling, thresholds_kw
+from gldcontrol.services.prioritization import (
+    availability,
+    called,
+    droop,
+    fitness,
+    prioritised,
+    quality,
+    rising_and_falling,
+    thresholds_kw,
+)
 
 
 @pytest.mark.parametrize(

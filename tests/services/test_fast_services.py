@@ -14,24 +14,24 @@ from gldcontrol.generate.feeder import feeder_glm
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
-from gldcontrol.services.devices import Thermostats
-from gldcontrol.services.own_course import departure_f
+from gldcontrol.services.counterfactual import departure_f
+from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.results.delivery import delivery
-from gldcontrol.services.timetable import Timetable
+from gldcontrol.services.threshold_schedule import ThresholdSchedule
 
 
 def heaters(temperature_f, on, **changes):
     """4 kW each. They warm and cool by about 0.01 degF a second, in a deadband from 118 to 122."""
-    values = dict.fromkeys((column.name for column in fields(Thermostats)), 0)
+    values = dict.fromkeys((column.name for column in fields(ThermostatStates)), 0)
     values |= {"usable": True, "on": on, "power_kw": 4.0, "sign": 1.0, "temperature_f": temperature_f}
     values |= {"own_setpoint_f": 120.0, "setpoint_f": 120.0, "lowest_setpoint_f": 110.0, "highest_setpoint_f": 130.0}
     values |= {"deadband_f": 4.0, "rate_per_s": 1e-5, "settles_on_f": 1120.0, "settles_off_f": -880.0}
-    return Thermostats(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
+    return ThermostatStates(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
 
 
 def followed(devices, targets_kw):
     """Which devices are held on, and off, by step."""
-    timetable = Timetable(devices, 1)
+    timetable = ThresholdSchedule(devices, 1)
     timetable.deal(devices, devices.usable)
     return np.array([timetable.follow(kw, resting=not kw) for kw in targets_kw]).swapaxes(0, 1)
 

@@ -9,9 +9,9 @@ from studies import ROOT, small_study
 
 import gldcontrol
 from gldcontrol.errors import InputError
-from gldcontrol.services import response_curves
-from gldcontrol.services.devices import Batteries, Thermostats
-from gldcontrol.services.service import Orders
+from gldcontrol.services import ramping
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
+from gldcontrol.services.service import DeviceOrders
 
 
 def coolers(temperature_f, on, **changes):
@@ -34,7 +34,7 @@ def coolers(temperature_f, on, **changes):
         "settles_off_f": 85,
     }
     values |= dict.fromkeys(("mass_share", "mass_rate_per_s", "cold_f", "tolerance_f"), 0.0)
-    return Thermostats(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
+    return ThermostatStates(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
 
 
 def test_times_follow_the_first_order_model():
@@ -55,18 +55,20 @@ def test_lockout_and_comfort_forbid_a_switch():
 
 def test_the_response_curve_ends_at_the_comfort_range():
     index = np.array([-9, -1, 0, 1, 9])
-    assert_allclose(response_curves.setpoint_f(index, coolers([75] * 5, True, k=2)), [73, 74, 75, 77, 79])
-    assert_allclose(response_curves.setpoint_f(index, coolers([75] * 5, True, k=2, sign=1)), [79, 77, 75, 74, 73])
+    assert_allclose(ramping.response_curve_f(index, coolers([75] * 5, True, k=2)), [73, 74, 75, 77, 79])
+    assert_allclose(ramping.response_curve_f(index, coolers([75] * 5, True, k=2, sign=1)), [79, 77, 75, 74, 73])
 
 
 @pytest.mark.parametrize(("wanted_kw", "index"), [(25, -1.5), (10, 0), (5, 1.5), (99, -2), (-5, 2)])
 def test_the_index_is_where_the_curve_meets_the_load(wanted_kw, index):
-    found = response_curves.index_for(wanted_kw, np.arange(-2.0, 3), np.array([40.0, 10, 10, 10, 0]))
+    found = ramping.index_for(wanted_kw, np.arange(-2.0, 3), np.array([40.0, 10, 10, 10, 0]))
     assert found == pytest.approx(index, abs=1e-5)
 
 
 def test_the_first_claim_wins_and_batteries_give_what_is_left():
-    orders = Orders(coolers([75, 75], True), Batteries(np.zeros(2, int), *np.array([[1.0, 3], [5, 5], [0, 0], [0, 0]])))
+    orders = DeviceOrders(
+        coolers([75, 75], True), StorageStates(np.zeros(2, int), *np.array([[1.0, 3], [5, 5], [0, 0], [0, 0]]))
+    )
     orders.hold(off=np.array([True, False]))
     orders.hold(on=True)
     assert (orders.on.tolist(), orders.off.tolist()) == ([False, True], [True, False])

@@ -22,7 +22,7 @@ _ZERO_STDEV = 1e-4
 
 
 @dataclass
-class Market:
+class CarriedMarket:
     """A market's table, and the factors that bring its numbers to $/kWh and kW."""
 
     old: OldObject
@@ -49,11 +49,11 @@ def statistic(prop: str) -> tuple[str, int]:
     return "mean" if match[4] == "avg" else "stdev", int(match[5]) * 3600
 
 
-def carry_market(old: OldObject, inputs: Inputs, has_stub_bidders: bool) -> Market:
+def carry_market(old: OldObject, inputs: Inputs, has_stub_bidders: bool) -> CarriedMarket:
     period_s, unit = old.seconds("period") or 300, old.text("unit")
     kilo = _KILO.get(unit.removesuffix("h"), 1.0)
     hours = period_s / 3600 if unit.endswith("Wh") else 1.0
-    market = Market(old, {"kind": "stubauction", "period": period_s}, 1 / kilo, kilo / hours)
+    market = CarriedMarket(old, {"kind": "stubauction", "period": period_s}, 1 / kilo, kilo / hours)
     if old.kind == "stubauction":
         old.expect("control_mode", "NORMAL")
         market.table["clearing_price"] = inputs.series(old, *reversed(PRICES), scale=market.price_scale)
@@ -102,7 +102,7 @@ def _name_what_differs(old: OldObject) -> None:
     old.statement("transaction_log_limit", "curve_log_limit", "curve_log_info")
 
 
-def _fix_one_side(market: Market, inputs: Inputs, mode: str, quantity: float | str) -> None:
+def _fix_one_side(market: CarriedMarket, inputs: Inputs, mode: str, quantity: float | str) -> None:
     """A one-sided market is an auction whose other side is a quantity at any price, or any quantity at a price."""
     side = "sell" if mode == "BUYERS_ONLY" else "buy"
     if quantity:
@@ -113,7 +113,7 @@ def _fix_one_side(market: Market, inputs: Inputs, mode: str, quantity: float | s
     market.table["fixed_bids"] = {"special_mode": {"side": side, "price": price, "quantity": quantity}}
 
 
-def _offer_capacity(market: Market, inputs: Inputs) -> None:
+def _offer_capacity(market: CarriedMarket, inputs: Inputs) -> None:
     old, price, limit = market.old, "capacity_reference_bid_price", "max_capacity_reference_bid_quantity"
     if not re.fullmatch(_LOADS, old.text("capacity_reference_property")):
         old.lose("capacity_reference_property", "the real power through the object is limited")

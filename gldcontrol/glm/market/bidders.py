@@ -1,10 +1,10 @@
-"""`controller` objects as the `bidders` of their market."""
+"""Carries `controller` objects over as their market's `bidders`, and `stub_bidder` objects as its `fixed_bids`."""
 
 from typing import Any
 
-from gldcontrol.glm.market.auctions import Market, statistic
-from gldcontrol.glm.market.devices import OWNERS, Devices, Member
-from gldcontrol.glm.market.inputs import Inputs
+from gldcontrol.glm.market.auctions import CarriedMarket, statistic
+from gldcontrol.glm.market.devices import OWNERS, ControlledDevices, GroupMember
+from gldcontrol.glm.market.inputs import Inputs, table_name
 from gldcontrol.glm.market.survey import NotCarried, OldObject
 
 CURVE = ("ramp_low", "ramp_high", "range_low", "range_high")
@@ -24,7 +24,7 @@ _WIRING: dict[str, dict[str, tuple[str, ...]]] = {
 }
 
 
-def carry_controller(old: OldObject, market: Market, devices: Devices, inputs: Inputs) -> Member:
+def carry_controller(old: OldObject, market: CarriedMarket, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     mode = old.text("control_mode", default="RAMP")
     if mode not in ("RAMP", "DOUBLE_RAMP"):
         raise NotCarried(f"control_mode {mode} has no equivalent")
@@ -53,7 +53,7 @@ def carry_controller(old: OldObject, market: Market, devices: Devices, inputs: I
     return member
 
 
-def _ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
+def _ramp(old: OldObject, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     preset = old.text("simple_mode", default="NONE")
     setpoint = _PRESETS.get(preset) or old.text("setpoint")
     if setpoint not in OWNERS:
@@ -69,10 +69,10 @@ def _ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
         old.statement(*CURVE)
         old.expect("demand", "heating_element_capacity" if label == "tank" else f"{label}_demand")
     old.statement("resolve_mode", "sliding_time_delay")
-    return Member(label, house, shared, own | devices.base(old, "base_setpoint", setpoint))
+    return GroupMember(label, house, shared, own | devices.base(old, "base_setpoint", setpoint))
 
 
-def _double_ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
+def _double_ramp(old: OldObject, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     house, own = devices.house(old, "house"), {}
     shared = {"resolve_mode": old.text("resolve_mode", default="DEADBAND")}
     delay_s = old.seconds("sliding_time_delay", -1)
@@ -90,7 +90,7 @@ def _double_ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
         old.expect(f"{side}_demand", f"{side}_demand")
     for side in _DOUBLE_DEFAULTS:
         own |= devices.base(old, f"{side}_base_setpoint", f"{side}_setpoint")
-    return Member("hvac", house, shared, own)
+    return GroupMember("hvac", house, shared, own)
 
 
 def _slider(old: OldObject, inputs: Inputs, key: str) -> dict[str, Any]:
@@ -99,3 +99,29 @@ def _slider(old: OldObject, inputs: Inputs, key: str) -> dict[str, Any]:
         return {}
     value = inputs.parameter(old, key)
     return {key: min(max(value, 0.0), 1.0) if isinstance(value, float) else value | {"min": 0.0, "max": 1.0}}
+
+
+def carry_stub_bidder(old: OldObject, market: CarriedMarket, inputs: Inputs, span_s: tuple[int, int]) -> None:
+    """Add the object to its market's fixed bids. A negative quantity is a bid on the other side."""
+    side, other = ("sell", "buy") if old.text("role") == "SELLER" else ("buy", "sell")
+    period_s = market.table["period"]
+    every_s = old.seconds("bid_period") or period_s
+    # What clears is the last bid that was made before the clearing.
+    age_s = period_s % every_s or every_s
+    quantity = inputs.series(old, "quantity", scale=market.quantity_scale, delay_s=age_s)
+    bids: dict[str, float | str] = {side: quantity}
+    if not isinstance(quantity, str):
+        bids = {other: -quantity} if quantity < 0 else bids
+    elif inputs.signals[quantity](*span_s).values.min() < 0:
+        bids = {side: inputs.part(quantity, 1), other: inputs.part(quantity, -1)}
+    if refused := [side for side in bids if market.table["kind"] != "auction" or side not in market.sides]:
+        raise NotCarried(f"{market.old.name} takes no bids to {refused[0]}")
+    price = inputs.series(old, "price", scale=market.price_scale, delay_s=age_s)
+    for side, quantity in bids.items():
+        name = table_name(old.name if len(bids) == 1 else f"{old.name}_{side}")
+        market.table.setdefault("fixed_bids", {})[name] = {"side": side, "price": price, "quantity": quantity}
+    if every_s > period_s:
+        old.lose("bid_period", "it bids in every period")
+    if old.number("count") * every_s < span_s[1] - span_s[0]:
+        old.lose("count", "it bids until the run ends")
+    old.statement("bid_id")

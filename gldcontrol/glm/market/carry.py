@@ -10,13 +10,12 @@ from typing import Any
 from gldcontrol.core.signals import Signal
 from gldcontrol.formats.times import EngineZone
 from gldcontrol.glm.document import Document
-from gldcontrol.glm.market.auctions import Market, Table, carry_market
-from gldcontrol.glm.market.bidders import carry_controller
-from gldcontrol.glm.market.devices import Devices, Member, gathered
+from gldcontrol.glm.market.auctions import CarriedMarket, Table, carry_market
+from gldcontrol.glm.market.bidders import carry_controller, carry_stub_bidder
+from gldcontrol.glm.market.devices import ControlledDevices, GroupMember, gathered
 from gldcontrol.glm.market.inputs import DISTRIBUTIONS, Inputs
 from gldcontrol.glm.market.passive import carry_passive
 from gldcontrol.glm.market.removal import remove_market
-from gldcontrol.glm.market.stub_bidders import carry_stub_bidder
 from gldcontrol.glm.market.survey import CARRIED, MARKETS, Losses, NotCarried, OldObject, old_objects
 from gldcontrol.glm.objects import ObjectIndex
 
@@ -46,7 +45,7 @@ def carry_over(
     objects, losses = ObjectIndex(document), Losses(document)
     old = old_objects(objects, losses)
     inputs = Inputs(document, objects, zone, day_first)
-    devices = Devices(document, objects, inputs)
+    devices = ControlledDevices(document, objects, inputs)
     tables = _tables(old, objects, devices, inputs, span_s)
     remove_market(document, objects, old, losses)
     devices.move_base_setpoints()
@@ -68,14 +67,14 @@ def carry_over(
 
 
 def _tables(
-    old: dict[str, OldObject], objects: ObjectIndex, devices: Devices, inputs: Inputs, span_s: tuple[int, int]
+    old: dict[str, OldObject], objects: ObjectIndex, devices: ControlledDevices, inputs: Inputs, span_s: tuple[int, int]
 ) -> dict[str, Table]:
-    markets: dict[str, Market] = {}
-    bidders: dict[str, list[Member]] = defaultdict(list)
-    passive: list[Member] = []
+    markets: dict[str, CarriedMarket] = {}
+    bidders: dict[str, list[GroupMember]] = defaultdict(list)
+    passive: list[GroupMember] = []
     with_stubs = {objects.resolve(one.text("market")) for one in old.values() if one.kind == "stub_bidder"}
 
-    def market_of(reference: str) -> Market | None:
+    def market_of(reference: str) -> CarriedMarket | None:
         if (name := objects.resolve(reference)) in old and name not in markets:
             raise NotCarried(f"it depends on {reference}, which is not a market that was carried over")
         return markets.get(name)

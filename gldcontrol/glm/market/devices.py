@@ -13,7 +13,7 @@ from gldcontrol.glm.objects import ObjectIndex
 OWNERS = {"cooling_setpoint": "house", "heating_setpoint": "house", "tank_setpoint": "waterheater"}
 
 
-class Devices:
+class ControlledDevices:
     """Names are those of the model as it was written."""
 
     def __init__(self, document: Document, objects: ObjectIndex, inputs: Inputs) -> None:
@@ -89,7 +89,7 @@ class Devices:
 
 
 @dataclass
-class Member:
+class GroupMember:
     """One controller. Those whose `shared` settings agree go into one table, with a list for each of the `own`."""
 
     label: str
@@ -99,8 +99,8 @@ class Member:
     loads: list[str] = field(default_factory=list)
 
 
-def gathered(members: list[Member]) -> dict[str, dict[str, Any]]:
-    groups: dict[str, list[dict[str, Member]]] = defaultdict(list)
+def gathered(members: list[GroupMember]) -> dict[str, dict[str, Any]]:
+    groups: dict[str, list[dict[str, GroupMember]]] = defaultdict(list)
     for member in members:
         form = {key: None if isinstance(value, float) else value for key, value in member.own.items()}
         alike = groups[repr((member.label, member.shared, form))]

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-from gldcontrol.glm.market.auctions import PRICES, Market, statistic
+from gldcontrol.glm.market.auctions import PRICES, CarriedMarket, statistic
 from gldcontrol.glm.market.bidders import CURVE
-from gldcontrol.glm.market.devices import OWNERS, Devices, Member
+from gldcontrol.glm.market.devices import OWNERS, ControlledDevices, GroupMember
 from gldcontrol.glm.market.inputs import Inputs
 from gldcontrol.glm.market.survey import NotCarried, OldObject
 
 _ELASTICITIES = ("daily_elasticity", "sub_elasticity_first_second", "sub_elasticity_first_third")
 _TIERS = ("first_tier", "second_tier", "third_tier")
 
-MarketOf = Callable[[str], Market | None]
+MarketOf = Callable[[str], CarriedMarket | None]
 
 
-def carry_passive(old: OldObject, market_of: MarketOf, devices: Devices, inputs: Inputs) -> Member:
+def carry_passive(old: OldObject, market_of: MarketOf, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     mode = old.text("control_mode", default="NONE")
     if mode not in ("RAMP", "PROBABILITY_OFF", "ELASTICITY_MODEL"):
         pump = ": GridLAB-D's only sets a pool pump's hours, unlike DUTY_CYCLE" if mode == "DUTYCYCLE" else ""
@@ -43,7 +43,7 @@ def carry_passive(old: OldObject, market_of: MarketOf, devices: Devices, inputs:
     return member
 
 
-def _statistics(old: OldObject, observed: Market | None, market_of: MarketOf, inputs: Inputs) -> dict[str, Any]:
+def _statistics(old: OldObject, observed: CarriedMarket | None, market_of: MarketOf, inputs: Inputs) -> dict[str, Any]:
     """The market's own where the window is the same, and otherwise the controller's."""
     expecting = old.text("expectation_object", "expectation_obj")
     sources = {
@@ -67,7 +67,7 @@ def _statistics(old: OldObject, observed: Market | None, market_of: MarketOf, in
     return table
 
 
-def _ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
+def _ramp(old: OldObject, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     if (setpoint := old.text("setpoint", "setpoint_prop")) not in OWNERS:
         raise NotCarried(f"setpoint must be one of {', '.join(OWNERS)}, not {setpoint or 'missing'}")
     house = devices.house(old, OWNERS[setpoint])
@@ -77,20 +77,20 @@ def _ramp(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
         if not devices.relay_base(old, "base_setpoint", setpoint):
             old.lose("base_setpoint", f"the device's own {setpoint} is the base, so put the schedule or player there")
     old.statement("state_property", "state_prop")  # A ramp leaves the state alone.
-    return Member(f"passive_{setpoint.removesuffix('_setpoint')}", house, {"setpoint": setpoint}, own)
+    return GroupMember(f"passive_{setpoint.removesuffix('_setpoint')}", house, {"setpoint": setpoint}, own)
 
 
-def _probability_off(old: OldObject, devices: Devices, inputs: Inputs) -> Member:
+def _probability_off(old: OldObject, devices: ControlledDevices, inputs: Inputs) -> GroupMember:
     house, device = devices.house(old, "waterheater", "house", "ZIPload"), devices.kind(old)
     shared = {"device": device, "distribution_type": old.text("distribution_type", default="NORMAL")}
     for key in ("state_property", "state_prop"):
         old.expect(key, "override", "re_override")
     old.statement("setpoint", "setpoint_prop")  # This mode leaves the setpoint alone.
     own = {"comfort_level": inputs.parameter(old, "comfort_level", 1.0)}
-    return Member("probability_off", house, shared, own, [old.parent] if device == "ZIPload" else [])
+    return GroupMember("probability_off", house, shared, own, [old.parent] if device == "ZIPload" else [])
 
 
-def _elasticity(old: OldObject, devices: Devices, inputs: Inputs, price_scale: float) -> Member:
+def _elasticity(old: OldObject, devices: ControlledDevices, inputs: Inputs, price_scale: float) -> GroupMember:
     house = devices.house(old, "ZIPload")
     prices = {key: old.number(key) * price_scale for t in _TIERS for key in (f"{t}_price", f"old_{t}_price")}
     hours = {f"{tier}_hours": old.number(f"{tier}_hours") for tier in _TIERS[1:]}
@@ -101,4 +101,6 @@ def _elasticity(old: OldObject, devices: Devices, inputs: Inputs, price_scale: f
         old.expect(key, "multiplier")
     if not old.flag("linearize_elasticity"):
         old.lose("linearize_elasticity", "the power laws apply, which GridLAB-D uses only if this is true")
-    return Member("elasticity", house, shared, {key: inputs.parameter(old, key) for key in _ELASTICITIES}, [old.parent])
+    return GroupMember(
+        "elasticity", house, shared, {key: inputs.parameter(old, key) for key in _ELASTICITIES}, [old.parent]
+    )

@@ -9,9 +9,8 @@ from gldcontrol.control import Setup
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import instant
-from gldcontrol.services.interconnection.equations import flow_factors
 from gldcontrol.services.interconnection.settings import Event, InterconnectionSettings
-from gldcontrol.services.interconnection.system import System
+from gldcontrol.services.interconnection.system import System, flow_factors
 
 _TABLES = ("interconnection", "interconnection_areas", "interconnection_generators", "interconnection_ties")
 

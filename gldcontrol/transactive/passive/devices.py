@@ -24,7 +24,7 @@ _TANK_DEGF = (water_heater.LOWEST_SETPOINT_DEGF, water_heater.SETPOINT_BOUNDS_DE
 _GAP_MARGIN_DEGF = 0.01
 
 
-class Devices(Generic[_Kind]):
+class PassiveDevices(Generic[_Kind]):
     """A fleet, and the controller's settings for it."""
 
     def __init__(self, setup: Setup, kind: str, fleet: _Kind) -> None:
@@ -42,7 +42,7 @@ class Devices(Generic[_Kind]):
             raise InputError(f"controllers.{self.setup.name}.{key} {rule}, which fails at {where}")
 
 
-class ShiftedThermostats(Devices[Thermostats]):
+class ShiftedThermostats(PassiveDevices[Thermostats]):
     """One of the two setpoints, kept a deadband away from the other."""
 
     def __init__(self, setup: Setup, side: str, base: Parameter | None, avoid_auxiliary: bool = False) -> None:
@@ -67,7 +67,7 @@ class ShiftedThermostats(Devices[Thermostats]):
         return fleet.setpoint(side, np.clip(np.where(overlaps, clear, wanted), *_THERMOSTAT_DEGF))
 
 
-class ShiftedTanks(Devices[WaterHeaters]):
+class ShiftedTanks(PassiveDevices[WaterHeaters]):
     def __init__(self, setup: Setup, base: Parameter | None) -> None:
         super().__init__(setup, "water heater", WaterHeaters.of(setup, electric=False))
         self._base = None if base is None else self.values("base_setpoint", base)
@@ -81,7 +81,7 @@ class ShiftedTanks(Devices[WaterHeaters]):
         return self.fleet.setpoint(*(np.clip(base + offset_degf, *_TANK_DEGF) for base in bases))
 
 
-class SwitchedHouses(Devices[Thermostats]):
+class SwitchedHouses(PassiveDevices[Thermostats]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, "thermostat", Thermostats.of(setup, sides=[], switched=True))
 
@@ -89,7 +89,7 @@ class SwitchedHouses(Devices[Thermostats]):
         return self.fleet.allow(on)
 
 
-class SwitchedTanks(Devices[WaterHeaters]):
+class SwitchedTanks(PassiveDevices[WaterHeaters]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, "water heater", WaterHeaters.of(setup, setpoints=False, switched=True, electric=False))
 
@@ -97,7 +97,7 @@ class SwitchedTanks(Devices[WaterHeaters]):
         return self.fleet.switch(np.zeros_like(on), ~on)
 
 
-class ScaledLoads(Devices[ZipLoads]):
+class ScaledLoads(PassiveDevices[ZipLoads]):
     def __init__(self, setup: Setup, loads: str | list[str]) -> None:
         super().__init__(setup, "ZIPload", ZipLoads.of(setup, loads))
 

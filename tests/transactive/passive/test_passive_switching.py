@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gldcontrol.transactive.passive.duty_cycle import continuous
-from gldcontrol.transactive.passive.probability_off import probability_off
-from gldcontrol.transactive.passive.ramp import signed_curve
+from gldcontrol.transactive.passive.equations import continuous, probability_off, signed_curve
 
 FIXED = {"expectation": 10, "stdev": 2}
 

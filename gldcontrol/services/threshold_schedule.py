@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.services.devices import Thermostats
-from gldcontrol.services.fitness import availability, fitness, quality
-from gldcontrol.services.thresholds import called, prioritised, rising_and_falling
+from gldcontrol.services.device_models import ThermostatStates
+from gldcontrol.services.prioritization import availability, called, fitness, prioritised, quality, rising_and_falling
 
 # A compressor answers a call at once, but its lockout delays its answer to the next. Two minutes cost it 18 %.
 _BETA_PER_S = 1 / 600
@@ -21,7 +20,7 @@ _FEWEST_STEPS_HELD = 3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def _advanced(devices: Thermostats, setpoint_f: Floats, step_s: int) -> Thermostats:
+def _advanced(devices: ThermostatStates, setpoint_f: Floats, step_s: int) -> ThermostatStates:
     """One step of equations 6 to 8."""
     locked_s = np.maximum(devices.locked_s - step_s, 0)
     due = (replace(devices, setpoint_f=setpoint_f).seconds_left(devices.on) <= step_s) & (locked_s <= 0)
@@ -29,16 +28,16 @@ def _advanced(devices: Thermostats, setpoint_f: Floats, step_s: int) -> Thermost
     return _switched(replace(devices, temperature_f=temperature_f, locked_s=locked_s), due & devices.usable)
 
 
-def _switched(devices: Thermostats, which: Bools) -> Thermostats:
+def _switched(devices: ThermostatStates, which: Bools) -> ThermostatStates:
     return replace(devices, on=devices.on ^ which, locked_s=np.where(which, devices.lockout_s, devices.locked_s))
 
 
-def _with_state_of(devices: Thermostats, other: Thermostats, which: Bools) -> Thermostats:
+def _with_state_of(devices: ThermostatStates, other: ThermostatStates, which: Bools) -> ThermostatStates:
     names = ("on", "temperature_f", "locked_s")
     return replace(devices, **{name: np.where(which, getattr(other, name), getattr(devices, name)) for name in names})
 
 
-class Timetable:
+class ThresholdSchedule:
     """Thresholds that move as devices become available and cease to be.
 
     Between two calls of `deal` it takes no measurement. It follows from what was dealt and from the broadcast signal,
@@ -46,14 +45,14 @@ class Timetable:
     would have taken by itself. A device counts only while the two differ.
     """
 
-    def __init__(self, devices: Thermostats, step_s: int) -> None:
+    def __init__(self, devices: ThermostatStates, step_s: int) -> None:
         self._step_s, self._rested_s = step_s, 0
         self._planned = self._own = devices
         self._held, self._touched = np.zeros((2, len(devices.on)), bool)
         self._steps_held = np.zeros(len(devices.on), int)
         self._release_s = _RELEASE_S * (np.arange(len(devices.on)) * _GOLDEN % 1)
 
-    def deal(self, devices: Thermostats, enrolled: Bools) -> None:
+    def deal(self, devices: ThermostatStates, enrolled: Bools) -> None:
         # The readings count a lockout from the step at which a command would act.
         self._planned = replace(devices, locked_s=devices.locked_s + self._step_s)
         self._own = _with_state_of(self._planned, self._own, self._touched)

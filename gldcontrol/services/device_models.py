@@ -10,7 +10,7 @@ _MOST_PREDICTED_STEPS = 10
 
 
 @dataclass(frozen=True)
-class Thermostats:
+class ThermostatStates:
     """The air conditioners, heat pumps and water heaters of all groups, in the same order at every step.
 
     Each temperature decays at `rate_per_s` towards `settles_on_f` or `settles_off_f`.
@@ -109,7 +109,7 @@ class Thermostats:
 
 
 @dataclass(frozen=True)
-class Batteries:
+class StorageStates:
     """The batteries and EVs of all groups. Power is positive when charging, counted from the owner's own setting."""
 
     group: Ints

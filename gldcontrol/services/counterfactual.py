@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.services.devices import Thermostats
+from gldcontrol.services.device_models import ThermostatStates
 
 _MOST_SOLVES = 6
 """Thermostats that can switch more often than this in a step are followed no more closely."""
@@ -14,7 +14,7 @@ _HEAT_SPREAD = 0.003 * np.array([-1.53, -0.89, -0.49, -0.16, 0.16, 0.49, 0.89, 1
 
 
 def departure_f(
-    air_f: Floats, mass_f: Floats, settles_f: Floats, devices: Thermostats, seconds: float
+    air_f: Floats, mass_f: Floats, settles_f: Floats, devices: ThermostatStates, seconds: float
 ) -> tuple[Floats, Floats]:
     """Where a difference between two courses of equations 6 and 7 is after some time, for the air and for the mass.
 
@@ -31,7 +31,7 @@ def departure_f(
     )
 
 
-class OwnCourse:
+class Counterfactual:
     """A device that no service has touched is on its own course. Any other is followed by its departure from it.
 
     That departure is the heat that the device did or did not give. Added to the measured temperature, it tells when the
@@ -39,7 +39,7 @@ class OwnCourse:
     for each of several courses, whose mean fades to the duty cycle as they part.
     """
 
-    def __init__(self, devices: Thermostats, step_s: int, minimum_step_s: int) -> None:
+    def __init__(self, devices: ThermostatStates, step_s: int, minimum_step_s: int) -> None:
         self._step_s, self._solves = step_s, min(max(step_s // minimum_step_s, 1), _MOST_SOLVES)
         self._air_f, self._mass_f, self._wait_s = np.zeros((3, len(_HEAT_SPREAD), len(devices.on)))
         self._real, self.devices = devices, replace(devices, on=np.broadcast_to(devices.on, self._air_f.shape))
@@ -50,7 +50,7 @@ class OwnCourse:
     def touch(self, which: Bools) -> None:
         self._touched |= which
 
-    def observe(self, real: Thermostats) -> None:
+    def observe(self, real: ThermostatStates) -> None:
         before, touched = self._real, self._touched & real.usable & self._real.usable
         with np.errstate(divide="ignore", invalid="ignore"):
             own, own_duty = self._within_step()
@@ -78,7 +78,7 @@ class OwnCourse:
         """The load of all devices, in the mean of the courses."""
         return float(self._real.power_kw @ share_on.mean(axis=0))
 
-    def _within_step(self) -> tuple[Thermostats, Floats]:
+    def _within_step(self) -> tuple[ThermostatStates, Floats]:
         """The own course up to the engine's last solve before this reading, and the share of the step spent on."""
         own, solves_on = self.devices, 1.0 * self.devices.on
         for _ in range(self._solves - 1):
@@ -87,14 +87,14 @@ class OwnCourse:
             solves_on += own.on
         return own, solves_on / self._solves
 
-    def _switched(self, own: Thermostats) -> Bools:
+    def _switched(self, own: ThermostatStates) -> Bools:
         """Each thermostat's state after one more solve."""
         self._wait_s = self._wait_s - self._step_s / self._solves
         switches = own.past_edge() & (self._wait_s <= 0)
         self._wait_s = np.where(switches, own.lockout_s, self._wait_s)
         return np.asarray(own.on ^ switches)
 
-    def _real_duty(self, real: Thermostats) -> Floats:
+    def _real_duty(self, real: ThermostatStates) -> Floats:
         """The share of the step for which each was on. The temperature tells when one has switched."""
         before = self._real
         if self._solves == 1:

@@ -9,12 +9,10 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Step
 from gldcontrol.errors import InputError
-from gldcontrol.services.battery_group import BatteryGroup
-from gldcontrol.services.building_group import BuildingGroup
-from gldcontrol.services.devices import Batteries, Thermostats
-from gldcontrol.services.ev_group import EvGroup
-from gldcontrol.services.service import SERVICES, Orders
+from gldcontrol.services.device_models import StorageStates, ThermostatStates
+from gldcontrol.services.service import SERVICES, DeviceOrders
 from gldcontrol.services.settings import GroupSettings
+from gldcontrol.services.storage_groups import BatteryGroup, BuildingGroup, EvGroup
 from gldcontrol.services.thermostat_group import ThermostatGroup
 
 _DEFAULT_GROUPS = {
@@ -27,10 +25,10 @@ _STORES: dict[str, type[BatteryGroup] | type[EvGroup] | type[BuildingGroup]] = {
     "ev": EvGroup,
     "building": BuildingGroup,
 }
-_View = TypeVar("_View", bound=Thermostats | Batteries)
+_View = TypeVar("_View", bound=ThermostatStates | StorageStates)
 
 
-class Fleet:
+class Portfolio:
     def __init__(self, groups: dict[str, GroupSettings], setup: Setup, model_error: float = 0.0) -> None:
         self.groups: dict[str, ThermostatGroup | BatteryGroup | EvGroup | BuildingGroup] = {}
         offers = []
@@ -53,15 +51,15 @@ class Fleet:
         self.reads = {f"{name}.{port}": points for name, group in named for port, points in group.reads.items()}
         self.writes = {f"{name}.{port}": points for name, group in named for port, points in group.writes.items()}
 
-    def observe(self, step: Step) -> tuple[Thermostats, Batteries]:
+    def observe(self, step: Step) -> tuple[ThermostatStates, StorageStates]:
         views = [
             group.observe(replace(step, readings={port: step.readings[f"{name}.{port}"] for port in group.reads}))
             for name, group in self.groups.items()
         ]
-        self._thermostats, self._batteries = _joined(Thermostats, views), _joined(Batteries, views)
+        self._thermostats, self._batteries = _joined(ThermostatStates, views), _joined(StorageStates, views)
         return self._thermostats, self._batteries
 
-    def commands(self, orders: Orders, committed: bool) -> dict[str, Array]:
+    def commands(self, orders: DeviceOrders, committed: bool) -> dict[str, Array]:
         commands: dict[str, Array] = {}
         for number, (name, group) in enumerate(self.groups.items()):
             if not isinstance(group, ThermostatGroup):
@@ -73,7 +71,7 @@ class Fleet:
         return commands | {group.request_signal: np.array(group.request_kw) for group in self.buildings}
 
 
-def _joined(kind: type[_View], views: list[Thermostats | Batteries]) -> _View:
+def _joined(kind: type[_View], views: list[ThermostatStates | StorageStates]) -> _View:
     parts = [view for view in views if isinstance(view, kind)]
     columns: dict[str, Array] = {}
     for name in (column.name for column in fields(kind)):
