@@ -7,7 +7,7 @@ from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.devices import inverter, switchgear
 from gldcontrol.devices.model_text import numbers
 from gldcontrol.devices.switchgear import FED_BY, FORMED_ENERGY_WH, FORMED_POWER_VA, GRID
-from gldcontrol.microgrids.backing import Ledger, overload_w
+from gldcontrol.microgrids.backing import EnergyLoans, overload_w
 from gldcontrol.outages.metrics import Interruption, has_faults
 from gldcontrol.outages.probes import CELLS, RATING_VA, working_inverters
 from gldcontrol.results.folder import MEASUREMENTS
@@ -29,8 +29,8 @@ def islands(run: Reader, sheet: Sheet) -> None:
         used = np.flatnonzero(np.ptp(counters_wh, axis=0).any(axis=1) | np.isin(feeds, event.fed_by))
         used = used[np.argsort(feeds[used])]
         buses, feeds, formed_wh = [every[row] for row in used], feeds[used], np.diff(counters_wh[:, used], axis=0)
-        ledger, beyond_wh = (
-            _audit(event, buses, feeds, formed_wh) if buses else (Ledger.blank((0, 3)), np.zeros((0, 3)))
+        loans, beyond_wh = (
+            _audit(event, buses, feeds, formed_wh) if buses else (EnergyLoans.blank((0, 3)), np.zeros((0, 3)))
         )
         feeding = np.where(event.fed_by[1:] > GRID, event.fed_by[1:], event.fed_by[:-1])
         islanded = feeding > GRID
@@ -40,8 +40,8 @@ def islands(run: Reader, sheet: Sheet) -> None:
         by_bus = {
             "served_kwh": served_kwh,
             "formed_kwh": np.maximum(formed_wh, 0).sum(axis=(0, 2)) / 1e3,
-            "spilled_kwh": ledger.spilled_wh.sum(axis=1) / 1e3,
-            "unbacked_kwh": (ledger.unbacked_wh + beyond_wh).sum(axis=1) / 1e3,
+            "spilled_kwh": loans.spilled_wh.sum(axis=1) / 1e3,
+            "unbacked_kwh": (loans.unbacked_wh + beyond_wh).sum(axis=1) / 1e3,
         }
         sheet.table("islands", buses, **by_bus)
         most = max(len(np.unique(row[row > GRID])) for row in event.fed_by)
@@ -51,8 +51,8 @@ def islands(run: Reader, sheet: Sheet) -> None:
         sheet.total("microgrids", unbacked_percent=100 * by_bus["unbacked_kwh"].sum() / served_kwh.sum())
 
 
-def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats) -> tuple[Ledger, Floats]:
-    """The ledger, and further energy that the inverters could not have carried along with the bus's vars."""
+def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats) -> tuple[EnergyLoans, Floats]:
+    """Return the loans, and further energy that the inverters could not have carried along with the bus's vars."""
     catalog, step_h = event.run.catalog, event.run.clock.step_s / 3600
     names = working_inverters(catalog)
     shares = switchgear.phase_shares(catalog, names)
@@ -69,7 +69,7 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
     stock_wh[:, np.array(cells, object) != ""] = np.nan_to_num(np.maximum(charge - reserve, 0) * capacity_wh)
     stock_wh *= np.nan_to_num(numbers(catalog, names, "inverter_efficiency", 1), nan=1)
     formed_va = np.stack(read(dict.fromkeys(FORMED_POWER_VA, buses)), axis=2)
-    ledger, beyond_wh = Ledger.blank(formed_wh.shape[1:]), np.zeros(formed_wh.shape[1:])
+    loans, beyond_wh = EnergyLoans.blank(formed_wh.shape[1:]), np.zeros(formed_wh.shape[1:])
     for end in range(1, len(fed_by)):
         here, earlier = (fed_by[row] == feeds[:, None] for row in (end, end - 1))
         ended = ~here.any(axis=1)
@@ -78,12 +78,12 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
         spare, stock, rating, output = (
             members @ (shares * values[:, None]) for values in (spare_w, stock_wh[end], rating_va[end], output_va[end])
         )
-        before_wh = ledger.unbacked_wh.copy()
-        ledger.post(formed_wh[end - 1], spare * step_h, stock)
+        before_wh = loans.unbacked_wh.copy()
+        loans.post(formed_wh[end - 1], spare * step_h, stock)
         over_wh = overload_w(output + formed_va[end], rating) * step_h * ~ended[:, None]
-        beyond_wh += np.maximum(over_wh - (ledger.unbacked_wh - before_wh), 0)
-        ledger.close(ended[:, None] | (end == len(fed_by) - 1))
-    return ledger, beyond_wh
+        beyond_wh += np.maximum(over_wh - (loans.unbacked_wh - before_wh), 0)
+        loans.close(ended[:, None] | (end == len(fed_by) - 1))
+    return loans, beyond_wh
 
 
 METRICS = MetricGroup(

@@ -5,6 +5,7 @@ from studies import FRC, TWO_HOUSES, cli, small_study
 from gldcontrol.analyses.sweep.differences import differences, paired
 from gldcontrol.analyses.sweep.grid import seeded_combinations
 from gldcontrol.errors import InputError
+from gldcontrol.results.metrics import headline_figures
 
 # Student's own example: the extra sleep of ten patients under two drugs.
 FIRST = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0]
@@ -12,15 +13,19 @@ SECOND = [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]
 
 
 def test_the_interval_is_that_of_the_paired_t_test():
-    found = paired("feeder.peak_kw", FIRST, SECOND)
-    assert found[1:] == pytest.approx((10, 0.75, 2.33, 1.58, 0.7001, 2.4599), abs=1e-4)
-    assert (found.verdict, paired("feeder.peak_kw", SECOND, FIRST).verdict) == ("worse", "better")
-    assert paired("feeder.peak_kw", FIRST[:2], SECOND[:2]).verdict == ""
+    peak = headline_figures()["feeder.peak_kw"]
+    found = paired(peak.key, FIRST, SECOND, peak)
+    assert found[1:-1] == pytest.approx((10, 0.75, 2.33, 1.58, 0.7001, 2.4599), abs=1e-4)
+    assert (found.verdict, paired(peak.key, SECOND, FIRST, peak).verdict) == ("worse", "better")
+    assert paired(peak.key, FIRST[:2], SECOND[:2], peak).verdict == ""
 
 
 def test_only_numbers_that_both_runs_have_are_paired():
     pairs = [({"a": 1.0, "b": True}, {"a": 3.0, "b": False, "c": 1.0, "rebound.peak_kw": 5.0}), ({"a": 9.0}, {})]
-    assert [(d.metric, d.seeds, d.difference) for d in differences(pairs)] == [("a", 1, 2), ("rebound.peak_kw", 1, 5)]
+    assert [(d.metric, d.seeds, d.difference) for d in differences(pairs, {})] == [
+        ("a", 1, 2),
+        ("rebound.peak_kw", 1, 5),
+    ]
 
 
 def test_cases_share_a_baseline_unless_they_differ_in_more_than_their_controllers():

@@ -12,20 +12,28 @@ from gldcontrol.analyses.sweep.differences import Difference, paired
 from gldcontrol.analyses.sweep.table import aligned, write_csv
 from gldcontrol.devices import Thermostats, WaterHeaters
 from gldcontrol.errors import RunError
+from gldcontrol.results.metrics import headline_figures
+from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.run import Run
 
 SCORECARD, ALL = "scorecard.csv", "all"
 COST, STARTS, CONTROL_S, SHARE = "bills.adjusted_total_usd", "starts_per_house", "control_s", "saving_percent"
-FIGURES = {
-    COST: ("Cost ($)", ".2f"),
-    "comfort.rms_deviation_degf": ("Air (degF)", ".2f"),
-    "water_heaters.rms_deviation_degf": ("Water (degF)", ".1f"),
-    "feeder.peak_kw": ("Peak (kW)", ".1f"),
-    "voltage.hours_outside_range_a": ("Outside A (h)", ".1f"),
-    STARTS: ("Starts", ".0f"),
-    "batteries.discharged_kwh": ("Battery (kWh)", ".0f"),
-    CONTROL_S: ("Time (s)", ".1f"),
-}
+FIGURES = (
+    COST,
+    "comfort.rms_deviation_degf",
+    "water_heaters.rms_deviation_degf",
+    "feeder.peak_kw",
+    "voltage.hours_outside_range_a",
+    STARTS,
+    "batteries.discharged_kwh",
+    CONTROL_S,
+)
+"""What the suite scores. The list is fixed, so that scorecards stay comparable when a metric is added."""
+_OWN_FIGURES = (
+    Figure(STARTS, "Starts of each house's appliances", "", 0, in_scorecard="Starts"),
+    Figure(CONTROL_S, "Time in the controllers", "s", 1, in_scorecard="Time (s)"),
+    Figure(SHARE, "Share of the saving that foresight gives", "%", 0, in_scorecard="Of foresight (%)"),
+)
 _RUNNING_KW = 0.5
 """More than a fan draws, and less than any compressor or element."""
 
@@ -40,6 +48,10 @@ class Score(NamedTuple):
     figure: Difference
 
 
+def _all_figures() -> dict[str, Figure]:
+    return headline_figures() | {figure.key: figure for figure in _OWN_FIGURES}
+
+
 def figures_of(folder: Path) -> dict[str, float]:
     run = Run(folder)
     loads_kw = (run.measurements[kind.QUANTITIES["load_kw"]].to_numpy() for kind in (Thermostats, WaterHeaters))
@@ -48,7 +60,7 @@ def figures_of(folder: Path) -> dict[str, float]:
         STARTS: sum((each[1:] & ~each[:-1]).sum() for each in on) / on[0].shape[1],
         CONTROL_S: run.manifest["timing"]["control_s"],
     }
-    for key in FIGURES.keys() - found.keys():
+    for key in (key for key in FIGURES if key not in found):
         group, name = key.split(".")
         if name not in run.metrics.get(group, {}):
             raise RunError(f"{folder} has no {key}, so it cannot be scored: its metrics.json says why")
@@ -59,6 +71,7 @@ def figures_of(folder: Path) -> dict[str, float]:
 def scores(results: Results) -> Iterator[Score]:
     """An entrant has scores for each study that it finished in every seed, and for `all` only if it finished all."""
     entrants, studies, seeds = (list(dict.fromkeys(part)) for part in zip(*results, strict=True))
+    figures = _all_figures()
     groups = {study: [study] for study in studies} | {ALL: studies}
 
     def by_seed(entrant: str, group: list[str], key: str) -> list[float]:
@@ -70,29 +83,31 @@ def scores(results: Results) -> Iterator[Score]:
             if np.isnan(plain - own).any():
                 continue
             for key in FIGURES:
-                yield Score(entrant, label, paired(key, *(by_seed(each, group, key) for each in (NO_CONTROL, entrant))))
+                baselines, values = (by_seed(each, group, key) for each in (NO_CONTROL, entrant))
+                yield Score(entrant, label, paired(key, baselines, values, figures[key]))
             if (plain > best).all():
                 percent = 100 * (plain - own) / (plain - best)
-                yield Score(entrant, label, paired(SHARE, [0.0] * len(seeds), percent.tolist()))
+                yield Score(entrant, label, paired(SHARE, [0.0] * len(seeds), percent.tolist(), figures[SHARE]))
 
 
 def write_scorecard(found: list[Score], suite: str, path: Path) -> None:
-    lines = [[suite, score.entrant, score.study, *score.figure, score.figure.verdict] for score in found]
-    write_csv([["suite", "entrant", "study", *Difference._fields, "verdict"], *lines], path)
+    lines = [[suite, score.entrant, score.study, *score.figure] for score in found]
+    write_csv([["suite", "entrant", "study", *Difference._fields], *lines], path)
 
 
 def short_scorecard(found: list[Score]) -> Iterator[str]:
-    """The means over all studies, with the cheapest entrant first."""
+    """Yield a table of the means over all studies, with the cheapest entrant first."""
     cards: dict[str, dict[str, Difference]] = {}
     for score in (score for score in found if score.study == ALL):
         cards.setdefault(score.entrant, {})[score.figure.metric] = score.figure
     if not cards:
         return
-    columns, first = FIGURES | {SHARE: ("Of foresight (%)", ".0f")}, next(iter(cards.values()))
-    lines = [["", *(title for title, _ in columns.values())]]
-    lines.append([NO_CONTROL, *(format(first[key].baseline, spec) for key, (_, spec) in FIGURES.items()), ""])
+    figures, first = _all_figures(), next(iter(cards.values()))
+    formats = {key: f".{figures[key].decimals}f" for key in (*FIGURES, SHARE)}
+    lines = [["", *(figures[key].in_scorecard for key in formats)]]
+    lines.append([NO_CONTROL, *(format(first[key].baseline, formats[key]) for key in FIGURES), ""])
     for entrant, card in sorted(cards.items(), key=lambda item: item[1][COST].value):
-        lines.append([entrant, *(_cell(card[key], spec) if key in card else "" for key, (_, spec) in columns.items())])
+        lines.append([entrant, *(_cell(card[key], spec) if key in card else "" for key, spec in formats.items())])
     yield from aligned(lines, texts=1)
 
 

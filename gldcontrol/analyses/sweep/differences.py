@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gldcontrol.results.metrics.preferences import verdict
+from gldcontrol.results.metrics.groups import Figure
 
 CONFIDENCE = 0.95
 
@@ -21,15 +21,12 @@ class Difference(NamedTuple):
     difference: float
     low: float
     high: float
-
-    @property
-    def verdict(self) -> str:
-        """Better or worse only if the whole interval says so."""
-        return verdict(self.metric, self.difference) if self.low > 0 or self.high < 0 else ""
+    verdict: str
+    """It is better or worse only if the whole interval says so."""
 
 
-def paired(metric: str, baselines: Sequence[float], values: Sequence[float]) -> Difference:
-    """Student's interval for the mean of the differences."""
+def paired(metric: str, baselines: Sequence[float], values: Sequence[float], figure: Figure | None) -> Difference:
+    """Return the mean of the differences with Student's interval. The figure, if any, says which way is better."""
     from scipy.stats import t
 
     differences, count = np.subtract(values, baselines), len(values)
@@ -37,13 +34,18 @@ def paired(metric: str, baselines: Sequence[float], values: Sequence[float]) -> 
     if count > 1:
         half = float(t.ppf((1 + CONFIDENCE) / 2, count - 1) * differences.std(ddof=1) / math.sqrt(count))
     mean = float(differences.mean())
-    return Difference(metric, count, float(np.mean(baselines)), float(np.mean(values)), mean, mean - half, mean + half)
+    low, high = mean - half, mean + half
+    verdict = figure.verdict(mean) if figure and (low > 0 or high < 0) else ""
+    return Difference(metric, count, float(np.mean(baselines)), float(np.mean(values)), mean, low, high, verdict)
 
 
-def differences(pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> Iterator[Difference]:
-    """From the metrics of the baseline and of the case, for each seed. A rebound is a difference already."""
+def differences(
+    pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]], figures: Mapping[str, Figure]
+) -> Iterator[Difference]:
+    """Compare the metrics of the baseline and of the case, given for each seed. A rebound is a difference already."""
     for metric in dict.fromkeys(key for _, metrics in pairs for key in metrics):
         nothing = 0.0 if metric.startswith("rebound.") else None
         both = [(baseline.get(metric, nothing), metrics.get(metric)) for baseline, metrics in pairs]
         if known := [pair for pair in both if all(type(each) in (int, float) for each in pair)]:
-            yield paired(metric, *zip(*known, strict=True))
+            baselines, values = zip(*known, strict=True)
+            yield paired(metric, baselines, values, figures.get(metric))

@@ -15,19 +15,12 @@ from gldcontrol.analyses.sweep.grid import Case
 from gldcontrol.errors import GldcontrolError
 from gldcontrol.results.cells import to_cell
 from gldcontrol.results.folder import replacing
+from gldcontrol.results.metrics import headline_figures
+from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.report import REPORT, write_report
 from gldcontrol.results.report.cases import open_cases
 
 TABLE, DIFFERENCES = "sweep.csv", "differences.csv"
-_HEADLINES = {
-    "bills.adjusted_total_usd": ("Adjusted ($)", ",.2f"),
-    "bills.total_usd": ("Cost ($)", ",.2f"),
-    "feeder.peak_kw": ("Peak (kW)", ",.1f"),
-    "rebound.peak_kw": ("Rebound (kW)", ",.1f"),
-    "voltage.min_pu": ("Min (pu)", ".3f"),
-    "voltage.max_pu": ("Max (pu)", ".3f"),
-    "comfort.rms_deviation_degf": ("Air (degF RMS)", ".2f"),
-}
 _log = logging.getLogger("gldcontrol")
 
 
@@ -38,6 +31,7 @@ class Row:
     error: str = ""
     skipped: bool = False
     metrics: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -45,7 +39,7 @@ class Row:
 
 
 def write_summary(rows: Sequence[Row], folder: Path) -> None:
-    """Also fills in the rows' metrics."""
+    """Fill in the rows' metrics, and write the sweep's tables and its report."""
     complete = [row for row in rows if not row.error]
     runs = [folder / row.name for row in complete]
     opened = dict(zip((row.case.identity for row in complete), open_cases(runs) if runs else (), strict=True))
@@ -55,6 +49,7 @@ def write_summary(rows: Sequence[Row], folder: Path) -> None:
         if seeded:
             run.reference = opened.get(row.case.baseline.identity) if row.case.baseline else None
         row.metrics = {key: value for key, value in run.metrics.items() if not key.startswith("absent.")}
+        row.figures = headline_figures([run.groups])
     _write_table(rows, folder / TABLE)
     if seeded:
         _write_differences(rows, folder / DIFFERENCES)
@@ -80,20 +75,24 @@ def _varied(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row.case.written))
 
 
+def _figures(rows: Sequence[Row]) -> dict[str, Figure]:
+    return {key: figure for row in rows for key, figure in row.figures.items()}
+
+
 def _over_seeds(rows: Sequence[Row]) -> dict[str, list[Difference]]:
-    """By the varied keys but the seed."""
+    """Return the differences from the baseline for each setting of the varied keys, over all its seeds."""
     metrics = {row.case.identity: row.metrics for row in rows}
     pairs: dict[str, list[tuple[dict[str, Any], dict[str, Any]]]] = {}
     for row in rows:
         if row.case.baseline and (baseline := metrics[row.case.baseline.identity]):
             label = ", ".join(f"{key}={text}" for key, text in row.case.written.items() if key != "seed")
             pairs.setdefault(label or "the scenario", []).append((baseline, row.metrics))
-    return {label: list(differences(own)) for label, own in pairs.items()}
+    return {label: list(differences(own, _figures(rows))) for label, own in pairs.items()}
 
 
 def _write_differences(rows: Sequence[Row], path: Path) -> None:
-    lines = [[label, *each, each.verdict] for label, found in _over_seeds(rows).items() for each in found]
-    write_csv([["case", *Difference._fields, "verdict"], *lines], path)
+    lines = [[label, *each] for label, found in _over_seeds(rows).items() for each in found]
+    write_csv([["case", *Difference._fields], *lines], path)
 
 
 def write_csv(lines: Iterable[Iterable[Any]], path: Path) -> None:
@@ -110,21 +109,25 @@ def _cell(value: Any) -> str:
 
 
 def short_table(rows: Sequence[Row]) -> Iterator[str]:
-    shown = {key: column for key, column in _HEADLINES.items() if any(key in row.metrics for row in rows)}
+    shown = [f for f in _figures(rows).values() if f.in_sweep and any(f.key in row.metrics for row in rows)]
     varied = _varied(rows)
-    lines = [[*varied, "Status", *(title for title, _ in shown.values())]]
+    lines = [[*varied, "Status", *(figure.in_sweep for figure in shown)]]
     for row in rows:
-        figures = [format(row.metrics[key], spec) if key in row.metrics else "" for key, (_, spec) in shown.items()]
+        figures = [format(row.metrics[f.key], f.number_format) if f.key in row.metrics else "" for f in shown]
         lines.append([*(row.case.written.get(key, "") for key in varied), row.status, *figures])
     return aligned(lines, texts=len(varied) + 1)
 
 
 def short_differences(rows: Sequence[Row]) -> Iterator[str]:
-    shown = _HEADLINES | {"voltage.hours_outside_range_a": ("Outside range A (meter-hours)", ",.1f")}
+    """Yield the changes of the table's figures, and then of the summary's main ones that can be better or worse."""
+    figures = _figures(rows).values()
+    shown = [figure for figure in figures if figure.in_sweep]
+    shown += [f for f in figures if f.better and f.in_report == "always" and f.in_summary and not f.in_sweep]
     for label, found in _over_seeds(rows).items():
         lines, by_metric = [[label, "Seeds", "Change", f"{CONFIDENCE:.0%} interval", ""]], {d.metric: d for d in found}
-        for key, (title, spec) in shown.items():
-            if each := by_metric.get(key):
+        for figure in shown:
+            if each := by_metric.get(figure.key):
+                title, spec = figure.in_sweep or figure.in_summary, figure.number_format
                 interval = f"{each.low:+{spec}} to {each.high:+{spec}}" if each.seeds > 1 else "none"
                 verdict = each.verdict.replace("worse", "WORSE")
                 lines.append([title, str(each.seeds), f"{each.difference:+{spec}}", interval, verdict])
@@ -134,7 +137,7 @@ def short_differences(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def aligned(lines: Sequence[Sequence[str]], texts: int) -> Iterator[str]:
-    """The first columns to the left, and the figures to the right."""
+    """Lay out a table, with its first `texts` columns aligned to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = [*map(str.ljust, line[:texts], widths), *map(str.rjust, line[texts:], widths[texts:])]

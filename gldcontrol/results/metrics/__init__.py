@@ -1,41 +1,40 @@
-"""A run's figures, computed from its folder alone."""
+"""A run's metrics, computed from its folder alone."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from gldcontrol.errors import RunError
 from gldcontrol.features import contributions
-from gldcontrol.results.folder import METRICS
-from gldcontrol.results.metrics.actuations import actuations
-from gldcontrol.results.metrics.bills import bills
-from gldcontrol.results.metrics.by_feeder import by_feeder
-from gldcontrol.results.metrics.comfort import comfort
-from gldcontrol.results.metrics.control import control
-from gldcontrol.results.metrics.equipment import batteries, evs, loads, pv
-from gldcontrol.results.metrics.feeder import feeder
-from gldcontrol.results.metrics.green import green
-from gldcontrol.results.metrics.groups import MetricGroup
-from gldcontrol.results.metrics.prices import prices
-from gldcontrol.results.metrics.rebound import rebound
+from gldcontrol.results import folder
+from gldcontrol.results.metrics import (
+    actuations,
+    bills,
+    by_feeder,
+    comfort,
+    control,
+    equipment,
+    feeder,
+    green,
+    rebound,
+    voltage,
+)
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.metrics.voltage import voltage
 from gldcontrol.results.reader import Reader
 
 _CORE_GROUPS = (
-    MetricGroup(("feeder",), feeder, order=10),
-    MetricGroup((), by_feeder, order=20),
-    MetricGroup(("bills",), bills, order=30),
-    MetricGroup(("voltage",), voltage, order=50),
-    MetricGroup(("regulators", "capacitors"), actuations, order=60),
-    MetricGroup(("loads",), loads, order=70),
-    MetricGroup(("comfort", "water_heaters"), comfort, order=80),
-    MetricGroup(("pv",), pv, order=90),
-    MetricGroup(("batteries",), batteries, order=100),
-    MetricGroup(("evs",), evs, order=110),
-    MetricGroup(("control",), control, order=130),
-    MetricGroup(("green",), green, order=140),
-    MetricGroup(("prices",), prices, order=150),
-    MetricGroup(("rebound",), rebound, order=180),
+    feeder.METRICS,
+    by_feeder.METRICS,
+    bills.METRICS,
+    bills.PRICE_METRICS,
+    voltage.METRICS,
+    actuations.METRICS,
+    *equipment.METRICS,
+    comfort.METRICS,
+    control.METRICS,
+    green.METRICS,
+    rebound.METRICS,
 )
 
 
@@ -44,8 +43,20 @@ def metric_groups() -> list[MetricGroup]:
     return sorted([*_CORE_GROUPS, *contributions(MetricGroup)], key=lambda group: group.order)
 
 
+def headline_figures(runs: Iterable[Metrics] = ()) -> dict[str, Figure]:
+    """Return every headline figure by its key, in order."""
+    figures = [figure for group in metric_groups() for figure in group.figures]
+    return {figure.key: figure for figure in sorted(figures, key=lambda figure: figure.order)}
+
+
+def warnings_in(metrics: Metrics) -> Iterator[str]:
+    """Yield what a finished run's metrics give cause to warn of."""
+    for group in metric_groups():
+        yield from group.warnings(metrics) if group.warnings else ()
+
+
 def work_out(run: Reader) -> Sheet:
-    """The metrics of the finished steps, without writing anything."""
+    """Compute the metrics of the finished steps, without writing anything."""
     sheet = Sheet()
     for group in metric_groups():
         group.compute(run, sheet)
@@ -59,4 +70,4 @@ def write_metrics(run_path: str | Path) -> dict[str, Any]:
     try:
         return sheet.write(run.path)
     except OSError as error:
-        raise RunError(f"{run.path / METRICS}: cannot be written ({error.strerror})") from error
+        raise RunError(f"{run.path / folder.METRICS}: cannot be written ({error.strerror})") from error

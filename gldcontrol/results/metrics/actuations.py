@@ -3,6 +3,7 @@
 import numpy as np
 
 from gldcontrol.results import probes
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import increments, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -18,3 +19,14 @@ def actuations(run: Reader, sheet: Sheet) -> None:
             columns = {f"actuations_{phase}": counts for phase, counts in zip("abc", by_phase, strict=True)}
             sheet.table(group, names, actuations=by_phase.sum(axis=0), **columns)
             sheet.total(group, actuations=by_phase.sum())
+
+
+METRICS = MetricGroup(
+    ("regulators", "capacitors"),
+    actuations,
+    order=60,
+    figures=(
+        Figure("regulators.actuations", "Regulator tap changes", "", 0, better="lower", order=130),
+        Figure("capacitors.actuations", "Capacitor switchings", "", 0, better="lower", order=130),
+    ),
+)

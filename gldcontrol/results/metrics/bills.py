@@ -1,4 +1,4 @@
-"""What the customers pay for energy (NIST SP 1900-603, Appendix B, metrics 1.d and 4.m)."""
+"""The price of energy, and what the customers pay for it (NIST SP 1900-603, Appendix B, metrics 1a, 1d and 4m)."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from gldcontrol.core.signals import Signal
 from gldcontrol.features import contributions
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import depleted_kwh
@@ -21,6 +22,7 @@ from gldcontrol.tariffs.settings import TARIFF, Tariff
 _PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
 _SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
 _SHARES = ("load_usd", "pv_revenue_usd", "battery_revenue_usd")
+_PRICE_STATISTICS = {f"{name}_wholesale_usd_per_kwh": getattr(np, name) for name in ("mean", "min", "max")}
 _ADJUSTED = ("adjusted_total_usd", "depleted_kwh", "depleted_usd", "stored_energy_usd_per_kwh")
 
 
@@ -60,6 +62,17 @@ def bills(run: Reader, sheet: Sheet) -> None:
         load_usd, with_pv_usd = _without_resources_usd(run, meters, pricing)
         give(load_usd=load_usd, pv_revenue_usd=load_usd - with_pv_usd)
         give(battery_revenue_usd=with_pv_usd - accounts.energy_usd)
+
+
+def prices(run: Reader, sheet: Sheet) -> None:
+    """Give the mean and the range of the wholesale price (Appendix B, metric 1a)."""
+    with sheet.giving("prices", *_PRICE_STATISTICS):
+        signals = run.rows(SIGNALS)
+        names = [name for name in ("real_time", "day_ahead") if name in signals.column_names and len(signals)]
+        if not names:
+            raise Absent("the run has no real_time or day_ahead price")
+        usd_per_kwh = signals[names[0]].to_numpy()
+        sheet.total("prices", **{key: statistic(usd_per_kwh) for key, statistic in _PRICE_STATISTICS.items()})
 
 
 class _Pricing:
@@ -131,3 +144,36 @@ def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) ->
 def _require_finite(run: Reader, what: str, times_s: Ints, series: Array) -> None:
     if (gaps := np.flatnonzero(~np.isfinite(series))).size:
         raise Absent(f"there is no {what} for {run.clock.local(int(times_s[gaps[0]])).isoformat()}")
+
+
+METRICS = MetricGroup(
+    ("bills",),
+    bills,
+    order=30,
+    figures=(
+        Figure(
+            "bills.adjusted_total_usd",
+            "Bills, adjusted for storage",
+            "$",
+            2,
+            better="lower",
+            in_report="always",
+            in_summary="Adjusted cost ($)",
+            in_sweep="Adjusted ($)",
+            in_scorecard="Cost ($)",
+            order=30,
+        ),
+        Figure(
+            "bills.total_usd",
+            "Bills",
+            "$",
+            2,
+            better="lower",
+            in_summary="Energy cost ($)",
+            in_sweep="Cost ($)",
+            order=30,
+        ),
+        Figure("bills.depleted_kwh", "Taken out of storage", "kWh", 1, relative=False, order=30),
+    ),
+)
+PRICE_METRICS = MetricGroup(("prices",), prices, order=150)

@@ -12,6 +12,7 @@ from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.feeder import head_counters_kw
+from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
@@ -65,3 +66,6 @@ def _sums_kw(
     chunks = flows(run, [term for own in known.values() for term in own])
     sums_kw = np.concatenate([np.add.reduceat(chunk.real, firsts, axis=1) for chunk in chunks])
     return dict(zip(known, sums_kw.T, strict=True))
+
+
+METRICS = MetricGroup((), by_feeder, order=20)

@@ -7,6 +7,7 @@ import numpy as np
 from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.devices.thermostat import SIDES, has_system
 from gldcontrol.devices.water_heater import temperature_and_own
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import devices
@@ -111,3 +112,44 @@ def _give(
     every, worst = np.nansum(counts), np.nanargmax(columns[3])
     totals = (np.sqrt(squares.sum() / every), np.nanmax(columns[1]), temperatures.sum() / every, *columns[3:, worst])
     sheet.total(group, **dict(zip(_KEYS, totals, strict=True)))
+
+
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    if unstable := metrics.get("water_heaters", {}).get("unstable"):
+        yield (
+            f"the engine took {unstable:,} of the water heaters below freezing or above boiling, so the tank"
+            " temperatures leave them out: give the model's heaters a shorter discrete_step_size"
+        )
+
+
+METRICS = MetricGroup(
+    ("comfort", "water_heaters"),
+    comfort,
+    order=80,
+    warnings=_warnings,
+    figures=(
+        Figure(
+            "comfort.rms_deviation_degf",
+            "Air from own setpoint",
+            "°F RMS",
+            2,
+            better="lower",
+            relative=False,
+            in_report="always",
+            in_summary="Air from own setpoint (degF RMS)",
+            in_sweep="Air (degF RMS)",
+            in_scorecard="Air (degF)",
+            order=70,
+        ),
+        Figure(
+            "water_heaters.rms_deviation_degf",
+            "Tanks from own setpoint",
+            "°F RMS",
+            2,
+            better="lower",
+            relative=False,
+            in_scorecard="Water (degF)",
+            order=70,
+        ),
+    ),
+)

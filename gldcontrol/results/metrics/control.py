@@ -12,6 +12,7 @@ from gldcontrol.devices.survey import obedience_checks
 from gldcontrol.formats.values import is_given
 from gldcontrol.results.columns import stacked
 from gldcontrol.results.folder import COMMANDS, MEASUREMENTS
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -140,3 +141,28 @@ def _held(block: Array, before: Array | None) -> Array:
     rows = block if before is None else stacked([before[None], block])
     latest = np.maximum.accumulate(np.where(is_given(rows), np.arange(len(rows))[:, None], 0))
     return np.take_along_axis(rows, latest, axis=0)[-len(block) :]
+
+
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    if unheeded := metrics.get("control", {}).get("unheeded_devices"):
+        yield f"{unheeded:,} of the devices did not follow their commands: metrics/unheeded.csv names them"
+
+
+METRICS = MetricGroup(
+    ("control",),
+    control,
+    order=130,
+    warnings=_warnings,
+    figures=(
+        Figure(
+            "control.unheeded_devices",
+            "Devices that did not obey",
+            "",
+            0,
+            better="lower",
+            relative=False,
+            in_summary="Devices that did not obey",
+            order=120,
+        ),
+    ),
+)

@@ -11,6 +11,7 @@ from gldcontrol.devices import ev_charger
 from gldcontrol.errors import some_of
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import (
     Absent,
     flows_kva,
@@ -146,3 +147,39 @@ def _ev_departures(run: Reader, names: Sequence[str]) -> tuple[Floats, Floats]:
         departures += left.sum(axis=0)
         missing_kwh += (room_kwh[:-1] * left).sum(axis=0)
     return departures, missing_kwh
+
+
+METRICS = (
+    MetricGroup(("houses", "water_heaters"), loads, order=70),
+    MetricGroup(
+        ("pv",), pv, order=90, figures=(Figure("pv.energy_kwh", "PV energy", "kWh", 1, better="higher", order=80),)
+    ),
+    MetricGroup(
+        ("batteries",),
+        batteries,
+        order=100,
+        figures=(
+            Figure("batteries.charged_kwh", "Battery charging", "kWh", 1, order=90),
+            Figure("batteries.discharged_kwh", "Battery discharge", "kWh", 1, in_scorecard="Battery (kWh)", order=90),
+        ),
+    ),
+    MetricGroup(
+        ("evs",),
+        evs,
+        order=110,
+        figures=(
+            Figure("evs.energy_kwh", "EV charging", "kWh", 1, order=100, optional=True),
+            Figure(
+                "evs.missing_at_departure_kwh",
+                "EVs short at departure",
+                "kWh",
+                1,
+                better="lower",
+                relative=False,
+                in_summary="EVs short at departure (kWh)",
+                order=100,
+                optional=True,
+            ),
+        ),
+    ),
+)

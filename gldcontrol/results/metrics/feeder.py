@@ -4,6 +4,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Array
 from gldcontrol.results import probes
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
@@ -118,3 +119,26 @@ def _metered_kwh(run: Reader, sheet: Sheet) -> float:
     net = imported - exported
     sheet.table("meters", meters, energy_kwh=net, imported_kwh=imported, exported_kwh=exported, peak_kw=peak)
     return float(net[np.isin(meters, run.feeder.unmetered(meters))].sum())
+
+
+METRICS = MetricGroup(
+    ("feeder",),
+    feeder,
+    order=10,
+    figures=(
+        Figure(
+            "feeder.peak_kw",
+            "Peak load",
+            "kW",
+            1,
+            better="lower",
+            in_report="always",
+            in_summary="Peak load (kW)",
+            in_sweep="Peak (kW)",
+            in_scorecard="Peak (kW)",
+            order=40,
+        ),
+        Figure("feeder.energy_kwh", "Net energy into the feeder", "kWh", 1, in_report="always", order=40),
+        Figure("feeder.losses_kwh", "Losses", "kWh", 1, better="lower", order=40),
+    ),
+)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gldcontrol.results import probes
+from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, require, total_kva
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -28,3 +29,6 @@ def green(run: Reader, sheet: Sheet) -> None:
             generation_percent=100 * made_kwh.sum() / used_kwh.sum(),
             local_use_percent=100 * np.minimum(made_kwh, used_kwh).sum() / used_kwh.sum(),
         )
+
+
+METRICS = MetricGroup(("green",), green, order=140)

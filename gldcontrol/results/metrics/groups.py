@@ -1,8 +1,8 @@
 """How a group of metrics is declared: the function that computes it, its headline figures and its warnings.
 
 Each module of metrics ends with a `MetricGroup`. Those of the core are listed in this package's `__init__.py`, and a
-feature lists its own in its `feature.py`. The report, the printed summary, sweeps and the studio all take their
-titles, units and verdicts from the figures that are stated there.
+feature lists its own in its `feature.py`. The report, the printed summary, sweeps and the scorecard all take
+their titles, units and verdicts from the figures that are stated there.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,6 +16,12 @@ Metrics = Mapping[str, Any]
 """The content of a run's metrics.json."""
 LAST = 1000
 """The place of whatever states no order of its own."""
+
+
+def metric_value(metrics: Metrics, key: str) -> Any:
+    """Return the value of a key such as `feeder.peak_kw`, or None."""
+    group, name = key.split(".")
+    return metrics.get(group, {}).get(name)
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,16 @@ class Figure:
     """Its place in the printed summary, where that differs from `order`."""
     optional: bool = False
     """Whether most runs lack it, so that a report need not explain why none of its runs has it."""
+    against_baseline: bool = False
+    """Whether it is measured against the first run of a comparison, which therefore has none."""
+
+    @property
+    def number_format(self) -> str:
+        return f",.{self.decimals}f"
 
     def value_in(self, metrics: Metrics) -> Any:
         """Return this figure's value in a run, or None."""
-        group, name = self.key.split(".")
-        return metrics.get(group, {}).get(name)
+        return metric_value(metrics, self.key)
 
     def verdict(self, change: float) -> Literal["better", "worse", ""]:
         """Say whether a change of this figure is for the better."""

@@ -1,12 +1,14 @@
 """The load that comes back after a run has held it down, measured against another run."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.results.folder import BASELINE, MANIFEST
 from gldcontrol.results.metrics.feeder import feeder_kw, mean_feeder_kw
+from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -56,3 +58,24 @@ def rebound(run: Reader, sheet: Sheet) -> None:
     if (run.path / BASELINE / MANIFEST).is_file():
         with sheet.giving("rebound", *KEYS):
             sheet.total("rebound", **rebound_against(run, Reader(run.path / BASELINE)))
+
+
+_figure = partial(Figure, relative=False, order=50, summary_order=125, optional=True, against_baseline=True)
+METRICS = MetricGroup(
+    ("rebound",),
+    rebound,
+    order=180,
+    figures=(
+        _figure(
+            "rebound.peak_kw",
+            "Rebound peak",
+            "kW",
+            1,
+            in_report="always",
+            in_summary="Rebound peak (kW)",
+            in_sweep="Rebound (kW)",
+        ),
+        _figure("rebound.energy_kwh", "Rebound energy", "kWh", 1, in_summary="Rebound energy (kWh)"),
+        _figure("rebound.duration_s", "Rebound length", "s", 0, in_summary="Rebound length (s)"),
+    ),
+)

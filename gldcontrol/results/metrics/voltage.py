@@ -7,6 +7,7 @@ import numpy as np
 from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, readings, recorded_times, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.voltage_classes import (
@@ -137,3 +138,53 @@ def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple
         by_band |= {f"outside_range_{r}": by_band[f"below_range_{r}"] + by_band[f"above_range_{r}"] for r in "ab"}
         figures |= {f"{what}_{band}": values for band, values in by_band.items()}
     return meters, figures
+
+
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    if mislabelled := metrics.get("voltage", {}).get("line_to_line_nominals"):
+        yield (
+            f"the nominal_voltage of {mislabelled:,} of the meters looks line-to-line, so their per-unit voltage is"
+            " taken against the line-to-neutral value: stated_nominal_v in metrics/meters.csv names them"
+        )
+
+
+METRICS = MetricGroup(
+    ("voltage",),
+    voltage,
+    order=50,
+    warnings=_warnings,
+    figures=(
+        Figure(
+            "voltage.min_pu",
+            "Lowest voltage",
+            "pu",
+            3,
+            relative=False,
+            in_summary="Voltage range (pu)",
+            up_to="voltage.max_pu",
+            in_sweep="Min (pu)",
+            order=60,
+        ),
+        Figure("voltage.max_pu", "Highest voltage", "pu", 3, relative=False, in_sweep="Max (pu)", order=60),
+        Figure(
+            "voltage.hours_outside_range_a",
+            "Outside ANSI range A",
+            "meter-hours",
+            1,
+            better="lower",
+            in_report="always",
+            in_summary="Outside range A (meter-hours)",
+            in_scorecard="Outside A (h)",
+            order=60,
+        ),
+        Figure(
+            "voltage.hours_outside_range_b",
+            "Outside ANSI range B",
+            "meter-hours",
+            1,
+            better="lower",
+            in_report="always",
+            order=60,
+        ),
+    ),
+)

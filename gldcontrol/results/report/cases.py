@@ -12,7 +12,7 @@ import numpy as np
 from gldcontrol.errors import InputError
 from gldcontrol.results.cells import from_cell
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, read_json
-from gldcontrol.results.metrics import work_out
+from gldcontrol.results.metrics import metric_groups, work_out
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import KEYS, rebound_against
 from gldcontrol.results.metrics.sheet import Sheet
@@ -62,7 +62,8 @@ class Case(Reader):
         """The reason why a metric is missing."""
         if not self.metrics:
             return "the run has no metrics" + ("" if self.status == "complete" else ", since it did not finish")
-        usual = "the run has no auction" if key.startswith("market.") else "the run did not work it out"
+        reasons = {name: group.why_missing for group in metric_groups() for name in group.names}
+        usual = reasons.get(key.partition(".")[0]) or "the run did not work it out"
         return str(self.metrics.get(f"absent.{key}", usual))
 
     def by_object(self, table: str, column: str) -> dict[str, float]:
