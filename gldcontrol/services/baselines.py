@@ -1,4 +1,8 @@
-"""What the aggregator takes the feeder's load to be without its services."""
+"""The baseline, which is what the aggregator takes the feeder's load to be without its services.
+
+Regulation and ramping steer the feeder's meter to the baseline plus the request. A study may give them the baseline run
+itself, or make them estimate it from what a real aggregator could measure.
+"""
 
 from typing import Literal, Protocol, TypeAlias
 
@@ -15,20 +19,20 @@ Forecast: TypeAlias = Literal["perfect", "estimated"]
 
 
 class Baseline(Protocol):
-    """All in kW at the feeder's head."""
+    """What a service may ask about the baseline. All powers are in kW at the feeder's head."""
 
     now_kw: float
-    given_kw: float
+    delivered_kw: float
     """What all services together delivered in the last step."""
 
-    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
-        """Take in the readings."""
+    def observe(self, step: Step, thermostats: ThermostatStates, storage: StorageStates, gain: float) -> None:
+        """Take in this step's readings."""
 
     def next_kw(self) -> float:
-        """At the next reading."""
+        """Return the baseline at the next reading."""
 
     def mean_kw(self, period_s: int, among: Bools) -> float:
-        """Over the coming period, in which only these thermostats need be foreseen."""
+        """Return the mean over the coming period, in which only the thermostats `among` need be predicted."""
 
 
 class PerfectBaseline:
@@ -36,11 +40,11 @@ class PerfectBaseline:
 
     def __init__(self, setup: Setup) -> None:
         self._series, self._clock = setup.signal(BASELINE_KW), setup.clock
-        self.now_kw = self.given_kw = 0.0
+        self.now_kw = self.delivered_kw = 0.0
 
-    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, storage: StorageStates, gain: float) -> None:
         self._time_s, self.now_kw = step.time_s, step.signals[BASELINE_KW]
-        self.given_kw = step.signals[FEEDER_KW] - self.now_kw
+        self.delivered_kw = step.signals[FEEDER_KW] - self.now_kw
 
     def next_kw(self) -> float:
         return float(self._series.at(self._time_s + self._clock.step_s))
@@ -51,32 +55,34 @@ class PerfectBaseline:
 
 
 class EstimatedBaseline:
-    """The feeder's meter, less what the devices draw beyond their own course. It sees nothing of the baseline run."""
+    """The feeder's meter, less what the devices draw beyond their counterfactual. It never sees the baseline run."""
 
     def __init__(self, step_s: int, minimum_step_s: int) -> None:
         self._step_s, self._minimum_step_s = step_s, minimum_step_s
         self._started = False
-        self.now_kw = self.given_kw = 0.0
+        self.now_kw = self.delivered_kw = 0.0
 
-    def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, gain: float) -> None:
+    def observe(self, step: Step, thermostats: ThermostatStates, storage: StorageStates, gain: float) -> None:
         if not self._started:
-            self._course, self._started = Counterfactual(thermostats, self._step_s, self._minimum_step_s), True
-        course, self._gain, battery_kw = self._course, gain, float(batteries.drawn_kw.sum())
-        course.observe(thermostats)
-        switched_kw = course.mean_kw(1.0 * thermostats.on - course.devices.on)
+            self._counterfactual, self._started = Counterfactual(thermostats, self._step_s, self._minimum_step_s), True
+        counterfactual, self._gain, battery_kw = self._counterfactual, gain, float(storage.drawn_kw.sum())
+        counterfactual.observe(thermostats)
+        switched_kw = counterfactual.mean_kw(1.0 * thermostats.on - counterfactual.devices.on)
         self.now_kw = step.signals[FEEDER_KW] - gain * (switched_kw + battery_kw)
-        self.given_kw = gain * (course.given_kw + battery_kw)
+        self.delivered_kw = gain * (counterfactual.delivered_kw + battery_kw)
 
-    def touch(self, thermostats: Bools) -> None:
-        """Note which have been given an order."""
-        self._course.touch(thermostats)
+    def mark_commanded(self, thermostats: Bools) -> None:
+        """Note which thermostats have been given an order."""
+        self._counterfactual.mark_commanded(thermostats)
 
     def next_kw(self) -> float:
-        own = self._course.devices
-        return self.now_kw + self._gain * self._course.mean_kw(1.0 * (own.on ^ own.due(self._step_s)) - own.on)
+        uncontrolled = self._counterfactual.devices
+        return self.now_kw + self._gain * self._counterfactual.mean_kw(
+            1.0 * (uncontrolled.on ^ uncontrolled.switching_within(self._step_s)) - uncontrolled.on
+        )
 
     def mean_kw(self, period_s: int, among: Bools) -> float:
-        own = self._course.devices
-        setpoint_f = np.broadcast_to(own.setpoint_f, own.on.shape)
-        share_on = own.share_on(setpoint_f, *own.prediction_steps(period_s, self._step_s))
-        return self.now_kw + self._gain * self._course.mean_kw((share_on - own.on) * among)
+        uncontrolled = self._counterfactual.devices
+        setpoint_f = np.broadcast_to(uncontrolled.setpoint_f, uncontrolled.on.shape)
+        share_on = uncontrolled.share_on(setpoint_f, *uncontrolled.prediction_steps(period_s, self._step_s))
+        return self.now_kw + self._gain * self._counterfactual.mean_kw((share_on - uncontrolled.on) * among)

@@ -1,4 +1,9 @@
-"""The coordinator: shares the services among the groups each period, and lets each service act at every step."""
+"""The coordinator of PNNL-28724, which sells the flexibility of a feeder's devices as three grid services.
+
+It works on two time scales. Once in each allocation period it describes every group of devices as a virtual battery,
+and shares the requests among the groups (`allocation.py`). At every step it lets frequency response, regulation and
+ramping order the devices within those shares, and turns their orders into commands.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.control import Setup
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.allocation import allocate
@@ -28,11 +34,27 @@ class Services:
                 f"controllers.{setup.name}.allocation_period: should be a multiple of time.step, {setup.clock.step_s} s"
             )
         setup.require("feeder_kw")
-        self._fleet = Portfolio(settings.groups, setup, settings.model_error or 0.0)
-        self._gain = FeederGain(len(self._fleet.groups), setup, sustained=settings.ramping is not None)
-        tables = {number: getattr(settings, name, None) for number, name in enumerate(SERVICES)}
+        self._portfolio = portfolio = Portfolio(settings, setup)
+        self._gain = FeederGain(
+            len(portfolio.groups), setup, sustained=settings.ramping is not None, window_s=settings.tuning.gain_window
+        )
+        self._set_up_services()
+        self._schedule_requests()
+        self._usable_count = -1
+        self._targets_kw, self._warned = np.zeros(len(SERVICES)), set[int]()
+        return Ports(
+            reads=portfolio.reads | self._gain.reads,
+            writes=portfolio.writes,
+            signals=[group.request_signal for group in portfolio.buildings],
+            tables=("services", "allocations"),
+        )
+
+    def _set_up_services(self) -> None:
+        """Make each service that the scenario asks for, and give it a baseline. Both go by its place in `SERVICES`."""
+        settings, setup = self._settings, self._setup
+        tables = {number: table for number, name in enumerate(SERVICES) if (table := getattr(settings, name))}
         self._services: dict[int, GridService] = {
-            number: table.service(setup) for number, table in tables.items() if table
+            number: table.service(setup, settings.tuning) for number, table in tables.items()
         }
         # The scores need the baseline run, whatever the services may know of it.
         self._perfect = PerfectBaseline(setup)
@@ -40,94 +62,119 @@ class Services:
         self._baselines: dict[int, Baseline] = {
             number: self._estimated if (table.forecast or settings.forecast) == "estimated" else self._perfect
             for number, table in tables.items()
-            if table
         }
-        self._times_s = np.arange(setup.clock.start_s, setup.clock.stop_s, setup.clock.step_s)
+
+    def _schedule_requests(self) -> None:
+        """List each service's request at every step, and the steps at which an allocation period begins."""
+        clock = self._setup.clock
+        self._times_s = np.arange(clock.start_s, clock.stop_s, clock.step_s)
         self._request_kw = np.zeros((len(SERVICES), len(self._times_s)))
         for number, service in self._services.items():
             self._request_kw[number] = service.request_kw(self._times_s)
+        self._period_begins = (self._times_s - clock.start_s) % self._settings.allocation_period == 0
         # A period also ends where a request begins, ends or changes direction.
-        begins = (self._times_s - setup.clock.start_s) % settings.allocation_period == 0
-        begins[1:] |= np.diff(np.sign(self._request_kw)).any(axis=0)
-        self._begins, self._usable = begins, -1
-        self._targets_kw, self._warned = np.zeros(len(SERVICES)), set[int]()
-        requests = [group.request_signal for group in self._fleet.buildings]
-        return Ports(
-            self._fleet.reads | self._gain.reads, self._fleet.writes, requests, tables=("services", "allocations")
-        )
+        self._period_begins[1:] |= np.diff(np.sign(self._request_kw)).any(axis=0)
 
     def step(self, step: Step) -> dict[str, Any]:
-        thermostats, batteries = self._fleet.observe(step)
+        thermostats, batteries = self._portfolio.observe(step)
         now = (step.time_s - self._setup.clock.start_s) // self._setup.clock.step_s
-        # The first readings may be incomplete, and then the first allocation does not stand for a whole period.
-        fresh = bool(self._begins[now]) or (now == 1 and thermostats.usable.sum() > self._usable)
-        self._usable = int(thermostats.usable.sum())
-        thermostats, gain = self._at_the_head(step, thermostats, batteries, fresh)
-        tables = {"allocations": self._allocate(now)} if fresh else {}
+        allocating = self._allocation_is_due(now, thermostats)
+        self._gain.observe(step, thermostats, batteries)
+        tables = {}
+        if allocating:
+            self._gain.fit()
+            tables["allocations"] = self._allocate(now)
+        thermostats, gain = self._with_common_gain(thermostats, batteries)
         for baseline in dict.fromkeys(self._baselines.values()):
             baseline.observe(step, thermostats, batteries, gain)
-        orders, reports, moved_kw = DeviceOrders(thermostats, batteries), {}, 0.0
-        for number, service in self._services.items():
-            # A request may vary within a period, and then the groups keep their proportions.
-            scale = self._request_kw[number, now] / (self._planned_kw[number] or 1)
-            share = self._fleet.signed_up[number], self._allocated_kw[number] * scale, self._baseline_kw
-            others_kw = float(self._targets_kw.sum() - self._targets_kw[number])
-            baseline = self._baselines[number]
-            context = ServiceContext(
-                step, thermostats, batteries, orders, *share, fresh, others_kw, moved_kw, baseline, gain
-            )
-            reports[number] = service.step(context)
-            moved_kw += reports[number].target_kw - self._targets_kw[number]
-        self._targets_kw[list(reports)] = [report.target_kw for report in reports.values()]
-        if self._estimated in self._baselines.values():
-            self._estimated.touch(~orders.free | (orders.offset_f != 0))
-        committed = any(report.active for report in reports.values())
-        return self._fleet.commands(orders, committed) | tables | {"services": self._rows(reports)}
 
-    def _at_the_head(
-        self, step: Step, thermostats: ThermostatStates, batteries: StorageStates, fresh: bool
+        orders = DeviceOrders(thermostats, batteries)
+        statuses: dict[int, ServiceStatus] = {}
+        target_change_kw = 0.0
+        for number, service in self._services.items():
+            context = ServiceContext(
+                step=step,
+                thermostats=thermostats,
+                batteries=batteries,
+                orders=orders,
+                signed_up=self._portfolio.signed_up[number],
+                allocated_kw=self._allocated_now_kw(number, now),
+                baseline_kw=self._baseline_kw,
+                newly_allocated=allocating,
+                other_targets_kw=float(self._targets_kw.sum() - self._targets_kw[number]),
+                target_change_kw=target_change_kw,
+                baseline=self._baselines[number],
+                gain=gain,
+            )
+            statuses[number] = service.step(context)
+            target_change_kw += statuses[number].target_kw - self._targets_kw[number]
+
+        self._targets_kw[list(statuses)] = [status.target_kw for status in statuses.values()]
+        if self._estimated in self._baselines.values():
+            self._estimated.mark_commanded(~orders.free | (orders.offset_f != 0))
+        committed = any(status.active for status in statuses.values())
+        return self._portfolio.commands(orders, committed) | tables | {"services": self._service_rows(statuses)}
+
+    def _allocation_is_due(self, now: int, thermostats: ThermostatStates) -> bool:
+        """The first readings may be incomplete, and then the first allocation is made again at the second step."""
+        usable_before, self._usable_count = self._usable_count, int(thermostats.usable.sum())
+        return bool(self._period_begins[now]) or (now == 1 and self._usable_count > usable_before)
+
+    def _allocated_now_kw(self, service: int, now: int) -> Floats:
+        """Return each group's share. Where a request varies within a period, the groups keep their proportions."""
+        return np.asarray(
+            self._allocated_kw[service] * (self._request_kw[service, now] / (self._planned_kw[service] or 1))
+        )
+
+    def _with_common_gain(
+        self, thermostats: ThermostatStates, batteries: StorageStates
     ) -> tuple[ThermostatStates, float]:
-        """The thermostats with their power scaled so that one gain, the batteries', holds for all devices."""
-        self._gain.observe(step, thermostats, batteries)
-        if fresh:
-            self._gain.fit()
+        """Scale the thermostats' power so that one gain, the batteries', holds for all devices, and return both."""
         gains = self._gain.by_group
         gain = float(gains[batteries.group].mean() if len(batteries.group) else gains.mean())
         return replace(thermostats, power_kw=thermostats.power_kw * gains[thermostats.group] / gain), gain
 
     def _allocate(self, now: int) -> dict[str, Any]:
-        settings, step_s = self._settings, self._setup.clock.step_s
-        batteries = [group.virtual_battery() for group in self._fleet.groups.values()]
+        """Plan the look-ahead, adopt its first period, and return the rows of the table `allocations`."""
+        batteries = [group.virtual_battery() for group in self._portfolio.groups.values()]
+        request_kw, hours = self._coming_periods(now)
+        plan = allocate(batteries, self._portfolio.signed_up, request_kw, hours, self._settings.comfort_weight)
         self._baseline_kw = np.array([battery.baseline_kw for battery in batteries])
+        self._allocated_kw, self._shortfall_kw = plan.power_kw[:, :, 0], plan.shortfall_kw[:, 0]
+        self._planned_kw = request_kw[:, 0]
+        self._warn_of_first_shortfalls(now)
+        columns = dict(zip(batteries[0]._fields, np.array(batteries).T, strict=True))
+        columns["gain"] = self._gain.by_group
+        columns |= {f"{name}_kw": power_kw for name, power_kw in zip(SERVICES, self._allocated_kw, strict=True)}
+        return {"group": list(self._portfolio.groups), **columns}
+
+    def _coming_periods(self, now: int) -> tuple[Floats, Floats]:
+        """Return the mean request by service and period of the look-ahead, and each period's length in hours."""
+        settings, step_s = self._settings, self._setup.clock.step_s
         ahead = slice(now, now + max(settings.look_ahead, settings.allocation_period) // step_s)
         request_kw = self._request_kw[:, ahead]
-        firsts = np.union1d([0], np.flatnonzero(self._begins[ahead]))
-        steps = np.diff(firsts, append=request_kw.shape[1])
-        mean_kw = np.add.reduceat(request_kw, firsts, axis=1) / steps
-        plan = allocate(batteries, self._fleet.signed_up, mean_kw, steps * step_s / 3600, settings.comfort_weight)
-        self._allocated_kw, self._shortfall_kw = plan.power_kw[:, :, 0], plan.shortfall_kw[:, 0]
-        self._planned_kw = mean_kw[:, 0]
+        first_steps = np.union1d([0], np.flatnonzero(self._period_begins[ahead]))
+        step_counts = np.diff(first_steps, append=request_kw.shape[1])
+        return np.add.reduceat(request_kw, first_steps, axis=1) / step_counts, step_counts * step_s / 3600
+
+    def _warn_of_first_shortfalls(self, now: int) -> None:
         for number in set(np.flatnonzero(self._shortfall_kw).tolist()) - self._warned:
             self._warned.add(number)
             self._setup.warn(
                 f"controllers.{self._setup.name}.{SERVICES[number]}: a shortfall of {self._shortfall_kw[number]:.3g} "
-                f"kW in {abs(mean_kw[number, 0]):.4g} kW at {self._setup.clock.label(int(self._times_s[now]))}; "
+                f"kW in {abs(self._planned_kw[number]):.4g} kW at {self._setup.clock.label(int(self._times_s[now]))}; "
                 "the services table has any later ones"
             )
-        columns = dict(zip(batteries[0]._fields, np.array(batteries).T, strict=True))
-        columns["gain"] = self._gain.by_group
-        columns |= {f"{name}_kw": power_kw for name, power_kw in zip(SERVICES, self._allocated_kw, strict=True)}
-        return {"group": list(self._fleet.groups), **columns}
 
-    def _rows(self, reports: dict[int, ServiceStatus]) -> dict[str, Any]:
-        rows: dict[str, Any] = {"service": [SERVICES[number] for number in reports]}
-        rows["active"] = [bool(report.active) for report in reports.values()]
+    def _service_rows(self, statuses: dict[int, ServiceStatus]) -> dict[str, Any]:
+        rows: dict[str, Any] = {"service": [SERVICES[number] for number in statuses]}
+        rows["active"] = [bool(status.active) for status in statuses.values()]
         for column in ("target_kw", "reserve_kw", "available_kw"):
-            rows[column] = [float(getattr(report, column)) for report in reports.values()]
-        rows["shortfall_kw"] = self._shortfall_kw[list(reports)]
-        steered = {number: self._baselines[number] for number in reports if self._services[number].uses_baseline}
-        rows["perfect_forecast"] = [steered.get(number) is self._perfect for number in reports]
-        rows["assumed_baseline_kw"] = [float(steered[n].now_kw) if n in steered else np.nan for n in reports]
-        for column in [column for report in reports.values() for column in report.more]:
-            rows[column] = [float(report.more.get(column, np.nan)) for report in reports.values()]
+            rows[column] = [float(getattr(status, column)) for status in statuses.values()]
+        rows["shortfall_kw"] = self._shortfall_kw[list(statuses)]
+        used = {number: self._baselines[number] for number in statuses if self._services[number].uses_baseline}
+        rows["perfect_forecast"] = [used.get(number) is self._perfect for number in statuses]
+        rows["assumed_baseline_kw"] = [float(used[n].now_kw) if n in used else np.nan for n in statuses]
+        for column in [column for status in statuses.values() for column in status.extra_columns]:
+            rows[column] = [float(status.extra_columns.get(column, np.nan)) for status in statuses.values()]
         return rows

@@ -1,4 +1,9 @@
-"""By how much the feeder's load changes for each kW that its devices switch. No baseline is needed."""
+"""The feeder's gain, which is the change of load at its head for each kW that its devices switch.
+
+A reserve is promised at the head, but delivered by devices at the far end. Losses put the gain above 1, and loads that
+follow the voltage put it below. It is fitted to the changes from one step to the next, so it needs no baseline. The
+constants of the fit were chosen by hand.
+"""
 
 from collections import deque
 
@@ -11,47 +16,50 @@ from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.meter import Meters
 from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
-_MEMORY_S, _FEWEST_STEPS = 1800, 30
-_PRIOR_KW = 5.0
-"""A gain is drawn to 1 as strongly as by one clean switch of this size."""
-_CLEAN_KW = 0.2
-"""A step that the fit misses by less than this counts as clean."""
+_FEWEST_STEPS = 30
+"""The window holds at least this many steps, however long they are."""
+_PRIOR_SWITCH_KW = 5.0
+"""A gain is drawn towards 1 as strongly as by one undisturbed switch of this size, about one device's."""
+_NOISE_KW = 0.2
+"""A step that the fit misses by less than this counts as undisturbed."""
 _REWEIGHTINGS = 8
 
 
-def fitted_gains(moved_kw: Floats, metered_kw: Floats) -> Floats:
-    """A robust fit of the head's change in each step to what each column moved in it.
+def fitted_gains(device_change_kw: Floats, feeder_change_kw: Floats) -> Floats:
+    """Fit the head's change in each step to the changes in each column, by iteratively reweighted least squares.
 
     Steps in which something else moved, such as a schedule, a tap or the sun, get little weight.
     """
-    columns, some = moved_kw.shape[1], moved_kw.any(axis=1)
-    excess_kw = metered_kw - moved_kw.sum(axis=1)
-    design = np.column_stack([moved_kw, np.ones(len(moved_kw))])  # The constant takes up the drift of all other load.
-    prior, fitted = np.diag(np.r_[np.full(columns, _PRIOR_KW**2), 1e-9]), np.zeros(columns + 1)
-    for _ in range(_REWEIGHTINGS if some.any() else 0):
-        missed_kw = excess_kw - design @ fitted
-        usual_kw = 2 * np.median(np.abs(missed_kw[some])) + _CLEAN_KW
-        weighted = design.T * (_CLEAN_KW / usual_kw / (1 + (missed_kw / usual_kw) ** 2)) ** 2
+    columns, changed = device_change_kw.shape[1], device_change_kw.any(axis=1)
+    excess_kw = feeder_change_kw - device_change_kw.sum(axis=1)
+    design = np.column_stack(
+        [device_change_kw, np.ones(len(device_change_kw))]
+    )  # The constant takes up the drift of all other load.
+    prior, fitted = np.diag(np.r_[np.full(columns, _PRIOR_SWITCH_KW**2), 1e-9]), np.zeros(columns + 1)
+    for _ in range(_REWEIGHTINGS if changed.any() else 0):
+        residual_kw = excess_kw - design @ fitted
+        scale_kw = 2 * np.median(np.abs(residual_kw[changed])) + _NOISE_KW
+        weighted = design.T * (_NOISE_KW / scale_kw / (1 + (residual_kw / scale_kw) ** 2)) ** 2
         fitted = np.linalg.solve(weighted @ design + prior, weighted @ excess_kw)
     return 1 + fitted[:-1]
 
 
 class FeederGain:
-    """Losses put a gain above 1, and loads that follow the voltage below it.
+    """Keeps a window of changes, and a gain for each group.
 
-    For seconds and minutes both count, and each group has its own gain, since a compressor's vars move the voltage more
-    than a tank's watts. Over hours, regulators restore the voltage and thermostats the energy. So a `sustained` gain
-    counts losses alone, and is fitted to the customers' meters.
+    For seconds and minutes each group has its own gain, since a compressor's vars move the voltage more than a tank's
+    watts. Over hours, regulators restore the voltage and thermostats the energy. So a `sustained` gain counts losses
+    alone, and is fitted to the customers' meters.
     """
 
-    def __init__(self, groups: int, setup: Setup, sustained: bool) -> None:
+    def __init__(self, groups: int, setup: Setup, *, sustained: bool, window_s: int) -> None:
         self.by_group: Floats = np.ones(groups)
         self._meters, names = Meters.of(setup, setup.houses), setup.houses.meter
         self._sustained = sustained and bool((names != "").all())
         once = np.isin(np.arange(len(names)), np.unique(names.astype(str), return_index=True)[1])
         self._meters.sense("load_w", where=once & self._sustained, optional=True)
         self.reads = self._meters.reads
-        self._steps: deque[Floats] = deque(maxlen=max(_MEMORY_S // setup.clock.step_s, _FEWEST_STEPS))
+        self._changes_kw: deque[Floats] = deque(maxlen=max(window_s // setup.clock.step_s, _FEWEST_STEPS))
         self._last: tuple[Floats, Bools] | None = None
 
     def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates) -> None:
@@ -64,10 +72,10 @@ class FeederGain:
             if not self._sustained:
                 switched_kw = thermostats.power_kw * (1.0 * thermostats.on - self._last[1])
                 row[:-1] += np.bincount(thermostats.group, switched_kw, groups)
-            self._steps.append(row)
+            self._changes_kw.append(row)
         self._last = levels_kw, thermostats.on
 
     def fit(self) -> None:
-        if self._steps:
-            rows = np.array(self._steps)
+        if self._changes_kw:
+            rows = np.array(self._changes_kw)
             self.by_group = fitted_gains(rows[:, :-1], rows[:, -1]) * np.ones(len(self.by_group))

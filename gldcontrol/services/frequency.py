@@ -10,10 +10,10 @@ from gldcontrol.control import Setup
 from gldcontrol.errors import InputError
 from gldcontrol.services.prioritization import droop
 from gldcontrol.services.reserve import Reserve, ReserveSettings
-from gldcontrol.services.service import ServiceContext, ServiceStatus
+from gldcontrol.services.service import ServiceContext, ServiceStatus, ServiceTuning
 
 _PLAUSIBLE_HZ = 5
-"""From the middle of the deadband. No grid runs further away."""
+"""No grid runs further than this from the middle of the deadband, so such a signal is a mistake."""
 
 
 class FrequencySettings(ReserveSettings):
@@ -30,13 +30,13 @@ class FrequencySettings(ReserveSettings):
             raise ValueError("under and over should rise, as in under = [59.7, 59.995] and over = [60.005, 60.3]")
         return self
 
-    def service(self, setup: Setup) -> "FrequencyResponse":
-        return FrequencyResponse(self, setup)
+    def service(self, setup: Setup, tuning: ServiceTuning) -> "FrequencyResponse":
+        return FrequencyResponse(self, setup, tuning)
 
 
 class FrequencyResponse(Reserve):
-    def __init__(self, settings: FrequencySettings, setup: Setup) -> None:
-        super().__init__(settings, "frequency", setup)
+    def __init__(self, settings: FrequencySettings, setup: Setup, tuning: ServiceTuning) -> None:
+        super().__init__(settings, "frequency", setup, tuning)
         self._settings, key = settings, f"controllers.{setup.name}.frequency"
         setup.require(settings.signal)
         if signal := setup.signals.get(settings.signal):
@@ -53,4 +53,4 @@ class FrequencyResponse(Reserve):
         frequency_hz, settings = context.step.signals[self._settings.signal], self._settings
         share = droop(frequency_hz, settings.under, settings.over) if isfinite(frequency_hz) else 0.0
         target_kw = share * settings.reserve if self._active(context) else 0.0
-        return self._on_their_own(context, target_kw, resting=not target_kw)
+        return self._respond_autonomously(context, target_kw, resting=not target_kw)

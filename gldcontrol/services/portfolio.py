@@ -1,7 +1,7 @@
-"""All groups of one controller, joined into one population."""
+"""The aggregator's portfolio, which joins all its groups of devices into one population for the services."""
 
 from dataclasses import fields, replace
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gldcontrol.core.ports import Step
 from gldcontrol.errors import InputError
 from gldcontrol.services.device_models import StorageStates, ThermostatStates
 from gldcontrol.services.service import SERVICES, DeviceOrders
-from gldcontrol.services.settings import GroupSettings
+from gldcontrol.services.settings import GroupSettings, ServicesSettings
 from gldcontrol.services.storage_groups import BatteryGroup, BuildingGroup, EvGroup
 from gldcontrol.services.thermostat_group import ThermostatGroup
 
@@ -20,59 +20,67 @@ _DEFAULT_GROUPS = {
     "water_heaters": GroupSettings(device="water_heater"),
     "batteries": GroupSettings(device="battery"),
 }
-_STORES: dict[str, type[BatteryGroup] | type[EvGroup] | type[BuildingGroup]] = {
-    "battery": BatteryGroup,
-    "ev": EvGroup,
-    "building": BuildingGroup,
-}
-_View = TypeVar("_View", bound=ThermostatStates | StorageStates)
+Group: TypeAlias = ThermostatGroup | BatteryGroup | EvGroup | BuildingGroup
+_States = TypeVar("_States", bound=ThermostatStates | StorageStates)
 
 
 class Portfolio:
-    def __init__(self, groups: dict[str, GroupSettings], setup: Setup, model_error: float = 0.0) -> None:
-        self.groups: dict[str, ThermostatGroup | BatteryGroup | EvGroup | BuildingGroup] = {}
+    def __init__(self, controller: ServicesSettings, setup: Setup) -> None:
+        self.groups: dict[str, Group] = {}
         offers = []
-        for name, settings in (groups or _DEFAULT_GROUPS).items():
-            given = settings, len(self.groups), f"groups.{name}", setup
-            store = _STORES.get(settings.device)
-            group = store(*given) if store else ThermostatGroup(*given, model_error)
+        for name, settings in (controller.groups or _DEFAULT_GROUPS).items():
+            group = _make_group(settings, len(self.groups), f"groups.{name}", controller, setup)
             if len(group.names):
                 self.groups[name] = group
                 offered = ["ramping"] if settings.device == "building" else settings.services
                 offers.append([service in offered for service in SERVICES])
-            elif groups:
+            elif controller.groups:
                 raise InputError(f"controllers.{setup.name}.groups.{name}: its houses have no {settings.device}")
         if not self.groups:
             raise InputError(f"controllers.{setup.name}: its houses have no air conditioner, water heater or battery")
         self.signed_up = np.array(offers).T
-        """By service and group."""
+        """Whether a group offers a service, by service and group."""
         self.buildings = [group for group in self.groups.values() if isinstance(group, BuildingGroup)]
         named = self.groups.items()
         self.reads = {f"{name}.{port}": points for name, group in named for port, points in group.reads.items()}
         self.writes = {f"{name}.{port}": points for name, group in named for port, points in group.writes.items()}
 
     def observe(self, step: Step) -> tuple[ThermostatStates, StorageStates]:
-        views = [
+        states = [
             group.observe(replace(step, readings={port: step.readings[f"{name}.{port}"] for port in group.reads}))
             for name, group in self.groups.items()
         ]
-        self._thermostats, self._batteries = _joined(ThermostatStates, views), _joined(StorageStates, views)
+        self._thermostats, self._batteries = (
+            _concatenated(ThermostatStates, states),
+            _concatenated(StorageStates, states),
+        )
         return self._thermostats, self._batteries
 
     def commands(self, orders: DeviceOrders, committed: bool) -> dict[str, Array]:
         commands: dict[str, Array] = {}
         for number, (name, group) in enumerate(self.groups.items()):
             if not isinstance(group, ThermostatGroup):
-                own = group.commands(orders.battery_kw[self._batteries.group == number], committed)
+                of_group = group.commands(orders.battery_kw[self._batteries.group == number], committed)
             else:
                 rows = self._thermostats.group == number
-                own = group.commands(orders.on[rows], orders.off[rows], orders.offset_f[rows])
-            commands |= {f"{name}.{port}": values for port, values in own.items()}
+                of_group = group.commands(orders.on[rows], orders.off[rows], orders.offset_f[rows])
+            commands |= {f"{name}.{port}": values for port, values in of_group.items()}
         return commands | {group.request_signal: np.array(group.request_kw) for group in self.buildings}
 
 
-def _joined(kind: type[_View], views: list[ThermostatStates | StorageStates]) -> _View:
-    parts = [view for view in views if isinstance(view, kind)]
+def _make_group(settings: GroupSettings, number: int, key: str, controller: ServicesSettings, setup: Setup) -> Group:
+    if settings.device == "battery":
+        return BatteryGroup(settings, number, key, setup)
+    if settings.device == "ev":
+        return EvGroup(settings, number, key, setup, margin_s=controller.tuning.ev_margin)
+    if settings.device == "building":
+        return BuildingGroup(settings, number, key, setup)
+    return ThermostatGroup(settings, number, key, setup, model_error=controller.model_error or 0.0)
+
+
+def _concatenated(kind: type[_States], states: list[ThermostatStates | StorageStates]) -> _States:
+    """Join the states of one kind, field by field. Without any, the result has empty arrays."""
+    parts = [view for view in states if isinstance(view, kind)]
     columns: dict[str, Array] = {}
     for name in (column.name for column in fields(kind)):
         nothing: Array = np.empty(0, {"group": int, "usable": bool, "on": bool}.get(name, float))

@@ -1,4 +1,10 @@
-"""Ramping reserve: hours of changed load, from setpoints that follow a broadcast index (PNNL-28724, section 3.3)."""
+"""Ramping reserve: hours of changed load, from setpoints that follow a broadcast index (PNNL-28724, section 3.3).
+
+Each thermostat has a response curve, which maps the ramping index to a setpoint. A positive index lowers the load. The
+aggregator predicts each group's load at every index, which gives the group's flexibility curve, and broadcasts the
+index at which that curve meets the request. With feedback it also makes good the energy by which the feeder's meter has
+missed the request. After a request the index returns slowly to 0, which limits the rebound.
+"""
 
 from math import ceil
 
@@ -9,10 +15,10 @@ from gldcontrol.control import Setup
 from gldcontrol.control.settings import Series
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.services.device_models import ThermostatStates
-from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus
+from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus, ServiceTuning
 
 _CURVE_POINTS = 101
-_FEWEST_STEPS_TO_REPAY = 3
+_FEWEST_STEPS_TO_CORRECT = 3
 """A command shows in the readings up to two steps later, so a faster correction would ring."""
 
 
@@ -26,7 +32,7 @@ class RampingSettings(ServiceSettings):
     feedback: bool = True
     """Whether it steers on the feeder's meter."""
 
-    def service(self, setup: Setup) -> "Ramping":
+    def service(self, setup: Setup, tuning: ServiceTuning) -> "Ramping":
         return Ramping(self, setup)
 
 
@@ -37,10 +43,10 @@ class Ramping:
         self._start_s, self._stop_s = settings.seconds("ramping", setup)
         self.uses_baseline = settings.feedback
         self._request = setup.signal(settings.request) if isinstance(settings.request, str) else settings.request
-        self._repay_h = max(self._period_s, _FEWEST_STEPS_TO_REPAY * self._step_s) / 3600
+        self._correction_h = max(self._period_s, _FEWEST_STEPS_TO_CORRECT * self._step_s) / 3600
         self._index = self._battery_kw = np.zeros(0)
-        self._target_kw = self._aim_kw = self._owed_kwh = self._available_kw = 0.0
-        self._next_s = self._recovered_s = setup.clock.start_s
+        self._target_kw = self._allocated_kw = self._missed_kwh = self._available_kw = 0.0
+        self._next_broadcast_s = self._recovered_s = setup.clock.start_s
 
     def request_kw(self, times_s: Ints) -> Floats:
         power_kw = self._request if isinstance(self._request, float) else self._request.at(times_s)
@@ -51,67 +57,85 @@ class Ramping:
         if not self._index.size:
             self._index, self._battery_kw = np.zeros((2, len(context.signed_up)))
         target_kw = float(self.request_kw(np.array([time_s]))[0])
-        goes_on = target_kw * self._target_kw > 0
+        continuing = target_kw * self._target_kw > 0
         self._target_kw = target_kw
         if target_kw:
-            self._meter(context, goes_on)
-            if time_s >= self._next_s or not goes_on:
-                self._coordinate(context)
+            self._account_for_error(context, continuing)
+            if time_s >= self._next_broadcast_s or not continuing:
+                self._choose_indices(context)
             self._recovered_s = time_s + self._step_s + self._settings.recovery
         else:
             self._recover(context)
         setpoint_f = response_curve_f(self._index[devices.group], devices)
-        context.orders.offset_f = np.nan_to_num(setpoint_f - devices.own_setpoint_f)
+        context.orders.offset_f = np.nan_to_num(setpoint_f - devices.occupant_setpoint_f)
         for group in np.flatnonzero(self._battery_kw):
             context.orders.draw(self._battery_kw[group], context.batteries.group == group)
         members = self._index[devices.group][context.signed_up[devices.group]]
         index = {"ramping_index": float(members.mean()) if members.size else 0.0}
         return ServiceStatus(
-            bool(target_kw), target_kw, abs(target_kw), self._available_kw if target_kw else 0.0, index
+            active=bool(target_kw),
+            target_kw=target_kw,
+            reserve_kw=abs(target_kw),
+            available_kw=self._available_kw if target_kw else 0.0,
+            extra_columns=index,
         )
 
-    def _meter(self, context: ServiceContext, goes_on: bool) -> None:
-        """Keep account of the energy by which the feeder has missed the aim, up to what can soon be made good."""
-        missed_kw = self._aim_kw - (context.baseline.given_kw - context.others_kw)
-        most_kwh = 2 * abs(self._target_kw) * self._repay_h
-        owed_kwh = self._owed_kwh + np.nan_to_num(missed_kw) * self._step_s / 3600
-        self._owed_kwh = float(np.clip(owed_kwh, -most_kwh, most_kwh)) if goes_on else 0.0
+    def _account_for_error(self, context: ServiceContext, continuing: bool) -> None:
+        """Sum the energy by which the feeder has missed the allocation, up to what can soon be made good."""
+        missed_kw = self._allocated_kw - (context.baseline.delivered_kw - context.other_targets_kw)
+        most_kwh = 2 * abs(self._target_kw) * self._correction_h
+        missed_kwh = self._missed_kwh + np.nan_to_num(missed_kw) * self._step_s / 3600
+        self._missed_kwh = float(np.clip(missed_kwh, -most_kwh, most_kwh)) if continuing else 0.0
 
-    def _coordinate(self, context: ServiceContext) -> None:
-        """Each group's index meets its allocation, and a shift common to all of them meets the total."""
-        devices, groups, period_s = context.thermostats, len(context.signed_up), self._period_s
-        self._next_s, self._aim_kw = context.step.time_s + period_s, float(context.allocated_kw.sum())
-        reach = devices.k.max(initial=0) or 1.0
-        indices = np.linspace(-reach, reach, _CURVE_POINTS)
-        curves_kw = flexibility_kw(indices, devices, groups, period_s, self._step_s)
+    def _choose_indices(self, context: ServiceContext) -> None:
+        """Give each group the index that meets its allocation, and shift them all alike to meet the total."""
+        self._next_broadcast_s = context.step.time_s + self._period_s
+        self._allocated_kw = float(context.allocated_kw.sum())
+        members = np.flatnonzero(context.signed_up)
+        largest_index = context.thermostats.k.max(initial=0) or 1.0
+        indices = np.linspace(-largest_index, largest_index, _CURVE_POINTS)
+        curves_kw, baseline_kw = self._flexibility_curves(context, indices)
+        wanted_kw = baseline_kw + context.allocated_kw
+        group_indices = [index_for(wanted_kw[group], indices, curves_kw[group]) for group in members]
+
+        shifts = np.linspace(-2 * largest_index, 2 * largest_index, 8 * _CURVE_POINTS + 1)
+        shifted_kw = [
+            np.interp(index + shifts, indices, curves_kw[group])
+            for group, index in zip(members, group_indices, strict=True)
+        ]
+        total_kw = np.sum(shifted_kw, axis=0)
+        without_service_kw = self._without_service_kw(context)
+        if not (self._settings.feedback and np.isfinite(without_service_kw)):
+            without_service_kw = baseline_kw[members].sum()
+        correction_kw = self._missed_kwh / self._correction_h * self._settings.feedback
+        shift = index_for(without_service_kw + (self._allocated_kw + correction_kw) / context.gain, shifts, total_kw)
+
+        self._index[members] = np.clip(np.add(group_indices, shift), -largest_index, largest_index)
+        for group in np.intersect1d(members, context.batteries.group):
+            self._battery_kw[group] = np.interp(self._index[group], indices, curves_kw[group])
+        more_kw, less_kw = total_kw[0] - without_service_kw, without_service_kw - total_kw[-1]
+        self._available_kw = max(more_kw if self._target_kw > 0 else less_kw, 0.0)
+
+    def _flexibility_curves(self, context: ServiceContext, indices: Floats) -> tuple[Floats, Floats]:
+        """Return each group's load at each index, and its baseline. A battery's load is counted from its baseline."""
+        curves_kw = flexibility_kw(indices, context.thermostats, len(context.signed_up), self._period_s, self._step_s)
         baseline_kw = context.baseline_kw.copy()
         for group in np.unique(context.batteries.group):
             rows = context.batteries.group == group
             more_kw, less_kw = (context.orders.battery_room_kw(more)[rows].sum() for more in (True, False))
-            curves_kw[group], baseline_kw[group] = np.interp(indices, [-reach, 0, reach], [more_kw, 0, -less_kw]), 0
-        members = np.flatnonzero(context.signed_up)
-        wanted_kw = baseline_kw + context.allocated_kw
-        own = [index_for(wanted_kw[group], indices, curves_kw[group]) for group in members]
-        shifts = np.linspace(-2 * reach, 2 * reach, 8 * _CURVE_POINTS + 1)
-        total_kw = np.sum(
-            [np.interp(at + shifts, indices, curves_kw[g]) for g, at in zip(members, own, strict=True)], 0
-        )
-        idle_kw = self._without_service_kw(context)
-        idle_kw = idle_kw if self._settings.feedback and np.isfinite(idle_kw) else baseline_kw[members].sum()
-        repay_kw = self._owed_kwh / self._repay_h * self._settings.feedback
-        shift = index_for(idle_kw + (self._aim_kw + repay_kw) / context.gain, shifts, total_kw)
-        self._index[members] = np.clip(np.add(own, shift), -reach, reach)
-        for group in np.intersect1d(members, context.batteries.group):
-            self._battery_kw[group] = np.interp(self._index[group], indices, curves_kw[group])
-        self._available_kw = max(total_kw[0] - idle_kw if self._target_kw > 0 else idle_kw - total_kw[-1], 0.0)
+            curves_kw[group] = np.interp(indices, [indices[0], 0, indices[-1]], [more_kw, 0, -less_kw])
+            baseline_kw[group] = 0
+        return curves_kw, baseline_kw
 
     def _without_service_kw(self, context: ServiceContext) -> float:
-        """The members' load at which the feeder would follow its baseline in the coming period."""
+        """Return the members' load at which the feeder would follow its baseline in the coming period."""
         devices, batteries, step = context.thermostats, context.batteries, context.step
         members = context.signed_up[devices.group]
         members_kw = devices.power_kw[devices.on & members].sum()
         members_kw += ((batteries.drawn_kw - context.orders.battery_kw) * context.signed_up[batteries.group]).sum()
-        rise_kw = context.baseline.mean_kw(self._period_s, members) + context.others_kw - step.signals["feeder_kw"]
+        rise_kw = (
+            context.baseline.mean_kw(self._period_s, members) + context.other_targets_kw - step.signals["feeder_kw"]
+        )
         return float(members_kw + rise_kw / context.gain)
 
     def _recover(self, context: ServiceContext) -> None:
@@ -122,17 +146,17 @@ class Ramping:
             return
         self._index *= max(1 - self._step_s / left_s, 0)
         taken_kwh = np.bincount(batteries.group, batteries.taken_kwh, len(context.signed_up))
-        self._battery_kw = -taken_kwh * context.signed_up * 3600 / max(left_s, _FEWEST_STEPS_TO_REPAY * self._step_s)
+        self._battery_kw = -taken_kwh * context.signed_up * 3600 / max(left_s, _FEWEST_STEPS_TO_CORRECT * self._step_s)
 
 
 def response_curve_f(index: Floats, devices: ThermostatStates) -> Floats:
-    """Figure 19: the occupant's own setpoint at index 0, and the ends of the comfort range at -k and k."""
+    """Return the occupant's setpoint at index 0, and the ends of the comfort range at -k and k (figure 19)."""
     share = np.minimum(abs(index) / devices.k, 1)
-    return devices.own_setpoint_f + share * (devices.comfort_setpoint_f(index < 0) - devices.own_setpoint_f)
+    return devices.occupant_setpoint_f + share * (devices.comfort_setpoint_f(index < 0) - devices.occupant_setpoint_f)
 
 
 def flexibility_kw(indices: Floats, devices: ThermostatStates, groups: int, period_s: int, step_s: int) -> Floats:
-    """Figures 20 and 21: by group, the mean load in the coming period at each of the rising indices."""
+    """Return each group's mean load in the coming period, at each of the rising indices (figures 20 and 21)."""
     share_on = devices.share_on(
         response_curve_f(indices[:, None], devices), *devices.prediction_steps(period_s, step_s)
     )
@@ -141,7 +165,7 @@ def flexibility_kw(indices: Floats, devices: ThermostatStates, groups: int, peri
 
 
 def index_for(wanted_kw: float, indices: Floats, load_kw: Floats) -> float:
-    """Where a falling curve meets the wanted load, or comes closest. Of equally good indices, that nearest to 0."""
+    """Find where a falling curve comes closest to the wanted load. Of equally good indices, take that nearest 0."""
     tilt_kw = 1e-9 * indices
     wanted_kw = float(np.clip(wanted_kw, load_kw[-1], load_kw[0]))
     return float(np.interp(-wanted_kw, tilt_kw - load_kw, indices))

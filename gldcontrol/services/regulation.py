@@ -1,4 +1,8 @@
-"""Regulation: load that follows the operator's four-second signal (PNNL-28724, section 3.2)."""
+"""Regulation: load that follows the operator's four-second signal (PNNL-28724, section 3.2).
+
+With feedback, the aggregator compares the feeder's meter with the baseline plus the target at every step, and switches
+the fittest devices to close the gap. Without it, the devices follow thresholds as in frequency response.
+"""
 
 from math import isfinite
 
@@ -8,11 +12,9 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
 from gldcontrol.errors import InputError
 from gldcontrol.services.device_models import ThermostatStates
-from gldcontrol.services.prioritization import availability, called, prioritised, rising_and_falling
-from gldcontrol.services.reserve import Reserve, ReserveSettings, battery_part_kw, battery_room_kw, enrolled_batteries
-from gldcontrol.services.service import ServiceContext, ServiceStatus
-
-_WINDOW_S = 300
+from gldcontrol.services.prioritization import availability, priority_order, responding_devices, rising_and_falling
+from gldcontrol.services.reserve import Reserve, ReserveSettings, battery_room_kw, battery_share_kw, enrolled_batteries
+from gldcontrol.services.service import DeviceOrders, ServiceContext, ServiceStatus, ServiceTuning
 
 
 class RegulationSettings(ReserveSettings):
@@ -21,13 +23,13 @@ class RegulationSettings(ReserveSettings):
     feedback: bool = True
     """Whether it steers on the feeder's meter."""
 
-    def service(self, setup: Setup) -> "RegulationService":
-        return RegulationService(self, setup)
+    def service(self, setup: Setup, tuning: ServiceTuning) -> "RegulationService":
+        return RegulationService(self, setup, tuning)
 
 
 class RegulationService(Reserve):
-    def __init__(self, settings: RegulationSettings, setup: Setup) -> None:
-        super().__init__(settings, "regulation", setup)
+    def __init__(self, settings: RegulationSettings, setup: Setup, tuning: ServiceTuning) -> None:
+        super().__init__(settings, "regulation", setup, tuning)
         self._settings, self.uses_baseline, self._battery_kw = settings, settings.feedback, 0.0
         setup.require(settings.signal)
         if (signal := setup.signals.get(settings.signal)) and (beyond := abs(signal.values) > 1).any():
@@ -42,39 +44,61 @@ class RegulationService(Reserve):
         share = float(np.clip(np.nan_to_num(signals[self._settings.signal]), -1, 1))
         target_kw = share * self._reserve_kw if active else 0.0
         if not self._settings.feedback:
-            return self._on_their_own(context, target_kw, resting=not active)
-        aim_kw = context.baseline.next_kw() + context.others_kw + context.moved_kw + target_kw
-        if not active or not isfinite(change_kw := (aim_kw - signals["feeder_kw"]) / context.gain):
+            return self._respond_autonomously(context, target_kw, resting=not active)
+        wanted_feeder_kw = context.baseline.next_kw() + context.other_targets_kw + context.target_change_kw + target_kw
+        if not active or not isfinite(change_kw := (wanted_feeder_kw - signals["feeder_kw"]) / context.gain):
             self._battery_kw = float(context.orders.battery_kw.sum())
-            return self._report(context, target_kw, np.zeros(2))
-        return self._steer(context, target_kw, change_kw)
+            return self._status(context, target_kw, np.zeros(2))
+        return self._switch_devices(context, target_kw, change_kw)
 
-    def _steer(self, context: ServiceContext, target_kw: float, change_kw: float) -> ServiceStatus:
-        """Change the load by so much. Every device is held, so that none switches unforeseen within the step."""
-        devices, room_kw, wanted_kw = context.thermostats, battery_room_kw(context), target_kw / context.gain
-        enrolled = context.signed_up[devices.group] & context.orders.free & devices.usable
-        able, orders = devices.can_switch(), context.orders
-        free, due = enrolled & able, devices.due(self._step_s) & orders.free
-        ordered = able & np.where(devices.on, orders.off, orders.on)
-        on = devices.on ^ (ordered | (due & (free | ~enrolled)))
-        free &= ~due | (devices.seconds_held(devices.on) > self._step_s)
-        change_kw += self._battery_kw - float(orders.battery_kw.sum() + devices.power_kw @ (1.0 * on - devices.on))
-        final = on ^ _fittest(devices, on, free, change_kw - battery_part_kw(context, wanted_kw))
-        context.orders.hold(on=enrolled & final, off=enrolled & ~final)
-        rest_kw = change_kw - float(devices.power_kw @ (1.0 * final - on))
-        orders.draw(rest_kw, enrolled_batteries(context))
+    def _switch_devices(self, context: ServiceContext, target_kw: float, change_kw: float) -> ServiceStatus:
+        """Change the load by `change_kw`. Every device is held, so that none switches unforeseen within the step."""
+        devices, orders = context.thermostats, context.orders
+        room_kw, wanted_kw = battery_room_kw(context), target_kw / context.gain
+        enrolled = context.signed_up[devices.group] & orders.free & devices.usable
+        expected_on, free = _expected_states(devices, orders, enrolled, self._step_s)
+        expected_change_kw = float(orders.battery_kw.sum() + devices.power_kw @ (1.0 * expected_on - devices.on))
+        # Battery orders last for one step only, so those of the last step must be given again.
+        change_kw += self._battery_kw - expected_change_kw
+
+        thermostats_kw = change_kw - battery_share_kw(context, wanted_kw)
+        on = expected_on ^ _fittest(devices, expected_on, free, thermostats_kw, self._tuning.control_window)
+        orders.hold(on=enrolled & on, off=enrolled & ~on)
+        orders.draw(change_kw - float(devices.power_kw @ (1.0 * on - expected_on)), enrolled_batteries(context))
         self._battery_kw = float(orders.battery_kw.sum())
-        given_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
-        return self._report(context, target_kw, room_kw + np.array([free_kw @ on - given_kw, free_kw @ ~on + given_kw]))
+
+        delivered_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
+        less_and_more_kw = np.array([free_kw @ expected_on - delivered_kw, free_kw @ ~expected_on + delivered_kw])
+        return self._status(context, target_kw, room_kw + less_and_more_kw)
 
 
-def _fittest(devices: ThermostatStates, on: Bools, free: Bools, change_kw: float) -> Bools:
-    """The devices to switch: those that their own thermostats will then leave alone for longest (eq. 22, 23)."""
+def _expected_states(
+    devices: ThermostatStates, orders: DeviceOrders, enrolled: Bools, step_s: int
+) -> tuple[Bools, Bools]:
+    """Return which devices will be on at the next reading without regulation, and which of them it may switch.
+
+    A device changes state if an earlier service has ordered it to, or if its own thermostat is about to switch it.
+    """
+    can_switch = devices.can_switch()
+    free, switching = enrolled & can_switch, devices.switching_within(step_s) & orders.free
+    ordered = can_switch & np.where(devices.on, orders.off, orders.on)
+    expected_on = devices.on ^ (ordered | (switching & (free | ~enrolled)))
+    return expected_on, free & (~switching | (devices.seconds_to_comfort_limit(devices.on) > step_s))
+
+
+def _fittest(devices: ThermostatStates, on: Bools, free: Bools, change_kw: float, window_s: int) -> Bools:
+    """Choose the devices to switch: those that their thermostats will then leave alone for longest (eq. 22, 23)."""
     rise_kw, fall_kw = rising_and_falling(change_kw)
-    able = free & (on == (fall_kw < 0))
-    stays = availability(able, devices.seconds_left(~on), devices.locked_s, devices.lockout_s, _WINDOW_S)
+    eligible = free & (on == (fall_kw < 0))
+    availabilities = availability(
+        eligible, devices.seconds_to_switch(~on), devices.lockout_left_s, devices.lockout_s, window_s
+    )
     # Last come those that would have to leave their deadband, the furthest from a comfort limit first.
-    need = np.where(on, 1, -1) * devices.sign * (devices.temperature_f - devices.setpoint_f) / devices.deadband_f
-    chosen = np.zeros(len(able), bool)
-    chosen[called(prioritised((1 + stays) * able, need), devices.power_kw, rise_kw - fall_kw)] = True
+    urgency = np.where(on, 1, -1) * devices.sign * (devices.temperature_f - devices.setpoint_f) / devices.deadband_f
+    chosen = np.zeros(len(eligible), bool)
+    chosen[
+        responding_devices(
+            priority_order((1 + availabilities) * eligible, urgency), devices.power_kw, rise_kw - fall_kw
+        )
+    ] = True
     return chosen

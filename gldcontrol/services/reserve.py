@@ -5,7 +5,7 @@ from pydantic import PositiveFloat
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus
+from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus, ServiceTuning
 from gldcontrol.services.threshold_schedule import ThresholdSchedule
 
 
@@ -17,11 +17,12 @@ class ReserveSettings(ServiceSettings):
 class Reserve:
     uses_baseline = False
 
-    def __init__(self, settings: ReserveSettings, key: str, setup: Setup) -> None:
+    def __init__(self, settings: ReserveSettings, key: str, setup: Setup, tuning: ServiceTuning) -> None:
+        self._tuning = tuning
         self._reserve_kw, self._step_s = settings.reserve, setup.clock.step_s
         self._start_s, self._stop_s = settings.seconds(key, setup)
-        self._dealt_gain = 1.0
-        self._timetable: ThresholdSchedule | None = None
+        self._gain_at_allocation = 1.0
+        self._schedule: ThresholdSchedule | None = None
 
     def request_kw(self, times_s: Ints) -> Floats:
         return np.where((self._start_s <= times_s) & (times_s < self._stop_s), self._reserve_kw, 0.0)
@@ -29,25 +30,30 @@ class Reserve:
     def _active(self, context: ServiceContext) -> bool:
         return self._start_s <= context.step.time_s < self._stop_s
 
-    def _on_their_own(self, context: ServiceContext, target_kw: float, resting: bool) -> ServiceStatus:
-        """Let the devices follow the target with what they were told at the last allocation."""
+    def _respond_autonomously(self, context: ServiceContext, target_kw: float, resting: bool) -> ServiceStatus:
+        """Let the thermostats follow the target on their thresholds alone. Batteries make up what they leave."""
         devices = context.thermostats
-        self._timetable = timetable = self._timetable or ThresholdSchedule(devices, self._step_s)
-        if context.fresh:
-            timetable.deal(devices, context.signed_up[devices.group] & context.orders.free)
-            self._dealt_gain = context.gain
-        wanted_kw, room_kw = target_kw / self._dealt_gain, battery_room_kw(context)
-        context.orders.hold(*timetable.follow(wanted_kw - battery_part_kw(context, wanted_kw), resting))
+        self._schedule = schedule = self._schedule or ThresholdSchedule(devices, self._step_s, self._tuning)
+        if context.newly_allocated:
+            schedule.assign(devices, context.signed_up[devices.group] & context.orders.free)
+            self._gain_at_allocation = context.gain
+        wanted_kw, room_kw = target_kw / self._gain_at_allocation, battery_room_kw(context)
+        context.orders.hold(*schedule.follow(wanted_kw - battery_share_kw(context, wanted_kw), resting))
         if not resting:
-            context.orders.draw(wanted_kw - timetable.given_kw, enrolled_batteries(context))
-        return self._report(context, target_kw, np.add(timetable.available_kw(), room_kw))
+            context.orders.draw(wanted_kw - schedule.delivered_kw, enrolled_batteries(context))
+        return self._status(context, target_kw, np.add(schedule.available_kw(), room_kw))
 
-    def _report(self, context: ServiceContext, target_kw: float, less_and_more_kw: Floats) -> ServiceStatus:
-        """What is available counts in the direction of the target, and without one in the weaker direction."""
+    def _status(self, context: ServiceContext, target_kw: float, less_and_more_kw: Floats) -> ServiceStatus:
+        """Report what is available in the direction of the target, and without one in the weaker direction."""
         if not self._active(context):
-            return ServiceStatus(False, 0.0, 0.0, 0.0)
+            return ServiceStatus(active=False, target_kw=0.0, reserve_kw=0.0, available_kw=0.0)
         available_kw = less_and_more_kw[int(target_kw > 0)] if target_kw else less_and_more_kw.min()
-        return ServiceStatus(True, target_kw, self._reserve_kw, max(available_kw * context.gain, 0))
+        return ServiceStatus(
+            active=True,
+            target_kw=target_kw,
+            reserve_kw=self._reserve_kw,
+            available_kw=max(available_kw * context.gain, 0),
+        )
 
 
 def enrolled_batteries(context: ServiceContext) -> Bools:
@@ -55,12 +61,12 @@ def enrolled_batteries(context: ServiceContext) -> Bools:
 
 
 def battery_room_kw(context: ServiceContext) -> Floats:
-    """For less load, and for more."""
+    """Return how much less the enrolled batteries can still draw, and how much more."""
     return np.array([context.orders.battery_room_kw(more) @ enrolled_batteries(context) for more in (False, True)])
 
 
-def battery_part_kw(context: ServiceContext, wanted_kw: float) -> float:
-    """The batteries' share of a request, by the allocation and within their room."""
+def battery_share_kw(context: ServiceContext, wanted_kw: float) -> float:
+    """Return the batteries' share of a request, by the allocation and within their room."""
     total_kw = context.allocated_kw.sum()
     share = context.allocated_kw[np.unique(context.batteries.group)].sum() / total_kw if total_kw > 0 else 0.0
     less_kw, more_kw = battery_room_kw(context)

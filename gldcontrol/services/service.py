@@ -1,19 +1,41 @@
-"""What the coordinator gives each service, and asks of it."""
+"""What the coordinator gives each service, and what it asks of it.
+
+At every step the services act one after another, in the order of `SERVICES`. Each gets a `ServiceContext`, adds its
+wishes to the `DeviceOrders` that all of them share, and returns a `ServiceStatus`. A thermostat belongs to the first
+service that claims it, and a battery gives each service what the earlier ones have left.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from gldcontrol.control.settings import Span
 from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.core.ports import Step
+from gldcontrol.core.settings import Settings
 from gldcontrol.services.baselines import Baseline, Forecast
 from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
 ServiceName: TypeAlias = Literal["frequency", "regulation", "ramping"]
 SERVICES: tuple[ServiceName, ...] = ("frequency", "regulation", "ramping")
-"""In the order in which they claim devices."""
+"""The services claim devices in this order."""
+
+
+class ServiceTuning(Settings):
+    """Constants of the methods, which a study seldom needs to change."""
+
+    control_window: PositiveInt = 300
+    """The time over which a thermostat's availability is judged, in seconds. The paper takes 5 to 15 minutes."""
+    beta_per_s: NonNegativeFloat = 1 / 600
+    """How fast a lockout lowers a device's fitness (equation 12). The default is a choice: two minutes cost 18 %."""
+    release_time: NonNegativeInt = 300
+    """The time over which held thermostats are let go after an event, in seconds. The default is one control window."""
+    gain_window: PositiveInt = 1800
+    """The span of readings to which the feeder's gain is fitted, in seconds. The default was chosen by hand."""
+    ev_margin: NonNegativeInt = 900
+    """How long before it leaves an EV is due to be full, in seconds. The default was chosen by hand."""
 
 
 class ServiceSettings(Span):
@@ -28,12 +50,12 @@ class DeviceOrders:
         self._thermostats, self._batteries = thermostats, batteries
         self.on, self.off = np.zeros((2, len(thermostats.on)), bool)
         self.offset_f = np.zeros(len(thermostats.on))
-        """Of each setpoint from the occupant's own."""
+        """How far each setpoint is moved from the occupant's own."""
         self.battery_kw = np.zeros(len(batteries.group))
 
     @property
     def free(self) -> Bools:
-        """The thermostats that no service has claimed in this step."""
+        """Return which thermostats no service has claimed in this step."""
         return ~(self.on | self.off)
 
     def hold(self, on: Bools | bool = False, off: Bools | bool = False) -> None:
@@ -46,12 +68,12 @@ class DeviceOrders:
         self.off |= free & off & ~self.on
 
     def battery_room_kw(self, more: bool) -> Floats:
-        """How much more, or less, each battery can still draw. Never negative."""
+        """Return how much more, or less, each battery can still draw. It is never negative."""
         batteries = self._batteries
         return batteries.more_kw - self.battery_kw if more else batteries.less_kw + self.battery_kw
 
     def draw(self, change_kw: float, among: Bools) -> float:
-        """Share a change of load among some batteries by their room. Returns the change that they can make."""
+        """Share a change of load among some batteries by their room, and return the change that they can make."""
         room_kw = self.battery_room_kw(change_kw > 0) * among
         if (total_kw := room_kw.sum()) <= 0:
             return 0.0
@@ -74,15 +96,15 @@ class ServiceContext:
     """By group: the reserve to hold either way, or for ramping the change of load."""
     baseline_kw: Floats
     """By group: the mean load that the device models expect without any service."""
-    fresh: bool
+    newly_allocated: bool
     """Whether the allocation was made in this step."""
-    others_kw: float
+    other_targets_kw: float
     """The other services' targets of the step before, which this step's readings show."""
-    moved_kw: float
+    target_change_kw: float
     """By how much the services that came earlier in this step have changed their targets."""
     baseline: Baseline
     gain: float
-    """The feeder's kW for each of the `thermostats` and `batteries`."""
+    """The feeder's load changes by this many kW for each kW that the devices change."""
 
 
 @dataclass(frozen=True)
@@ -93,17 +115,17 @@ class ServiceStatus:
     target_kw: float
     reserve_kw: float
     available_kw: float
-    more: dict[str, float] = field(default_factory=dict)
+    extra_columns: dict[str, float] = field(default_factory=dict)
     """Further columns, which are NaN for the other services."""
 
 
 class GridService(Protocol):
-    """Made by `settings.service(setup)` of its table."""
+    """A service is made by `service(setup, tuning)` of its table of settings."""
 
     uses_baseline: bool
 
     def request_kw(self, times_s: Ints) -> Floats:
-        """The reserve committed at each time, or for ramping the change of load. Zero outside the span."""
+        """Return the reserve that is committed at each time, or for ramping the change of load."""
 
     def step(self, context: ServiceContext) -> ServiceStatus:
         """Place this step's orders."""

@@ -10,7 +10,7 @@ from gldcontrol.services.baselines import Forecast
 from gldcontrol.services.frequency import FrequencySettings
 from gldcontrol.services.ramping import RampingSettings
 from gldcontrol.services.regulation import RegulationSettings
-from gldcontrol.services.service import SERVICES, ServiceName
+from gldcontrol.services.service import SERVICES, ServiceName, ServiceTuning
 
 
 class GroupSettings(Selection):
@@ -56,6 +56,8 @@ class ServicesSettings(ControllerSettings):
     """Regulation."""
     ramping: RampingSettings | None = None
     """Ramping."""
+    tuning: ServiceTuning = ServiceTuning()
+    """Constants of the methods."""
 
     @model_validator(mode="after")
     def _services_have_groups(self) -> Self:

@@ -1,4 +1,8 @@
-"""A group of batteries behind inverters."""
+"""The groups whose power can be set to any value within limits: batteries, EVs and commercial buildings.
+
+Each group turns its readings into `StorageStates`, describes itself as a virtual battery, and turns the change of load
+that the services want into commands. In `commands`, `committed` says whether any service is active.
+"""
 
 import numpy as np
 
@@ -15,6 +19,8 @@ from gldcontrol.services.virtual_battery import VirtualBattery
 
 
 class BatteryGroup:
+    """Batteries behind inverters. A service moves each one's power away from its owner's setting."""
+
     def __init__(self, settings: GroupSettings, number: int, key: str, setup: Setup) -> None:
         selected = setup.having("battery", setup.select(setup.houses, settings))
         self._fleet = fleet = devices.Batteries.of(setup, selected, key=key, strict=True)
@@ -35,12 +41,21 @@ class BatteryGroup:
         # A command may act as late as one step after its reading, so the charge must last for two.
         more_kw = np.minimum(self._rating_kw, self._room_kwh / (2 * self._step_h)) - self._own_kw
         less_kw = np.minimum(self._rating_kw, self._stock_kwh / (2 * self._step_h)) + self._own_kw
-        group = np.full(len(self.names), self._number)
-        return StorageStates(group, np.maximum(more_kw, 0), np.maximum(less_kw, 0), drawn_kw, self._taken_kwh)
+        return StorageStates(
+            group=np.full(len(fleet), self._number),
+            more_kw=np.maximum(more_kw, 0),
+            less_kw=np.maximum(less_kw, 0),
+            drawn_kw=drawn_kw,
+            taken_kwh=self._taken_kwh,
+        )
 
     def virtual_battery(self) -> virtual_battery.VirtualBattery:
         return virtual_battery.of_batteries(
-            self._own_kw, self._rating_kw, self._taken_kwh, self._stock_kwh, self._room_kwh
+            own_kw=self._own_kw,
+            rating_kw=self._rating_kw,
+            taken_kwh=self._taken_kwh,
+            stock_kwh=self._stock_kwh,
+            room_kwh=self._room_kwh,
         )
 
     def commands(self, change_kw: Floats, committed: bool) -> dict[str, Array]:
@@ -48,44 +63,58 @@ class BatteryGroup:
         return self._fleet.power(self._own_w - change_kw * 1e3)
 
 
-_SPARE_S = 900
-"""A vehicle is due to be full this long, and two steps, before its timetable has it leave."""
-
-
 class EvGroup:
-    """Left alone, an EV charges at its rating until it is full. What it has not taken of that, it is owed."""
+    """EVs, which lend the time that they can spare before they leave.
 
-    def __init__(self, settings: GroupSettings, number: int, key: str, setup: Setup) -> None:
+    Left alone, an EV charges at its rating until it is full. The energy by which it lags that course is owed to it, and
+    it is due to be full `margin_s` and two steps before it leaves.
+    """
+
+    def __init__(self, settings: GroupSettings, number: int, key: str, setup: Setup, margin_s: int) -> None:
         self._fleet = fleet = devices.EvChargers.of(setup, setup.select(setup.houses, settings), key=key)
         self.names, self.reads, self.writes = fleet.names, fleet.reads, fleet.writes
-        self._number, self._step_s = number, setup.clock.step_s
+        self._number, self._step_s, self._margin_s = number, setup.clock.step_s, margin_s
         self._owed_kwh = np.zeros(len(fleet))
         self._allowed_kw = np.full(len(fleet), np.inf)
 
     def observe(self, step: Step) -> StorageStates:
-        fleet, step_h, self._step = self._fleet, self._step_s / 3600, step
-        needed_kwh = np.where(fleet.at_home(step), np.nan_to_num(fleet.needed_kwh(step)), 0.0)
-        rated_kw = np.nan_to_num(fleet.read("rated_w", step) / 1e3)
+        fleet, self._step = self._fleet, step
+        self._needed_kwh = np.where(fleet.at_home(step), np.nan_to_num(fleet.needed_kwh(step)), 0.0)
+        self._rated_kw = np.nan_to_num(fleet.read("rated_w", step) / 1e3)
+        drawn_kw = self._account_for_last_step()
+        self._find_limits(fleet.until_departure_s(step))
+        return StorageStates(
+            group=np.full(len(fleet), self._number),
+            more_kw=self._most_kw - self._own_kw,
+            less_kw=np.maximum(self._own_kw - self._least_kw, 0),
+            drawn_kw=drawn_kw,
+            taken_kwh=-self._owed_kwh,
+        )
+
+    def _account_for_last_step(self) -> Floats:
+        """Update what each vehicle is owed, and return its load less what it would have drawn if left alone."""
         # A charger's own reading is that of the engine's last interval, and so lags the feeder's.
-        load_kw = np.minimum(self._allowed_kw, rated_kw) * (needed_kwh > 0)
-        self._owed_kwh = np.clip(self._owed_kwh, 0, needed_kwh)
-        self._own_kw = rated_kw * (needed_kwh - self._owed_kwh > 1e-6)
+        load_kw = np.minimum(self._allowed_kw, self._rated_kw) * (self._needed_kwh > 0)
+        self._owed_kwh = np.clip(self._owed_kwh, 0, self._needed_kwh)
+        self._own_kw = self._rated_kw * (self._needed_kwh - self._owed_kwh > 1e-6)
         drawn_kw = load_kw - self._own_kw
-        self._owed_kwh = self._owed_kwh - drawn_kw * step_h
-        left_h = (fleet.until_departure_s(step) - _SPARE_S) / 3600 - 2 * step_h
-        self._spare_kwh = np.fmax(rated_kw * left_h - needed_kwh, 0) * (needed_kwh > 0)
-        self._most_kw = rated_kw * (needed_kwh > 0)
+        self._owed_kwh = self._owed_kwh - drawn_kw * (self._step_s / 3600)
+        return np.asarray(drawn_kw)
+
+    def _find_limits(self, until_departure_s: Floats) -> None:
+        """A vehicle may rest while it has time to spare, and must charge at its rating after that."""
+        charging = self._needed_kwh > 0
+        left_h = (until_departure_s - self._margin_s) / 3600 - 2 * (self._step_s / 3600)
+        self._spare_kwh = np.fmax(self._rated_kw * left_h - self._needed_kwh, 0) * charging
+        self._most_kw = self._rated_kw * charging
         self._least_kw = np.where(self._spare_kwh > 0, 0.0, self._most_kw)
-        self._rated_kw, self._needed_kwh = rated_kw, needed_kwh
-        more_kw, less_kw = self._most_kw - self._own_kw, np.maximum(self._own_kw - self._least_kw, 0)
-        return StorageStates(np.full(len(fleet), self._number), more_kw, less_kw, drawn_kw, -self._owed_kwh)
 
     def virtual_battery(self) -> VirtualBattery:
         energy_kwh, own_kw = -float(self._owed_kwh.sum()), float(self._own_kw.sum())
         deferrable_kwh = np.clip(self._needed_kwh - self._owed_kwh, 0, self._spare_kwh)
         return VirtualBattery(
-            own_kw,
-            energy_kwh,
+            baseline_kw=own_kw,
+            energy_kwh=energy_kwh,
             dissipation_per_h=0.0,
             lowest_kwh=min(energy_kwh - float(deferrable_kwh.sum()), 0.0),
             highest_kwh=0.0,
@@ -105,7 +134,10 @@ _OFFER = ("less_kw", "more_kw", "given_kw", "dissipation_per_h")
 
 
 class BuildingGroup:
-    """The group has the name of that controller. The two speak through signals, so a request acts a step later."""
+    """A commercial building, whose own controller makes the offer and carries out the request.
+
+    The group has the name of that controller. The two speak through signals, so a request acts a step later.
+    """
 
     def __init__(self, settings: GroupSettings, number: int, key: str, setup: Setup) -> None:
         self._name, self._number = key.removeprefix("groups."), number
@@ -120,15 +152,27 @@ class BuildingGroup:
 
     def observe(self, step: Step) -> StorageStates:
         self._offer = [step.signals.get(f"{self._name}.{key}", 0.0) for key in _OFFER]
-        less_kw, more_kw, given_kw, _ = np.array(self._offer)[:, None]
-        return StorageStates(np.array([self._number]), more_kw, less_kw, given_kw, taken_kwh=np.zeros(1))
+        less_kw, more_kw, delivered_kw, _ = np.array(self._offer)[:, None]
+        return StorageStates(
+            group=np.array([self._number]),
+            more_kw=more_kw,
+            less_kw=less_kw,
+            drawn_kw=delivered_kw,
+            taken_kwh=np.zeros(1),
+        )
 
     def virtual_battery(self) -> VirtualBattery:
-        """Equations 31 and 32. Its limits of energy are where its limits of power would settle."""
-        less_kw, more_kw, given_kw, dissipation_per_h = self._offer
+        """Apply equations 31 and 32. The limits of energy are where the limits of power would settle."""
+        less_kw, more_kw, delivered_kw, dissipation_per_h = self._offer
         hours = 1 / dissipation_per_h if dissipation_per_h > 0 else 0.0
         return VirtualBattery(
-            0.0, given_kw * hours, dissipation_per_h, -less_kw * hours, more_kw * hours, -less_kw, more_kw
+            baseline_kw=0.0,
+            energy_kwh=delivered_kw * hours,
+            dissipation_per_h=dissipation_per_h,
+            lowest_kwh=-less_kw * hours,
+            highest_kwh=more_kw * hours,
+            lowest_kw=-less_kw,
+            highest_kw=more_kw,
         )
 
     def commands(self, change_kw: Floats, committed: bool) -> dict[str, Array]:

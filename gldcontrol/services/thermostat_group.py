@@ -1,4 +1,11 @@
-"""A group of thermostats of one kind: from readings to the services' view, and from orders to commands."""
+"""A group of air conditioners, heat pumps or water heaters: from readings to states, and from orders to commands.
+
+An override only switches a device, so a device is held on or off by moving its setpoint to an end of the comfort range.
+The engine's own thermostat thus stays in charge, and keeps the occupant's limits whatever a service asks.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +20,20 @@ from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.settings import GroupSettings
 
 _DEFAULT_RANGE_F = {"air_conditioner": 4.0, "heat_pump": 4.0, "water_heater": 10.0}
-_EARLY_S, _EARLY_F = 0.5, 0.01
-"""How much a house's thermostat, and a tank's, anticipates the edge of its deadband."""
+_HOUSE_ANTICIPATION_S, _TANK_ANTICIPATION_F = 0.5, 0.01
+"""The engine's thermostats switch this much before the edge of the deadband: a house's in time, a tank's in degF."""
+
+
+class _Particulars(NamedTuple):
+    """The fields of `ThermostatStates` that are worked out in one way for a house, and in another for a tank."""
+
+    power_kw: Floats
+    lowest_setpoint_f: Floats
+    highest_setpoint_f: Floats
+    lockout_s: Floats
+    lockout_left_s: Floats
+    stratification_f: Floats
+    anticipation_f: Floats
 
 
 class ThermostatGroup:
@@ -25,9 +44,9 @@ class ThermostatGroup:
         self._appliances: Hvac | Tanks
         if of_house := settings.device != "water_heater":
             houses = devices.Thermostats.of(setup, selected, sides=(self._side,), switched=True, key=key)
-            self._appliances = Hvac(houses, (self._side,), True, setup.clock.step_s, avoid_auxiliary=True)
+            self._appliances = Hvac(houses, (self._side,), hold=True, step_s=setup.clock.step_s, avoid_auxiliary=True)
         else:
-            self._appliances = Tanks(devices.WaterHeaters.of(setup, selected, switched=True, key=key), True)
+            self._appliances = Tanks(devices.WaterHeaters.of(setup, selected, switched=True, key=key), hold=True)
         fleet = self._appliances.fleet
 
         def setting(name: str, bounds: tuple[float, float], default: float) -> Floats:
@@ -41,86 +60,118 @@ class ThermostatGroup:
         self._appliances.follow_own(self._side)
         fleet.sense(*(thermal.HOUSE_QUANTITIES if of_house else thermal.TANK_QUANTITIES))
         self.names, self.reads, self.writes = fleet.names, fleet.reads, fleet.writes
-        self._offset_f, self._seen_per_design = np.zeros(len(fleet)), np.full(len(fleet), np.nan)
+        self._offset_f, self._heat_per_design = np.zeros(len(fleet)), np.full(len(fleet), np.nan)
         draws = setup.rng.standard_normal((len(thermal.PARAMETERS), len(fleet))) if model_error else ()
         self._errors = dict(zip(thermal.PARAMETERS, np.exp(model_error * np.array(draws)), strict=False))
 
     def observe(self, step: Step) -> ThermostatStates:
-        appliances, count = self._appliances, len(self.names)
-
-        def read(quantity: str) -> Array:
-            return np.asarray(appliances.fleet.read(quantity, step) * self._errors.get(quantity, 1.0))
-
+        appliances, read = self._appliances, partial(self._read, step)
         appliances.observe(step)
-        on, power_kw = appliances.running[self._side], appliances.demand_kw[self._side]
-        own_f, temperature_f = appliances.own_setpoint(self._side), appliances.temperature
-        lowest_f, highest_f = own_f + self._low_f, own_f + self._high_f
-        lockout_s, locked_s, cold_f = np.zeros((3, count))
+        occupant_f = appliances.own_setpoint(self._side)
         with np.errstate(divide="ignore", invalid="ignore"):
             if isinstance(appliances, Hvac):
-                model = thermal.house(read, temperature_f, own_f, power_kw, self._heat_btu_per_h(read, appliances))
-                if self._cools:
-                    lowest_f = np.clip(read("heating_degf") + appliances.deadband, lowest_f, own_f)
-                else:
-                    highest_f = np.clip(read("cooling_degf") - appliances.deadband, own_f, highest_f)
-                lockout_s = read("lockout_s")
-                locked_s = np.maximum(lockout_s - appliances.since_switch_s, 0)
-                power_kw = np.where(appliances.running["heating" if self._cools else "cooling"], 0.0, power_kw)
-                to_go_f = np.abs(np.where(on, model.settles_on_f, model.settles_off_f) - temperature_f)
-                tolerance_f = _EARLY_S * model.rate_per_s * to_go_f
+                model, particulars = self._observe_houses(appliances, read, occupant_f)
             else:
-                model, tolerance_f = thermal.tank(read, temperature_f, own_f, power_kw), np.full(count, _EARLY_F)
-                cold_f = np.nan_to_num((1 - read("hot_ft") / read("height_ft")) * (temperature_f - read("inlet_degf")))
-            self._model = model
-            usable = np.isfinite(np.sum(self._model, axis=0)) & (power_kw > 0)
-        self._view = ThermostatStates(
-            group=np.full(count, self._number),
+                model, particulars = self._observe_tanks(appliances, read, occupant_f)
+            usable = np.isfinite(np.sum(model, axis=0)) & (particulars.power_kw > 0)
+        self._model = model
+        self._states = ThermostatStates(
+            group=np.full(len(self.names), self._number),
             usable=usable,
-            on=on & usable,
-            power_kw=np.where(usable, power_kw, 0.0),
-            sign=np.full(count, -1.0 if self._cools else 1.0),
-            temperature_f=temperature_f,
-            own_setpoint_f=own_f,
-            setpoint_f=np.clip(own_f + self._offset_f, lowest_f, highest_f),
-            lowest_setpoint_f=lowest_f,
-            highest_setpoint_f=highest_f,
+            on=appliances.running[self._side] & usable,
+            power_kw=np.where(usable, particulars.power_kw, 0.0),
+            sign=np.full(len(self.names), -1.0 if self._cools else 1.0),
+            temperature_f=appliances.temperature,
+            occupant_setpoint_f=occupant_f,
+            setpoint_f=np.clip(
+                occupant_f + self._offset_f, particulars.lowest_setpoint_f, particulars.highest_setpoint_f
+            ),
+            lowest_setpoint_f=particulars.lowest_setpoint_f,
+            highest_setpoint_f=particulars.highest_setpoint_f,
             k=self._k,
             deadband_f=appliances.deadband,
-            lockout_s=np.nan_to_num(lockout_s),
-            locked_s=np.nan_to_num(locked_s),
-            rate_per_s=self._model.rate_per_s,
-            settles_on_f=self._model.settles_on_f,
-            settles_off_f=self._model.settles_off_f,
-            mass_share=self._model.mass_share,
-            mass_rate_per_s=self._model.mass_rate_per_s,
-            cold_f=cold_f,
-            tolerance_f=tolerance_f,
+            lockout_s=particulars.lockout_s,
+            lockout_left_s=particulars.lockout_left_s,
+            rate_per_s=model.rate_per_s,
+            equilibrium_on_f=model.equilibrium_on_f,
+            equilibrium_off_f=model.equilibrium_off_f,
+            mass_share=model.mass_share,
+            mass_rate_per_s=model.mass_rate_per_s,
+            stratification_f=particulars.stratification_f,
+            anticipation_f=particulars.anticipation_f,
         )
-        return self._view
+        return self._states
+
+    def _read(self, step: Step, quantity: str) -> Array:
+        """Read a quantity as the aggregator knows it, which is with the scenario's `model_error`."""
+        return np.asarray(self._appliances.fleet.read(quantity, step) * self._errors.get(quantity, 1.0))
+
+    def _observe_houses(
+        self, hvac: Hvac, read: thermal.Read, occupant_f: Floats
+    ) -> tuple[thermal.ThermalModel, _Particulars]:
+        power_kw = hvac.demand_kw[self._side]
+        model = thermal.house(read, hvac.temperature, occupant_f, power_kw, self._heat_btu_per_h(read, hvac))
+        # The comfort range ends a deadband short of the house's other setpoint.
+        lowest_f, highest_f = occupant_f + self._low_f, occupant_f + self._high_f
+        if self._cools:
+            lowest_f = np.clip(read("heating_degf") + hvac.deadband, lowest_f, occupant_f)
+        else:
+            highest_f = np.clip(read("cooling_degf") - hvac.deadband, occupant_f, highest_f)
+        equilibrium_f = np.where(hvac.running[self._side], model.equilibrium_on_f, model.equilibrium_off_f)
+        return model, _Particulars(
+            power_kw=np.where(hvac.running["heating" if self._cools else "cooling"], 0.0, power_kw),
+            lowest_setpoint_f=lowest_f,
+            highest_setpoint_f=highest_f,
+            lockout_s=np.nan_to_num(read("lockout_s")),
+            lockout_left_s=np.nan_to_num(np.maximum(read("lockout_s") - hvac.since_switch_s, 0)),
+            stratification_f=np.zeros(len(self.names)),
+            anticipation_f=_HOUSE_ANTICIPATION_S * model.rate_per_s * np.abs(equilibrium_f - hvac.temperature),
+        )
+
+    def _observe_tanks(
+        self, tanks: Tanks, read: thermal.Read, occupant_f: Floats
+    ) -> tuple[thermal.ThermalModel, _Particulars]:
+        power_kw, cold_share = tanks.demand_kw[self._side], 1 - read("hot_ft") / read("height_ft")
+        return thermal.tank(read, tanks.temperature, occupant_f, power_kw), _Particulars(
+            power_kw=power_kw,
+            lowest_setpoint_f=occupant_f + self._low_f,
+            highest_setpoint_f=occupant_f + self._high_f,
+            lockout_s=np.zeros(len(self.names)),
+            lockout_left_s=np.zeros(len(self.names)),
+            stratification_f=np.nan_to_num(cold_share * (tanks.temperature - read("inlet_degf"))),
+            anticipation_f=np.full(len(self.names), _TANK_ANTICIPATION_F),
+        )
 
     def _heat_btu_per_h(self, read: thermal.Read, hvac: Hvac) -> Floats:
-        """The heat that each adds now, or added when it last ran without auxiliary heat."""
+        """Return the heat that each system adds now, or added when it last ran without auxiliary heat."""
         cooling = -read("design_cooling_btu_per_h") / (1 + read("latent_fraction"))
         design, now = cooling if self._cools else read("design_heating_btu_per_h"), read("hvac_btu_per_h")
-        seen = hvac.running[self._side] & (now * design > 0)
-        np.divide(now, design, out=self._seen_per_design, where=seen & ~hvac.auxiliary)
-        return np.where(seen, now, design * like_the_others(self._seen_per_design))
+        measured = hvac.running[self._side] & (now * design > 0)
+        np.divide(now, design, out=self._heat_per_design, where=measured & ~hvac.auxiliary)
+        return np.where(measured, now, design * like_the_others(self._heat_per_design))
 
     def virtual_battery(self) -> virtual_battery.VirtualBattery:
-        view, model = self._view, self._model
+        states, model, usable = self._states, self._model, self._states.usable
         below_f, above_f = (
-            np.maximum(abs(view.comfort_setpoint_f(on) - view.own_setpoint_f), view.deadband_f / 2)
+            np.maximum(abs(states.comfort_setpoint_f(on) - states.occupant_setpoint_f), states.deadband_f / 2)
             for on in (False, True)
         )
-        columns = (view.power_kw, model.holding_kw, model.capacity_kwh_per_f, model.dissipation_per_h, model.stored_f)
-        return virtual_battery.of_thermostats(*(column[view.usable] for column in (*columns, below_f, above_f)))
+        return virtual_battery.of_thermostats(
+            power_kw=states.power_kw[usable],
+            holding_kw=model.holding_kw[usable],
+            capacity_kwh_per_f=model.capacity_kwh_per_f[usable],
+            dissipation_per_h=model.dissipation_per_h[usable],
+            stored_f=model.stored_f[usable],
+            below_f=below_f[usable],
+            above_f=above_f[usable],
+        )
 
     def commands(self, on: Bools, off: Bools, offset_f: Floats) -> dict[str, Array]:
-        """No setpoint leaves the comfort range, so the engine's own thermostat keeps the occupant's limits."""
-        view, self._offset_f = self._view, offset_f
-        setpoint_f = np.clip(view.own_setpoint_f + offset_f, view.lowest_setpoint_f, view.highest_setpoint_f)
-        setpoint_f = np.where(on | off, view.comfort_setpoint_f(on), setpoint_f)
+        """Hold some devices `on` and some `off`, and move the others' setpoints by `offset_f`."""
+        states, self._offset_f = self._states, offset_f
+        setpoint_f = np.clip(states.occupant_setpoint_f + offset_f, states.lowest_setpoint_f, states.highest_setpoint_f)
+        setpoint_f = np.where(on | off, states.comfort_setpoint_f(on), setpoint_f)
         # An override sent during a lockout would wait in the engine, and act when it is no longer wanted.
-        able = view.can_switch() if (on | off).any() else on
+        may_switch = states.can_switch() if (on | off).any() else on
         commands = self._appliances.setpoints({self._side: setpoint_f})
-        return commands | self._appliances.hold(on, off, may_switch=able)
+        return commands | self._appliances.hold(on, off, may_switch=may_switch)

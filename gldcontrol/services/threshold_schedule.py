@@ -1,4 +1,10 @@
-"""What thermostats do on their own between two allocations."""
+"""Autonomous response: what the thermostats do by themselves between two allocations (PNNL-28724, section 3.1).
+
+The paper fixes each device's threshold for a whole control window. But an air conditioner runs for only some minutes,
+and is locked out for the first of them, so here the thresholds move as devices become available and cease to be. The
+schedule takes no measurement between allocations. It follows from the readings at the last one and from the broadcast
+signal, so each device could work out its own part.
+"""
 
 from dataclasses import replace
 
@@ -6,123 +12,143 @@ import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.services.device_models import ThermostatStates
-from gldcontrol.services.prioritization import availability, called, fitness, prioritised, quality, rising_and_falling
+from gldcontrol.services.prioritization import (
+    availability,
+    fitness,
+    priority_order,
+    quality,
+    responding_devices,
+    rising_and_falling,
+)
+from gldcontrol.services.service import ServiceTuning
 
-# A compressor answers a call at once, but its lockout delays its answer to the next. Two minutes cost it 18 %.
-_BETA_PER_S = 1 / 600
-_WINDOW_S = 300
 _SHORTEST_HOLD_S = 30
-_RELEASE_S = 300
-_MEMORY_S = 900
-"""For how long the course that a device would have taken can still be predicted."""
-# A tank in use that is let go straight after `OV_OFF` has a cold zone, and the engine switches it on again.
+"""A device that would meet a comfort limit sooner than this is not called, since it would chatter there."""
+_PREDICTABLE_S = 900
+"""A device's uncontrolled course is trusted for this long after it was called. Both times were chosen by hand."""
 _FEWEST_STEPS_HELD = 3
-_GOLDEN = (5**0.5 - 1) / 2
+"""A tank in use that is let go straight after being forced off has a cold zone, and the engine switches it on again."""
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+"""Its multiples, modulo 1, are spread evenly however many of them are taken."""
 
 
 def _advanced(devices: ThermostatStates, setpoint_f: Floats, step_s: int) -> ThermostatStates:
-    """One step of equations 6 to 8."""
-    locked_s = np.maximum(devices.locked_s - step_s, 0)
-    due = (replace(devices, setpoint_f=setpoint_f).seconds_left(devices.on) <= step_s) & (locked_s <= 0)
+    """Predict the devices one step ahead under these setpoints (equations 6 to 8)."""
+    lockout_left_s = np.maximum(devices.lockout_left_s - step_s, 0)
+    due = (replace(devices, setpoint_f=setpoint_f).seconds_to_switch(devices.on) <= step_s) & (lockout_left_s <= 0)
     temperature_f = devices.temperature_after(devices.on, step_s)
-    return _switched(replace(devices, temperature_f=temperature_f, locked_s=locked_s), due & devices.usable)
+    return _switched(replace(devices, temperature_f=temperature_f, lockout_left_s=lockout_left_s), due & devices.usable)
 
 
 def _switched(devices: ThermostatStates, which: Bools) -> ThermostatStates:
-    return replace(devices, on=devices.on ^ which, locked_s=np.where(which, devices.lockout_s, devices.locked_s))
+    return replace(
+        devices, on=devices.on ^ which, lockout_left_s=np.where(which, devices.lockout_s, devices.lockout_left_s)
+    )
 
 
 def _with_state_of(devices: ThermostatStates, other: ThermostatStates, which: Bools) -> ThermostatStates:
-    names = ("on", "temperature_f", "locked_s")
+    names = ("on", "temperature_f", "lockout_left_s")
     return replace(devices, **{name: np.where(which, getattr(other, name), getattr(devices, name)) for name in names})
 
 
 class ThresholdSchedule:
-    """Thresholds that move as devices become available and cease to be.
+    """Predicts two courses of each device: the planned one, and the uncontrolled one that it would have taken.
 
-    Between two calls of `deal` it takes no measurement. It follows from what was dealt and from the broadcast signal,
-    so each device can work out its own part. It predicts two courses: the planned one, and the one that each device
-    would have taken by itself. A device counts only while the two differ.
+    A device is displaced while it is on in one course and off in the other, and only then does it deliver anything.
     """
 
-    def __init__(self, devices: ThermostatStates, step_s: int) -> None:
-        self._step_s, self._rested_s = step_s, 0
-        self._planned = self._own = devices
-        self._held, self._touched = np.zeros((2, len(devices.on)), bool)
+    def __init__(self, devices: ThermostatStates, step_s: int, tuning: ServiceTuning) -> None:
+        self._step_s, self._tuning, self._rested_s = step_s, tuning, 0
+        self._planned = self._uncontrolled = devices
+        self._held, self._commanded = np.zeros((2, len(devices.on)), bool)
         self._steps_held = np.zeros(len(devices.on), int)
-        self._release_s = _RELEASE_S * (np.arange(len(devices.on)) * _GOLDEN % 1)
+        self._release_after_s = self._tuning.release_time * (np.arange(len(devices.on)) * _GOLDEN_RATIO % 1)
 
-    def deal(self, devices: ThermostatStates, enrolled: Bools) -> None:
+    def assign(self, devices: ThermostatStates, enrolled: Bools) -> None:
+        """Start the planned course again from new readings. A commanded device keeps its uncontrolled course."""
         # The readings count a lockout from the step at which a command would act.
-        self._planned = replace(devices, locked_s=devices.locked_s + self._step_s)
-        self._own = _with_state_of(self._planned, self._own, self._touched)
+        self._planned = replace(devices, lockout_left_s=devices.lockout_left_s + self._step_s)
+        self._uncontrolled = _with_state_of(self._planned, self._uncontrolled, self._commanded)
         self._enrolled = enrolled
 
     @property
-    def given_kw(self) -> float:
-        return float(self._planned.power_kw @ (1.0 * self._planned.on - self._own.on))
+    def delivered_kw(self) -> float:
+        return float(self._planned.power_kw @ (1.0 * self._planned.on - self._uncontrolled.on))
 
     def available_kw(self) -> tuple[float, float]:
-        """How far the load could be below, and above, its own course."""
+        """Return how far the load could be below its uncontrolled course, and how far above."""
         planned = self._planned
-        free_kw = planned.power_kw * (self._free() & self._enrolled)
-        return float(free_kw @ planned.on) - self.given_kw, float(free_kw @ ~planned.on) + self.given_kw
+        free_kw = planned.power_kw * (self._switchable() & self._enrolled)
+        return float(free_kw @ planned.on) - self.delivered_kw, float(free_kw @ ~planned.on) + self.delivered_kw
 
     def follow(self, target_kw: float, resting: bool) -> tuple[Bools, Bools]:
-        """The devices to hold on, and off, for a step. While `resting`, none is called and the others are let go."""
+        """Return the devices to hold on for a step, and those to hold off.
+
+        While the service is `resting`, no device is called, and those that are held are let go.
+        """
         self._advance()
-        self._rest(resting)
-        rise_kw, fall_kw = rising_and_falling(target_kw - self.given_kw)
+        self._release(resting)
+        rise_kw, fall_kw = rising_and_falling(target_kw - self.delivered_kw)
         wanted_kw, power_kw = rise_kw - fall_kw, self._planned.power_kw
-        able = self._free() & (self._planned.on == (fall_kw < 0))
+        eligible = self._switchable() & (self._planned.on == (fall_kw < 0))
         # Devices go back to their own course before any other leaves its own.
-        back = able & self._displaced
-        if resting or wanted_kw <= power_kw @ back:
-            self._switch(called(self._queue(back), power_kw, wanted_kw))
+        returning = eligible & self._displaced
+        if resting or wanted_kw <= power_kw @ returning:
+            self._switch(responding_devices(self._priority_order(returning), power_kw, wanted_kw))
         else:
-            others = called(self._queue(able & ~back & self._enrolled), power_kw, wanted_kw - power_kw @ back)
-            self._switch(np.append(np.flatnonzero(back), others))
+            others = responding_devices(
+                self._priority_order(eligible & ~returning & self._enrolled), power_kw, wanted_kw - power_kw @ returning
+            )
+            self._switch(np.append(np.flatnonzero(returning), others))
         return self._held & self._planned.on, self._held & ~self._planned.on
 
     @property
     def _displaced(self) -> Bools:
-        return np.asarray(self._planned.on != self._own.on)
+        return np.asarray(self._planned.on != self._uncontrolled.on)
 
-    def _free(self) -> Bools:
-        """A device at a comfort limit is left alone, or it would chatter there."""
-        return self._planned.can_switch() & (self._planned.seconds_held(~self._planned.on) > _SHORTEST_HOLD_S)
+    def _switchable(self) -> Bools:
+        """Return which devices may be switched now, and could stay so for a while."""
+        return self._planned.can_switch() & (
+            self._planned.seconds_to_comfort_limit(~self._planned.on) > _SHORTEST_HOLD_S
+        )
 
     def _switch(self, devices: Ints) -> None:
         chosen = np.zeros_like(self._held)
         chosen[devices] = True
         self._planned = _switched(self._planned, chosen)
-        self._touched[chosen], self._held[chosen], self._steps_held[chosen] = True, True, 0
+        self._commanded[chosen], self._held[chosen], self._steps_held[chosen] = True, True, 0
 
     def _advance(self) -> None:
         before, self._steps_held = self._planned, self._steps_held + 1
         # A device that is back on its own course needs no holding, unless its thermostat would undo that.
-        undone = before.seconds_left(before.on) < self._own.seconds_left(before.on)
+        undone = before.seconds_to_switch(before.on) < self._uncontrolled.seconds_to_switch(before.on)
         self._held &= self._displaced | undone | (self._steps_held < _FEWEST_STEPS_HELD)
         setpoint_f = np.where(self._held, before.comfort_setpoint_f(before.on), before.setpoint_f)
         self._planned = _advanced(before, setpoint_f, self._step_s)
-        self._own = _advanced(self._own, self._own.setpoint_f, self._step_s)
+        self._uncontrolled = _advanced(self._uncontrolled, self._uncontrolled.setpoint_f, self._step_s)
         self._held &= self._planned.on == before.on  # The others have met a comfort limit.
 
-    def _rest(self, resting: bool) -> None:
-        """Devices are let go one by one, or they would all make up for lost time at once."""
+    def _release(self, resting: bool) -> None:
+        """Let devices go one by one after an event, or they would all make up for lost time at once."""
         self._rested_s = self._rested_s + self._step_s if resting else 0
-        due = self._held & (self._release_s < self._rested_s) & (self._steps_held >= _FEWEST_STEPS_HELD)
+        due = self._held & (self._release_after_s < self._rested_s) & (self._steps_held >= _FEWEST_STEPS_HELD)
         self._held &= ~(due & ~self._displaced)
-        self._switch(np.flatnonzero(due & self._displaced & self._free()))
-        stale = (self._steps_held * self._step_s > _MEMORY_S) & ~self._displaced
-        gone = self._touched & (stale | (self._rested_s > _RELEASE_S))
-        self._own = _with_state_of(self._own, self._planned, gone)
-        self._touched &= ~gone
-        self._held &= ~gone
+        self._switch(np.flatnonzero(due & self._displaced & self._switchable()))
+        stale = (self._steps_held * self._step_s > _PREDICTABLE_S) & ~self._displaced
+        forgotten = self._commanded & (stale | (self._rested_s > self._tuning.release_time))
+        self._uncontrolled = _with_state_of(self._uncontrolled, self._planned, forgotten)
+        self._commanded &= ~forgotten
+        self._held &= ~forgotten
 
-    def _queue(self, able: Bools) -> Ints:
+    def _priority_order(self, eligible: Bools) -> Ints:
         planned = self._planned
-        lasts_s = np.minimum(self._own.seconds_left(self._own.on), planned.seconds_held(~planned.on))
-        available = availability(able, lasts_s, planned.locked_s, planned.lockout_s, _WINDOW_S)
-        score = np.where(self._displaced, 1, fitness(available, quality(planned.lockout_s, _BETA_PER_S)))
-        return prioritised(score * able, lasts_s)
+        lasts_s = np.minimum(
+            self._uncontrolled.seconds_to_switch(self._uncontrolled.on), planned.seconds_to_comfort_limit(~planned.on)
+        )
+        available = availability(
+            eligible, lasts_s, planned.lockout_left_s, planned.lockout_s, self._tuning.control_window
+        )
+        # A compressor answers a call at once, but its lockout delays its answer to the next.
+        qualities = quality(planned.lockout_s, self._tuning.beta_per_s)
+        score = np.where(self._displaced, 1, fitness(available, qualities))
+        return priority_order(score * eligible, lasts_s)

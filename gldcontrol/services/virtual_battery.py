@@ -40,7 +40,7 @@ def of_thermostats(
         return EMPTY
     baseline_kw = float(np.clip(holding_kw, 0, power_kw).sum())
     return VirtualBattery(
-        baseline_kw,
+        baseline_kw=baseline_kw,
         energy_kwh=float(capacity_kwh_per_f @ stored_f),
         dissipation_per_h=float(dissipation_per_h.mean()),
         lowest_kwh=-float(capacity_kwh_per_f @ below_f),
@@ -56,8 +56,8 @@ def of_batteries(
     """Real batteries that have taken `taken_kwh` for the grid, and can give `stock_kwh` or take `room_kwh` more."""
     energy_kwh = float(taken_kwh.sum())
     return VirtualBattery(
-        float(own_kw.sum()),
-        energy_kwh,
+        baseline_kw=float(own_kw.sum()),
+        energy_kwh=energy_kwh,
         dissipation_per_h=0.0,
         lowest_kwh=min(energy_kwh - float(stock_kwh.sum()), 0.0),
         highest_kwh=max(energy_kwh + float(room_kwh.sum()), 0.0),

@@ -6,18 +6,18 @@ from numpy.testing import assert_allclose
 
 from gldcontrol.services.prioritization import (
     availability,
-    called,
     droop,
     fitness,
-    prioritised,
+    priority_order,
     quality,
+    responding_devices,
     rising_and_falling,
     thresholds_kw,
 )
 
 
 @pytest.mark.parametrize(
-    ("in_state", "switches_in_s", "locked_s", "usable_s"),
+    ("in_state", "switches_in_s", "lockout_left_s", "usable_s"),
     [
         (True, 200, 50, 150),  # eq. 17
         (True, 40, 50, 0),
@@ -27,8 +27,8 @@ from gldcontrol.services.prioritization import (
         (False, 250, 0, 0),
     ],
 )
-def test_availability_is_the_share_of_the_window_past_the_lockout(in_state, switches_in_s, locked_s, usable_s):
-    assert availability(in_state, switches_in_s, locked_s, 120, 300) == pytest.approx(usable_s / 300)
+def test_availability_is_the_share_of_the_window_past_the_lockout(in_state, switches_in_s, lockout_left_s, usable_s):
+    assert availability(in_state, switches_in_s, lockout_left_s, 120, 300) == pytest.approx(usable_s / 300)
 
 
 def test_a_delay_lowers_fitness_and_a_failure_ends_it():
@@ -41,7 +41,7 @@ def test_droop_is_flat_in_the_deadband_and_beyond_the_ranges():
 
 
 def test_the_fittest_lead_and_the_unfit_are_left_out():
-    assert prioritised(np.array([0.2, 1, 0, 1]), np.array([9, 1, 9, 2])).tolist() == [3, 1, 0]
+    assert priority_order(np.array([0.2, 1, 0, 1]), np.array([9, 1, 9, 2])).tolist() == [3, 1, 0]
 
 
 def test_thresholds_lie_halfway_up_each_device():
@@ -52,10 +52,10 @@ def test_called_power_is_within_half_a_device_of_any_request():
     rng = np.random.default_rng(1)
     power_kw, order = rng.uniform(2, 8, 50), rng.permutation(50)
     for wanted_kw in np.linspace(0, power_kw.sum(), 200):
-        chosen = called(order, power_kw, wanted_kw)
+        chosen = responding_devices(order, power_kw, wanted_kw)
         assert len(set(chosen)) == len(chosen)
         assert abs(power_kw[chosen].sum() - wanted_kw) <= 4
-    assert called(order, power_kw, 1e6).tolist() == order.tolist()
+    assert responding_devices(order, power_kw, 1e6).tolist() == order.tolist()
 
 
 def test_rising_and_falling_parts_are_monotonic_and_add_up_to_the_signal():

@@ -1,4 +1,4 @@
-"""Frequency response and regulation: the devices' timetable, and both services on the engine."""
+"""Frequency response and regulation: the devices' schedule, and both services on the engine."""
 
 from dataclasses import fields
 
@@ -17,6 +17,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.services.counterfactual import departure_f
 from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.results.delivery import delivery
+from gldcontrol.services.service import ServiceTuning
 from gldcontrol.services.threshold_schedule import ThresholdSchedule
 
 
@@ -24,16 +25,21 @@ def heaters(temperature_f, on, **changes):
     """4 kW each. They warm and cool by about 0.01 degF a second, in a deadband from 118 to 122."""
     values = dict.fromkeys((column.name for column in fields(ThermostatStates)), 0)
     values |= {"usable": True, "on": on, "power_kw": 4.0, "sign": 1.0, "temperature_f": temperature_f}
-    values |= {"own_setpoint_f": 120.0, "setpoint_f": 120.0, "lowest_setpoint_f": 110.0, "highest_setpoint_f": 130.0}
-    values |= {"deadband_f": 4.0, "rate_per_s": 1e-5, "settles_on_f": 1120.0, "settles_off_f": -880.0}
+    values |= {
+        "occupant_setpoint_f": 120.0,
+        "setpoint_f": 120.0,
+        "lowest_setpoint_f": 110.0,
+        "highest_setpoint_f": 130.0,
+    }
+    values |= {"deadband_f": 4.0, "rate_per_s": 1e-5, "equilibrium_on_f": 1120.0, "equilibrium_off_f": -880.0}
     return ThermostatStates(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
 
 
-def followed(devices, targets_kw):
+def followed(devices, targets_kw, **tuning):
     """Which devices are held on, and off, by step."""
-    timetable = ThresholdSchedule(devices, 1)
-    timetable.deal(devices, devices.usable)
-    return np.array([timetable.follow(kw, resting=not kw) for kw in targets_kw]).swapaxes(0, 1)
+    schedule = ThresholdSchedule(devices, 1, ServiceTuning(**tuning))
+    schedule.assign(devices, devices.usable)
+    return np.array([schedule.follow(kw, resting=not kw) for kw in targets_kw]).swapaxes(0, 1)
 
 
 def test_a_device_that_would_have_stopped_anyway_is_replaced():
@@ -45,7 +51,7 @@ def test_a_device_that_would_have_stopped_anyway_is_replaced():
 
 def test_a_locked_compressor_waits_and_another_device_covers_for_it():
     on, off = followed(
-        heaters([118.5, 121.9], [True, False], lockout_s=[120, 0], locked_s=[5, 0]), [-4] * 10 + [0.1] * 9
+        heaters([118.5, 121.9], [True, False], lockout_s=[120, 0], lockout_left_s=[5, 0]), [-4] * 10 + [0.1] * 9
     )
     assert off[:, 0].tolist() == [False] * 5 + [True] * 14
     assert on[:, 1].tolist() == [False] * 10 + [True] * 9
@@ -61,6 +67,19 @@ def test_every_device_is_let_go_after_an_event():
     on, off = followed(heaters(np.linspace(118.5, 121, 10), True), [-20] * 150 + [0] * 305)
     assert off[0].sum() == 5
     assert not (on | off)[-1].any()
+
+
+def test_the_release_time_says_when_the_last_device_is_let_go():
+    devices, targets_kw = heaters(np.linspace(118.5, 121, 10), True), [-20] * 150 + [0] * 35
+    assert followed(devices, targets_kw)[:, -1].any()
+    assert not followed(devices, targets_kw, release_time=30)[:, -1].any()
+
+
+@pytest.mark.parametrize(("tuning", "called"), [({}, 1), ({"beta_per_s": 0}, 0)])
+def test_beta_sets_a_lockout_against_availability(tuning, called):
+    # The first is available for the whole window, less 18 % for its lockout. The second is for 90 % of it.
+    _, off = followed(heaters([118.5, 119.3], True, lockout_s=[120, 0]), [-4], **tuning)
+    assert np.flatnonzero(off[0]).tolist() == [called]
 
 
 def study(folder, service, values, step_s, keys):

@@ -24,33 +24,33 @@ def coolers(temperature_f, on, **changes):
         "temperature_f": temperature_f,
         "k": 1.0,
     }
-    values |= {"own_setpoint_f": 75.0, "setpoint_f": 75.0, "lowest_setpoint_f": 73.0, "highest_setpoint_f": 79.0}
+    values |= {"occupant_setpoint_f": 75.0, "setpoint_f": 75.0, "lowest_setpoint_f": 73.0, "highest_setpoint_f": 79.0}
     values |= {
         "deadband_f": 2.0,
         "lockout_s": 120.0,
-        "locked_s": 0.0,
+        "lockout_left_s": 0.0,
         "rate_per_s": 1e-3,
-        "settles_on_f": 65,
-        "settles_off_f": 85,
+        "equilibrium_on_f": 65,
+        "equilibrium_off_f": 85,
     }
-    values |= dict.fromkeys(("mass_share", "mass_rate_per_s", "cold_f", "tolerance_f"), 0.0)
+    values |= dict.fromkeys(("mass_share", "mass_rate_per_s", "stratification_f", "anticipation_f"), 0.0)
     return ThermostatStates(**{key: np.full(len(temperature_f), value) for key, value in (values | changes).items()})
 
 
 def test_times_follow_the_first_order_model():
     devices = coolers([75.0, 73.0], True)
-    assert_allclose(devices.seconds_left(True), [1000 * np.log(10 / 9), 0])
-    assert_allclose(devices.seconds_held(False), 1000 * np.log([10 / 5, 12 / 5]))
-    assert np.isinf(replace(devices, settles_off_f=np.full(2, 79.0)).seconds_held(False)).all()
+    assert_allclose(devices.seconds_to_switch(True), [1000 * np.log(10 / 9), 0])
+    assert_allclose(devices.seconds_to_comfort_limit(False), 1000 * np.log([10 / 5, 12 / 5]))
+    assert np.isinf(replace(devices, equilibrium_off_f=np.full(2, 79.0)).seconds_to_comfort_limit(False)).all()
 
 
 def test_predicted_duty_balances_the_heat():
-    devices = coolers([75.0], True, settles_on_f=45, lockout_s=0)
+    devices = coolers([75.0], True, equilibrium_on_f=45, lockout_s=0)
     assert devices.share_on(devices.setpoint_f, 1, 6000) == pytest.approx((85 - 75) / (85 - 45), abs=0.01)
 
 
 def test_lockout_and_comfort_forbid_a_switch():
-    assert coolers([75, 75, 79.9], True, locked_s=[0, 5, 0]).can_switch().tolist() == [True, False, False]
+    assert coolers([75, 75, 79.9], True, lockout_left_s=[0, 5, 0]).can_switch().tolist() == [True, False, False]
 
 
 def test_the_response_curve_ends_at_the_comfort_range():

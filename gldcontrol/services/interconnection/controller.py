@@ -1,4 +1,4 @@
-"""Steps the bulk system with the feeders, and publishes its frequency."""
+"""The controller `interconnection`, which steps the bulk system with the feeders and publishes its frequency."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import instant
 from gldcontrol.services.interconnection.settings import Event, InterconnectionSettings
-from gldcontrol.services.interconnection.system import System, flow_factors
+from gldcontrol.services.interconnection.system import BulkSystem, flow_factors
 
 _TABLES = ("interconnection", "interconnection_areas", "interconnection_generators", "interconnection_ties")
 
@@ -27,8 +27,8 @@ class Interconnection:
     def setup(self, setup: Setup) -> Ports:
         if "frequency" in setup.signals:
             raise InputError(f"controllers.{setup.name} and signals.frequency both give the frequency: remove one")
-        self._setup, self._system, self._time_s = setup, System(self._settings), setup.clock.start_s
-        self._first_kw: float | None = None
+        self._setup, self._system, self._time_s = setup, BulkSystem(self._settings), setup.clock.start_s
+        self._initial_feeder_kw: float | None = None
         self._warned: set[str] = set()
         self._events: dict[int, list[Event]] = {}
         clock = setup.clock
@@ -52,7 +52,7 @@ class Interconnection:
     def step(self, step: Step) -> dict[str, Any]:
         system = self._system
         if self._scales.any() and step.time_s >= self._feeders_from_s:
-            self._take_load(step.signals["feeder_kw"])
+            self._update_feeder_load(step.signals["feeder_kw"])
         courses, event_rates = [], []
         for time_s in sorted({step.time_s, *(due_s for due_s in self._events if due_s < step.time_s)}):
             courses.append(system.advance(time_s - self._time_s))
@@ -70,11 +70,11 @@ class Interconnection:
         }
         return {"frequency": system.frequency_hz, **self._rows(within_step)}
 
-    def _take_load(self, feeder_kw: float) -> None:
+    def _update_feeder_load(self, feeder_kw: float) -> None:
         if not math.isfinite(feeder_kw):
             raise RunError(f"controllers.{self._setup.name} has no reading of feeder_kw")
-        self._first_kw = feeder_kw if self._first_kw is None else self._first_kw
-        self._system.feeders_mw = self._scales * (feeder_kw - self._first_kw) / 1000
+        self._initial_feeder_kw = feeder_kw if self._initial_feeder_kw is None else self._initial_feeder_kw
+        self._system.feeders_mw = self._scales * (feeder_kw - self._initial_feeder_kw) / 1000
 
     def _check_bounds(self, lowest_hz: float, highest_hz: float) -> None:
         (low_hz, high_hz), bounds = self._settings.bounds_hz, self._settings.frequency_bounds
