@@ -48,6 +48,3 @@ class EnergyLoans:
         """What an island still owes at its end came from nowhere."""
         self.unbacked_wh += np.where(ended, self.owed_wh, 0)
         self.owed_wh = np.where(ended, 0, self.owed_wh)
-
-
-Ledger = EnergyLoans

@@ -16,8 +16,6 @@ from gldcontrol.microgrids.zones import Zones
 _LAST_MINUTES_S = 300
 """No battery is asked for more than it can give for this long, so that none runs empty within a step."""
 _TREND_S = 900
-_CELL_LOSSES = 0.9
-"""The least share of a battery's charge that reaches its inverter at full power."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Sources:
 
     def supply(self, step: Step, horizon_s: float) -> Supply:
         stock_kwh, room_kwh = self._batteries.stock_and_room_kwh(step)
-        stock_j, soon_s = 3.6e6 * _CELL_LOSSES * np.maximum(stock_kwh, 0), max(_LAST_MINUTES_S, 2 * self._step_s)
+        stock_j, soon_s = 3.6e6 * np.maximum(stock_kwh, 0), max(_LAST_MINUTES_S, 2 * self._step_s)
         sun_w = self._pv.available_w(step)
         rating_va, output_va = (
             np.concatenate([fleet.read(quantity, step) for fleet in (self._batteries, self._pv)])

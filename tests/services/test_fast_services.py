@@ -70,9 +70,9 @@ def test_every_device_is_let_go_after_an_event():
 
 
 def test_the_release_time_says_when_the_last_device_is_let_go():
-    devices, targets_kw = heaters(np.linspace(118.5, 121, 10), True), [-20] * 150 + [0] * 35
-    assert followed(devices, targets_kw)[:, -1].any()
-    assert not followed(devices, targets_kw, release_time=30)[:, -1].any()
+    devices, targets_kw = heaters(np.linspace(118.5, 121, 10), True), [-20] * 150 + [0] * 305
+    assert followed(devices, targets_kw)[:, 150 + 35 :].any()
+    assert not followed(devices, targets_kw, release_time=30)[:, 150 + 35 :].any()
 
 
 @pytest.mark.parametrize(("tuning", "called"), [({}, 1), ({"beta_per_s": 0}, 0)])
