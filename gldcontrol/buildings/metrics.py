@@ -35,14 +35,14 @@ def buildings(run: Reader, sheet: Sheet) -> None:
 
 
 def zone_deviations(run: Reader, zones: Sequence[str]) -> Iterator[tuple[Ints, Floats]]:
-    """Each zone's air less its own cooling setpoint."""
+    """Yield each zone's air temperature less its own cooling setpoint."""
     for times_s, numbers in readings(run, {_AIR: zones, _OWN: zones}):
         air_degf, own_degf = np.hsplit(numbers.real, 2)
         yield times_s, air_degf - own_degf
 
 
 def comfort_bands(run: Reader) -> dict[str, tuple[float, float]]:
-    """By building, the range around the own setpoints that its controller was given."""
+    """Return, for each building, the range around the own setpoints that its controller was given."""
     tables = run.manifest.get("scenario", {}).get("controllers", {}).values()
     first = next(iter(run.catalog.of_kind(BUILDING)), "")
     return {t.get("building", first): (t["range_low"], t["range_high"]) for t in tables if t.get("kind") == "building"}

@@ -43,7 +43,7 @@ class StepEncoder:
         return pa.RecordBatch.from_arrays([time, *columns], schema=self.schema)
 
     def _admit(self, name: str, array: Array) -> bool:
-        """Whether there is anything to store. An array without a value says nothing about the property's type."""
+        """Say whether there is anything to store. An array without a value says nothing about the property's type."""
         if array.shape != (self._sizes[name],):
             raise ValueError(f"{name} has {self._sizes[name]} objects, but values of shape {array.shape}")
         kind, fixed = _KINDS[array.dtype.kind], self._kinds.get(name)
@@ -75,7 +75,7 @@ def _floats(array: Array) -> pa.Array:
 
 
 def encode_rows(time_s: int, columns: Mapping[str, ArrayLike]) -> pa.RecordBatch:
-    """A step of a plain table. Scalars are repeated in every row, and scalars alone make one row."""
+    """Encode a step of a plain table. Scalars are repeated in every row, and scalars alone make one row."""
     arrays = np.broadcast_arrays(np.array([time_s], np.int64), *(np.asarray(column) for column in columns.values()))
     typed = [pa.array(array, _TEXT if array.dtype.kind in "OU" else None) for array in arrays]
     return pa.RecordBatch.from_arrays(typed, names=[TIME, *columns])
@@ -87,7 +87,7 @@ def addresses_of(schema: pa.Schema) -> dict[str, list[str]]:
 
 
 def decode(part: pa.Table, name: str, objects: int) -> Array:
-    """A property as steps by objects. It may be a read-only view of `part`."""
+    """Return a property as steps by objects. It may be a read-only view of `part`."""
     if name not in part.column_names:
         return np.full((len(part), objects), np.nan)
     column = part[name].combine_chunks()
@@ -108,6 +108,6 @@ def no_values(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 def stacked(blocks: list[Array]) -> Array:
-    """Consecutive blocks of one property. Those from before its first value take the type of the last."""
+    """Join consecutive blocks of one property. Those from before its first value take the type of the last."""
     dtype = blocks[-1].dtype
     return np.concatenate([block if block.dtype == dtype else no_values(block.shape, dtype) for block in blocks])

@@ -1,4 +1,4 @@
-"""The names in a run folder, and how it and its files come to exist."""
+"""The names in a run folder, and how the folder and its JSON and CSV files are written safely."""
 
 import hashlib
 import json
@@ -38,10 +38,13 @@ WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNOREC
 _UNFIT_FOR_A_NAME = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^$')
 _LONGEST_NAME_BYTES = 200
 _RENAMES = 100
+_LIKE_A_FORMULA = re.compile(r"'|[\t\r]|\s*[=+\-@]")
+_UNSIGNED = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}([+-]{_UNSIGNED}[ij])?", re.ASCII)
 
 
 def is_portable(name: str) -> bool:
-    """Whether every system takes this as the plain name of a file or folder."""
+    """Say whether every system takes this as the plain name of a file or folder."""
     unfit = not name.isprintable() or _UNFIT_FOR_A_NAME.search(name) or WINDOWS_DEVICE.match(name)
     return not unfit and len(name.encode()) <= _LONGEST_NAME_BYTES
 
@@ -61,7 +64,7 @@ def require_table_names(tables_by_owner: Mapping[str, Iterable[str]]) -> None:
 
 
 def claim_folder(out: Path | None, stem: str) -> Path:
-    """An empty folder, by its absolute path: `out`, or else a new `runs/<stem>-<timestamp>`."""
+    """Return the absolute path of an empty folder: `out`, or else a new `runs/<stem>-<timestamp>`."""
     try:
         if out is None:
             return _new_folder(Path.cwd() / "runs", f"{stem}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
@@ -138,7 +141,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def sha256(path: Path) -> str:
-    """A file's digest, as the manifest gives it."""
+    """Return a file's digest, as the manifest gives it."""
     with path.open("rb") as file:
         return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
 
@@ -147,3 +150,15 @@ def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value.isoformat() if isinstance(value, date) else str(value)
+
+
+def to_cell(text: str) -> str:
+    """Return a CSV cell that a spreadsheet will not run as a formula.
+
+    A leading apostrophe marks it as text. One that was there gets another, so that `from_cell` can always undo this.
+    """
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def from_cell(cell: str) -> str:
+    return cell.removeprefix("'")

@@ -17,7 +17,7 @@ class Lock:
         self._descriptor: int | None = None
 
     def acquire(self) -> bool:
-        """False if another holds it."""
+        """Take the lock and return True, or return False if another holds it."""
         descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
         if _refusal(descriptor, shared=False) in _TAKEN:
             os.close(descriptor)
@@ -34,7 +34,7 @@ class Lock:
                     self.path.unlink()
 
     def may_be_held(self) -> bool:
-        """Needs no right to write. Where there are no locks, the file itself is the only sign."""
+        """Ask without needing the right to write. Where there are no locks, the file itself is the only sign."""
         try:
             with self.path.open("rb") as file:
                 return bool(_refusal(file.fileno(), shared=True))
@@ -43,7 +43,7 @@ class Lock:
 
 
 def _refusal(descriptor: int, shared: bool) -> int | None:
-    """The number of the error that kept the lock from us, if one did."""
+    """Try to lock, and return the number of the error that kept the lock from us, if one did."""
     try:
         if sys.platform == "win32":
             import msvcrt

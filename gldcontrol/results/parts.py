@@ -67,7 +67,7 @@ class PartWriter:
 
 
 class ResumedWriter(PartWriter):
-    """Is given a stopped run's steps again, and writes those that are new. Parts end where they would have ended."""
+    """A writer that is given a stopped run's steps again, and writes the new ones into the same parts."""
 
     def take_stock(self) -> Self:
         self._parts = _count(self._folder)
@@ -132,7 +132,7 @@ def rewrite_parts(folder: Path, change: Callable[[pa.Table], pa.Table]) -> None:
 
 
 def read_parts(folder: Path, columns: Sequence[str] | None = None, first: int = 0) -> Iterator[pa.Table]:
-    """Each part in order, with those of `columns` that it has. The run may still be going."""
+    """Yield each part in order, with those of `columns` that it has. The run may still be going."""
     for number in range(first, _count(folder)):
         journal = _journal_path(folder, number)
         parquet = journal.with_suffix(".parquet")
@@ -159,7 +159,7 @@ def _journal_path(folder: Path, number: int) -> Path:
 
 
 def _read_journal(path: Path) -> pa.Table | None:
-    """The whole batches of a journal, or None if there is none."""
+    """Return the whole batches of a journal, or None if there is none."""
     content = path.read_bytes()
     batches = []
     with suppress(OSError, pa.ArrowInvalid):  # The torn tail.

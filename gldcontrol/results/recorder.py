@@ -125,7 +125,7 @@ class Recorder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """For work on the folder after `finish`."""
+        """Hold the folder's lock for work after `finish`."""
         with self._writing():
             self._acquire()
         try:

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
-from gldcontrol.results.cells import from_cell
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, read_json
+from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, from_cell, read_json
 from gldcontrol.results.reader import Reader, joined
 
 if TYPE_CHECKING:

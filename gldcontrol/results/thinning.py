@@ -9,7 +9,7 @@ from gldcontrol.results.reader import Reader
 
 
 def thin(folder: Path, every_s: int) -> None:
-    """The run, and then the runs within it. The manifest comes first, so a reader never sees a mixture."""
+    """Thin a run, and then the runs within it. The manifest changes first, so a reader never sees a mixture."""
     run = Reader(folder)
     manifest, step_s = run.manifest, run.clock.step_s
     try:

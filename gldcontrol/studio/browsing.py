@@ -15,9 +15,8 @@ from gldcontrol.formats.toml import read_toml
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.preprocess import flatten
-from gldcontrol.results.report.charts import Section
+from gldcontrol.results.report.charts import Section, packed
 from gldcontrol.results.report.maps import MapLayer
-from gldcontrol.results.report.packing import packed
 from gldcontrol.results.report.places import Places
 from gldcontrol.results.report.sections.feeder_map import drawn_map
 from gldcontrol.scenario.schema import SimulatorSettings

@@ -3,6 +3,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from made_runs import CONSTANT_LOADS
 from studies import small_study
 
 import gldcontrol
@@ -38,7 +39,7 @@ CRITICAL = {"critical": {"price": 0.5, "hours": [16, 18], "dates": ["2017-07-06"
 def billed(tmp_path):
     """Bills hourly steps, from Thursday 6 July. m1 has the given kW, and m2 takes nothing."""
 
-    def billed(tariff, load, *, pv=0, battery=0, start="2017-07-06", signals=(), bids=(), inverters=True):
+    def billed(tariff, load, *, pv=0, battery=0, start="2017-07-06", signals=(), inverters=True):
         zone = ZoneInfo("America/New_York")
         start_s = int(datetime.fromisoformat(start).replace(tzinfo=zone).timestamp())
         clock = Clock(start_s, start_s + 3600 * len(load), 3600, zone)
@@ -58,8 +59,6 @@ def billed(tmp_path):
             }
             recorder.add("measurements", time_s, {prop: np.array(row[prop]) for prop in addresses})
             recorder.add_rows("signals", time_s, {name: float(signal.at(time_s)) for name, signal in signals.items()})
-            if bids:
-                recorder.add_rows("auction_bids", time_s, {key: np.array(column) for key, column in bids.items()})
         sheet = Sheet()
         bills(Reader(tmp_path), sheet)
         metrics = sheet.write(tmp_path)
@@ -121,53 +120,6 @@ def test_without_the_inverters_readings_only_the_split_is_absent(billed):
 
 
 @pytest.mark.usefixtures("any_part_size")
-def test_an_auctions_refunds_go_to_the_bidders_meters(billed):
-    bids = {"meter": ["", "m1", "m2", "m1"], "rebate_usd": [9, 0.1, 0.5, 0.2], "incentive_usd": [0, 0, 0.25, 0.01]}
-    bill, metrics = billed({"price": 1}, [2, 2], bids=bids)  # Three clearings.
-    assert [bill.rebate_usd, bill.incentive_usd, bill.after_market_usd] == pytest.approx([0.9, 0.03, 4 - 0.93])
-    assert metrics["bills"]["rebate_usd"] == pytest.approx(2.4)
-
-
-CONSTANT_LOADS = """\
-clock { timezone MST7; starttime '2017-07-06 14:30:00'; stoptime '2017-07-06 15:30:00'; }
-module powerflow { solver_method NR; }
-module generators;
-module residential { implicit_enduses NONE; }
-object triplex_meter { name m1; phases AS; bustype SWING; nominal_voltage 120; }
-object house {
-  name h1; parent m1; cooling_system_type NONE; heating_system_type NONE; fan_type NONE;
-  object ZIPload { base_power 3; power_fraction 1; power_pf 1; current_fraction 0; impedance_fraction 0; };
-}
-object inverter {
-  name inv1; parent m1; phases AS; inverter_type FOUR_QUADRANT; four_quadrant_control_mode CONSTANT_PQ;
-  generator_status ONLINE; rated_power 5000; inverter_efficiency 0.97; P_Out 1000;
-  object battery { name b1; use_internal_battery_model true; battery_type LI_ION; nominal_voltage 480;
-    battery_capacity 13500; round_trip_efficiency 0.86; state_of_charge 0.9; };
-}
-"""
-MARKET_OFF_PEAK = """\
-[time]
-step = 300
-[tariff]
-preset = "tucson_tou"
-price = "auction.price"
-[controllers.auction]
-capacity_reference_bid_price = 0.04
-[controllers.later]
-kind = "stubauction"
-clearing_price = "tariff"
-"""
-
-
-def test_the_engines_meter_is_billed_at_the_cleared_price_and_then_on_peak(tmp_path):
-    run = gldcontrol.run(small_study(tmp_path, MARKET_OFF_PEAK, CONSTANT_LOADS), tmp_path / "run")
-    prices = [0.072152 + 0.04] * 6 + [0.138719] * 6
-    assert run.signals["later.price"].tolist() == pytest.approx(prices)
-    bill, usd_per_kw = run.table("bills").loc["m1"], np.mean(prices)
-    assert bill.total_usd == pytest.approx(2 * usd_per_kw + 10 / 744)
-    assert [bill.load_usd, bill.battery_revenue_usd] == pytest.approx([3 * usd_per_kw, usd_per_kw])
-
-
 def test_emptying_the_engines_battery_at_a_flat_price_gains_nothing(tmp_path):
     scenario = small_study(tmp_path, "[time]\nstep = 300\n[tariff]\nprice = 0.1\n", CONSTANT_LOADS)
     bills = gldcontrol.run(scenario, tmp_path / "run").metrics["bills"]

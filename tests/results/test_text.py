@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gldcontrol.errors import RunError
-from gldcontrol.results.cells import from_cell, to_cell
 from gldcontrol.results.export import export
-from gldcontrol.results.folder import is_portable
+from gldcontrol.results.folder import from_cell, is_portable, to_cell
 from gldcontrol.results.metrics.sheet import Sheet
 
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1", '=T("a,b")', "-1+1", "'kept"]

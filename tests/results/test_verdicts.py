@@ -1,4 +1,4 @@
-"""The adjusted bill, the rebound and the metered settlement, against closed forms."""
+"""The adjusted bill and the rebound, against closed forms."""
 
 from datetime import UTC
 
@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gldcontrol
+from made_runs import CONSTANT_LOADS, HEAD, HOME, START_S, folder_of
+from studies import small_study
 from gldcontrol.cli.summary import print_comparison
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
@@ -15,29 +17,9 @@ from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import rebound_of
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import write_report
-from gldcontrol.transactive.results.clearings import MONEY
-
-START_S = 1_500_000_000 // 3600 * 3600
-HOME = [("m", "triplex_meter", 1, "", {}), ("h", "house", 2, "m", {})]
-HEAD = [("head", "meter", 0, "", {"bustype": "SWING"}), ("drop", "transformer", 9, "", {"from": "head", "to": "m"})]
+from gldcontrol.transactive.results.settlement import MONEY
 
 
-def folder_of(path, catalog, readings, step_s=3600, rows=lambda step: {}, tariff=None):
-    """`readings` has each object's series by property."""
-    path.mkdir(exist_ok=True)
-    steps = len(next(iter(next(iter(readings.values())).values()))) - 1
-    clock, catalog = Clock(START_S, START_S + steps * step_s, step_s, UTC), Catalog(catalog)
-    recorder = Recorder(path, clock, {"scenario": {"tariff": tariff}})
-    recorder.begin(catalog, houses_in(catalog), {prop: list(objects) for prop, objects in readings.items()}, {})
-    for step in range(steps + 1):
-        values = {prop: [series[step] for series in objects.values()] for prop, objects in readings.items()}
-        row = {p: np.array(v, object if isinstance(v[0], str) else float) for p, v in values.items()}
-        recorder.add("measurements", START_S + step * step_s, row)
-        for table, columns in rows(step).items() if step < steps else ():
-            recorder.add_rows(table, START_S + step * step_s, columns)
-    recorder.finish("complete")
-    write_metrics(path)
-    return gldcontrol.load(path)
 
 
 @pytest.mark.usefixtures("any_part_size")
@@ -107,35 +89,3 @@ def test_a_comparison_gives_the_rebound_and_says_what_became_worse(tmp_path, cap
 
 
 @pytest.mark.usefixtures("any_part_size")
-def test_an_auction_is_settled_on_the_meters(tmp_path):
-    """Two half-hour steps to a period. In the second period h is refused, g is served, and a battery sells."""
-    catalog = [*HOME, *HEAD, ("n", "triplex_meter", 3, "", {}), ("g", "house", 4, "n", {})]
-    catalog += [("inv", "inverter", 5, "n", {}), ("cell", "battery", 6, "inv", {})]
-    readings = {
-        "measured_real_energy": {"head": [0, 5000, 10000, 13000, 16000], "m": [0] * 5, "n": [0] * 5},
-        "hvac_load": {"h": [0, 4, 0, 0, 0], "g": [0, 0, 4, 6, 0]},
-        "VA_Out": {"inv": [0, 0, 0, 2000, 2000]},
-    }
-
-    def rows(step):
-        late = step == 2
-        clearing = dict.fromkeys(MONEY, 7.0) | {"congested": late, "price_usd_per_kwh": 0.3 if late else 0.1}
-        clearing |= {"period_s": 3600, "limit_kw": 5.0, "feeder": "head", "feeder_property": "measured_real_power"}
-        bids = {"device": ["h", "g", "inv"], "meter": ["m", "n", "n"], "side": ["buy", "buy", "sell"]}
-        bids |= {"price_usd_per_kwh": [0.25, 0.5, 0.2], "quantity_kw": [4.0, 6.0, 2.0], "status": "ACCEPTED"}
-        bids |= {"served_kw": [0.0, 6.0, 2.0] if late else [4.0, 6.0, 0.0], "incentive_usd": [0.6 * late, 0.0, 0.0]}
-        bids |= dict.fromkeys(("payment_usd", "revenue_usd", "rebate_usd"), 9.0)
-        market = {"a_clearings": clearing | {"wholesale_usd_per_kwh": 0.1}, "a_bids": bids}
-        return {"signals": {"real_time": 0.1}} | ({} if step % 2 else market)
-
-    run = folder_of(tmp_path, catalog, readings, 1800, rows)
-    # The rent is 0.2 x 6 kWh. The houses drew 1 kWh less than before, for which h gets 0.15. g has 3 of 8 kWh bought.
-    expected = {"congestion_rent_usd": 1.2, "incentive_usd": 0.15, "rebate_usd": 1.05, "wholesale_cost_usd": 1.6}
-    expected |= {"payment_usd": 1 + 2.4, "revenue_usd": 0.6, "incentive_kwh": 1, "dispatched_incentive_kwh": 4}
-    expected |= {"dispatched_rebate_usd": 14, "max_overload_percent": 100, "mean_price_usd_per_kwh": 0.2}
-    assert {key: run.metrics["market"][key] for key in expected} == pytest.approx(expected)
-    traders = run.table("settlement")
-    assert traders.metered_kwh.to_dict() == pytest.approx({"unresponsive": 11, "h": 2, "g": 5, "inv": -2})
-    assert traders.dispatched_kwh[["h", "g", "inv"]].tolist() == pytest.approx([4, 12, -2])
-    assert run.table("bills").after_market_usd.to_dict() == pytest.approx({"m": -0.15, "n": -1.05 * 3 / 8})
-    assert run.table("meters").market_payment_usd["n"] == pytest.approx(0.2 + 0.9)

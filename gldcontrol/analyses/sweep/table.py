@@ -13,8 +13,7 @@ from typing import Any
 from gldcontrol.analyses.sweep.differences import CONFIDENCE, Difference, differences
 from gldcontrol.analyses.sweep.grid import Case
 from gldcontrol.errors import GldcontrolError
-from gldcontrol.results.cells import to_cell
-from gldcontrol.results.folder import replacing
+from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
 from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.report import REPORT, write_report

@@ -25,7 +25,7 @@ _DELAY_STEPS = 2
 
 @dataclass
 class _Tally:
-    """For each device of one check."""
+    """How long each device of one check has ignored its commands: in its present streak, and in all."""
 
     streak_s: Array
     unheeded_s: Array
@@ -68,7 +68,7 @@ def _shown(value: object) -> str:
 
 
 def _witnessed(run: Reader, check: Check) -> Bools:
-    """The devices for which the run has every reading of the check."""
+    """Say for which devices the run has every reading of the check."""
     witnessed = np.ones(len(check.devices), bool)
     for witness in check.witnesses.values():
         recorded = rows_of(witness.objects, run.addresses(MEASUREMENTS).get(witness.property, ()), absent=-1) >= 0
@@ -95,7 +95,7 @@ def _tally(run: Reader, check: Check, witnessed: Bools) -> _Tally:
 
 
 def _seen(run: Reader, check: Check) -> Iterator[tuple[Ints, Seen]]:
-    """The end of each step, with the readings at that time and the commands that were in force until then."""
+    """Yield the end of each step, with the readings at that time and the commands that were in force until then."""
     recorded, commanded = run.addresses(MEASUREMENTS), run.addresses(COMMANDS)
     reads = {key: witness for key, witness in check.witnesses.items() if witness.property in recorded}
     read_rows = {key: rows_of(w.objects, recorded[w.property], absent=-1) for key, w in reads.items()}
@@ -118,7 +118,7 @@ def _seen(run: Reader, check: Check) -> Iterator[tuple[Ints, Seen]]:
 def _paired(
     run: Reader, properties: Sequence[str], commands: Sequence[str]
 ) -> Iterator[tuple[Ints, dict[str, Array], dict[str, Array]]]:
-    """Chunks of readings after the start, each with the commands of the step before."""
+    """Yield chunks of readings after the start, each with the commands of the step before."""
     chunks, waiting = run.chunks(COMMANDS, commands), dict[str, Array]()
     for times_s, readings in run.chunks(MEASUREMENTS, properties):
         if not (later := times_s > run.clock.start_s).any():
@@ -137,7 +137,7 @@ def _columns(block: Array, rows: Ints) -> Array:
 
 
 def _held(block: Array, before: Array | None) -> Array:
-    """Each command until the next."""
+    """Fill the steps that have no command with the last one that was given."""
     rows = block if before is None else stacked([before[None], block])
     latest = np.maximum.accumulate(np.where(is_given(rows), np.arange(len(rows))[:, None], 0))
     return np.take_along_axis(rows, latest, axis=0)[-len(block) :]

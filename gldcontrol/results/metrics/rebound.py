@@ -37,7 +37,7 @@ def rebound_of(extra_kw: Floats, step_s: int) -> dict[str, float]:
 
 
 def rebound_against(run: Reader, reference: Reader) -> dict[str, float]:
-    """Over the steps that both have finished."""
+    """Measure a run's rebound against a reference, over the steps that both have finished."""
     if (run.clock.start_s, run.clock.step_s) != (reference.clock.start_s, reference.clock.step_s):
         raise Absent("the runs differ in their start or their step")
     ours_kw, theirs_kw = _load_kw(run), _load_kw(reference)

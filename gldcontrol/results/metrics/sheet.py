@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gldcontrol.results.cells import to_cell
-from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, replacing, write_json
+from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, replacing, to_cell, write_json
 from gldcontrol.results.metrics.readings import Absent
 
 
@@ -64,11 +63,11 @@ class Sheet:
 
     @property
     def metrics(self) -> dict[str, Any]:
-        """The content of metrics.json."""
+        """Return the content of metrics.json."""
         return {**self._totals, "absent": self._absent}
 
     def column(self, table: str, column: str) -> dict[str, Any]:
-        """By object, the cells that are not empty."""
+        """Return the cells of a column that are not empty, by object."""
         return {name: row[column] for name, row in self._tables.get(table, {}).items() if row.get(column, "") != ""}
 
     def write(self, folder: Path) -> dict[str, Any]:

@@ -12,8 +12,7 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.results.folder import replacing
 from gldcontrol.results.report import changes, provenance
 from gldcontrol.results.report.cases import open_cases
-from gldcontrol.results.report.charts import Page
-from gldcontrol.results.report.packing import packed
+from gldcontrol.results.report.charts import Page, packed
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -77,7 +76,7 @@ def _html(page: Page) -> str:
 
 
 def script_file(name: str) -> Path:
-    """Plotly's is found without importing plotly, none of whose Python is needed."""
+    """Return the path of one of the page's scripts. Plotly's is found without importing its slow package."""
     if name != "plotly.js":
         return Path(__file__).with_name(name)
     spec = find_spec("plotly")

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.errors import InputError
-from gldcontrol.results.cells import from_cell
-from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, read_json
+from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, from_cell, read_json
 from gldcontrol.results.metrics import metric_groups, work_out
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import KEYS, rebound_against
@@ -38,13 +37,13 @@ class Case(Reader):
 
     @cached_property
     def _unwritten(self) -> Sheet:
-        """A run that was cut short has stored no metrics. One that is still going would change under our hands."""
+        """Compute the metrics of a run that was cut short. A run that is still going gets none, as they would vary."""
         cut_short = self.status in ("failed", "interrupted") and self.steps and not (self.path / METRICS).exists()
         return work_out(self) if cut_short else Sheet()
 
     @cached_property
     def groups(self) -> dict[str, Any]:
-        """The content of metrics.json, with the rebound against the `reference`."""
+        """Return the content of metrics.json, with the rebound against the `reference`."""
         groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else self._unwritten.metrics
         if self.reference is None or not any(groups.values()):
             return groups
@@ -55,11 +54,11 @@ class Case(Reader):
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
-        """The totals by dotted key."""
+        """Return the totals by keys such as `feeder.peak_kw`."""
         return _dotted({group: keys for group, keys in self.groups.items() if isinstance(keys, dict)})
 
     def why_not(self, key: str) -> str:
-        """The reason why a metric is missing."""
+        """Say why a metric is missing."""
         if not self.metrics:
             return "the run has no metrics" + ("" if self.status == "complete" else ", since it did not finish")
         reasons = {name: group.why_missing for group in metric_groups() for name in group.names}
@@ -67,7 +66,7 @@ class Case(Reader):
         return str(self.metrics.get(f"absent.{key}", usual))
 
     def by_object(self, table: str, column: str) -> dict[str, float]:
-        """A column of one of the metrics' tables."""
+        """Return a column of one of the metrics' tables."""
         path, values = self.path / BY_OBJECT / f"{table}.csv", self._unwritten.column(table, column)
         if path.is_file():
             try:
@@ -101,7 +100,7 @@ def open_cases(run_paths: Sequence[str | Path]) -> list[Case]:
 
 
 def _labels(folders: list[Path]) -> list[str]:
-    """The folders' names, with as many of their parents as it takes to tell them apart."""
+    """Return the folders' names, with as many of their parents as it takes to tell them apart."""
     depth = 1
     while len({folder.parts[-depth:] for folder in folders}) < len(folders):
         depth += 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gldcontrol.results.metrics import headline_figures
 from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.tables import MOST_COLUMNS, NOTHING, Cell, Table, by_run, run_cell
+from gldcontrol.results.report.charts import MOST_COLUMNS, NOTHING, Cell, Table, by_run, run_cell
 
 
 def _shown(cases: Sequence[Case]) -> list[Figure]:

@@ -1,8 +1,9 @@
-"""What a section is made of. `report.js` turns these into Plotly's figures."""
+"""The tables and charts of which a section is made. `report.js` turns the charts into Plotly's figures."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, is_dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,38 @@ from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.maps import FeederMap, MapLayer
 from gldcontrol.results.report.series import drawable, wall_clock_s
-from gldcontrol.results.report.tables import Table
+
+BYTES_PER_POINT = 16 / 3
+"""A number takes this much of the page, in single precision and base 64."""
+MOST_COLUMNS = 4
+"""With more runs than this, a table gives each a row instead."""
+NOTHING = "\N{EN DASH}"
+
+
+class Cell(NamedTuple):
+    """A text, a fainter remark to go with it, the colour of the run that it names, and "pass" or "FAIL"."""
+
+    text: str
+    remark: str = ""
+    colour: str = ""
+    verdict: str = ""
+
+
+Table = list[list[Cell]]
+"""The first row and the first column are headings."""
+
+
+def run_cell(case: Case) -> Cell:
+    return Cell(case.label, "" if case.status == "complete" else case.status, case.colour)
+
+
+def by_run(cases: Sequence[Case], rows: Table) -> Table:
+    """Make a table of rows that have a heading and a cell for each run. With many runs it is transposed."""
+    table = [[Cell(""), *map(run_cell, cases)], *rows]
+    if not rows:
+        return []
+    return table if len(cases) <= MOST_COLUMNS else [list(column) for column in zip(*table, strict=True)]
+
 
 Dash = Literal["solid", "dash", "dot", "dashdot"]
 
@@ -79,12 +111,12 @@ class Page:
 
     @property
     def span_s(self) -> tuple[float, float]:
-        """The time axis that all charts share."""
+        """Return the ends of the time axis that all charts share."""
         ends_s = np.array([wall_clock_s(case, np.array([case.clock.start_s, case.end_s])) for case in self.cases])
         return float(ends_s.min()), float(ends_s.max())
 
     def chart(self, title: str, y_title: str, draw: Callable[[Case], Iterable[Trace]], **options: Any) -> Chart:
-        """A chart of what `draw` gives for each run. If it raises Absent, the chart says why the run is left out."""
+        """Chart what `draw` gives for each run. If it raises Absent, the chart says why that run is left out."""
         chart = Chart(title, y_title, **options)
         for case in self.cases:
             try:
@@ -145,3 +177,23 @@ def held_trace(case: Case, table: str, column: str, name: str, dash: Dash) -> Tr
 
 def _content(trace: Trace) -> tuple[bytes, bytes]:
     return b"" if trace.x is None else trace.x.tobytes(), trace.y.tobytes()
+
+
+def packed(sections: Sequence[Section]) -> dict[str, Any]:
+    """Turn sections into data for the page's script. Each distinct array is stored once, and named by its index."""
+    places: dict[tuple[int, bytes], int] = {}
+
+    def plain(value: Any, key: str = "") -> Any:
+        if isinstance(value, (str, int, float)):
+            return value
+        if isinstance(value, np.ndarray):
+            width = 8 if key == "x" else 4  # Times need double precision.
+            return places.setdefault((width, value.astype(f"<f{width}").tobytes()), len(places))
+        if isinstance(value, (list, tuple)):
+            return [plain(item) for item in value]
+        if is_dataclass(value):
+            return {name: plain(item, name) for name, item in vars(value).items() if item is not None}
+        return value
+
+    described = plain(list(sections))
+    return {"sections": described, "arrays": [(width, b64encode(raw).decode()) for width, raw in places]}

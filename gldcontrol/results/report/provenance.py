@@ -7,7 +7,7 @@ from typing import Any
 
 from gldcontrol.errors import some_of
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.tables import NOTHING, Cell, Table, by_run, run_cell
+from gldcontrol.results.report.charts import NOTHING, Cell, Table, by_run, run_cell
 
 _ENDINGS = {"failed": "failed", "interrupted": "was interrupted", "running": "is still going, or was killed"}
 
@@ -18,7 +18,7 @@ def span(case: Case) -> str:
 
 
 def summary(cases: Sequence[Case]) -> str:
-    """What all the runs have in common."""
+    """Say what all the runs have in common."""
     facts = (
         {span(case) for case in cases},
         {f"{len(case.houses):,} house{'s' * (len(case.houses) != 1)}" for case in cases},
@@ -29,7 +29,7 @@ def summary(cases: Sequence[Case]) -> str:
 
 
 def cautions(cases: Sequence[Case]) -> Iterator[str]:
-    """What a reader must know before trusting the figures."""
+    """Yield what a reader must know before trusting the figures."""
     aspects: dict[str, Callable[[Case], object]] = {
         "model": _model,
         "seed": lambda case: case.scenario.get("seed"),
@@ -56,7 +56,7 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
 
 
 def _model(case: Case) -> object:
-    """By content, so that a copy in another folder is the same model."""
+    """Identify the model by its content, so that a copy in another folder is the same model."""
     digests = {digest for name, digest in _inputs(case) if name.lower().endswith(".glm")}
     return digests, list(case.catalog.entries)
 
@@ -100,7 +100,7 @@ def warnings(cases: Sequence[Case]) -> list[str]:
 
 
 def settings(case: Case) -> dict[str, Any]:
-    """The scenario, with each input file as its name and the start of its hash, and not as a path on some machine."""
+    """Return the scenario, with each input file as its name and the start of its hash in place of its path."""
     inputs = case.manifest.get("inputs", {})
 
     def portable(value: Any) -> Any:

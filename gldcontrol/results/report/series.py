@@ -17,7 +17,7 @@ Chunks = Iterable[tuple[Ints, Floats]]
 def blocks(
     case: Case, properties: Sequence[str], objects: Sequence[str], table: str = MEASUREMENTS
 ) -> Iterator[tuple[Ints, list[Array]]]:
-    """Those of the properties that were recorded, each as steps by `objects`, with NaN where an object lacks it."""
+    """Yield those of the properties that were recorded, as steps by `objects`, with NaN where an object has none."""
     recorded, columns = case.addresses(table), {}
     for prop in properties:
         position = {name: column for column, name in enumerate(recorded.get(prop, ()))}
@@ -37,27 +37,27 @@ def blocks(
 
 
 def real(case: Case, prop: str, objects: Sequence[str], table: str = MEASUREMENTS) -> Chunks:
-    """A tank of many layers gives its upper layer's value in place of the one that it ignores."""
+    """Yield a property's real part. A tank of many layers gives its upper layer's value in place of its own."""
     properties = [prop, UPPER_LAYER[prop]] if prop in UPPER_LAYER else [prop]
     for times_s, (first, *upper) in blocks(case, properties, objects, table):
         yield times_s, np.where(np.isnan(upper[0]), first, upper[0]).real if upper else first.real
 
 
 def mean(values: Floats, axis: int = 1) -> Floats:
-    """The mean of the values that there are, or NaN."""
+    """Return the mean of the values that there are, or NaN."""
     given = ~np.isnan(values)
     count = given.sum(axis=axis)
     return np.asarray(values.sum(axis=axis, where=given) / np.where(count, count, np.nan))
 
 
 def spread(chunks: Chunks) -> Chunks:
-    """The lowest, mean and highest value of each step."""
+    """Yield the lowest, mean and highest value of each step."""
     for times_s, values in chunks:
         yield times_s, np.column_stack([np.fmin.reduce(values, axis=1), mean(values), np.fmax.reduce(values, axis=1)])
 
 
 def thinned(chunks: Chunks, steps: int, points: int) -> tuple[Ints, Floats]:
-    """About `points` rows at most. Each stretch of steps keeps every column's lowest and highest value."""
+    """Reduce a series to about `points` rows. Each stretch of steps keeps every column's lowest and highest value."""
     size = 1 if steps <= points else -(-2 * steps // points)
     kept: list[tuple[Ints, Floats]] = []
     rest: tuple[Ints, Floats] | None = None
@@ -76,7 +76,7 @@ def thinned(chunks: Chunks, steps: int, points: int) -> tuple[Ints, Floats]:
 
 
 def _extremes(times_s: Ints, values: Floats, size: int) -> tuple[Ints, Floats]:
-    """Each stretch's two extremes in the order in which they came, at its first and last time."""
+    """Return each stretch's two extremes in the order in which they came, at its first and last time."""
     if size == 1:
         return times_s, values
     stretches = values.reshape(-1, size, values.shape[1])
@@ -89,7 +89,7 @@ def _extremes(times_s: Ints, values: Floats, size: int) -> tuple[Ints, Floats]:
 
 
 def drawable(case: Case, chunks: Chunks) -> tuple[Floats, Floats]:
-    """Thinned: the times as the run's own clock shows them, in seconds, and the values as columns by steps."""
+    """Thin a series, and return its times on the run's wall clock, in seconds, and a row for each of its columns."""
     times_s, values = thinned(chunks, case.steps, case.points)
     return wall_clock_s(case, times_s), values.T
 

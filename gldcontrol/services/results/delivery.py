@@ -56,7 +56,7 @@ class Delivery:
 
     @cached_property
     def called(self) -> Bools:
-        """Where doing nothing would miss the band."""
+        """Mark the steps in which doing nothing would miss the band."""
         return self.active & (np.abs(self.target_kw) > self.band_kw)
 
 
@@ -68,7 +68,7 @@ def service_names(run: Reader) -> list[str]:
 
 
 def _loads_kw(run: Reader) -> tuple[Ints, Floats]:
-    """Times, and the loads of the feeder and the baseline. Signals lack the last reading, as no step followed it."""
+    """Return times, and the loads of the feeder and the baseline. The last reading is not among the signals."""
     signals = run.rows(SIGNALS)
     if missing := [signal for signal in _LOADS if signal not in signals.column_names]:
         raise Absent(f"the run has no signal {' or '.join(missing)}")
@@ -83,7 +83,7 @@ def _loads_kw(run: Reader) -> tuple[Ints, Floats]:
 
 
 def _counted_kw(run: Reader, steps: int) -> Floats | None:
-    """The mean loads of the feeder and the baseline in each step, if the engine solves between the steps."""
+    """Return the mean loads of the feeder and the baseline in each step, if the engine solves between the steps."""
     solves_every_s = run.manifest.get("simulator", {}).get("write_delay_s") or run.clock.step_s
     if solves_every_s >= run.clock.step_s or not (run.path / BASELINE / MANIFEST).is_file():
         return None
@@ -113,7 +113,7 @@ def delivery(run: Reader, name: str) -> Delivery:
 
 
 def perfect_forecast(run: Reader, name: str) -> bool:
-    """Whether the service steered on the baseline run. Before that was recorded, all did that had feedback."""
+    """Say whether the service steered on the baseline run. In older run folders, every service with feedback did."""
     first = next(run.parts(_TABLE))
     if "perfect_forecast" in first.column_names:
         return bool(first["perfect_forecast"][first["service"].to_pylist().index(name)].as_py())

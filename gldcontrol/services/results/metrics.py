@@ -1,4 +1,4 @@
-"""The limits of Table 1 in PNNL-28724, and each grid service's verdict against them."""
+"""Each grid service's verdict against the limits of Table 1 in PNNL-28724, and the interconnection's frequency."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +13,14 @@ from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 from gldcontrol.services.results.delivery import delivery, perfect_forecast, service_names
 from gldcontrol.services.results.pjm import pjm_scores
-from gldcontrol.services.results.scoring import Column, score
+from gldcontrol.services.results.scoring import ServiceLimits, score
 
 COLUMNS = {
-    "frequency": Column(response_time_s=2, rmt_percent=2, ramp_time_s=8, duration_s=30, window_s=1),
-    "regulation": Column(response_time_s=5, rmt_percent=5, ramp_time_s=300, duration_s=1800, window_s=60),
-    "ramping": Column(response_time_s=600, rmt_percent=10, ramp_time_s=1800, duration_s=10800, window_s=600),
+    "frequency": ServiceLimits(response_time_s=2, rmt_percent=2, ramp_time_s=8, duration_s=30, window_s=1),
+    "regulation": ServiceLimits(response_time_s=5, rmt_percent=5, ramp_time_s=300, duration_s=1800, window_s=60),
+    "ramping": ServiceLimits(response_time_s=600, rmt_percent=10, ramp_time_s=1800, duration_s=10800, window_s=600),
 }
-ROWS = {
+PASSES_IF = {
     "response_time_s": "<",
     "rmt_percent": ">",
     "rmvt_percent": "<",
@@ -29,7 +29,8 @@ ROWS = {
     "availability_percent": ">",
     "worst_deviation_percent": "<",
 }
-STRICTER = ("tracking_error_percent", "pjm_score")
+"""A score passes if it lies on this side of its limit."""
+WITHOUT_LIMIT = ("tracking_error_percent", "pjm_score")
 TITLES = {
     "response_time_s": "Response time",
     "rmt_percent": "RMT",
@@ -50,12 +51,12 @@ _WHY_NOT = {
 
 def services(run: Reader, sheet: Sheet) -> None:
     for name in filter(COLUMNS.__contains__, service_names(run)):
-        with sheet.giving("services", *(f"{name}.{key}" for key in ROWS)):
+        with sheet.giving("services", *(f"{name}.{key}" for key in PASSES_IF)):
             scores = score(name, COLUMNS[name], delivered := delivery(run, name))
             if name == "regulation":
                 asked_kw, given_kw = delivered.target_kw[delivered.active], delivered.delivered_kw[delivered.active]
                 scores |= pjm_scores(asked_kw, given_kw, delivered.step_s)
-            passed = {key: _passes(scores[key], sign, getattr(COLUMNS[name], key)) for key, sign in ROWS.items()}
+            passed = {key: _passes(scores[key], sign, getattr(COLUMNS[name], key)) for key, sign in PASSES_IF.items()}
             known = {key: float(value) for key, value in scores.items() if math.isfinite(value)}
             basis = {"perfect_forecast": perfect_forecast(run, name), "from_energy_counters": delivered.counted}
             sheet.total("services", **{name: {**known, **basis, "passed": passed, "all_passed": all(passed.values())}})
@@ -63,15 +64,15 @@ def services(run: Reader, sheet: Sheet) -> None:
                 sheet.absent("services", [f"{name}.{key}"], _WHY_NOT.get(key, "no request outlasted its ramp"))
 
 
-def shown(key: str, value: float, *, limit: bool = False) -> str:
-    """A score or its limit, with its unit."""
+def score_text(key: str, value: float, *, limit: bool = False) -> str:
+    """Format a score or its limit, with its unit."""
     if key == "pjm_score":
         return f"{value:.3f}"
     return f"{value:,.0f} s" if key.endswith("_s") else f"{value:.{0 if limit else 2}f} %"
 
 
-def basis(perfect: bool | None) -> str:
-    """What a service knew of its baseline. Older run folders do not say."""
+def foresight_text(perfect: bool | None) -> str:
+    """Say what a service knew of its baseline. Older run folders do not say."""
     return {True: "perfect forecast", False: "no foresight", None: "not recorded"}[perfect]
 
 
@@ -79,16 +80,21 @@ def _summary_rows(runs: Sequence[Metrics]) -> Iterator[tuple[str, list[str]]]:
     """Yield each service's scores with their limits and verdicts, for the printed summary."""
     for name, limits in COLUMNS.items():
         scored = [metrics.get("services", {}).get(name) for metrics in runs]
-        yield f"{name.capitalize()}: Baseline", [basis(run.get("perfect_forecast")) if run else "" for run in scored]
-        for key in (*ROWS, *STRICTER):
-            limit = f" ({ROWS[key]} {shown(key, getattr(limits, key), limit=True)})" if key in ROWS else ""
-            cells = [_score_and_verdict(run, key) if run and (key in ROWS or key in run) else "" for run in scored]
+        yield (
+            f"{name.capitalize()}: Baseline",
+            [foresight_text(run.get("perfect_forecast")) if run else "" for run in scored],
+        )
+        for key in (*PASSES_IF, *WITHOUT_LIMIT):
+            limit = (
+                f" ({PASSES_IF[key]} {score_text(key, getattr(limits, key), limit=True)})" if key in PASSES_IF else ""
+            )
+            cells = [_score_and_verdict(run, key) if run and (key in PASSES_IF or key in run) else "" for run in scored]
             yield f"{name.capitalize()}: {TITLES[key]}{limit}", cells
 
 
 def _score_and_verdict(scores: Mapping[str, Any], key: str) -> str:
     passed = {True: "pass", False: "FAIL", None: "    "}[scores["passed"].get(key)]
-    return f"{shown(key, scores[key]) if key in scores else 'none'} {passed}"
+    return f"{score_text(key, scores[key]) if key in scores else 'none'} {passed}"
 
 
 def _passes(value: float, sign: str, limit: float) -> bool:
@@ -96,26 +102,28 @@ def _passes(value: float, sign: str, limit: float) -> bool:
     return bool(value < limit if sign == "<" else value > limit)
 
 
-_NAME = "interconnection"
-_COLUMNS = ("frequency_hz", "lowest_hz", "highest_hz", "event_rocof_hz_per_s")
+_INTERCONNECTION = "interconnection"
+_FREQUENCY_COLUMNS = ("frequency_hz", "lowest_hz", "highest_hz", "event_rocof_hz_per_s")
 
 
 def interconnection(run: Reader, sheet: Sheet) -> None:
-    rows = run.rows(_NAME)
-    if not set(_COLUMNS) <= set(rows.column_names):
+    rows = run.rows(_INTERCONNECTION)
+    if not set(_FREQUENCY_COLUMNS) <= set(rows.column_names):
         return
-    frequency_hz, lowest_hz, highest_hz, rates = (rows[column].to_numpy() for column in _COLUMNS)
-    sheet.total(_NAME, nadir_hz=lowest_hz.min(), peak_hz=highest_hz.max(), final_frequency_hz=frequency_hz[-1])
-    with sheet.giving(_NAME, "first_rocof_hz_per_s"):
+    frequency_hz, lowest_hz, highest_hz, rates = (rows[limits].to_numpy() for limits in _FREQUENCY_COLUMNS)
+    sheet.total(
+        _INTERCONNECTION, nadir_hz=lowest_hz.min(), peak_hz=highest_hz.max(), final_frequency_hz=frequency_hz[-1]
+    )
+    with sheet.giving(_INTERCONNECTION, "first_rocof_hz_per_s"):
         if np.isnan(rates).all():
             raise Absent("no event took place")
-        sheet.total(_NAME, first_rocof_hz_per_s=rates[~np.isnan(rates)][0])
+        sheet.total(_INTERCONNECTION, first_rocof_hz_per_s=rates[~np.isnan(rates)][0])
 
 
 SERVICE_METRICS = MetricGroup(("services",), services, order=170, summary_rows=_summary_rows)
 _figure = partial(Figure, relative=False, order=150, optional=True)
 FREQUENCY_METRICS = MetricGroup(
-    (_NAME,),
+    (_INTERCONNECTION,),
     interconnection,
     order=190,
     figures=(

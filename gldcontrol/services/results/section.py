@@ -8,11 +8,10 @@ from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Page, ReportSection, Section, Trace
+from gldcontrol.results.report.charts import NOTHING, Cell, Page, ReportSection, Section, Table, Trace, run_cell
 from gldcontrol.results.report.series import drawable
-from gldcontrol.results.report.tables import NOTHING, Cell, Table, run_cell
 from gldcontrol.services.results.delivery import Delivery, delivery, service_names
-from gldcontrol.services.results.metrics import COLUMNS, ROWS, STRICTER, TITLES, basis, shown
+from gldcontrol.services.results.metrics import COLUMNS, PASSES_IF, TITLES, WITHOUT_LIMIT, foresight_text, score_text
 from gldcontrol.services.results.scoring import judged_windows
 
 _TEXT = (
@@ -42,12 +41,14 @@ def _delivery(name: str, case: Case) -> Delivery:
 
 
 def _error(name: str, case: Case) -> list[Trace]:
-    d = _delivery(name, case)
-    judged_kw = np.full(len(d.times_s), np.nan)
-    for window in judged_windows(name, COLUMNS[name], d):
-        judged_kw[window] = d.error_kw[window].mean()
-    series = np.column_stack([d.band_kw * d.active, np.where(d.active, d.error_kw, np.nan), judged_kw])
-    x, (band, each, judged) = drawable(case, [(d.times_s, series)])
+    delivered = _delivery(name, case)
+    judged_kw = np.full(len(delivered.times_s), np.nan)
+    for window in judged_windows(name, COLUMNS[name], delivered):
+        judged_kw[window] = delivered.error_kw[window].mean()
+    series = np.column_stack(
+        [delivered.band_kw * delivered.active, np.where(delivered.active, delivered.error_kw, np.nan), judged_kw]
+    )
+    x, (band, each, judged) = drawable(case, [(delivered.times_s, series)])
     return [
         Trace("tolerance", x, band, "band", low=-band),
         Trace("each step", x, each, "faint"),
@@ -56,16 +57,18 @@ def _error(name: str, case: Case) -> list[Trace]:
 
 
 def _power(name: str, case: Case) -> list[Trace]:
-    d = _delivery(name, case)
-    band_kw = np.where(d.active, d.band_kw, np.nan)
-    series = np.column_stack([d.target_kw - band_kw, d.target_kw + band_kw, d.target_kw, d.delivered_kw])
-    x, (low, high, target, delivered) = drawable(case, [(d.times_s, series)])
+    delivered = _delivery(name, case)
+    band_kw = np.where(delivered.active, delivered.band_kw, np.nan)
+    series = np.column_stack(
+        [delivered.target_kw - band_kw, delivered.target_kw + band_kw, delivered.target_kw, delivered.delivered_kw]
+    )
+    x, (low, high, target, given) = drawable(case, [(delivered.times_s, series)])
     # A fill does not break at gaps, so outside the committed span the band closes on the target.
     low, high = (np.where(np.isnan(edge), target, edge) for edge in (low, high))
     return [
         Trace("tolerance", x, high, "band", low=low),
         Trace("target", x, target, dash="dash"),
-        Trace("delivered", x, delivered),
+        Trace("delivered", x, given),
     ]
 
 
@@ -81,11 +84,15 @@ def _frequency(case: Case) -> list[Trace]:
 def _scores(page: Page, name: str) -> Table:
     cases = [case for case in page.cases if name in service_names(case)]
     table = [[Cell(f"{name.capitalize()} service"), *map(run_cell, cases)]]
-    given = [key for key in STRICTER if any(f"services.{name}.{key}" in case.metrics for case in cases)]
-    for key in (*ROWS, *given):
-        limit = f"{ROWS[key]} {shown(key, getattr(COLUMNS[name], key), limit=True)}" if key in ROWS else "no limit"
+    given = [key for key in WITHOUT_LIMIT if any(f"services.{name}.{key}" in case.metrics for case in cases)]
+    for key in (*PASSES_IF, *given):
+        limit = (
+            f"{PASSES_IF[key]} {score_text(key, getattr(COLUMNS[name], key), limit=True)}"
+            if key in PASSES_IF
+            else "no limit"
+        )
         table.append([Cell(TITLES[key], limit), *(_score(case, f"services.{name}", key) for case in cases)])
-    known = (Cell(basis(case.metrics.get(f"services.{name}.perfect_forecast"))) for case in cases)
+    known = (Cell(foresight_text(case.metrics.get(f"services.{name}.perfect_forecast"))) for case in cases)
     return [*table, [Cell("Baseline"), *known]]
 
 
@@ -94,7 +101,7 @@ def _score(case: Case, service: str, key: str) -> Cell:
     verdict = "" if passed is None else "pass" if passed else "FAIL"
     if value is None:
         return Cell(NOTHING, case.why_not(f"{service}.{key}"), verdict=verdict)
-    return Cell(shown(key, value), verdict=verdict)
+    return Cell(score_text(key, value), verdict=verdict)
 
 
 SECTION = ReportSection(section, order=20)

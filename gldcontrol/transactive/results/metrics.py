@@ -14,8 +14,7 @@ from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
-from gldcontrol.transactive.results.clearings import MONEY, clearings, mean_load_kw
-from gldcontrol.transactive.results.settlement import metered_accounts
+from gldcontrol.transactive.results.settlement import MONEY, clearings, mean_load_kw, metered_accounts
 
 _SETTLED = MONEY[:6]
 _REFUNDS = ("rebate_usd", "incentive_usd")
@@ -23,7 +22,7 @@ _BID_COLUMNS = ("device", "meter", "status", "payment_usd", "revenue_usd")
 
 
 def market(run: Reader, sheet: Sheet) -> None:
-    """Appendix B, metrics 1b to 1d, over all auctions. A run without one has no such group."""
+    """Give metrics 1b to 1d of NIST SP 1900-603, Appendix B, over all auctions. A run without one has none."""
     if not (tables := clearings(run)):
         return
     column = {
@@ -47,7 +46,7 @@ def market(run: Reader, sheet: Sheet) -> None:
 
 
 def _settle_on_meters(run: Reader, sheet: Sheet) -> None:
-    """In place of the amounts for dispatched energy, which stand only where the meters were not recorded."""
+    """Replace the amounts for dispatched energy, which stand only if the meters were not recorded."""
     accounts = metered_accounts(run)
     sheet.total("market", settled_on_meters=True, **{key: each.sum() for key, each in accounts.columns.items()})
     sheet.total("market", wholesale_cost_usd=accounts.wholesale_cost_usd)
@@ -58,7 +57,7 @@ def _settle_on_meters(run: Reader, sheet: Sheet) -> None:
 
 
 def _bids(run: Reader, sheet: Sheet) -> None:
-    """The bids of customers' devices by status, and their money by meter."""
+    """Count the bids of customers' devices by status, and sum their money by meter."""
     statuses: Counter[str] = Counter()
     usd: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(2))
     for name in (name for name in run.tables() if name.endswith("_bids")):
@@ -78,7 +77,7 @@ def _bids(run: Reader, sheet: Sheet) -> None:
 
 
 def overload(run: Reader) -> float:
-    """The most by which a period's measured mean load passed its limit, in percent, or 0 if none did."""
+    """Return the most by which a period's measured mean load passed its limit, in percent, or 0 if none did."""
     shares = [np.empty(0)]
     for table in clearings(run):
         limit_kw = table["limit_kw"].to_numpy()
@@ -96,7 +95,7 @@ def _bills_after_market(run: Reader, meters: list[str], total_usd: Floats) -> di
 
 
 def _refunds_usd(run: Reader, meters: list[str]) -> dict[str, Floats]:
-    """What the auctions gave back to the bidders at each meter. Without their readings, it is for dispatched energy."""
+    """Return what the auctions gave back at each meter: for metered energy if it is known, or else for dispatched."""
     with suppress(Absent):
         return {key: metered_accounts(run).by_meter(key, meters) for key in _REFUNDS}
     column = {meter: at for at, meter in enumerate(meters)}

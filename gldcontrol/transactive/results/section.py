@@ -23,7 +23,7 @@ from gldcontrol.results.report.charts import (
     Trace,
     held_trace,
 )
-from gldcontrol.transactive.results.clearings import auctions
+from gldcontrol.transactive.results.settlement import auctions
 
 _PRICE, _QUANTITY = "price_usd_per_kwh", "quantity_kw"
 _CURVES_OF_ALL_RUNS, _MOST_PERIODS, _MOST_CORNERS = 96, 48, 200
@@ -47,7 +47,7 @@ def section(page: Page) -> Section | None:
 
 
 def _periods(markets: list[tuple[Case, str]]) -> tuple[list[int], int]:
-    """Periods spread evenly over the runs, and the dearest, which is among them."""
+    """Choose periods spread evenly over the runs, and the dearest, which is among them."""
     parts = [part for case, name in markets for part in case.parts(f"{name}_clearings", [TIME, _PRICE])]
     times_s, prices = (np.concatenate([part[key].to_numpy() for part in parts]) for key in (TIME, _PRICE))
     dearest_s, every = int(times_s[np.nan_to_num(prices, nan=-np.inf).argmax()]), np.unique(times_s)
@@ -56,7 +56,7 @@ def _periods(markets: list[tuple[Case, str]]) -> tuple[list[int], int]:
 
 
 def _rows_at(case: Case, table: str, columns: list[str], times_s: list[int]) -> Iterator[tuple[int, dict[str, Any]]]:
-    """A step's rows are always in one part."""
+    """Yield a table's rows at each of these times. The rows of one step are always in one part."""
     for part in case.parts(table, [TIME, *columns]):
         wanted = part.filter(pc.is_in(part[TIME], pa.array(times_s)))
         arrays = {key: wanted[key].to_numpy() for key in wanted.column_names}
@@ -80,7 +80,7 @@ def _curves(case: Case, name: str, times_s: list[int]) -> _Periods:
 
 
 def _curve(prices: Floats, quantities_kw: Floats, sign: int) -> tuple[Floats, Floats]:
-    """The corners of a staircase in merit order. A long one keeps those that are the farthest apart."""
+    """Return the corners of a staircase in merit order. A long one keeps those that are the farthest apart."""
     order = np.argsort(sign * prices, kind="stable")
     x, y = np.append(0, np.cumsum(quantities_kw[order])), np.append(prices[order], prices[order[-1]])
     if len(x) <= _MOST_CORNERS:

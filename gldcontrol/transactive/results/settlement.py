@@ -1,4 +1,8 @@
-"""The auctions' money, from each bidder's and each feeder's metered energy."""
+"""A run's auctions, and their settlement on each bidder's and each feeder's metered energy.
+
+An auction dispatches what devices bid, but a thermostat seldom draws exactly that. So the money is worked out again
+after the run, period by period, from the cleared prices and the meters.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,13 +18,44 @@ from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.devices import Thermostats, WaterHeaters, inverter
 from gldcontrol.results import probes
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import BASELINE
-from gldcontrol.results.metrics.readings import Absent, flows_kva
-from gldcontrol.results.probes import Term
+from gldcontrol.results.folder import BASELINE, MEASUREMENTS
+from gldcontrol.results.metrics.readings import Absent, flows_kva, readings
+from gldcontrol.results.probes import METER_ENERGY, Term
 from gldcontrol.results.reader import Reader
 from gldcontrol.transactive.feeder import FEEDER, UNRESPONSIVE
 from gldcontrol.transactive.metered import Relief, settle_metered
-from gldcontrol.transactive.results.clearings import auctions, mean_load_kw
+
+MONEY = (
+    *("payment_usd", "revenue_usd", "wholesale_cost_usd", "congestion_rent_usd", "rebate_usd", "incentive_usd"),
+    *("consumer_surplus_usd", "producer_surplus_usd"),
+)
+_CLEARING_COLUMNS = ("congested", "price_usd_per_kwh", "period_s", "limit_kw", "feeder", "feeder_property", *MONEY)
+
+
+def auctions(run: Reader) -> list[str]:
+    """Name the auctions that have cleared. A user's controller may have a table of such a name, with other columns."""
+    tables = run.tables()
+    names = [table.removesuffix("_clearings") for table in tables if table.endswith("_clearings")]
+    first = {n: next(run.parts(f"{n}_clearings", _CLEARING_COLUMNS), None) for n in names if f"{n}_bids" in tables}
+    return [name for name, part in first.items() if part and part.num_columns == len(_CLEARING_COLUMNS)]
+
+
+def clearings(run: Reader) -> list[pa.Table]:
+    return [run.rows(f"{name}_clearings") for name in auctions(run)]
+
+
+def mean_load_kw(run: Reader, table: pa.Table) -> Floats:
+    """Return the feeder's mean load in each period, from its energy counter or else from its power at each step."""
+    feeder = table["feeder"][0].as_py()
+    counted = feeder in run.addresses(MEASUREMENTS).get(METER_ENERGY, ())
+    wanted = {METER_ENERGY if counted else table["feeder_property"][0].as_py(): [feeder]}
+    chunks = [(times_s, values[:, 0].real) for times_s, values in readings(run, wanted)]
+    times_s, values = (np.concatenate(column) for column in zip(*chunks, strict=True))
+    energy_wh = values if counted else np.append(0, np.cumsum(values[1:] * np.diff(times_s))) / 3600
+    start_s, period_s = table[TIME].to_numpy(), table["period_s"].to_numpy()
+    before, after = np.interp([start_s, start_s + period_s], times_s, energy_wh, right=np.nan)
+    return np.asarray((after - before) * 3.6 / period_s)
+
 
 BY_TRADER = (
     *("metered_kwh", "dispatched_kwh", "incentive_kwh", "dispatched_incentive_kwh"),
@@ -29,7 +64,7 @@ BY_TRADER = (
 _BID_COLUMNS = (TIME, "device", "side", "price_usd_per_kwh", "quantity_kw", "served_kw", "incentive_usd")
 
 
-class Accounts(NamedTuple):
+class TraderAccounts(NamedTuple):
     """Sums over all periods and auctions. The first trader is the unresponsive load."""
 
     traders: list[str]
@@ -46,7 +81,7 @@ class Accounts(NamedTuple):
 
 
 @lru_cache(maxsize=1)  # The bills and the market's figures both ask.
-def metered_accounts(run: Reader) -> Accounts:
+def metered_accounts(run: Reader) -> TraderAccounts:
     if not (names := auctions(run)):
         raise Absent("the run has no auction")
     bidders = {name: _bidders(run, name) for name in names}
@@ -60,11 +95,13 @@ def metered_accounts(run: Reader) -> Accounts:
             of_feeder += feeder_usd
     if not np.isfinite(sums).all():
         raise Absent("some of the readings that it needs are missing")
-    return Accounts(list(meters), list(meters.values()), dict(zip(BY_TRADER, sums, strict=True)), *of_feeder.tolist())
+    return TraderAccounts(
+        list(meters), list(meters.values()), dict(zip(BY_TRADER, sums, strict=True)), *of_feeder.tolist()
+    )
 
 
 def _bidders(run: Reader, auction: str) -> dict[str, str]:
-    """Each device that ever bid, with its meter."""
+    """Return the meter of each device that ever bid."""
     meters: dict[str, str] = {}
     for part in filter(len, run.parts(f"{auction}_bids", ("device", "meter"))):
         if part.num_columns < 2:
@@ -75,7 +112,7 @@ def _bidders(run: Reader, auction: str) -> dict[str, str]:
 
 
 def _periods(run: Reader, auction: str, bidders: list[str]) -> Iterator[tuple[Floats, Floats]]:
-    """For each finished period: `BY_TRADER` by trader, and the feeder's wholesale cost and rent."""
+    """For each finished period, yield the columns `BY_TRADER`, and the feeder's wholesale cost and rent."""
     table, traders = run.rows(f"{auction}_clearings"), pa.array([UNRESPONSIVE, *bidders])
     terms = _terms(run, bidders)
     measured = np.array([False, *(name in terms for name in bidders)])
@@ -109,7 +146,7 @@ def _periods(run: Reader, auction: str, bidders: list[str]) -> Iterator[tuple[Fl
 
 
 def _terms(run: Reader, bidders: Sequence[str]) -> dict[str, Term]:
-    """The reading that gives each device's load. Its factor is above 0 for one that has a thermostat."""
+    """Return the reading that gives each device's load. Its factor is above 0 for one that has a thermostat."""
     found = probes.devices(run.catalog, run.houses)
     known = [Term(Thermostats.QUANTITIES["load_kw"], name, 1000) for name in found.houses]
     known += [Term(WaterHeaters.QUANTITIES["load_kw"], name, 1000) for name in found.water_heaters]
@@ -129,7 +166,7 @@ def _mean_kw(steps: Iterator[Array], count: int) -> Floats:
 
 
 def _by_time(run: Reader, table: str) -> Iterator[tuple[int, pa.Table]]:
-    """The bids of each clearing, which may lie in more than one part."""
+    """Yield the bids of each clearing, which may lie in more than one part."""
     held: list[pa.Table] = []
     for part in filter(len, run.parts(table, _BID_COLUMNS)):
         times_s, firsts, counts = np.unique(part[TIME].to_numpy(), return_index=True, return_counts=True)
@@ -143,7 +180,7 @@ def _by_time(run: Reader, table: str) -> Iterator[tuple[int, pa.Table]]:
 
 
 def _book(bids: pa.Table | None, traders: pa.Array) -> Floats:
-    """By trader: the net load dispatched, and of its bid to buy the price, the kW refused and if those earned money."""
+    """Return four rows by trader: its dispatched net kW, its bid's price, its refused kW, and 1 if those were paid."""
     book = np.zeros((4, len(traders)))
     if bids is not None:
         bids = bids.filter(pc.is_in(bids["device"], traders))

@@ -9,10 +9,11 @@ import subprocess
 import pytest
 from studios import chromium
 
+from gldcontrol.features import BUILT_IN
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.report import write_report
-from gldcontrol.transactive.results.clearings import MONEY
 
+HAS_AUCTIONS = "transactive" in BUILT_IN
 MARKUP = "<b class=planted>&amp;%{x}<img src=x onerror=console.error(1)>\"'"
 NAME = f"</script><!--<script>{MARKUP}<a href='#planted'>x</a>"
 FLAGS = (
@@ -44,7 +45,9 @@ READER = """<script>(async () => {
 
 
 def bid(step, readings, recorder, time_s):
-    if step % 5 == 0:
+    if HAS_AUCTIONS and step % 5 == 0:
+        from gldcontrol.transactive.results.settlement import MONEY
+
         bids = {"side": ["buy", "buy", "sell"], "price_usd_per_kwh": [0.3, 0.05, 0.1], "quantity_kw": [2.0, 3.0, 4.0]}
         recorder.add_rows("a&amp;%{x}_bids", time_s, bids)
         clearing = {"price_usd_per_kwh": 0.1, "quantity_kw": 2.0, "congested": False, "feeder": "m", "limit_kw": 4.0}
@@ -73,7 +76,8 @@ def browsed(write_run, tmp_path_factory):
 def test_every_chart_is_drawn(browsed):
     assert all(browsed["marks"])
     wanted = {"Real power into the feeder", "Prices", "Voltage at the meters", "Indoor air", "Battery power"}
-    assert wanted | {"Bill of each meter", "Bids in a&amp;%{x}", "Net power"} <= set(browsed["titles"])
+    assert wanted | {"Bill of each meter", "Net power"} <= set(browsed["titles"])
+    assert ("Bids in a&amp;%{x}" in browsed["titles"]) == HAS_AUCTIONS
     assert browsed["firstTime"] == "2017-07-06 00:01:00", "the run's zone, and not the reader's"
 
 

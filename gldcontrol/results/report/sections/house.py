@@ -11,8 +11,7 @@ from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Chart, Dash, Page, Section, Trace
-from gldcontrol.results.report.packing import BYTES_PER_POINT
+from gldcontrol.results.report.charts import BYTES_PER_POINT, Chart, Dash, Page, Section, Trace
 from gldcontrol.results.report.sections.temperatures import OWN_SETPOINTS, in_play, setpoint_sources
 from gldcontrol.results.report.sections.voltage import per_unit, with_ranges
 from gldcontrol.results.report.series import Chunks, drawable, real
@@ -46,7 +45,7 @@ def section(page: Page) -> Section | None:
 
 
 def _lines(case: Case, shown: list[str]) -> _Lines:
-    """Each property is read once for all the houses."""
+    """Draw the lines of all the shown houses, reading each property only once."""
     houses = case.houses.take(np.isin(case.houses.house, np.array(shown, object)))
     lines: _Lines = {house: {} for house in houses.house}
 

@@ -57,7 +57,7 @@ def _temperatures(case: Case, prop: str, objects: Sequence[str]) -> tuple[Trace,
 
 
 def setpoint_sources(side: str) -> list[tuple[str, str, str, Dash]]:
-    """The name, table, property and dash of a side's own setpoint and of its commanded one."""
+    """Return the name, table, property and dash of a side's own setpoint and of its commanded one."""
     return [
         (f"own {side} setpoint", MEASUREMENTS, f"own_{side}_setpoint", "dash"),
         (f"commanded {side} setpoint", COMMANDS, f"{side}_setpoint", "dot"),
@@ -72,7 +72,7 @@ def _setpoints(case: Case, side: str, objects: Sequence[str]) -> Iterator[Trace]
 
 
 def in_play(air_degf: Floats, sides: Sequence[Sequence[Trace]]) -> list[Trace]:
-    """The setpoints of the side that the air comes nearest to, and of the other only if the air comes near that too."""
+    """Keep the cooling or the heating setpoints, whichever the air comes nearer to, or both if it nears both."""
 
     def distance_degf(trace: Trace) -> float:
         steps = min(len(trace.y), len(air_degf))
