@@ -19,7 +19,7 @@ from gldcontrol.outages.probes import WITHOUT_FAULTS
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.loop import Loop
-from gldcontrol.runner.study.prepare import prepare_study, prepare_without_faults
+from gldcontrol.runner.study.prepare import prepare_reference, prepare_study
 from gldcontrol.runner.whole_run import run_study
 
 START, MINUTES = datetime.fromisoformat("2000-09-01T14:10:00"), 50
@@ -87,7 +87,7 @@ def main(model, out):
     # TCS's network had only the three-phase lines.
     boundaries = [link for link in every.link if set("ABC") <= set(catalog.setting(link, "phases"))]
     zones = zones_of(catalog, boundaries)
-    unfaulted = prepare_without_faults(study(model, out, boundaries, {}, True))
+    unfaulted = prepare_reference(study(model, out, boundaries, {}, True), "faults")
     reference = Reader(run_study(unfaulted, out / WITHOUT_FAULTS, False))
     for each in (zones, every):
         print(f"{len(each.tree)} zones in 8 parts: {partition_s(reference, each):.2f} s")

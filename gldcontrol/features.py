@@ -1,7 +1,7 @@
 """The list of features, and the one way in which the rest of the package learns what they add.
 
 A feature is a folder. Its `feature.py` has a list called `FEATURE`, which holds all that the feature contributes:
-kinds of controller, tables of the scenario, stages of a run, metrics, figures and sections of the report. The class of
+kinds of controller, tables of the scenario, extensions of a study, metrics and sections of the report. The class of
 each contribution is defined by the package that makes use of it, and that package asks for them with `contributions`.
 So no other package imports a feature, or knows its name.
 """
@@ -19,8 +19,8 @@ BUILT_IN = (
     "microgrids",
     "services",
     # Simulators stack in this order. Each of these wraps the feeder's own simulator and those listed before it.
-    "outages",
     "buildings",
+    "outages",
     "hardware",
     "helics",
 )

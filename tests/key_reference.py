@@ -5,7 +5,7 @@ from pathlib import Path
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.scenario import controller_kinds
 from gldcontrol.scenario.keys import controller_keys, keys_of
-from gldcontrol.scenario.schema import Scenario
+from gldcontrol.scenario.schema import scenario_schema
 from gldcontrol.studio.editing import as_toml
 
 PAGE = Path(__file__).parents[1] / "docs/keys.md"
@@ -20,7 +20,7 @@ its kind from its name, unless it has a `kind`.
 
 def reference():
     described = {}
-    top = keys_of(Scenario)
+    top = keys_of(scenario_schema())
     nested = [key for key in top if key.schema and key.schema.model_fields]
     sections = {"The top level": rows("", [key for key in top if key not in nested], described)}
     for key in nested:

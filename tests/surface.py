@@ -29,7 +29,7 @@ from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.runner.study.controller_set import TAKE_OVER
 from gldcontrol.scenario import controller_kinds
-from gldcontrol.scenario.schema import Scenario
+from gldcontrol.scenario.schema import scenario_schema
 from gldcontrol.server.stock import ROUTES
 from gldcontrol.services.results.metrics import COLUMNS
 
@@ -139,7 +139,7 @@ def scenario_keys():
                 key = f"<{annotation.__name__}>"
             yield from keys(f"{key}.", annotation)
 
-    yield from keys("", Scenario)
+    yield from keys("", scenario_schema())
     if not overridden({"carried": {}}, {"carried": {"enabled": False}}):  # No schema has this key.
         yield "controllers.NAME.enabled takes false, for a table that a model's market gives"
     yield f"controllers.NAME.{TAKE_OVER} = false"

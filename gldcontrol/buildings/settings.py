@@ -1,36 +1,18 @@
 """A building's table in a scenario."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from gldcontrol.core.settings import InputPath, Settings
-from gldcontrol.errors import InputError
-from gldcontrol.formats.energyplus import shipped_file
+from gldcontrol.scenario.schema import shipped_by_energyplus
 
 EMULATED_FAN = "emulated_fan"
-_SHIPPED = "energyplus:"
-
-
-def _resolved(value: Any, folder: str) -> Any:
-    if not (isinstance(value, str) and value.startswith(_SHIPPED)):
-        return value
-    try:
-        return shipped_file(value.removeprefix(_SHIPPED), folder)
-    except InputError as error:
-        raise ValueError(str(error)) from None
 
 
 def _shipped(folder: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: _resolved(value, folder))
-
-
-def with_shipped_weather(table: Any) -> Any:
-    """`weather.file` may be `energyplus:NAME` too, so that a feeder and its buildings share it."""
-    if isinstance(table, dict) and "file" in table:
-        return table | {"file": _resolved(table["file"], "weather")}
-    return table
+    return BeforeValidator(lambda value: shipped_by_energyplus(value, folder))
 
 
 class BuildingSettings(Settings):
@@ -51,3 +33,6 @@ class BuildingSettings(Settings):
         if self.weather and not isinstance(self.model, Path):
             raise ValueError("the emulated fan takes no weather")
         return self
+
+
+BuildingTables = dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")], BuildingSettings]

@@ -10,7 +10,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError
-from gldcontrol.runner.study.addresses import recorded_addresses
+from gldcontrol.runner.study.point_list import recorded_addresses
 
 AGENT = "agent"
 

@@ -19,8 +19,8 @@ from gldcontrol.errors import InputError
 from gldcontrol.gym.agent import AGENT, Agent
 from gldcontrol.gym.episode import Episode
 from gldcontrol.runner.study import Study
+from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.runner.study.prepare import prepare_study
-from gldcontrol.runner.study.shelf import Shelf
 from gldcontrol.runner.study.simulators import feeder_seed
 from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
@@ -55,7 +55,7 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
         self._out = None if out is None else Path(out).absolute()
         self._episode: Episode | None = None
         self._told: set[str] = set()
-        self._shelf = Shelf()
+        self._inputs = InputCache()
         study, agent = self._studied({})
         study.simulator.close()
         self._overrides |= _one_warm_up(study)
@@ -125,7 +125,7 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
     def _studied(self, overrides: Mapping[str, Any]) -> tuple[Study, Agent]:
         agent = Agent(self._observations, self._actions)
         with self._each_warning_once():
-            return prepare_study(self._scenario, {**self._overrides, **overrides}, {AGENT: agent}, self._shelf), agent
+            return prepare_study(self._scenario, {**self._overrides, **overrides}, {AGENT: agent}, self._inputs), agent
 
     def _next_folder(self) -> Path | None:
         """Claimed by making it, so that parallel environments can share `out`."""

@@ -12,10 +12,7 @@ from gldcontrol.glm.amendments import amend
 from gldcontrol.hardware.device import Device
 from gldcontrol.hardware.link import link_to
 from gldcontrol.hardware.settings import DeviceSettings, HardwareSettings
-from gldcontrol.simulators.composite import Composite
-from gldcontrol.simulators.interface import Simulator
-from gldcontrol.simulators.local import LocalEngine
-from gldcontrol.simulators.wrapper import innermost
+from gldcontrol.simulators.interface import Overview
 
 _PARTS = {"real": 1, "imag": 1j}
 _GENERATORS = "module generators;"
@@ -49,10 +46,10 @@ class Plan:
 
 
 def plan_hardware(
-    settings: HardwareSettings, simulator: Simulator, commanded: Addresses, warn: Callable[[str], None]
+    settings: HardwareSettings, overview: Overview, commanded: Addresses, warn: Callable[[str], None]
 ) -> Plan:
     """This also changes the private copy of the model, for each device whose power is measured."""
-    plan, catalog = Plan(), simulator.overview.catalog
+    plan, catalog = Plan(), overview.catalog
     commands = {(name, prop) for prop, names in commanded.items() for name in names}
     for label, device in settings.devices.items():
         try:
@@ -65,7 +62,7 @@ def plan_hardware(
             hint = did_you_mean(name, catalog.entries)
             warn(f"hardware: the model has no {name}{hint}, so its points are read and written beside the feeder")
         elif kind and (name, kind.power) in plan.points:
-            plan.replaced.append(_replace(plan, simulator, name, kind, commands))
+            plan.replaced.append(_replace(plan, overview, name, kind, commands))
         elif any(address[0] == name for address in commands & plan.points.keys()):
             warn(f"hardware: {name} gives no measured power, so the simulated one gets the same commands and feeds in")
     return plan
@@ -107,19 +104,16 @@ def _split(key: str, catalog: Catalog) -> tuple[tuple[str, str], complex | None]
 
 
 def _replace(
-    plan: Plan, simulator: Simulator, name: str, kind: stand_in.Replaceable, commands: set[tuple[str, str]]
+    plan: Plan, overview: Overview, name: str, kind: stand_in.Replaceable, commands: set[tuple[str, str]]
 ) -> Replaced:
-    needed = stand_in.must_be_measured(simulator.overview.catalog, name)
+    needed = stand_in.must_be_measured(overview.catalog, name)
     needed += [(name, prop) for prop in kind.commands if (name, prop) in commands]
     if lacking := [".".join(address) for address in needed if address not in plan.points]:
         raise InputError(f"hardware: equipment takes the place of {name}, so add a point for {' and '.join(lacking)}")
-    simulator, own_name, prefix = innermost(simulator), name, ""
-    if isinstance(simulator, Composite):
-        feeder, _, own_name = name.partition("/")
-        simulator, prefix = simulator.parts[feeder], f"{feeder}/"
-    if not isinstance(simulator, LocalEngine):
+    if (prefix := overview.prefix_of(name)) not in overview.models:
         raise InputError(f"hardware: only with simulator.model can the power of {name} enter the feeder")
-    model, source = simulator.model, f"gldcontrol_hardware_{len(plan.replaced)}"
+    model, own_name = overview.models[prefix], name.removeprefix(prefix)
+    source = f"gldcontrol_hardware_{len(plan.replaced)}"
     # Not `model.amend`: the catalog goes on describing the device that the controllers drive.
     amend(model.document, model.objects, {own_name: kind.idle})
     if not model.document.find("module", "generators") and _GENERATORS not in model.appendix:

@@ -1,7 +1,6 @@
 """A simulator in which some addresses are those of real equipment."""
 
 import csv
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -15,8 +14,7 @@ from gldcontrol.errors import RunError
 from gldcontrol.formats.values import as_array, is_given
 from gldcontrol.hardware.device import Value
 from gldcontrol.hardware.plan import Plan
-from gldcontrol.simulators.interface import Assignment, Simulator
-from gldcontrol.simulators.wrapper import Wrapper
+from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 LOG_FILE = "hardware.csv"
 
@@ -24,65 +22,67 @@ LOG_FILE = "hardware.csv"
 class Hardware(Wrapper):
     """A step writes to the equipment, waits, reads it, and then advances the feeder with the power that it read."""
 
-    def __init__(self, inner: Simulator, plan: Plan, hand_back_s: float, wait: Callable[[], None]) -> None:
+    def __init__(self, inner: Simulator, hand_back_s: float) -> None:
         super().__init__(inner)
-        self._plan, self._hand_back_s, self._wait = plan, hand_back_s, wait
-        self._meaningless = without(
-            merged({prop: [each.name]} for each in plan.replaced for prop in each.kind.live), plan.addresses
-        )
+        self.overview = replace(inner.overview, is_loaded=False)  # Opening it connects to the equipment.
+        self.plan = Plan()
+        """The equipment's points. They can be planned only once the controllers have been set up."""
+        self._hand_back_s = hand_back_s
         self._file: TextIO | None = None
         self._kept: list[str] = []
 
     def open(self, assignment: Assignment) -> None:
         self._assignment, self._time_s = assignment, assignment.clock.start_s
+        live = merged({prop: [each.name]} for each in self.plan.replaced for prop in each.kind.live)
+        self._meaningless = without(live, self.plan.addresses)
         self._file = (assignment.folder / LOG_FILE).open("w", buffering=1, encoding="utf-8", newline="")
         self._rows = csv.writer(self._file)
         self._rows.writerow(["wall_time", "time", "device", "event", "point", "value"])
-        for label, device in self._plan.devices.items():
+        for label, device in self.plan.devices.items():
             device.open(partial(self._log, label), assignment.warn)
-        replaced, catalog = self._plan.replaced, self.overview.catalog
+        replaced, catalog = self.plan.replaced, self.overview.catalog
         idle = {each.name for each in replaced}
-        ours = merged({p: [name]} for name, p in self._plan.points if name in idle or name not in catalog)
+        ours = merged({p: [name]} for name, p in self.plan.points if name in idle or name not in catalog)
         self._simulated = without(assignment.commanded, ours)
         self._simulated_rows = {p: rows_of(names, assignment.commanded[p]) for p, names in self._simulated.items()}
         self._passed_on = merged([self._simulated, *({REAL: [r.source], REACTIVE: [r.source]} for r in replaced)])
-        self.inner.open(replace(assignment, commanded=self._passed_on))
+        self._inner.open(replace(assignment, commanded=self._passed_on))
 
     def _log(self, device: str, event: str, point: str, value: Value) -> None:
         moment = self._assignment.clock.local(self._time_s).isoformat()
         self._rows.writerow([datetime.now(UTC).isoformat(timespec="milliseconds"), moment, device, event, point, value])
 
     def missing(self, addresses: Addresses) -> Addresses:
-        rest = without(addresses, self._plan.addresses)
-        return merged([self.inner.missing(rest) if rest else {}, without(rest, without(rest, self._meaningless))])
+        rest = without(addresses, self.plan.addresses)
+        return merged([self._inner.missing(rest) if rest else {}, without(rest, without(rest, self._meaningless))])
 
     def unwritable(self, addresses: Addresses) -> Addresses:
         simulated = without(addresses, without(addresses, self._simulated))
-        return self.inner.unwritable(simulated) if simulated else {}
+        return self._inner.unwritable(simulated) if simulated else {}
 
     def begin(self, reads: Addresses) -> Values:
-        self._reads, simulated = reads, without(reads, self._plan.addresses)
+        self._reads, simulated = reads, without(reads, self.plan.addresses)
         self._read_rows = {
             prop: (rows_of(simulated.get(prop, ()), reads[prop]), [n for n in reads[prop] if n in names])
-            for prop, names in self._plan.addresses.items()
+            for prop, names in self.plan.addresses.items()
             if prop in reads
         }
-        readings = self.inner.begin(simulated)
-        for device in self._plan.devices.values():
+        readings = self._inner.begin(simulated)
+        for device in self.plan.devices.values():
             device.poll(stepped=False)
         return self._joined(readings)
 
     def step(self, commands: Values) -> Values:
         self._command(commands)
-        self._wait()
+        self._assignment.wait_for_end_of_step()
         self._time_s += self._assignment.clock.step_s
-        for device in self._plan.devices.values():
+        for device in self.plan.devices.values():
             device.poll()
-        return self._joined(self.inner.step(self._for_the_feeder(commands)))
+        return self._joined(self._inner.step(self._for_the_feeder(commands)))
 
     def _command(self, commands: Values) -> None:
-        shares: dict[Any, dict[str, Value]] = {device: {} for device in self._plan.devices.values()}
-        for (name, prop), points in self._plan.points.items():
+        shares: dict[Any, dict[str, Value]] = {device: {} for device in self.plan.devices.values()}
+        for (name, prop), points in self.plan.points.items():
             if prop in commands and name in (names := self._assignment.commanded[prop]):
                 row = names.index(name)
                 if is_given(cell := commands[prop][row : row + 1])[0]:
@@ -94,7 +94,7 @@ class Hardware(Wrapper):
 
     def _for_the_feeder(self, commands: Values) -> Values:
         passed = {prop: commands[prop][rows] for prop, rows in self._simulated_rows.items() if prop in commands}
-        if replaced := self._plan.replaced:
+        if replaced := self.plan.replaced:
             power_va = np.array([self._value(r.name, r.kind.power) * r.kind.injected_va for r in replaced], complex)
             for prop, measured in ((REAL, power_va.real), (REACTIVE, power_va.imag)):
                 others = passed.get(prop, np.full(len(self._simulated.get(prop, ())), np.nan))
@@ -102,7 +102,7 @@ class Hardware(Wrapper):
         return passed
 
     def _value(self, name: str, prop: str) -> Any:
-        points = self._plan.points[name, prop]
+        points = self.plan.points[name, prop]
         if points[0].part is None:
             return points[0].device.readings[points[0].key]
         return sum(complex(device.readings[key]) * (part or 1) for device, key, part in points)
@@ -118,8 +118,8 @@ class Hardware(Wrapper):
         return readings
 
     def outcome(self) -> dict[str, Any]:
-        devices = {label: device.counts for label, device in self._plan.devices.items()}
-        replaced = [each.name for each in self._plan.replaced]
+        devices = {label: device.counts for label, device in self.plan.devices.items()}
+        replaced = [each.name for each in self.plan.replaced]
         return super().outcome() | {
             "hardware": {"replaced": replaced, "handed_back": not self._kept, "devices": devices}
         }
@@ -128,7 +128,7 @@ class Hardware(Wrapper):
         """The equipment comes first: stopping an engine can take a while."""
         kept = []
         try:
-            for device in self._plan.devices.values():
+            for device in self.plan.devices.values():
                 if left := device.hand_back(self._hand_back_s):
                     kept.append(f"{device.key} was NOT handed back: reset {', '.join(left)} on the device")
                     self._assignment.warn(kept[-1])
@@ -136,6 +136,6 @@ class Hardware(Wrapper):
         finally:
             if self._file:
                 self._file.close()
-            self.inner.close()
+            self._inner.close()
         if kept:
             raise RunError("\n".join(kept))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.devices.switchgear import PHASES, inherited, wired_houses
+from gldcontrol.devices.switchgear import PHASES, inherited, plain_loads, wired_houses
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.glm.amendments import amend
 from gldcontrol.glm.model import Model
+from gldcontrol.simulators.interface import Overview
 
 _CHECK = {"check_mode": "ONCHANGE", "strictly_radial": "false", "grid_association": "true", "reliability_mode": "true"}
 
@@ -31,8 +32,9 @@ def phases_of(catalog: Catalog, bus: str) -> list[str]:
     return [phase for phase in PHASES if phase in inherited(catalog, bus, "phases")]
 
 
-def allow_outages(model: Model) -> list[str]:
+def allow_outages(overview: Overview) -> list[str]:
     """Let the engine solve a feeder that is in pieces, and give each house a panel. Returns what was changed."""
+    model = overview.models[""]
     document, catalog, notes = model.document, model.catalog, []
     modules = document.find("module", "powerflow")
     if not any(block.get("solver_method") == "NR" for block in modules):
@@ -45,7 +47,7 @@ def allow_outages(model: Model) -> list[str]:
     else:
         model.appendix.append(_object("fault_check", "gldcontrol_fault_check", **_CHECK))
     if sources := [name for name in catalog.entries if catalog.setting(name, "bustype") == "SWING_PQ"]:
-        model.amend({name: {"bustype": "PQ"} for name in sources})
+        overview.amend({name: {"bustype": "PQ"} for name in sources})
         notes.append(f"{some_of(sources)} is a plain bus, for as SWING_PQ it would be a source without limit")
     if fuses := catalog.of_kind("fuse"):
         amend(document, model.objects, {fuse: {"current_limit": "1e9"} for fuse in fuses})
@@ -93,6 +95,28 @@ def add_breakers(model: Model, links: Sequence[str]) -> None:
         model.appendix += [_object("node", end, **like), _switch(breaker_of(link), first, second, like["phases"], True)]
         ends[link] = {side: end}
     amend(model.document, model.objects, ends)
+
+
+def add_busbars(model: Model) -> list[str]:
+    """Move the plain loads that hang on a source bus to a busbar behind a breaker, and return those sources.
+
+    No link lies between such a load and the source, so the loss of the substation would otherwise leave it supplied.
+    """
+    catalog, sources = model.catalog, model.catalog.swing_buses()
+    moved: dict[str, str] = {}
+    for load in plain_loads(catalog):
+        chain = [load, *(entry.name for entry in catalog.ancestors(load))]
+        if len(chain) > 1 and chain[-1] in sources:
+            moved[chain[-2]] = chain[-1]
+    amend(model.document, model.objects, {name: {"parent": f"gldcontrol_busbar_{bus}"} for name, bus in moved.items()})
+    for source in dict.fromkeys(moved.values()):
+        busbar, like = f"gldcontrol_busbar_{source}", _like(catalog, source)
+        kind = "triplex_node" if catalog.kind(source).startswith("triplex") else "node"
+        model.appendix += [
+            _object(kind, busbar, **like),
+            _switch(breaker_of(source), source, busbar, like["phases"], True),
+        ]
+    return list(dict.fromkeys(moved.values()))
 
 
 def add_formers(model: Model, buses: Sequence[str]) -> None:

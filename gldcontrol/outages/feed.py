@@ -22,10 +22,13 @@ class Feed:
         self._inner, self._outer = (self.rows(pair[end] for pair in known) for end in (0, 1))
         self._swings = self.rows(catalog.swing_buses())
 
+        swings = set(catalog.swing_buses())
+        self.at_sources = {n for n in catalog.entries if swings & {e.name for e in catalog.ancestors(n)}}
+
     def rows(self, names: Iterable[str]) -> Ints:
         return np.array([self._row_of[name] for name in names], dtype=np.int64)
 
-    def fed_by(self, opened: Collection[str], forming: Iterable[str]) -> Floats:
+    def fed_by(self, opened: Collection[str], forming: Iterable[str], is_grid_lost: bool = False) -> Floats:
         """`opened` are links that are open, and houses whose main breaker is."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
@@ -34,7 +37,7 @@ class Feed:
         graph = coo_array((np.ones(kept.sum()), (self._inner[kept], self._outer[kept])), (count, count))
         parts, part = connected_components(graph, directed=False)
         source = np.full(parts, float(NOTHING))
-        source[part[self._swings]] = GRID
+        source[part[self._swings]] = NOTHING if is_grid_lost else GRID
         for bus in forming:
             if source[at := part[self._row_of[bus]]] != NOTHING:
                 raise RunError(f"{bus} was told to form an island while it has another supply: open a link first")

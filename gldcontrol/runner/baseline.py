@@ -53,9 +53,9 @@ def require_comparable(study: Study) -> None:
     problem = ""
     if not study.controllers.enrolments:
         problem = "the scenario has no controller, so it is its own baseline: add one, or leave --compare out"
-    elif study.scenario.hardware or study.scenario.helics:
-        problem = "--compare needs a second run, and equipment or a federation runs only once: leave it out"
-    elif not study.earlier_baseline and any(source.url for source in study.scenario.sources.values()):
+    elif outside := study.scenario.runs_only_once:
+        problem = f"--compare needs a second run, and {outside} runs only once: leave it out"
+    elif not study.earlier_baseline and study.scenario.uses_a_server:
         problem = "--compare needs two engines, and a server runs only once: compare two runs with `gldcontrol report`"
     if problem:
         study.simulator.close()

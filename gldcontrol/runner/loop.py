@@ -23,18 +23,18 @@ from gldcontrol.results.report import REPORT, page_template, write_report
 from gldcontrol.results.thinning import thin
 from gldcontrol.runner.baseline import SETTLING
 from gldcontrol.runner.catch_up import CatchUp
+from gldcontrol.runner.clock import control_clock
 from gldcontrol.runner.interrupts import Interrupts
-from gldcontrol.runner.lead_in import control_clock
+from gldcontrol.runner.pacing import Paced, Pacer
 from gldcontrol.runner.provenance import provenance
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.point_list import connect
 from gldcontrol.runner.wiring import Decisions, Wiring
 from gldcontrol.simulators.interface import Assignment
 from gldcontrol.simulators.warm_engines import WarmEnginePool
-from gldcontrol.simulators.wrapper import Wrapper
 
 _log = logging.getLogger("gldcontrol")
-_WORKING_FOLDERS = ("engine", "feeders", "buildings")
+_WORKING_FOLDERS = ("engine", "feeders")
 
 
 class Loop:
@@ -53,6 +53,9 @@ class Loop:
         self._catch_up = CatchUp(earlier, study.warn) if earlier else None
         self._was_complete = earlier is not None and earlier.status == "complete"
         self.study, self._clock, self._simulator = study, study.clock, study.simulator
+        # Nothing outside sees a reference run or a resumed one, so these need not keep to the wall clock.
+        if (speed := study.scenario.time.speed) and not study.is_reference and not earlier:
+            self._simulator = Paced(study.simulator, Pacer(study.clock.step_s / speed), study.warn)
         self._commanded = study.points.commanded
         self._controlled = control_clock(study.clock, study.scenario.time)
         self._folder_existed = out is not None and out.exists()
@@ -188,7 +191,7 @@ class Loop:
 
     def _close_folder(self, error: BaseException | None) -> None:
         fields: dict[str, Any] = {"warnings": self.study.warnings, "timing": self._timing()}
-        fields |= self._simulator.outcome() if isinstance(self._simulator, Wrapper) else {}
+        fields |= self._simulator.outcome()
         if isinstance(error, Exception):
             fields["error"] = {"time": self._clock.local(self.time_s).isoformat(), "message": str(error)}
         status = "complete" if error is None else "failed" if isinstance(error, Exception) else "interrupted"

@@ -2,12 +2,11 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gldcontrol.core.addresses import Addresses, Values
-from gldcontrol.simulators.interface import Simulator
-from gldcontrol.simulators.wrapper import Wrapper
+from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 
 @dataclass
@@ -26,7 +25,7 @@ class Pacer:
         self._began_s = self.now()
 
     def wait(self) -> None:
-        """Until the end of the next step. It is late if that has passed."""
+        """Sleep until the end of the next step, or count the step as late if that has passed."""
         self.steps += 1
         spare_s = self._began_s + self.steps * self.period_s - self.now()
         if spare_s >= 0:
@@ -37,22 +36,31 @@ class Pacer:
 
 
 class Paced(Wrapper):
-    """Gives no reading before its time. `waits` is false where hardware waits, between its writes and its reads."""
+    """The outermost wrapper of a run that keeps to the wall clock. It gives no reading before its time."""
 
-    def __init__(self, inner: Simulator, pacer: Pacer, warn: Callable[[str], None], waits: bool = True) -> None:
+    def __init__(self, inner: Simulator, pacer: Pacer, warn: Callable[[str], None]) -> None:
         super().__init__(inner)
-        self._pacer, self._warn, self._waits = pacer, warn, waits
+        self._pacer, self._warn, self._has_waited = pacer, warn, False
+
+    def open(self, assignment: Assignment) -> None:
+        super().open(replace(assignment, wait_for_end_of_step=self._wait_once))
 
     def begin(self, reads: Addresses) -> Values:
-        readings = self.inner.begin(reads)
+        readings = super().begin(reads)
         self._pacer.start()
         return readings
 
     def step(self, commands: Values) -> Values:
-        readings = self.inner.step(commands)
-        if self._waits:
-            self._pacer.wait()
+        self._has_waited = False
+        readings = super().step(commands)
+        self._wait_once()
         return readings
+
+    def _wait_once(self) -> None:
+        """Wait for the end of this step, unless an inner simulator has already done so."""
+        if not self._has_waited:
+            self._has_waited = True
+            self._pacer.wait()
 
     def outcome(self) -> dict[str, Any]:
         pacer = self._pacer
@@ -62,7 +70,7 @@ class Paced(Wrapper):
     def close(self) -> None:
         pacer = self._pacer
         try:
-            self.inner.close()
+            super().close()
         finally:
             if pacer.late_steps:
                 self._warn(

@@ -16,9 +16,9 @@ from gldcontrol.results.report import REPORT
 from gldcontrol.results.thinning import thin
 from gldcontrol.runner.provenance import provenance
 from gldcontrol.runner.study import Study
-from gldcontrol.runner.study.outside import unpaced
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.whole_run import run_study
+from gldcontrol.scenario.schema import tables_that_run_once
 
 _log = logging.getLogger("gldcontrol")
 
@@ -35,7 +35,7 @@ def resume_run(path: Path, objects: Mapping[str, Controller] | None, progress: b
     if "thinned" in run.manifest or _is_finished(run):
         _log.info(f"{path} is complete, so there is nothing to resume")
         return run.path
-    if outside := [key for key in ("hardware", "helics") if key in run.manifest.get("scenario", {})]:
+    if outside := [key for key in tables_that_run_once() if key in run.manifest.get("scenario", {})]:
         raise InputError(f"{path} has [{outside[0]}], which must not be given the recorded commands again: run anew")
     inputs = run.manifest.get("inputs", {})
     if changed := [name for name, digest in inputs.items() if not Path(name).is_file() or sha256(Path(name)) != digest]:
@@ -50,7 +50,7 @@ def resume_run(path: Path, objects: Mapping[str, Controller] | None, progress: b
             raise InputError(f"{path} began with other {some_of(changed)}: restore them, or run anew{hint}")
         if steps := run.status != "complete" and len(run.times_s[1:]):
             _log.info(f"the engine first takes the {steps:,} recorded steps again, and each is checked")
-        return run_study(unpaced(study), run.path, progress, earlier=run, compared=asked.get("compare", False))
+        return run_study(study, run.path, progress, earlier=run, compared=asked.get("compare", False))
 
 
 def _is_finished(run: Reader) -> bool:

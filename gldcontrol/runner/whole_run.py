@@ -1,4 +1,8 @@
-"""A run from start to report, with the runs that it is measured against."""
+"""A run from start to report, with the runs that it is measured against.
+
+Those runs lie in folders within the run's own. A reference run, and a baseline whose load a controller needs, must end
+before the run starts. The baseline of a plain comparison runs at the same time as the run.
+"""
 
 import logging
 import shutil
@@ -9,23 +13,18 @@ from functools import partial
 from pathlib import Path
 
 from gldcontrol.errors import RunError
-from gldcontrol.outages.probes import WITHOUT_FAULTS
 from gldcontrol.results.folder import BASELINE, MANIFEST, METRICS
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.baseline import adopt, head_series_kw
-from gldcontrol.runner.beside import Beside
-from gldcontrol.runner.lead_in import control_clock, whole_clock
+from gldcontrol.runner.clock import control_clock, whole_clock
+from gldcontrol.runner.concurrent_run import ConcurrentRun
 from gldcontrol.runner.loop import Loop
 from gldcontrol.runner.progress import progress_bar
 from gldcontrol.runner.study import Study
-from gldcontrol.runner.study.prepare import prepare_baseline, prepare_without_faults
+from gldcontrol.runner.study.prepare import prepare_baseline, prepare_reference
 from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 _log = logging.getLogger("gldcontrol")
-
-
-def _ignore(time_s: int) -> None:
-    pass
 
 
 def run_study(
@@ -38,21 +37,21 @@ def run_study(
 ) -> Path:
     """Run to the stop time, and return the run folder. `earlier` is that folder, if the run was stopped before."""
     with ExitStack() as stack:
-        has_references = compared or study.scenario.faults or (study.baseline_askers and not study.earlier_baseline)
-        if warm_engines is None and has_references:
+        runs_again = compared or study.reference_runs or (study.baseline_askers and not study.earlier_baseline)
+        if warm_engines is None and runs_again:
             warm_engines = stack.enter_context(warm_engine_pool(len(study.scenario.sources)))
-        beside = Beside() if compared and not study.baseline_askers else None
-        loop = Loop(study, out, warm_engines, earlier, compared, beside.first_cores if beside else ())
-        _run_loop(loop, progress, beside=beside)
+        comparison = ConcurrentRun() if compared and not study.baseline_askers else None
+        loop = Loop(study, out, warm_engines, earlier, compared, comparison.first_cores if comparison else ())
+        _run_loop(loop, progress, comparison=comparison)
     return loop.folder
 
 
 def supply_references(loop: Loop, progress: bool) -> None:
-    """Before the loop starts: fill in `baseline_kw`, if a controller has asked for it, and run without any faults."""
+    """Make the runs that must precede this one, and fill in `baseline_kw` if a controller has asked for it."""
     study, folder = loop.study, loop.folder / BASELINE
-    if study.scenario.faults and not study.is_baseline:
+    for table, name in study.reference_runs.items():
         with loop.timed("baseline_s"):
-            _run_within(loop, WITHOUT_FAULTS, prepare_without_faults, progress)
+            _run_within(loop, name, partial(prepare_reference, table=table), progress)
     if (series := study.controllers.requests.baseline) is None or study.is_baseline:
         return
     with loop.timed("baseline_s"):
@@ -65,9 +64,9 @@ def supply_references(loop: Loop, progress: bool) -> None:
 
 
 def _run_within(
-    loop: Loop, name: str, prepare: Callable[[Study], Study], progress: bool, beside: Beside | None = None
+    loop: Loop, name: str, prepare: Callable[[Study], Study], progress: bool, concurrent: ConcurrentRun | None = None
 ) -> None:
-    """Run, or finish, a study that this one is measured against."""
+    """Run, or finish, a study that this one is measured against, in the folder `name` within this one's."""
     folder = loop.folder / name
     earlier = Reader(folder) if (folder / MANIFEST).is_file() else None
     if earlier is None:
@@ -75,42 +74,55 @@ def _run_within(
     elif earlier.status == "complete" and (folder / METRICS).exists():
         return
     study = prepare(loop.study)
-    if beside:
-        beside.simulator = study.simulator
-    within = Loop(study, folder, loop.warm_engines, earlier, cores=beside.second_cores if beside else ())
-    _run_loop(within, progress, beside.check if beside else _ignore)
+    if concurrent:
+        concurrent.simulator = study.simulator
+    inner_loop = Loop(study, folder, loop.warm_engines, earlier, cores=concurrent.second_cores if concurrent else ())
+    _run_loop(inner_loop, progress, concurrent.stop_if_cancelled if concurrent else None)
 
 
-def _run_loop(loop: Loop, progress: bool, check: Callable[[int], None] = _ignore, beside: Beside | None = None) -> None:
-    """`check` is called after each step. With `beside`, the baseline runs at the same time."""
-    study, clock, own_turn = loop.study, loop.study.clock, False
-    title = "baseline: " * study.is_baseline + "without faults: " * study.is_without_faults
-    baseline = partial(_run_within, loop, BASELINE, _prepare_comparison, False, beside)
+def _run_loop(
+    loop: Loop,
+    progress: bool,
+    stop_if_cancelled: Callable[[int], None] | None = None,
+    comparison: ConcurrentRun | None = None,
+) -> None:
+    """Run the loop to its end, and close its folder whatever happens.
+
+    A loop that runs beside another calls `stop_if_cancelled` after each step. With `comparison`, this loop's baseline
+    runs beside it.
+    """
+    study, clock, has_started = loop.study, loop.study.clock, False
+    title = f"{loop.folder.name.replace('_', ' ')}: " if study.is_reference else ""
+    run_baseline = partial(_run_within, loop, BASELINE, _prepare_comparison, False, comparison)
     with loop.interrupts.caught():
         try:
-            with beside.running(baseline) if beside else nullcontext():
+            with comparison.running(run_baseline) if comparison else nullcontext():
                 supply_references(loop, progress)
-                own_turn = True
+                has_started = True
                 with progress_bar(whole_clock(clock, study.scenario.time), progress, title) as show:
-                    loop.run(show, check)
+                    loop.run(show, *filter(None, [stop_if_cancelled]))
         except BaseException as error:
             with loop.interrupts.held():
                 loop.finish(error)
-            if not own_turn:  # The baseline run has told where it ended.
+            if not has_started:  # A run that precedes this one has failed, and has said where it ended.
                 raise
             where, kept = f"at {clock.label(loop.time_s)}", f"the finished steps are in {loop.folder}"
             if isinstance(error, RunError):
                 what = "the baseline run" if study.is_baseline else "the run"
                 raise RunError(f"{what} failed {where}: {error}\n{kept}") from error.__cause__
-            if isinstance(error, KeyboardInterrupt) and check is _ignore:
+            if isinstance(error, KeyboardInterrupt) and stop_if_cancelled is None:
                 _log.warning(f"interrupted {where}; {kept}, and `gldcontrol resume` finishes the run")
             raise
         with loop.interrupts.held():
             loop.finish(None)
-        loop.summarise(beside.error if beside else None)
+        loop.summarise(comparison.error if comparison else None)
 
 
 def _prepare_comparison(study: Study) -> Study:
-    """Silent controllers leave the engine set up as it is for the run, unless they have changed its devices' modes."""
+    """Prepare the baseline of a comparison.
+
+    Its controllers are set up but give no command, so that the engine is set up exactly as it is for the run. If they
+    have changed the modes of their devices, they are left out, since that change is a part of their effect.
+    """
     overrides = {key: value for key, value in study.overrides.items() if not key.startswith("controllers")}
     return prepare_baseline(replace(study, overrides=overrides | {"controllers": {}}) if study.taken_over else study)

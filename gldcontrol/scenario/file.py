@@ -9,7 +9,7 @@ from typing import Any
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError
 from gldcontrol.formats.toml import read_toml
-from gldcontrol.scenario.schema import SOURCES, Scenario
+from gldcontrol.scenario.schema import SOURCES, Scenario, scenario_schema
 
 
 def read_tables(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def read_tables(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
     tables = read_tables(path, overrides)
     try:
-        return validated(Scenario, tables, path.parent)
+        return validated(scenario_schema(), tables, path.parent)
     except InputError as error:
         raise error.within(path) from None
 

@@ -1,7 +1,9 @@
 """The keys of a scenario file."""
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -13,19 +15,19 @@ from pydantic import (
     StrictInt,
     Tag,
     ValidationInfo,
+    create_model,
     field_validator,
     model_validator,
 )
 
-from gldcontrol.buildings.settings import BuildingSettings, with_shipped_weather
 from gldcontrol.core.settings import InputPath, Settings
 from gldcontrol.errors import InputError
+from gldcontrol.features import contributions
+from gldcontrol.formats.energyplus import shipped_file
 from gldcontrol.formats.series.settings import PriceFile, SeriesFile, ZoneName
 from gldcontrol.formats.series.wall_clock import offset_s, shown
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.weather.settings import WeatherFile
-from gldcontrol.hardware.settings import HardwareSettings
-from gldcontrol.helics.settings import HelicsSettings
 from gldcontrol.results.folder import is_portable
 from gldcontrol.scenario.forecasts import ForecastSettings
 from gldcontrol.tariffs.settings import TARIFF, Tariff
@@ -66,6 +68,22 @@ def _one_value(text: str) -> str:
     if not text.strip() or re.search(r"[;{}#$\"']|//", text):
         raise ValueError(f"should be one plain value, without ; {{ }} # $ // or quotes, not {text!r}")
     return text
+
+
+def shipped_by_energyplus(value: Any, folder: str) -> Any:
+    """Turn `energyplus:NAME` into the path of a `model` or a `weather` file of that package. Other values pass."""
+    if not (isinstance(value, str) and value.startswith("energyplus:")):
+        return value
+    try:
+        return shipped_file(value.removeprefix("energyplus:"), folder)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _with_shipped_weather(table: Any) -> Any:
+    if isinstance(table, dict) and "file" in table:
+        return table | {"file": shipped_by_energyplus(table["file"], "weather")}
+    return table
 
 
 Moment = Annotated[datetime, BeforeValidator(_spelled)]
@@ -167,16 +185,23 @@ class BaselineSettings(Settings):
     """An earlier run folder to use as the baseline."""
 
 
-class FaultSettings(Settings):
-    line: str | None = None
-    """The link that is lost. Without it, the substation is lost."""
-    start: Moment
-    """When it is lost."""
-    duration: int = Field(gt=0)
-    """For how long, in seconds."""
+@dataclass(frozen=True)
+class ScenarioTable:
+    """A table of the scenario that a feature contributes."""
+
+    key: str
+    schema: Any
+    """The type of its value, such as a subclass of `Settings`, or a dict of those."""
+    help: str
+    stands_alone: bool = False
+    """Whether a scenario that has this table may name no feeder."""
+    runs_only_once: str = ""
+    """What it connects to outside, such as "equipment". Such a run cannot be compared, swept or resumed."""
 
 
 class Scenario(Settings):
+    """The tables that every installation has. `scenario_schema` adds those of the features."""
+
     seed: StrictInt = Field(default=1, ge=0)
     """Seeds the controllers, and the engine unless the model sets `randomseed`."""
     time: TimeSettings = TimeSettings()
@@ -185,9 +210,7 @@ class Scenario(Settings):
     """The feeder: a model, a server or recorded files."""
     feeders: Annotated[dict[str, SimulatorSettings], AfterValidator(_distinct_feeders)] | None = None
     """Several feeders, in place of `simulator`."""
-    buildings: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")], BuildingSettings] | None = None
-    """Commercial buildings in EnergyPlus."""
-    weather: Annotated[WeatherFile, BeforeValidator(with_shipped_weather)] | None = None
+    weather: Annotated[WeatherFile, BeforeValidator(_with_shipped_weather)] | None = None
     """An EPW, TMY or NSRDB file or a plain table, in place of the model's weather."""
     prices: PriceSettings = PriceSettings()
     """Wholesale prices."""
@@ -199,12 +222,6 @@ class Scenario(Settings):
     """What controllers may know of each signal's future."""
     controllers: dict[str, dict[str, Any]] = {}
     """The controllers, which run in this order."""
-    faults: dict[str, FaultSettings] | None = None
-    """Outages of the substation or of a line."""
-    helics: HelicsSettings | None = None
-    """Makes the run a HELICS federate."""
-    hardware: HardwareSettings | None = None
-    """Modbus and BACnet devices in the loop."""
     record: RecordSettings = RecordSettings()
     """What the run folder keeps."""
     baseline: BaselineSettings | None = None
@@ -216,6 +233,20 @@ class Scenario(Settings):
         if self.simulator:
             return {"simulator": self.simulator}
         return {f"feeders.{name}": settings for name, settings in (self.feeders or {}).items()}
+
+    @property
+    def uses_a_server(self) -> bool:
+        return any(source.url for source in self.sources.values())
+
+    @property
+    def runs_only_once(self) -> str:
+        """What the scenario connects to outside, if it has a table that keeps it from running a second time."""
+        return next((what for key, what in tables_that_run_once().items() if getattr(self, key, None)), "")
+
+    @property
+    def standalone_tables(self) -> list[str]:
+        """The keys of those of its tables that bring something to simulate."""
+        return [key for key in _standalone_keys() if getattr(self, key, None)]
 
     @field_validator("simulator", "feeders")
     @classmethod
@@ -230,11 +261,12 @@ class Scenario(Settings):
     @model_validator(mode="before")
     @classmethod
     def _feeders_need_no_simulator(cls, tables: Any) -> Any:
-        return {"simulator": None, **tables} if "feeders" in tables or tables.get("buildings") else tables
+        needs_none = "feeders" in tables or any(map(tables.get, _standalone_keys()))
+        return {"simulator": None, **tables} if needs_none else tables
 
     @model_validator(mode="after")
     def _simulator_or_feeders(self) -> Self:
-        if (self.simulator is None) == (self.feeders is None) and (self.simulator or not self.buildings):
+        if (self.simulator is None) == (self.feeders is None) and (self.simulator or not self.standalone_tables):
             raise ValueError("give either [simulator] or [feeders.NAME] tables, and not both")
         return self
 
@@ -245,3 +277,22 @@ class Scenario(Settings):
         if self.tariff and TARIFF in self.signals:
             raise ValueError("signals.tariff: the [tariff] table gives this signal, so choose another name")
         return self
+
+
+@cache
+def scenario_schema() -> type[Scenario]:
+    """Return the schema of a scenario file, with the tables that the features contribute."""
+    fields: dict[str, Any] = {
+        table.key: (table.schema | None, Field(default=None, description=table.help))
+        for table in contributions(ScenarioTable)
+    }
+    return create_model("Scenario", __base__=Scenario, **fields)
+
+
+def tables_that_run_once() -> dict[str, str]:
+    """Return the key of each table that connects a run to the outside, with what it connects to."""
+    return {table.key: table.runs_only_once for table in contributions(ScenarioTable) if table.runs_only_once}
+
+
+def _standalone_keys() -> list[str]:
+    return [table.key for table in contributions(ScenarioTable) if table.stands_alone]

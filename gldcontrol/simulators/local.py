@@ -16,7 +16,7 @@ from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.simulators.client import StepClient
 from gldcontrol.simulators.connection import Connection, Unreachable
 from gldcontrol.simulators.engine_warnings import EngineWarnings
-from gldcontrol.simulators.interface import Assignment, Overview
+from gldcontrol.simulators.interface import Assignment, Overview, Simulator
 from gldcontrol.simulators.process import ServerProcess
 from gldcontrol.simulators.warm_engines import WarmEngine
 
@@ -24,7 +24,7 @@ _LOAD_TIMEOUTS = 10
 """Loading may take this many times as long as a step."""
 
 
-class LocalEngine:
+class LocalEngine(Simulator):
     def __init__(self, model: Model, seed: int, timeout_s: float, fast: bool = False) -> None:
         self.model, self._seed, self._timeout_s, self._fast = model, seed, timeout_s, fast
         self._process: ServerProcess | None = None
@@ -45,7 +45,13 @@ class LocalEngine:
             ],
             model.input_files,
             model.market,
+            models={"": model},
+            is_loaded=False,
         )
+
+    def preflight(self, assignment: Assignment, reads: Addresses) -> None:
+        """Nothing more can be told of a model until the engine has loaded it."""
+        return
 
     def open(self, assignment: Assignment) -> None:
         self._assignment, clock = assignment, assignment.clock
@@ -124,6 +130,10 @@ class LocalEngine:
     def step(self, commands: Values) -> Values:
         with self._quoting_the_engine(RunError):
             return self._client.step(commands)
+
+    def read(self, addresses: Addresses) -> Values:
+        with self._quoting_the_engine(RunError):
+            return self._client.read(addresses)
 
     @contextmanager
     def _quoting_the_engine(self, kind: type[GldcontrolError]) -> Iterator[None]:

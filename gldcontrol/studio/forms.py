@@ -10,7 +10,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.scenario.controller_kinds import schema_of
 from gldcontrol.scenario.file import parse_override
 from gldcontrol.scenario.keys import Key, controller_keys, keys_of
-from gldcontrol.scenario.schema import Scenario
+from gldcontrol.scenario.schema import scenario_schema
 from gldcontrol.studio.editing import as_toml
 
 CONTROLLERS = "controllers"
@@ -55,7 +55,7 @@ def value_of(text: str, shape: str) -> Any:
 
 
 def form_of(tables: dict[str, Any], folder: Path) -> Field:
-    keys = sorted(keys_of(Scenario), key=lambda key: (*_FIRST, key.name).index(key.name))
+    keys = sorted(keys_of(scenario_schema()), key=lambda key: (*_FIRST, key.name).index(key.name))
     root = Field(Key("", "table", ""), (), tables, 0)
     for each in _fields(root, keys, folder):
         (root.fields if each.key.name in _FIRST or each.value is not None else root.more).append(each)

@@ -10,7 +10,7 @@ from pathlib import Path
 from gldcontrol.errors import InputError
 from gldcontrol.formats.toml import read_toml
 from gldcontrol.results.folder import MANIFEST, is_portable
-from gldcontrol.scenario.schema import Scenario
+from gldcontrol.scenario.schema import scenario_schema
 
 QUEUED = ".queued.toml"
 """Ends the name of the copy of a scenario that a job runs."""
@@ -89,5 +89,5 @@ def _is_scenario(path: Path) -> bool:
     if path.name.endswith(QUEUED):
         return False
     with suppress(InputError):
-        return not (tables := read_toml(path)) or bool(tables.keys() & Scenario.model_fields.keys())
+        return not (tables := read_toml(path)) or bool(tables.keys() & scenario_schema().model_fields.keys())
     return True

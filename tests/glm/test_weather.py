@@ -52,7 +52,9 @@ def engine(path):
 def signal_at(path, name, time):
     study = prepare_study(path, {})
     instant = int(pd.Timestamp(time).timestamp())
-    return float(study.simulator.model.climates.signals(study.clock.start_s, study.clock.stop_s)[name].at(instant))
+    return float(
+        study.simulator.overview.models[""].climates.signals(study.clock.start_s, study.clock.stop_s)[name].at(instant)
+    )
 
 
 def shipped(package, pattern):
@@ -92,7 +94,7 @@ def test_the_signals_of_a_models_own_tmy_are_what_the_engine_has(tmp_path, patte
     path = scenario(tmp_path, shipped("pvlib", pattern), *span, climate, "EST+5EDT", weather="")
     got, run = engine(path)
     times_s = [int(time.timestamp()) for time in got.index]
-    signals = prepare_study(path, {}).simulator.model.climates.signals(times_s[0], times_s[-1])
+    signals = prepare_study(path, {}).simulator.overview.models[""].climates.signals(times_s[0], times_s[-1])
     np.testing.assert_allclose(signals["outdoor_degf"].at(times_s), got["outdoor_temperature"], atol=0.01)
     np.testing.assert_allclose(signals["irradiance_w_per_m2"].at(times_s), got["solar_global"] * W_PER_M2, atol=0.1)
     assert "outdoor_degf" not in run.signals  # No controller asked.

@@ -1,20 +1,37 @@
 """A study is a scenario with its files read and its controllers set up. `prepare.prepare_study` makes one."""
 
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gldcontrol.control import Controller
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import BASELINE_KW, Signal
+from gldcontrol.formats.printable import printable
 from gldcontrol.formats.times import zone_name
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.study.controller_set import TAKE_OVER, ControllerSet
+from gldcontrol.runner.study.extension import Extension
 from gldcontrol.runner.study.point_list import PointList
-from gldcontrol.runner.warning_log import WarningLog
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.simulators.interface import Simulator
+
+_log = logging.getLogger("gldcontrol")
+
+
+@dataclass
+class WarningLog:
+    first_lines: set[str] = field(default_factory=set)
+    messages: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Tell the user and the manifest. A warning whose first line has been given before is dropped."""
+        if (first_line := message.partition("\n")[0]) not in self.first_lines:
+            self.first_lines.add(first_line)
+            self.messages.append(message)
+            _log.warning(printable(message))
 
 
 @dataclass
@@ -24,20 +41,23 @@ class Study:
     scenario: Scenario
     clock: Clock
     signals: dict[str, Signal]
-    """Those that are known before the run."""
+    """The signals that are known before the run."""
     simulator: Simulator
+    extensions: dict[str, Extension]
+    """The features that take part, by the keys of their tables."""
     controllers: ControllerSet
     points: PointList
     taken_over: list[str]
     """What `take_over` has changed in the private copy."""
     log: WarningLog
     began_s: float
-    """By `time.perf_counter`."""
+    """When its preparation began, by `time.perf_counter`."""
     is_baseline: bool = False
-    is_without_faults: bool = False
+    muted_table: str = ""
+    """In a reference run, the key of the table whose extension does not act."""
     earlier_baseline: Reader | None = None
-    baseline_objects: Mapping[str, Controller] | None = None
-    """Untouched copies of the controllers that came as objects, if there is to be a baseline run."""
+    unused_objects: Mapping[str, Controller] | None = None
+    """Untouched copies of the controllers that came as objects, for the runs that this one is measured against."""
 
     @property
     def warnings(self) -> list[str]:
@@ -49,7 +69,14 @@ class Study:
     @property
     def is_reference(self) -> bool:
         """Whether it runs only for another run to be measured against, and so says nothing and has no report."""
-        return self.is_baseline or self.is_without_faults
+        return self.is_baseline or bool(self.muted_table)
+
+    @property
+    def reference_runs(self) -> dict[str, str]:
+        """For each table whose feature is measured against a run without it, the folder of that run."""
+        if self.is_reference:
+            return {}
+        return {table: each.REFERENCE_RUN for table, each in self.extensions.items() if each.REFERENCE_RUN}
 
     @property
     def baseline_askers(self) -> list[str]:

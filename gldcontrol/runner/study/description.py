@@ -1,16 +1,14 @@
 """What `check` tells of a sound study."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from gldcontrol.core.addresses import without
-from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.signals import Signal
-from gldcontrol.devices.building import WRITABLE
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.house_table import HouseTable
@@ -31,11 +29,11 @@ def describe(study: Study) -> Iterator[str]:
     clock, scenario = study.clock, study.scenario
     feeder = study.simulator.overview
     whole = _source(scenario.simulator) if scenario.simulator else _counted(len(feeder.parts), "feeder")
-    whole = whole if scenario.sources else "buildings"
-    sections = [("time", _time(clock, scenario.time)), (whole, _feeder(study))]
+    whole = whole if scenario.sources else " and ".join(scenario.standalone_tables)
+    sections: list[tuple[str, Iterable[str]]] = [("time", _time(clock, scenario.time)), (whole, _feeder(study))]
     sections += [(f"feeders.{n}", _part(source, feeder.parts[n])) for n, source in (scenario.feeders or {}).items()]
-    sections += [(f"buildings.{name}", _building(name, feeder.catalog)) for name in scenario.buildings or ()]
-    sections.append(("weather", describe_weather(study.simulator, clock)))
+    sections += [section for extension in study.extensions.values() for section in extension.describe()]
+    sections.append(("weather", describe_weather(feeder, clock)))
     signals = {name: s for name, s in study.signals.items() if name not in QUANTITIES or name in scenario.signals}
     sections += [(f"signal {name}", _signal(signal, clock)) for name, signal in signals.items()]
     sections.append(("baseline", _baseline(study)))
@@ -100,12 +98,6 @@ def _strays(study: Study) -> Iterator[str]:
     every = (*found.water_heaters, *found.batteries, *found.pv_inverters, *found.ev_chargers)
     if strays := [name for name in every if name not in owned]:
         yield f"{_counted(len(strays), 'device')} of no house, or second in one: {some_of(strays)}"
-
-
-def _building(name: str, catalog: Catalog) -> Iterator[str]:
-    for kind, properties in WRITABLE.items():
-        if parts := [part for part in catalog.of_kind(kind) if name in (part, catalog.entries[part].parent)]:
-            yield f"{' and '.join(properties)} can be controlled on {_counted(len(parts), kind)}: {some_of(parts, 50)}"
 
 
 def _signal(signal: Signal, clock: Clock) -> Iterator[str]:

@@ -1,64 +1,78 @@
-"""All that can be done without running. `check` and `run` both begin here, so they find the same problems."""
+"""All that can be done without running. `check` and `run` both begin here, so they find the same problems.
+
+A study is prepared in five steps: read the scenario, describe the feeder and wrap its simulator, settle the clock and
+the signals, set the controllers up, and list what is read and written. A problem does not end this work. It is noted,
+whatever depends on it is passed over, and one error at the end lists all problems.
+"""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gldcontrol.buildings.stage import require_buildings_fit, with_buildings
 from gldcontrol.control import Controller
 from gldcontrol.core.clock import Clock
 from gldcontrol.devices.survey import model_faults
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.glm.market.carry import OldMarket
-from gldcontrol.outages.faults import drop_faults, plan_faults
 from gldcontrol.runner.baseline import earlier_baseline
-from gldcontrol.runner.lead_in import control_clock, require_whole_steps, whole_clock
-from gldcontrol.runner.study import Study
-from gldcontrol.runner.study.clock import run_clock
-from gldcontrol.runner.study.controller_set import SetupContext, set_up_controllers
-from gldcontrol.runner.study.outside import Federation, connect_outside, unpaced
+from gldcontrol.runner.clock import control_clock, require_whole_steps, run_clock, whole_clock
+from gldcontrol.runner.study import Study, WarningLog
+from gldcontrol.runner.study.controller_set import ControllerSet, SetupContext, set_up_controllers
+from gldcontrol.runner.study.extension import Extension, extensions_of
+from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.runner.study.point_list import list_points
-from gldcontrol.runner.study.shelf import Shelf
 from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.study.simulators import simulator_of
 from gldcontrol.runner.study.take_over import take_over
 from gldcontrol.runner.study.weather import weather_signals
-from gldcontrol.runner.warning_log import WarningLog
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.salvage import sound_scenario
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.user_classes.objects import copied, require_distinct
 from gldcontrol.simulators.interface import Overview, Simulator
-from gldcontrol.simulators.wrapper import innermost
 
-_PLACEHOLDER_START_S = 946684800
+if TYPE_CHECKING:
+    from gldcontrol.network.model import Network
+
+_PLACEHOLDER_CLOCK = Clock(start_s=946684800, stop_s=946684860, step_s=60, zone=UTC)
+"""When the run's time is unknown, this one step lets the controllers still examine their house tables."""
 
 
 def prepare_study(
     path: Path,
     overrides: Mapping[str, Any],
     objects: Mapping[str, Controller] | None = None,
-    shelf: Shelf | None = None,
+    inputs: InputCache | None = None,
 ) -> Study:
-    """`objects` are controllers that do not come from the file. Raises one InputError that lists every problem."""
-    return _prepare(path, overrides, {} if objects is None else objects, WarningLog(), is_baseline=False, shelf=shelf)
+    """Prepare a scenario file, or raise one InputError that lists every problem.
+
+    `objects` are controllers that do not come from the file, and `inputs` holds files that have been read before.
+    """
+    return _prepare(path, overrides, {} if objects is None else objects, WarningLog(), inputs=inputs)
 
 
 def prepare_baseline(study: Study) -> Study:
-    """The same study afresh, so that the engine gets the very same model and no controller has any state."""
-    log = WarningLog(set(study.log.first_lines))
-    return _prepare(study.path, study.overrides, study.baseline_objects or {}, log, is_baseline=True)
+    """Prepare the same study afresh, so that the engine gets the very same model and no controller has any state."""
+    return _prepare_again(study, is_baseline=True, muted_table=study.muted_table)
 
 
-def prepare_without_faults(study: Study) -> Study:
-    """The same study afresh, in which no link fails."""
+def prepare_reference(study: Study, table: str) -> Study:
+    """Prepare the same study afresh, with the extension for one of its tables muted."""
+    return _prepare_again(study, is_baseline=False, muted_table=table)
+
+
+def _prepare_again(study: Study, is_baseline: bool, muted_table: str) -> Study:
     log = WarningLog(set(study.log.first_lines))
-    fresh = _prepare(study.path, study.overrides, study.baseline_objects or {}, log, is_baseline=False)
-    return drop_faults(unpaced(fresh))
+    fresh = _prepare(study.path, study.overrides, study.unused_objects or {}, log, is_baseline)
+    if not muted_table:
+        return fresh
+    fresh.extensions[muted_table].mute()
+    return replace(fresh, scenario=fresh.scenario.model_copy(update={muted_table: None}), muted_table=muted_table)
 
 
 def _prepare(
@@ -66,59 +80,71 @@ def _prepare(
     overrides: Mapping[str, Any],
     objects: Mapping[str, Controller],
     log: WarningLog,
-    is_baseline: bool,
-    shelf: Shelf | None = None,
+    is_baseline: bool = False,
+    inputs: InputCache | None = None,
 ) -> Study:
     require_distinct(objects)
-    # Only setting them up tells whether there will be a baseline, and by then they have state.
-    spares = {} if is_baseline else copied(objects)
+    # Only setting the controllers up tells whether there will be a second run, and by then they have state.
+    unused_objects = {} if is_baseline else copied(objects)
     began_s, problems = time.perf_counter(), Problems()
     scenario = sound_scenario(path, overrides, problems)
+    extensions = extensions_of(scenario, problems)
     zone = parse_zone(scenario.time.timezone) if scenario.time.timezone else None
-    simulator = with_buildings(simulator_of(scenario, zone, problems, shelf), scenario, problems)
+    simulator = _wrapped(simulator_of(scenario, zone, problems, inputs), extensions.values())
+    overview = simulator.overview if simulator else None
     if simulator is None:
         problems.lost_keys.add("simulator")
     try:
-        if simulator and not problems.touch("time.timezone"):
-            zone = zone or simulator.overview.zone
-        scored = _clock(scenario, simulator, zone, path, problems)
-        clock = scored if problems.touch("time") else control_clock(scored, scenario.time)
-        if not problems.touch("time"):
-            require_buildings_fit(simulator, whole_clock(scored, scenario.time), problems)
-        plan_faults(scenario, simulator and innermost(simulator), scored, problems)
-        market = _old_market(scenario, simulator, log)
-        signals = SignalSources(scenario, path.resolve(), clock, problems)
-        signals.read_files(zone, shelf)
-        whole = scored if problems.touch("time") else whole_clock(scored, scenario.time)
-        signals.offer(weather_signals(scenario, simulator, whole, problems, log.warn), bool(objects))
+        if overview and not problems.touch("time.timezone"):
+            zone = zone or overview.zone
+        scored, controlled, whole = _clocks(scenario, overview, zone, path, problems)
+        for extension in () if problems.touch("time") else extensions.values():
+            extension.set_clock(scored, whole)
+
+        market = _old_market(scenario, overview, log)
+        signals = SignalSources(scenario, path.resolve(), controlled, problems)
+        signals.read_files(zone, inputs)
+        signals.offer(weather_signals(scenario, overview, whole, problems, log.warn), bool(objects))
         signals.add_market(market)
         signals.add_tariff(log.warn)
-        minimum_step_s = simulator.overview.minimum_step_s if simulator else 1
-        network = cache(partial(_network, simulator))
-        context = SetupContext(path, scenario, clock, signals, problems, log.warn, objects, minimum_step_s, network)
-        catalog = simulator.overview.catalog if simulator else None
-        federation = Federation(scenario.helics, catalog, context) if scenario.helics else None
-        inlet = federation.inlet() if federation else None
-        controllers = set_up_controllers(catalog, market, scenario.controllers, context, inlet)
-        if federation:
-            controllers.join(federation.outlet(controllers))
+
+        context = SetupContext(
+            path=path,
+            scenario=scenario,
+            clock=controlled,
+            signals=signals,
+            problems=problems,
+            warn=log.warn,
+            objects=objects,
+            minimum_step_s=overview.minimum_step_s if overview else 1,
+            load_network=cache(partial(_network, overview)),
+        )
+        controllers = _controllers(overview, market, extensions.values(), context)
         signals.require_for_tariff(controllers.published)
         if simulator is None:
             problems.refuse()
-        assert simulator is not None  # Its problem has been noted.
+        assert simulator is not None  # The problem that kept it unknown has been noted.
         for fault in model_faults(simulator.overview.catalog):
             log.warn(fault)
         taken_over = take_over(simulator, controllers, log.warn, problems)
-        points = list_points(simulator, controllers, scenario.record.properties, context)
-        parts = scenario, scored, signals.known, simulator, controllers, points
-        study = Study(path.resolve(), overrides, *parts, taken_over, log, began_s, is_baseline)
-        connect_outside(study, federation, problems)
+
+        study = Study(
+            path=path.resolve(),
+            overrides=overrides,
+            scenario=scenario,
+            clock=scored,
+            signals=signals.known,
+            simulator=simulator,
+            extensions=extensions,
+            controllers=controllers,
+            points=list_points(simulator, controllers, extensions.values(), context),
+            taken_over=taken_over,
+            log=log,
+            began_s=began_s,
+            is_baseline=is_baseline,
+        )
         if not is_baseline:
-            _settle_baseline(study, spares, problems)
-        if scenario.faults and isinstance(spares, InputError):
-            problems.note(spares)
-        elif scenario.faults and not isinstance(spares, InputError):
-            study.baseline_objects = spares
+            _plan_further_runs(study, unused_objects, problems)
         problems.refuse()
     except BaseException:
         if simulator:
@@ -127,46 +153,78 @@ def _prepare(
     return study
 
 
-def _network(simulator: Simulator | None) -> Any:
-    from gldcontrol.runner.study.network import network_of  # Late, for few runs need it.
+def _wrapped(simulator: Simulator | None, extensions: Iterable[Extension]) -> Simulator | None:
+    """Let each extension wrap the simulator in turn. None stands for one that a noted problem keeps unknown."""
+    for extension in extensions:
+        if (inner := simulator) is not None and (simulator := extension.wrap(inner)) is None:
+            inner.close()
+    return simulator
 
-    return network_of(simulator and innermost(simulator))
 
-
-def _clock(
-    scenario: Scenario, simulator: Simulator | None, zone: tzinfo | None, path: Path, problems: Problems
-) -> Clock:
-    """If the time is lost, a placeholder of one step lets the controllers examine their house tables."""
+def _clocks(
+    scenario: Scenario, overview: Overview | None, zone: tzinfo | None, path: Path, problems: Problems
+) -> tuple[Clock, Clock, Clock]:
+    """Return the span that is scored, the one in which the controllers act, and the one for which the model runs."""
     settings = scenario.time
-    if not problems.touch("time") and (simulator or (zone and settings.start and settings.stop)):
+    if not problems.touch("time") and (overview or (zone and settings.start and settings.stop)):
         with problems.noting(path):
-            clock = run_clock(settings, simulator.overview if simulator else Overview(), zone)
-            require_whole_steps(clock, settings, scenario.record.every)
-            return clock
+            scored = run_clock(settings, overview or Overview(), zone)
+            require_whole_steps(scored, settings, scenario.record.every)
+            return scored, control_clock(scored, settings), whole_clock(scored, settings)
     problems.lost_keys.add("time")
-    return Clock(_PLACEHOLDER_START_S, _PLACEHOLDER_START_S + 60, 60, UTC)
+    return _PLACEHOLDER_CLOCK, _PLACEHOLDER_CLOCK, _PLACEHOLDER_CLOCK
 
 
-def _old_market(scenario: Scenario, simulator: Simulator | None, log: WarningLog) -> OldMarket:
-    market = simulator.overview.market if simulator else OldMarket()
+def _old_market(scenario: Scenario, overview: Overview | None, log: WarningLog) -> OldMarket:
+    market = overview.market if overview else OldMarket()
     for warning in market.warnings:
         log.warn(warning)
     # An explicit `controllers = {}` asks for the baseline of a model that has a market.
     return OldMarket() if "controllers" in scenario.model_fields_set and not scenario.controllers else market
 
 
-def _settle_baseline(study: Study, spares: Mapping[str, Controller] | InputError, problems: Problems) -> None:
-    """Find the earlier run that stands for the baseline, or make sure that a new one can be run."""
-    settings, askers = study.scenario.baseline, study.baseline_askers
+def _network(overview: Overview | None) -> "Network":
+    from gldcontrol.runner.study.network import network_of  # Few runs need it, and SciPy is slow to import.
+
+    return network_of(overview or Overview())
+
+
+def _controllers(
+    overview: Overview | None, market: OldMarket, extensions: Iterable[Extension], context: SetupContext
+) -> ControllerSet:
+    """Set the scenario's controllers up, between those that the extensions put first and last."""
+    first = [member for each in extensions for member in each.first_controllers(overview or Overview(), context)]
+    controllers = set_up_controllers(
+        overview.catalog if overview else None, market, context.scenario.controllers, context, *first
+    )
+    for extension in extensions:
+        for member in extension.last_controllers(controllers):
+            controllers.join(member)
+    return controllers
+
+
+def _plan_further_runs(study: Study, unused_objects: Mapping[str, Controller] | InputError, problems: Problems) -> None:
+    """Make sure that the runs against which this one is measured can be run, or find an earlier baseline.
+
+    `unused_objects` are copies of the controllers that came as objects, or the reason why they cannot be copied.
+    """
+    settings, askers, runs_once = study.scenario.baseline, study.baseline_askers, study.scenario.runs_only_once
+    needs_objects = bool(study.reference_runs)
+    for table in study.reference_runs if runs_once else ():
+        problems.note(InputError(f"{table} need a second run without them, and {runs_once} runs only once"))
     if settings and not askers and not problems.touch("controllers"):
         study.warn("baseline.run is not used, for no controller needs a baseline")
     elif settings and askers and not problems.touch("time", "seed"):
         with problems.noting("baseline.run"):
             study.earlier_baseline = earlier_baseline(settings.run, study)
-    elif askers and any(source.url for source in study.scenario.sources.values()) and not problems.touch("baseline"):
-        remedy = "run it with --set 'controllers={}', restart the server, and name that folder as baseline.run"
-        problems.note(InputError(f"controllers.{askers[0]} needs a baseline, and a server runs only once: {remedy}"))
-    elif askers and isinstance(spares, InputError):
-        problems.note(spares)
-    elif askers and not isinstance(spares, InputError):
-        study.baseline_objects = spares
+    elif askers and (runs_once or study.scenario.uses_a_server) and not problems.touch("baseline"):
+        restart = "" if runs_once else "restart the server, "
+        remedy = f"run it with --set 'controllers={{}}', {restart}and name that folder as baseline.run"
+        cause = f"{runs_once or 'a server'} runs only once"
+        problems.note(InputError(f"controllers.{askers[0]} needs a baseline, and {cause}: {remedy}"))
+    elif askers:
+        needs_objects = True
+    if not isinstance(unused_objects, InputError):
+        study.unused_objects = unused_objects
+    elif needs_objects:
+        problems.note(unused_objects)

@@ -13,7 +13,7 @@ from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.weather.quantities import QUANTITIES
 from gldcontrol.glm.market.carry import OldMarket
-from gldcontrol.runner.study.shelf import Shelf
+from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.scenario.controller_kinds import is_built_in
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
@@ -73,22 +73,22 @@ class SignalSources(Mapping[str, Signal]):
         names = [*tariff.followed.values(), tariff.export_price] if tariff else []
         return any(self._is_lost(name) for name in names if isinstance(name, str) and name != TARIFF)
 
-    def read_files(self, zone: tzinfo | None, shelf: Shelf | None = None) -> None:
+    def read_files(self, zone: tzinfo | None, inputs: InputCache | None = None) -> None:
         """Without a sound clock the files are read for their own problems, and then set aside."""
         clock = self._clock
         for name in signal_names(self._scenario):
             with self._problems.noting():
-                signal = self._read(name, zone, shelf) if zone else _in_any_zone(self._scenario, name)
+                signal = self._read(name, zone, inputs) if zone else _in_any_zone(self._scenario, name)
                 if not self._problems.touch("time"):
                     signal.require(clock.start_s, clock.stop_s, clock.zone)
                     self.known[name] = signal
             if name not in self.known:
                 self._problems.lost_keys.add(f"signals.{name}")
 
-    def _read(self, name: str, zone: tzinfo, shelf: Shelf | None) -> Signal:
+    def _read(self, name: str, zone: tzinfo, inputs: InputCache | None) -> Signal:
         read = partial(read_signal, self._scenario, name, zone)
         file = self._scenario.signals.get(name) or getattr(self._scenario.prices, name)
-        return shelf.get(repr((name, file, zone)), read, lambda _: [file.file]) if shelf else read()
+        return inputs.get(repr((name, file, zone)), read, lambda _: [file.file]) if inputs else read()
 
     def offer(self, weather: Mapping[str, Signal], has_objects: bool) -> None:
         """A file of the same name outranks the weather. A model's own is recorded only where it may be used."""

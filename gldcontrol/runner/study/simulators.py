@@ -10,34 +10,34 @@ import numpy as np
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.trimming import trim
-from gldcontrol.outages.engine import OutageEngine
 from gldcontrol.runner.study.controller_set import require_few_enough
-from gldcontrol.runner.study.shelf import Shelf
+from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario, SimulatorSettings
 from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.concurrent import naming
-from gldcontrol.simulators.interface import Simulator
+from gldcontrol.simulators.interface import NoFeeder, Simulator
 from gldcontrol.simulators.local import LocalEngine
 from gldcontrol.simulators.remote import RemoteServer
 from gldcontrol.simulators.replay import Replay
 
 
 def simulator_of(
-    scenario: Scenario, zone: tzinfo | None, problems: Problems, shelf: Shelf | None = None
+    scenario: Scenario, zone: tzinfo | None, problems: Problems, inputs: InputCache | None = None
 ) -> Simulator | None:
-    """None if a problem, which has been noted, keeps it unknown."""
+    """Make the simulator at the bottom of the stack, or return None if a noted problem keeps it unknown."""
     settings = scenario.simulator
+    if scenario.standalone_tables and not scenario.sources and not problems.touch("simulator", "feeders"):
+        return NoFeeder()
     if scenario.feeders and not settings:
-        return _composite(scenario.feeders, scenario.seed, zone, problems, scenario.weather, shelf)
+        return _composite(scenario.feeders, scenario.seed, zone, problems, scenario.weather, inputs)
     if (
         settings
         and not scenario.feeders
         and not problems.touch("simulator.macros", "simulator.globals", "simulator.set", "weather")
     ):
         with problems.noting(unless=_needs_the_lost_zone(settings, problems)):
-            local = OutageEngine if scenario.faults else LocalEngine
-            return make_simulator(settings, scenario.seed, zone, local, scenario.weather, shelf)
+            return make_simulator(settings, scenario.seed, zone, scenario.weather, inputs)
     return None
 
 
@@ -45,9 +45,8 @@ def make_simulator(
     settings: SimulatorSettings,
     seed: int,
     zone: tzinfo | None,
-    local: type[LocalEngine] = LocalEngine,
     weather: WeatherFile | None = None,
-    shelf: Shelf | None = None,
+    inputs: InputCache | None = None,
 ) -> Simulator:
     simulator: Simulator
     if settings.url:
@@ -67,8 +66,8 @@ def make_simulator(
             edits=edits,
             weather=weather,
         )
-        model = shelf.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if shelf else read()
-        simulator = local(model, seed, settings.timeout, fast=bool(settings.fast))
+        model = inputs.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if inputs else read()
+        simulator = LocalEngine(model, seed, settings.timeout, fast=bool(settings.fast))
     require_few_enough(len(simulator.overview.catalog.of_kind("house")))
     return simulator
 
@@ -88,12 +87,12 @@ def _composite(
     zone: tzinfo | None,
     problems: Problems,
     weather: WeatherFile | None,
-    shelf: Shelf | None,
+    inputs: InputCache | None,
 ) -> Composite | None:
     parts = {}
     for name, settings in feeders.items():
         with problems.noting(unless=_needs_the_lost_zone(settings, problems)), naming(name):
-            parts[name] = make_simulator(settings, feeder_seed(seed, name), zone, weather=weather, shelf=shelf)
+            parts[name] = make_simulator(settings, feeder_seed(seed, name), zone, weather=weather, inputs=inputs)
     if len(parts) == len(feeders) and not problems.touch("feeders"):
         with problems.noting():
             require_few_enough(sum(len(part.overview.catalog.of_kind("house")) for part in parts.values()))

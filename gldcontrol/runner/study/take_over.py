@@ -6,13 +6,10 @@ from collections.abc import Callable
 from gldcontrol.core.catalog import Catalog, Changes
 from gldcontrol.devices.obstacle import group_by_obstacles, obstacle_message, remaining_obstacles
 from gldcontrol.devices.survey import obstacles_to
-from gldcontrol.errors import InputError, some_of
+from gldcontrol.errors import some_of
 from gldcontrol.runner.study.controller_set import ControllerSet
 from gldcontrol.scenario.problems import Problems
-from gldcontrol.simulators.composite import Composite
 from gldcontrol.simulators.interface import Simulator
-from gldcontrol.simulators.local import LocalEngine
-from gldcontrol.simulators.wrapper import innermost
 
 
 def take_over(
@@ -32,7 +29,7 @@ def take_over(
         if changes := {name: settings for name, settings in cures.items() if settings}:
             with problems.noting(f"controllers.{member.name}.take_over"):
                 listed += [f"controllers.{member.name} takes over {line}" for line in _listed(catalog, changes)]
-                _amend(simulator, changes)
+                simulator.overview.amend(changes)
     return listed
 
 
@@ -42,19 +39,3 @@ def _listed(catalog: Catalog, changes: Changes) -> list[str]:
         for key, value in settings.items():
             names_by_change[f"{key} from {catalog.setting(name, key) or 'its default'} to {value}"].append(name)
     return [f"{some_of(names)}: {change}" for change, names in names_by_change.items()]
-
-
-def _amend(simulator: Simulator, changes: Changes) -> None:
-    if (inner := innermost(simulator)) is not simulator:
-        _amend(inner, changes)
-        simulator.overview.catalog.amend(changes)
-    elif isinstance(simulator, Composite):
-        for feeder, part in simulator.parts.items():
-            prefix = f"{feeder}/"
-            if share := {name.removeprefix(prefix): each for name, each in changes.items() if name.startswith(prefix)}:
-                _amend(part, share)
-        simulator.overview.catalog.amend(changes)
-    elif isinstance(simulator, LocalEngine):
-        simulator.model.amend(changes)
-    else:
-        raise InputError(f"only a run with simulator.model has a private copy in which to change {some_of([*changes])}")

@@ -1,17 +1,16 @@
 """`check --engine`: loading each model, asking for every property that the study names, and solving the start."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.property_names import tape_properties, unknown_properties
-from gldcontrol.runner.lead_in import whole_clock
+from gldcontrol.runner.clock import whole_clock
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.point_list import connect
-from gldcontrol.runner.study.weather import models_of
 from gldcontrol.simulators.interface import Assignment, Simulator
 from gldcontrol.simulators.local import LocalEngine
 
@@ -22,7 +21,7 @@ _TIMEOUT_S = 120
 
 def try_engine(study: Study) -> str:
     """What was found to be sound. Raises InputError with what was not. A server is only asked, never advanced."""
-    models = models_of(study.simulator)
+    models = study.simulator.overview.models
     if not models:
         return "there is no model file to load"
     clock = whole_clock(study.clock, study.scenario.time)
@@ -43,7 +42,7 @@ def try_engine(study: Study) -> str:
     return f"loads, has every property that is named, and solves {clock.label(clock.start_s)}"
 
 
-def _start(study: Study, assignment: Assignment, models: dict[str, Model]) -> None:
+def _start(study: Study, assignment: Assignment, models: Mapping[str, Model]) -> None:
     problems = []
     try:
         sensors = connect(study.points, study.simulator, study.controllers, assignment)
@@ -52,8 +51,7 @@ def _start(study: Study, assignment: Assignment, models: dict[str, Model]) -> No
             raise
         problems.append(str(error))
     for prefix, model in models.items():
-        feeder = prefix.removeprefix("feeders.").replace(": ", "/")
-        problems += _unknown_to_tapes(model, study.simulator, feeder)
+        problems += _unknown_to_tapes(model, study.simulator, prefix)
     if problems:
         raise InputError("\n".join(problems))
     study.simulator.begin(sensors.reads)

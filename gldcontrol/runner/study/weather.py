@@ -13,36 +13,33 @@ from gldcontrol.formats.weather.reader_file import ReaderFile
 from gldcontrol.formats.weather.reading import read_weather
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.formats.weather.year import Year
-from gldcontrol.glm.model import Model
 from gldcontrol.glm.weather.sources import Converted, OwnReader, Source
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
-from gldcontrol.simulators.composite import Composite
-from gldcontrol.simulators.interface import Simulator
-from gldcontrol.simulators.wrapper import innermost
+from gldcontrol.simulators.interface import Overview
 
 _MARGIN_S = 8 * 86400
 """The signals reach this far beyond the run where the weather does, for forecasts."""
 
 
 def weather_signals(
-    scenario: Scenario, simulator: Simulator | None, clock: Clock, problems: Problems, warn: Callable[[str], None]
+    scenario: Scenario, overview: Overview | None, clock: Clock, problems: Problems, warn: Callable[[str], None]
 ) -> dict[str, Signal]:
     """Also checks each model's weather and players against the run. Feeders whose weather differs give no signal."""
-    if simulator is None or problems.touch("time", "weather"):
+    if overview is None or problems.touch("time", "weather"):
         return {}
     run_s, wide_s = (clock.start_s, clock.stop_s), (clock.start_s - _MARGIN_S, clock.stop_s + _MARGIN_S)
     offered, file = [], scenario.weather
     for key in (key for key, source in scenario.sources.items() if file and not source.model):
         warn(f"weather.file gives signals, but cannot replace the weather of {key}, which is no model file")
-    for prefix, model in models_of(simulator).items():
+    for prefix, model in overview.models.items():
         with problems.noting():
             for doubt in model.doubts(*run_s):
-                warn(f"{prefix}{doubt}")
+                warn(f"{_key_of(prefix)}{doubt}")
             offered.append(model.climates.signals(*wide_s))
-    if len(offered) < len(models_of(simulator)):
+    if len(offered) < len(overview.models):
         problems.lost_keys.add("weather")
-    if file and not models_of(simulator):
+    if file and not overview.models:
         with problems.noting():
             source = _without_a_model(file, clock.zone, clock.local(clock.start_s).year)
             list(source.doubts(*run_s))
@@ -54,12 +51,9 @@ def weather_signals(
     }
 
 
-def models_of(simulator: Simulator) -> dict[str, Model]:
-    """By the prefix for a message on each."""
-    simulator = innermost(simulator)
-    parts = {f"feeders.{n}: ": p for n, p in simulator.parts.items()} if isinstance(simulator, Composite) else {}
-    found = {prefix: getattr(innermost(part), "model", None) for prefix, part in (parts or {"": simulator}).items()}
-    return {prefix: model for prefix, model in found.items() if isinstance(model, Model)}
+def _key_of(prefix: str) -> str:
+    """Return what a message on one of several feeders begins with, given the prefix of its objects' names."""
+    return prefix and f"feeders.{prefix.removesuffix('/')}: "
 
 
 def _without_a_model(file: WeatherFile, zone: tzinfo, year: int) -> Source:
@@ -74,19 +68,19 @@ def _agree(signal: Signal, other: Signal | None, clock: Clock) -> bool:
     return other is not None and np.array_equal(signal.at(times_s), other.at(times_s))
 
 
-def describe_weather(simulator: Simulator, clock: Clock) -> Iterator[str]:
-    for prefix, model in models_of(simulator).items():
+def describe_weather(overview: Overview, clock: Clock) -> Iterator[str]:
+    for prefix, model in overview.models.items():
         climates = model.climates
         for source in climates.sources.values():
             file = source.file
             span = f", {file.span}" if isinstance(file, Year) else ""
             zone = f", in {file.zone}" if isinstance(file, Year) and file.zone else ""
-            yield f"{prefix}{file.path.name}: {file.form}{span}{zone}"
-            yield f"{prefix}place: {str(file.site) or 'not stated'}"
+            yield f"{_key_of(prefix)}{file.path.name}: {file.form}{span}{zone}"
+            yield f"{_key_of(prefix)}place: {str(file.site) or 'not stated'}"
         if climates.played:
-            yield f"{prefix}players give {', '.join(climates.played)}"
+            yield f"{_key_of(prefix)}players give {', '.join(climates.played)}"
         if ranges := ", ".join(_ranges(climates.signals(clock.start_s, clock.stop_s), clock)):
-            yield f"{prefix}during the run: {ranges}"
+            yield f"{_key_of(prefix)}during the run: {ranges}"
 
 
 def _ranges(signals: Mapping[str, Signal], clock: Clock) -> Iterator[str]:

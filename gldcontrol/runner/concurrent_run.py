@@ -11,7 +11,9 @@ from gldcontrol.simulators.interface import Simulator
 _GRACE_S = 2.0
 
 
-class Beside:
+class ConcurrentRun:
+    """The second of two runs, which goes on in a thread while the first takes its steps."""
+
     def __init__(self) -> None:
         self._cancelled = Event()
         self.simulator: Simulator | None = None
@@ -21,14 +23,14 @@ class Beside:
         cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
         self.first_cores, self.second_cores = cores[: len(cores) // 2], cores[len(cores) // 2 :]
 
-    def check(self, time_s: int) -> None:
-        """For the second run to call after each step."""
+    def stop_if_cancelled(self, time_s: int) -> None:
+        """End the second run if the first has failed. The second run calls this after each step."""
         if self._cancelled.is_set():
             raise KeyboardInterrupt
 
     @contextmanager
     def running(self, work: Callable[[], None]) -> Iterator[None]:
-        """The block's end waits for the work, and an error in the block ends it."""
+        """Do the work in a thread. The end of the block waits for it, and an error in the block cancels it."""
         ended = Event()
 
         def run() -> None:

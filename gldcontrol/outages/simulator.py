@@ -1,6 +1,11 @@
-"""The local engine with faults. It turns the properties of `devices.switchgear` into those of the added objects."""
+"""A feeder whose links fail, and whose cut-off parts can form islands.
 
-from collections.abc import Mapping, Sequence
+The private copy gets breakers, ties and house panels, which `additions` describes. This wrapper turns the faults and
+the commands of `devices.switchgear` into the states of those objects, and their readings back into that module's
+properties. It also stops each device that has no supply, since the engine would keep it running.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,14 +14,14 @@ import numpy as np
 from gldcontrol.core.addresses import OWN, Addresses, Values, merged, rows_of, without
 from gldcontrol.core.arrays import Array
 from gldcontrol.devices import switchgear as gear
+from gldcontrol.devices.building import BUILDING, FAN
 from gldcontrol.errors import RunError, some_of
 from gldcontrol.formats.values import is_given
 from gldcontrol.outages import additions
 from gldcontrol.outages.feed import Feed
 from gldcontrol.outages.holds import Hold
 from gldcontrol.outages.sensing import OutageSensors
-from gldcontrol.simulators.interface import Assignment
-from gldcontrol.simulators.local import LocalEngine
+from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 
 class Outage(NamedTuple):
@@ -25,32 +30,32 @@ class Outage(NamedTuple):
     links: Sequence[str]
     start_s: int
     stop_s: int
+    is_of_substation: bool
+    """Whether what stands at the source buses themselves loses its supply too."""
 
 
-class OutageEngine(LocalEngine):
-    """`plan` must be called before the controllers are set up."""
-
-    outages: Sequence[Outage] = ()
-    """Empty in the run against which an outage is measured, whose model is otherwise the same."""
-
-    def plan(self, outages: Sequence[Outage]) -> None:
-        self.outages, catalog = outages, self.model.catalog
-        links = list(dict.fromkeys(link for outage in outages for link in outage.links))
-        catalog.amend({link: {gear.FAULTED: "TRUE"} for link in links})
-        self._notes = additions.allow_outages(self.model)
-        additions.add_breakers(self.model, links)
-        self.overview = replace(self.overview, notes=[*self.overview.notes, *self._notes])
+class FeederWithOutages(Wrapper):
+    def __init__(self, inner: Simulator, links: Sequence[str], may_lose_substation: bool) -> None:
+        """Prepare the private copy for the loss of these links, and mark them in the catalog."""
+        super().__init__(inner)
+        self.outages: list[Outage] = []
+        self._model = inner.overview.models[""]
+        inner.overview.catalog.amend({link: {gear.FAULTED: "TRUE"} for link in links})
+        self._notes = additions.allow_outages(inner.overview)
+        additions.add_breakers(self._model, links)
+        self._busbars = additions.add_busbars(self._model) if may_lose_substation else []
+        self.overview = replace(inner.overview, notes=[*inner.overview.notes, *self._notes])
 
     def open(self, assignment: Assignment) -> None:
-        catalog, self._asked = self.model.catalog, assignment.commanded
+        catalog, self._asked = self.overview.catalog, assignment.commanded
         self._time_s, self._step_s = assignment.clock.start_s, assignment.clock.step_s
         faultable = gear.faultable(catalog)
         operated = [name for name in self._asked.get(gear.CLOSED, ()) if catalog.setting(name, "to")]
         self._links = list(dict.fromkeys([*faultable, *operated]))
         self._buses = [name for name in self._asked.get(gear.FORMING, ()) if catalog.kind(name) in gear.BUSES]
         self._houses = gear.wired_houses(catalog)
-        additions.add_breakers(self.model, self._links[len(faultable) :])
-        additions.add_formers(self.model, self._buses)
+        additions.add_breakers(self._model, self._links[len(faultable) :])
+        additions.add_formers(self._model, self._buses)
         self._feed, self._sensors = Feed(catalog), OutageSensors(catalog, self._houses, self._buses)
         self._own = {gear.CLOSED: self._links, gear.FORMING: self._buses, gear.MAIN_BREAKER: self._houses}
         self._off: dict[str, set[str]] = {
@@ -60,17 +65,22 @@ class OutageEngine(LocalEngine):
             gear.STATUS: {name for name in catalog.entries if gear.is_open(catalog, name)},
         }
         self._faulted, self._written = set[str](), dict[str, Array]()
+        self._is_substation_lost = False
         self._fed_by = self._feed.fed_by(self._off[gear.STATUS], ())
         held: dict[tuple[str, float | str], list[str]] = {}
         for name, prop, value in gear.while_dead(catalog):
             held.setdefault((prop, value), []).append(name)
-        configurations = additions.own_configurations(self.model)
+        configurations = additions.own_configurations(self._model)
         held |= {gear.DEAD_REGULATOR: list(configurations.values())} if configurations else {}
         self._regulator_of = {name: regulator for regulator, name in configurations.items()}
-        self._switches = [additions.breaker_of(link) for link in self._links]
+        self._switches = [additions.breaker_of(link) for link in (*self._links, *self._busbars)]
         self._tied = [(bus, phase) for bus in self._buses for phase in additions.phases_of(catalog, bus)]
         self._switches += [additions.tie_of(*tie) for tie in self._tied]
-        self._added = {gear.STATUS: self._switches, gear.SERVICE: [additions.panel_of(h) for h in self._houses]}
+        self._buildings = catalog.of_kind(BUILDING, FAN)
+        self._added = {
+            gear.STATUS: self._switches,
+            gear.SERVICE: [*map(additions.panel_of, self._houses), *self._buildings],
+        }
         passed = {prop: names for prop, names in self._asked.items() if prop not in self._own}
         self._writes = merged([passed, self._added, *({prop: names} for (prop, _), names in held.items())])
         super().open(replace(assignment, commanded=self._writes))
@@ -81,11 +91,15 @@ class OutageEngine(LocalEngine):
         return Hold(prop, names, value, np.array([name not in unscheduled for name in names]))
 
     def missing(self, addresses: Addresses) -> Addresses:
+        return self._lacking(addresses, super().missing)
+
+    def unwritable(self, addresses: Addresses) -> Addresses:
+        return self._lacking(addresses, super().unwritable)
+
+    def _lacking(self, addresses: Addresses, ask_inner: Callable[[Addresses], Addresses]) -> Addresses:
         ours = self._own | self._sensors.offered
         theirs = {prop: names for prop, names in addresses.items() if prop not in ours}
-        return merged([super().missing(theirs), without({p: addresses[p] for p in addresses if p in ours}, ours)])
-
-    unwritable = missing
+        return merged([ask_inner(theirs), without({p: addresses[p] for p in addresses if p in ours}, ours)])
 
     def begin(self, reads: Addresses) -> Values:
         engine_reads = self._sensors.choose(reads, self._feed)
@@ -94,6 +108,7 @@ class OutageEngine(LocalEngine):
             for hold in self._holds
         ]
         self._house_rows = self._feed.rows(self._houses)
+        self._served_rows = self._feed.rows([*self._houses, *self._buildings])
         return self._readings(super().begin(engine_reads))
 
     def step(self, commands: Values) -> Values:
@@ -108,7 +123,7 @@ class OutageEngine(LocalEngine):
                 self._written[prop] = values
         for hold, (rows, devices) in zip(self._holds, self._hold_rows, strict=True):
             asked = writes[hold.prop][rows] if hold.prop in writes else hold.nothing()
-            values = hold.commands(asked, self._fed_by[devices] == gear.NOTHING, self._client.read)
+            values = hold.commands(asked, self._fed_by[devices] == gear.NOTHING, self.read)
             if hold.prop in writes or is_given(values).any():
                 self._put(writes, hold.prop, rows, values)
         raw = super().step(writes)
@@ -119,7 +134,9 @@ class OutageEngine(LocalEngine):
         """The engine must bear out what the switches say, or else every figure of the outage would be wrong."""
         fed, live = self._fed_by[self._house_rows] != gear.NOTHING, self._sensors.live_houses(raw)
         odd = [self._houses[row] for row in np.flatnonzero(fed != live)]
-        if odd := [house for house in odd if house not in self._off[gear.MAIN_BREAKER]]:
+        # A house that only its own panel cuts off still sees the voltage of its bus.
+        cut_off_at_panel = self._off[gear.MAIN_BREAKER] | (self._feed.at_sources if self._is_substation_lost else set())
+        if odd := [house for house in odd if house not in cut_off_at_panel]:
             raise RunError(
                 f"the engine's voltage at {some_of(odd)} does not fit the state of the switches: a player or an"
                 " eventgen of the model may have acted, which a run with faults cannot follow"
@@ -128,31 +145,35 @@ class OutageEngine(LocalEngine):
 
     def _switch(self, commands: Values) -> bool:
         """Take note of the faults and of what is switched. Returns whether anything has changed."""
-        before = self._faulted, dict(self._off)
-        self._faulted = {link for o in self.outages if o.start_s <= self._time_s < o.stop_s for link in o.links}
+        before = self._faulted, self._is_substation_lost, dict(self._off)
+        present = [outage for outage in self.outages if outage.start_s <= self._time_s < outage.stop_s]
+        self._faulted = {link for outage in present for link in outage.links}
+        self._is_substation_lost = any(outage.is_of_substation for outage in present)
         for prop in self._off.keys() & commands.keys():
             names, values = np.array(self._asked[prop], object), commands[prop]
             off = (values == "OPEN") | (values == 0)
             self._off[prop] = (self._off[prop] - set(names[is_given(values)])) | set(names[off])
-        if before == (self._faulted, self._off):
+        if before == (self._faulted, self._is_substation_lost, self._off):
             return False
         opened = self._faulted.union(*(self._off[prop] for prop in (gear.CLOSED, gear.MAIN_BREAKER, gear.STATUS)))
-        self._fed_by = self._feed.fed_by(opened, (bus for bus in self._buses if bus not in self._off[gear.FORMING]))
+        self._fed_by = self._feed.fed_by(
+            opened, [bus for bus in self._buses if bus not in self._off[gear.FORMING]], self._is_substation_lost
+        )
         return True
 
     def _states(self) -> Mapping[str, Array]:
-        """A panel is also taken out when it is dead, for at 0 V the engine's house goes on cooling."""
+        """Return the state of each added switch and panel, and that of each building's supply.
+
+        A panel is also taken out when it is dead, for at 0 V the engine's house goes on cooling.
+        """
         closed = [link not in self._faulted and link not in self._off[gear.CLOSED] for link in self._links]
+        closed += [not self._is_substation_lost] * len(self._busbars)
         closed += [bus not in self._off[gear.FORMING] for bus, _ in self._tied]
-        supplied = self._fed_by[self._house_rows] != gear.NOTHING
-        return {
-            gear.STATUS: np.where(closed, "CLOSED", "OPEN").astype(object),
-            **(
-                {gear.SERVICE: np.where(supplied, "IN_SERVICE", "OUT_OF_SERVICE").astype(object)}
-                if self._houses
-                else {}
-            ),
-        }
+        states = {gear.STATUS: np.where(closed, "CLOSED", "OPEN").astype(object)}
+        if self._served_rows.size:
+            is_supplied = self._fed_by[self._served_rows] != gear.NOTHING
+            states[gear.SERVICE] = np.where(is_supplied, "IN_SERVICE", "OUT_OF_SERVICE").astype(object)
+        return states
 
     def _at(self, prop: str, names: Sequence[str] | Array) -> Array:
         return rows_of(names, self._writes[prop])

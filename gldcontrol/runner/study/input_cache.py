@@ -15,7 +15,7 @@ class _Kept(NamedTuple):
     pickled: bytes
 
 
-class Shelf:
+class InputCache:
     """A run edits its model, so each gets a copy. That takes a fifth of the time of reading it."""
 
     def __init__(self) -> None:
