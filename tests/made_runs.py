@@ -3,11 +3,13 @@
 from datetime import UTC
 
 import numpy as np
+import pytest
 
 import gldcontrol
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
+from gldcontrol.results import parts, reader
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.recorder import Recorder
 
@@ -49,3 +51,10 @@ def folder_of(path, catalog, readings, step_s=3600, rows=lambda step: {}, tariff
     recorder.finish("complete")
     write_metrics(path)
     return gldcontrol.load(path)
+
+
+@pytest.fixture(params=["one part", "many parts"])
+def any_part_size(request, monkeypatch):
+    if request.param == "many parts":
+        monkeypatch.setattr(parts, "PART_STEPS", 2)
+        monkeypatch.setattr(reader, "CHUNK_VALUES", 1)

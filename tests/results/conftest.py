@@ -2,11 +2,11 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
+from made_runs import any_part_size  # noqa: F401
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
-from gldcontrol.results import parts, reader
 from gldcontrol.results.recorder import Recorder
 
 
@@ -31,10 +31,3 @@ def record(tmp_path, clock):
         return recorder
 
     return record
-
-
-@pytest.fixture(params=["one part", "many parts"])
-def any_part_size(request, monkeypatch):
-    if request.param == "many parts":
-        monkeypatch.setattr(parts, "PART_STEPS", 2)
-        monkeypatch.setattr(reader, "CHUNK_VALUES", 1)

@@ -1,25 +1,13 @@
 """The adjusted bill and the rebound, against closed forms."""
 
-from datetime import UTC
-
 import numpy as np
 import pytest
+from made_runs import HEAD, HOME, folder_of
 
-import gldcontrol
-from made_runs import CONSTANT_LOADS, HEAD, HOME, START_S, folder_of
-from studies import small_study
 from gldcontrol.cli.summary import print_comparison
-from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
-from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import rebound_of
-from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import write_report
-from gldcontrol.transactive.results.settlement import MONEY
-
-
 
 
 @pytest.mark.usefixtures("any_part_size")
@@ -86,6 +74,3 @@ def test_a_comparison_gives_the_rebound_and_says_what_became_worse(tmp_path, cap
     assert printed.endswith("Rebound peak (kW) 120.0 Rebound energy (kWh) 15.0 Rebound length (s) 1,440")
     write_report([tmp_path / "plain", tmp_path / "control"], page := tmp_path / "report.html")
     assert all(word in page.read_text("utf-8") for word in (">worse<", ">better<", "Rebound length"))
-
-
-@pytest.mark.usefixtures("any_part_size")

@@ -2,7 +2,13 @@
 
 import numpy as np
 import pytest
-from made_runs import CONSTANT_LOADS, HEAD, HOME, folder_of
+from made_runs import (
+    CONSTANT_LOADS,
+    HEAD,
+    HOME,
+    any_part_size,  # noqa: F401
+    folder_of,
+)
 from studies import small_study
 
 import gldcontrol
@@ -31,6 +37,7 @@ def test_the_engines_meter_is_billed_at_the_cleared_price_and_then_on_peak(tmp_p
     assert [bill.load_usd, bill.battery_revenue_usd] == pytest.approx([3 * usd_per_kw, usd_per_kw])
 
 
+@pytest.mark.usefixtures("any_part_size")
 def test_an_auction_is_settled_on_the_meters(tmp_path):
     """Two half-hour steps to a period. In the second period h is refused, g is served, and a battery sells."""
     catalog = [*HOME, *HEAD, ("n", "triplex_meter", 3, "", {}), ("g", "house", 4, "n", {})]
