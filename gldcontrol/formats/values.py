@@ -39,6 +39,11 @@ _NUMBERED_KEYWORDS = {
         4: "SINGLE_PHASE",
         5: "SINGLE_PHASE_CENTER_TAPPED",
     },
+    "solver_method": {0: "FBS", 1: "GS", 2: "NR"},
+    "control": {0: "MANUAL", 1: "VAR", 2: "VOLT", 3: "VARVOLT", 4: "CURRENT"},
+    "control_level": {0: "BANK", 1: "INDIVIDUAL"},
+    "Control": {1: "MANUAL", 2: "OUTPUT_VOLTAGE", 3: "REMOTE_NODE", 4: "LINE_DROP_COMP"},
+    "Type": {1: "A", 2: "B"},
     "inverter_type": {1: "SIX_PULSE", 2: "TWELVE_PULSE", 3: "PWM", 4: "FOUR_QUADRANT"},
     "four_quadrant_control_mode": {0: "NONE", 1: "CONSTANT_PQ", 2: "CONSTANT_PF"},
     "generator_status": {1: "OFFLINE", 2: "ONLINE"},
@@ -52,7 +57,7 @@ _NUMBERED_KEYWORDS = {
     "waterheater_model": {3: "FORTRAN", 4: "MULTILAYER"},
     "re_override": {0: "OV_NORMAL"},
 }
-"""The keywords that we act on, by property and number. `status` is a link's, and `connect_type` a transformer's."""
+"""The keywords that we act on, by property and number. Where classes differ, they are a link's, a transformer's or a capacitor's."""
 
 
 class NotANumberError(InputError):

@@ -88,16 +88,22 @@ class Circuit:
             _diagonal(far),
             {branch: at for at, branch in enumerate(branches)},
             feeds,
-            np.array([link.impedance.rating_a for link in links])[feeds],
+            np.array(
+                [
+                    amps
+                    for link in links
+                    for amps in np.broadcast_to(link.impedance.rating_a, len(link.start_conductors))
+                ]
+            ),
         )
 
-    def solver(self, boosts: Floats, closed: Floats, grounded_s: Array) -> Solver:
-        """`boosts` and `closed` have an element for each branch, and `grounded_s` for each terminal."""
+    def solver(self, boosts: Floats, closed: Floats, shunts_s: Any) -> Solver:
+        """`boosts` and `closed` have an element for each branch, and `shunts_s` is a matrix over the terminals."""
         ratios, contacts = sparse.diags_array(boosts) @ self.ratios, sparse.diags_array(closed)
         out = contacts @ self.admittances @ contacts @ (ratios @ self.starts - self.ends)
         into = ratios.T @ out + self.start_shunts @ self.starts
         links = self.starts.T @ into + self.ends.T @ (self.end_shunts @ self.ends - out)
-        matrix = sparse.csc_array(links + sparse.diags_array(grounded_s + _LEAK_S), dtype=complex)
+        matrix = sparse.csc_array(links + (shunts_s + _LEAK_S * sparse.eye_array(links.shape[0])), dtype=complex)
         # The pattern is symmetric and nearly a tree, so this order gives almost no fill.
         factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
         is_symmetric = (abs(matrix - matrix.T) - 1e-13 * abs(matrix)).max() <= 0

@@ -1,6 +1,6 @@
 """What a controller gets as `setup.network`."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,19 +12,23 @@ from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.nameplates import LEGS
 from gldcontrol.network.circuit import SOURCE_S, Circuit, Solver, Terminals, picking
+from gldcontrol.network.customers import Metering, Port, nearest_customer, own_power, port_phases
 from gldcontrol.network.flow import PortLayout, PowerFlow
-from gldcontrol.network.reading import SWITCHES
-from gldcontrol.network.telemetry import Telemetry, own_power
-from gldcontrol.network.topology import LEGS, Topology
+from gldcontrol.network.telemetry import Telemetry
+from gldcontrol.network.topology import CONTACTS, Topology
+
+_NEXT_PHASE = {"A": "B", "B": "C", "C": "A"}
+"""In delta, the bank of each phase lies between that phase and the next."""
 
 
 class Network:
     """It knows what an operator does: the meters' readings, the source's voltage, and the taps and switches."""
 
-    def __init__(self, topology: Topology, customers: Sequence[str], submeters: Collection[str] = ()) -> None:
-        """`customers` are the meters and the loads without one. The power of `submeters` passes through others."""
-        self.topology, self.customers, self._submeters = topology, list(customers), set(submeters)
+    def __init__(self, topology: Topology, customers: Sequence[str], metering: Metering | None = None) -> None:
+        """`customers` are the nodes at which power enters and leaves."""
+        self.topology, self.customers, self._metering = topology, list(customers), metering or Metering()
         self._position: tuple[bytes, Solver] | None = None
         self._last: PowerFlow | None = None
 
@@ -52,12 +56,16 @@ class Network:
             raise InputError(f"the network has no customer for {some_of(unknown)}")
         return rows
 
+    def customer_rows(self, objects: Iterable[str]) -> Ints:
+        """Find the row of `customers` at which each inverter's, house's or load's power enters, or -1 if at none."""
+        return rows_of([self._metering.customer_of.get(name, name) for name in objects], self.customers, absent=-1)
+
     def measured_voltage_pu(self, step: Step) -> Floats:
         """At each of `voltage_points`."""
         return np.asarray(abs(self._telemetry["voltage"].read(step, complex)) / self.layout.nominal_v)
 
     def measured_load_va(self, step: Step) -> Array:
-        """The complex power that each customer takes."""
+        """The complex power that each customer takes itself, without what passes through it to other customers."""
         return np.asarray((self.layout.gather > 0) @ self._port_va(step))
 
     def closed_banks(self, step: Step) -> Bools:
@@ -69,7 +77,7 @@ class Network:
         layout, solver = self.layout, self._solver(step, self.closed_banks(step))
         source_a = np.zeros(len(self._terminals), complex)
         source_a[self._numbers(self._sources)] = SOURCE_S * self._telemetry["source"].read(step, complex)
-        injected_va = -self._port_va(step) * self._counted
+        injected_va = -self._port_va(step)
         last, self._last = self._last, None
         start_v = last.terminal_v if last and last.solver is solver else solver.voltages(source_a)
         self._last = PowerFlow(layout, solver, source_a, injected_va, start_v).solved()
@@ -103,33 +111,50 @@ class Network:
             for branch, tap in zip(self._conductors("regulator"), taps, strict=True):
                 boost = tap * regulation[branch[0]].tap_pu
                 boosts[branches[branch]] = 1 + boost if regulation[branch[0]].is_type_a else 1 / (1 - boost)
-            contacts[[branches[branch] for branch in self._conductors(*SWITCHES)]] = closed
-            grounded_s = np.zeros(len(self._terminals), complex)
-            np.add.at(grounded_s, self._numbers(self.banks), 1j * bank_s)
-            grounded_s[self._numbers(self._sources)] += SOURCE_S
-            self._position = key, self.layout.circuit.solver(boosts, contacts, grounded_s)
+            contacts[[branches[branch] for branch in self._conductors(*CONTACTS)]] = closed
+            across = self._across_banks @ picking(self._numbers(self._bank_ends).tolist(), len(self._terminals))
+            sources = picking(self._numbers(self._sources).tolist(), len(self._terminals))
+            shunts_s = across.T @ sparse.diags_array(1j * bank_s) @ across + SOURCE_S * (sources.T @ sources)
+            self._position = key, self.layout.circuit.solver(boosts, contacts, shunts_s)
         return self._position[1]
 
     def _port_va(self, step: Step) -> Array:
         power_va = self._own_power[1] @ self._telemetry["power"].read(step, complex)
-        if self._metered_banks.size:  # The circuit has these already.
-            banks, ports, points = self._metered_banks.T
-            voltage_v = abs(self._telemetry["voltage"].read(step, complex)[points])
-            np.add.at(power_va, ports, 1j * self._bank_s(step, self.closed_banks(step))[banks] * voltage_v**2)
+        if self._metered_banks.nnz:  # The circuit has these already.
+            voltage_v, across = self._telemetry["bank_end"].read(step, complex), self._across_banks
+            current_a = across.T @ (1j * self._bank_s(step, self.closed_banks(step)) * (across @ voltage_v))
+            power_va = power_va - self._metered_banks @ (voltage_v * current_a.conj())
         return np.asarray(power_va)
 
     @cached_property
-    def _metered_banks(self) -> Ints:
-        """For each capacitor's phase that hangs on a customer: its place, and that customer's port and voltage."""
-        hosts = enumerate((self.topology.nodes[name].bus, phase) for name, phase in self.banks)
-        found = [(at, host) for at, host in hosts if host in self._ports]
-        return np.array(
-            [(at, self._ports.index(host), self.voltage_points.index(host)) for at, host in found], np.int64
-        )
+    def _metered_banks(self) -> Any:
+        """By port and by each of `_bank_ends`: 1 where the port's reading includes that end's power."""
+        customers = set(self.customers)
+        hosts = [(nearest_customer(self.topology.nodes, name, customers), phase) for name, phase in self._bank_ends]
+        row_of = {port: at for at, port in enumerate(self._ports)}
+        metered = [at for at, host in enumerate(hosts) if host in row_of]
+        return picking([row_of[hosts[at]] for at in metered], len(row_of)).T @ picking(metered, len(hosts))
+
+    @cached_property
+    def _bank_ends(self) -> list[tuple[str, str]]:
+        """Each conductor of each capacitor."""
+        nodes = self.topology.nodes.items()
+        return [(name, each) for name, node in nodes if node.kind == "capacitor" for each in node.conductors]
+
+    @cached_property
+    def _across_banks(self) -> Any:
+        """The matrix that gives the voltage across each of `banks` from the voltages at `_bank_ends`."""
+        column_of = {end: at for at, end in enumerate(self._bank_ends)}
+        across = sparse.lil_array((len(self.banks), len(column_of)))
+        for row, (name, phase) in enumerate(self.banks):
+            across[row, column_of[name, phase]] = 1
+            if "D" in self.topology.nodes[name].phases_connected and (name, _NEXT_PHASE[phase]) in column_of:
+                across[row, column_of[name, _NEXT_PHASE[phase]]] = -1
+        return across.tocsr()
 
     @cached_property
     def _own_power(self) -> tuple[list[tuple[str, str]], Any]:
-        return own_power(self.topology, self._ports)
+        return own_power(self.topology, self._ports, self._metering.service_links)
 
     def _bank_s(self, step: Step, closed: Bools) -> Floats:
         rated_v = self._telemetry["bank_v"].read(step)
@@ -143,13 +168,18 @@ class Network:
         def contact(name: str, phase: str) -> str:
             return "status" if phase in LEGS else f"phase_{phase}_{'status' if name in fuses else 'state'}"
 
+        def voltage(name: str, conductor: str) -> tuple[str, str]:
+            node = self.topology.nodes[name]
+            return node.parent if node.kind == "inverter" else name, f"voltage_{conductor}"
+
         addresses = {
-            "voltage": [(name, f"voltage_{each}") for name, each in self.voltage_points],
-            "source": [(name, f"voltage_{each}") for name, each in self._sources],
+            "voltage": [voltage(*point) for point in self.voltage_points],
+            "source": [voltage(*point) for point in self._sources],
             "power": self._own_power[0],
             "tap": [(name, f"tap_{each}") for name, each in self._conductors("regulator")],
-            "switch": [(name, contact(name, each)) for name, each in self._conductors(*SWITCHES)],
+            "switch": [(name, contact(name, each)) for name, each in self._conductors(*CONTACTS)],
             "bank": [(name, f"switch{each}") for name, each in self.banks],
+            "bank_end": [voltage(*end) for end in self._bank_ends] if self._metered_banks.nnz else [],
             "bank_var": [(name, f"capacitor_{each}") for name, each in self.banks],
             "bank_v": [(name, "cap_nominal_voltage") for name, _ in self.banks],
         }
@@ -166,13 +196,8 @@ class Network:
         return np.array([at for name, each in points for at in self._terminals.of(name, each)], dtype=np.int64)
 
     @cached_property
-    def _ports(self) -> list[tuple[str, str]]:
-        found = ((name, self.topology.nodes[name].conductors) for name in self.customers)
-        return [(name, port) for name, each in found for port in ([LEGS] if each == LEGS else each)]
-
-    @cached_property
-    def _counted(self) -> Floats:
-        return np.array([name not in self._submeters for name, _ in self._ports], dtype=float)
+    def _ports(self) -> list[Port]:
+        return [(name, each) for name in self.customers for each in port_phases(self.topology.nodes[name].conductors)]
 
     @cached_property
     def _sources(self) -> list[tuple[str, str]]:
@@ -180,9 +205,9 @@ class Network:
 
     @cached_property
     def banks(self) -> list[tuple[str, str]]:
-        """Each phase of each capacitor."""
-        nodes = self.topology.nodes.items()
-        return [(name, each) for name, node in nodes if node.kind == "capacitor" for each in node.conductors]
+        """Each connected phase of each capacitor."""
+        nodes = self.topology.nodes
+        return [(name, each) for name, each in self._bank_ends if each in (nodes[name].phases_connected or each)]
 
     def _conductors(self, *kinds: str) -> list[tuple[str, str]]:
         return [(link.name, each) for link in self.topology.links if link.kind in kinds for each in link.end_conductors]

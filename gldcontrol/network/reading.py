@@ -1,125 +1,156 @@
-"""The topology of a model, from its text and the engine's impedances."""
+"""Building the network from the feeder's description, the models' text and the engine's impedances."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from gldcontrol.core.catalog import Catalog
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LINES, NODES
+from gldcontrol.feeder.nameplates import conductors
+from gldcontrol.formats.values import keyword, quantity
 from gldcontrol.glm.model import Model
-from gldcontrol.network.quantities import quantity
+from gldcontrol.network.customers import choose_customers
+from gldcontrol.network.model import Network
 from gldcontrol.network.specimens import LENGTH_FT, Library, Solve, Specimen, ends, impedances
-from gldcontrol.network.topology import Impedance, Link, Node, TapChanger, Topology, VarControl, conductors
-
-LINES = ("overhead_line", "underground_line", "triplex_line")
-SWITCHES = ("switch", "recloser", "sectionalizer", "fuse")
-NODES = (
-    *("node", "meter", "load", "pqload", "motor", "substation", "capacitor"),
-    *("triplex_node", "triplex_meter", "triplex_load"),
-)
+from gldcontrol.network.topology import CONTACTS, Impedance, Link, Node, TapChanger, Topology, VarControl
 
 _CONTACT_OHM = 1e-4
 """A closed switch or a regulator, as the engine's Newton-Raphson solver takes it."""
 _LEAST_FT = 0.1
 
 
-def read_topology(model: Model, solve: Solve) -> Topology:
-    catalog, library, resolve = model.catalog, Library(model), model.objects.resolve
-    nodes = {name: _node(catalog, name) for name in catalog.of_kind(*NODES)}
-    linking = [name for name in catalog.entries if catalog.setting(name, "from") and catalog.setting(name, "to")]
-    given = {name: library.settings(model.objects.blocks[name]) for name in linking}
-    specimens = {}
-    for name, settings in given.items():
-        kind, configuration = catalog.kind(name), resolve(settings.get("configuration", ""))
-        needed = [catalog.setting(name, "from"), catalog.setting(name, "to")]
-        if lacking := [each for each in needed if each not in nodes]:
-            raise InputError(f"{name} ends at {lacking[0]}, which is no node of the model")
-        if kind in (*LINES, "transformer", "regulator") and configuration not in catalog:
-            raise InputError(f"the model lacks the configuration of {name}")
-        specimens[name] = Specimen(kind, configuration, "".join(sorted(set(settings.get("phases", "")) - {"|"})))
-    solved = impedances(model, [*{s: 0 for s in specimens.values() if s.kind in (*LINES, "transformer")}], solve)
-    links = []
-    for name, specimen in specimens.items():
-        start, end = catalog.setting(name, "from"), catalog.setting(name, "to")
-        try:
-            impedance = _impedance(specimen, given[name], solved)
-            link = Link(name, specimen.kind, start, end, *ends(specimen), impedance)
-            if specimen.kind == "regulator":
-                settings = library.settings(model.objects.blocks[specimen.configuration])
-                link = replace(link, regulation=_regulation(settings, end, resolve(given[name].get("sense_node", ""))))
-        except InputError as error:
-            raise error.within(name) from None
-        links.append(link)
-    if not (sources := catalog.swing_buses() or _roots(nodes, links)):
+def read_network(feeder: Feeder, models: Mapping[str, Model], solve: Solve) -> Network:
+    """Build the network. Each key of `models` is the prefix that the model's names have in the feeder, if any."""
+    nodes, links, var_controls = dict[str, Node](), list[Link](), list[VarControl]()
+    for prefix, model in models.items():
+        reader = _ModelReader(feeder, prefix, model)
+        nodes |= reader.nodes
+        links += reader.links(solve)
+        var_controls += reader.var_controls()
+    if not (sources := [name for name in feeder.swings if name in nodes]):
         raise InputError("the model has no SWING bus")
-    return Topology(nodes, links, sources, list(_var_controls(model, given.keys())))
+    topology, customers, metering = choose_customers(feeder, Topology(nodes, links, sources, var_controls))
+    if not customers:
+        raise InputError("the model has no meter and no load")
+    return Network(topology, customers, metering)
 
 
-def _var_controls(model: Model, links: Collection[str]) -> Iterator[VarControl]:
-    for name in model.catalog.of_kind("capacitor"):
-        block = model.objects.blocks[name]
-        sensed = [
-            link
-            for key in ("remote_sense", "remote_sense_B")
-            if (link := model.objects.resolve(block.get(key))) in links
-        ]
-        if block.get("control") in ("VAR", "VARVOLT") and block.get("control_level") != "BANK" and sensed:
+class _ModelReader:
+    """Reads one model. Its methods take names as the model has them, and give them as the feeder has them."""
+
+    def __init__(self, feeder: Feeder, prefix: str, model: Model) -> None:
+        self._feeder, self._prefix, self._model = feeder, prefix, model
+        self._catalog, self._library = model.catalog, Library(model)
+        self.nodes = {prefix + name: self._node(name) for name in model.catalog.of_kind(*NODES)}
+        self._links = dict.fromkeys(name for name in model.catalog.entries if prefix + name in feeder.links)
+
+    def _settings(self, name: str) -> dict[str, str]:
+        return self._library.settings(self._model.objects.blocks[name])
+
+    def _fault(self, name: str, problem: InputError) -> InputError:
+        return problem.within(f"{self._model.document.where(self._model.objects.blocks[name].start)}: {name}")
+
+    def _node(self, name: str) -> Node:
+        feeder, full_name = self._feeder, self._prefix + name
+        bus, parent = feeder.buses[full_name], feeder.node_of(feeder.parent(full_name))
+        if not bus.base_v > 0:
+            raise self._fault(name, InputError("its voltage is not known: give it a plain nominal_voltage"))
+        node = Node(feeder.kind(full_name), feeder.bus_of(full_name), bus.conductors, bus.base_v, parent)
+        if node.kind == "capacitor":
+            connected = self._settings(name).get("phases_connected", "")
+            return replace(node, phases_connected=connected if conductors(connected) else bus.phases)
+        return node
+
+    def links(self, solve: Solve) -> Iterator[Link]:
+        specimens = {name: self._specimen(name) for name in self._links}
+        users: dict[Specimen, str] = {}
+        for name, specimen in specimens.items():
+            if specimen.kind in (*LINES, "transformer"):
+                users.setdefault(specimen, name)
+        solved = impedances(self._model, users, solve)
+        for name, specimen in specimens.items():
             try:
-                low_var, high_var = (quantity(block.get(f"VAr_set_{edge}", "0"), "VAr") for edge in ("low", "high"))
-                delay_s = sum(quantity(block.get(key, "0"), "s") for key in ("dwell_time", "time_delay"))
+                yield self._link(name, specimen, solved)
             except InputError as error:
-                raise error.within(name) from None
-            if low_var < high_var:
-                yield VarControl(name, sensed[0], (low_var, high_var), delay_s)
+                raise self._fault(name, error) from None
+
+    def _specimen(self, name: str) -> Specimen:
+        settings, kind = self._settings(name), self._catalog.kind(name)
+        configuration = self._model.objects.resolve(settings.get("configuration", ""))
+        if lacking := [end for end in self._feeder.links[self._prefix + name] if end not in self.nodes]:
+            raise self._fault(name, InputError(f"it ends at {lacking[0]}, which is no node of the model"))
+        if kind in (*LINES, "transformer", "regulator") and configuration not in self._catalog:
+            raise self._fault(name, InputError("the model lacks its configuration"))
+        return Specimen(kind, configuration, "".join(sorted(set(settings.get("phases", "")) - {"|"})))
+
+    def _link(self, name: str, specimen: Specimen, solved: Mapping[Specimen, Impedance]) -> Link:
+        prefix, settings = self._prefix, self._settings(name)
+        (start, end), (start_conductors, end_conductors) = self._feeder.links[prefix + name], ends(specimen)
+        impedance = _impedance(specimen, settings, solved)
+        if rating := self._feeder.rating(prefix + name):
+            impedance = replace(impedance, rating_a=np.array([rating.amps_by_phase[each] for each in start_conductors]))
+        link = Link(prefix + name, specimen.kind, start, end, start_conductors, end_conductors, impedance)
+        if specimen.kind == "regulator":
+            remote = self._model.objects.resolve(settings.get("sense_node", ""))
+            taps = _tap_changer(self._settings(specimen.configuration), end, remote and prefix + remote)
+            return replace(link, regulation=taps)
+        return link
+
+    def var_controls(self) -> Iterator[VarControl]:
+        for name in self._catalog.of_kind("capacitor"):
+            settings = self._settings(name)
+            sensors = (self._model.objects.resolve(settings.get(key, "")) for key in ("remote_sense", "remote_sense_B"))
+            sensed = next((link for link in sensors if link in self._links), "")
+            control, level = (keyword(settings.get(key, ""), key) for key in ("control", "control_level"))
+            if control in ("VAR", "VARVOLT") and level != "BANK" and sensed:
+                try:
+                    low_var, high_var = (_real(settings, f"VAr_set_{edge}", "VAr") for edge in ("low", "high"))
+                    delay_s = sum(_real(settings, key, "s") for key in ("dwell_time", "time_delay"))
+                except InputError as error:
+                    raise self._fault(name, error) from None
+                if low_var < high_var:
+                    yield VarControl(self._prefix + name, self._prefix + sensed, (low_var, high_var), delay_s)
 
 
-def _roots(nodes: Mapping[str, Node], links: list[Link]) -> list[str]:
-    """The buses that no link feeds, which the engine's sweep takes for sources."""
-    fed = {nodes[link.end].bus for link in links}
-    return [name for name, node in nodes.items() if node.bus == name and name not in fed]
-
-
-def _node(catalog: Catalog, name: str) -> Node:
-    chain = [name, *(entry.name for entry in catalog.ancestors(name) if entry.kind in NODES)]
-    phases, nominal = (
-        next(filter(None, (catalog.setting(each, key) for each in chain)), "") for key in ("phases", "nominal_voltage")
-    )
+def _value(settings: Mapping[str, str], key: str, unit: str) -> float | complex:
+    """Read a setting, which is 0 if it is not given."""
     try:
-        return Node(catalog.kind(name), chain[-1], conductors(phases), quantity(nominal, "V"))
+        return quantity(settings.get(key, "0"), unit)
     except InputError as error:
-        raise error.within(f"{name}.nominal_voltage") from None
+        raise error.within(key) from None
+
+
+def _real(settings: Mapping[str, str], key: str, unit: str) -> float:
+    return _value(settings, key, unit).real
 
 
 def _impedance(specimen: Specimen, settings: Mapping[str, str], solved: Mapping[Specimen, Impedance]) -> Impedance:
     if specimen.kind == "transformer":
         return solved[specimen]
     if specimen.kind in LINES:
-        line, scale = solved[specimen], max(quantity(settings.get("length", "0"), "ft"), _LEAST_FT) / LENGTH_FT
-        return Impedance(line.ratio, line.series_ohm * scale, line.shunt_s * scale, line.rating_a)
+        line, scale = solved[specimen], max(_real(settings, "length", "ft"), _LEAST_FT) / LENGTH_FT
+        return Impedance(line.ratio, line.series_ohm * scale, line.shunt_s * scale)
     phases = conductors(specimen.phases)
     unit = np.eye(len(phases))
     if specimen.kind == "series_reactor":
-        return Impedance(unit, np.diag([_reactor_ohm(settings, phase) for phase in phases]), 0 * unit, np.inf)
-    if specimen.kind not in (*SWITCHES, "regulator"):
+        return Impedance(unit, np.diag([_reactor_ohm(settings, phase) for phase in phases]), 0 * unit)
+    if specimen.kind not in (*CONTACTS, "regulator"):
         raise InputError(f"the network has no model of a {specimen.kind}")
-    return Impedance(unit, _CONTACT_OHM * unit, 0 * unit, np.inf)
+    return Impedance(unit, _CONTACT_OHM * unit, 0 * unit)
 
 
 def _reactor_ohm(settings: Mapping[str, str], phase: str) -> complex:
-    if whole := settings.get(f"phase_{phase}_impedance"):
-        try:
-            return complex(whole.removesuffix("Ohm").replace(" ", "").replace("i", "j"))
-        except ValueError:
-            raise InputError(f"write phase_{phase}_impedance like 0.1+2j, not {whole}") from None
-    parts = (quantity(settings.get(f"phase_{phase}_{part}", "0"), "Ohm") for part in ("resistance", "reactance"))
-    return complex(*parts) or _CONTACT_OHM
+    parts = (_real(settings, f"phase_{phase}_{part}", "Ohm") for part in ("resistance", "reactance"))
+    return _value(settings, f"phase_{phase}_impedance", "Ohm") or complex(*parts) or _CONTACT_OHM
 
 
-def _regulation(settings: Mapping[str, str], output: str, remote: str) -> TapChanger:
-    if settings.get("connect_type", "1") not in ("1", "WYE_WYE"):
+def _tap_changer(settings: Mapping[str, str], output: str, remote: str) -> TapChanger:
+    connection, control, kind = (keyword(settings.get(key, ""), key) for key in ("connect_type", "Control", "Type"))
+    if connection not in ("", "WYE_WYE"):
         raise InputError("the network models only WYE_WYE regulators")
-    centre_v, width_v = (quantity(settings.get(key, "0"), "V") for key in ("band_center", "band_width"))
-    tap_pu = quantity(settings.get("regulation", "0"), "") / max(quantity(settings.get("raise_taps", "1"), ""), 1)
-    sensed = {"OUTPUT_VOLTAGE": output, "REMOTE_NODE": remote}.get(settings.get("Control", ""), "")
-    return TapChanger(tap_pu, settings.get("Type") == "A", sensed, (centre_v - width_v / 2, centre_v + width_v / 2))
+    centre_v, width_v = (_real(settings, key, "V") for key in ("band_center", "band_width"))
+    tap_pu = _real(settings, "regulation", "") / max(_real(settings, "raise_taps", ""), 1)
+    sensed = {"OUTPUT_VOLTAGE": output, "REMOTE_NODE": remote}.get(control, "")
+    return TapChanger(tap_pu, kind == "A", sensed, (centre_v - width_v / 2, centre_v + width_v / 2))

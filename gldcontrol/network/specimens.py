@@ -3,31 +3,47 @@
 Each specimen has its own source and no load, so the model solves at once, whatever the feeder's size and state.
 """
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 import numpy as np
 
-from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.arrays import Array
+from gldcontrol.errors import GldcontrolError, InputError
+from gldcontrol.feeder.nameplates import LEGS, conductors
+from gldcontrol.formats.values import keyword
 from gldcontrol.glm.document import Block
 from gldcontrol.glm.model import Model
-from gldcontrol.network.topology import LEGS, Impedance, conductors
+from gldcontrol.network.topology import Impedance
 
 LENGTH_FT = 1000.0
 DUMP_FILE = "impedances.xml"
 
-Solve: TypeAlias = Callable[[str, Addresses], tuple[str, Values]]
-"""Runs a model's text for an instant. Returns the text of its `DUMP_FILE`, and these readings."""
+Solve: TypeAlias = Callable[[str], str]
+"""Runs a model's text for an instant, and returns the text of the `DUMP_FILE` that it writes."""
 
 _CARRIED_OVER = ("line_capacitance", "nominal_frequency")
+_NEGLIGIBLE_SHUNT = 1e-8
+"""A shunt admittance times the series impedance. The engine's default shunt, of 1e9 per unit, stays below it."""
+_OUR_NAMES = re.compile(r"\b(?:specimen_\d+(?:_[ab])?|part_\d+)\b")
+_OUR_PLACES = re.compile(r"(?<=[a-z]):\d+\b|obj=\d+;|\S*configurations\.glm(?:\(\d+\)|:\d+)?:? ?")
+"""The numbers and lines of our small model, which would mislead its user."""
 
 
 class Specimen(NamedTuple):
     kind: str
     configuration: str
     phases: str
+
+
+class _SpecimenRejectedError(InputError):
+    """The engine refused the small model, or gave an impedance that cannot be used."""
+
+    def __init__(self, reason: str, culprit: Specimen | None) -> None:
+        super().__init__(reason)
+        self.culprit = culprit
 
 
 class Library:
@@ -56,27 +72,60 @@ class Library:
         return declared[name][0]
 
 
-def impedances(model: Model, specimens: Sequence[Specimen], solve: Solve) -> dict[Specimen, Impedance]:
-    """Those of lines are for `LENGTH_FT`."""
-    if not specimens:
-        return {}
+def impedances(model: Model, users: Mapping[Specimen, str], solve: Solve) -> dict[Specimen, Impedance]:
+    """Work out each specimen's impedance, which for a line is that of `LENGTH_FT`.
+
+    `users` gives for each specimen a link of the model, which is named if the engine rejects it.
+    """
+    suspects = list(users)
+    try:
+        return _solved(model, suspects, users, solve) if users else {}
+    except _SpecimenRejectedError as error:
+        rejection = error
+    # Where the engine names no object, halving finds the one that it rejects.
+    while not rejection.culprit and suspects:
+        half = (len(suspects) + 1) // 2
+        tried, suspects = suspects[:half], suspects[half:]
+        try:
+            _solved(model, tried, users, solve)
+        except _SpecimenRejectedError as error:
+            rejection, suspects = error, tried
+    if not (culprit := rejection.culprit):
+        raise InputError(str(rejection))
+    link, configuration = (
+        f"{name} ({model.document.where(model.objects.blocks[name].start)})"
+        for name in (users[culprit], culprit.configuration)
+    )
+    raise InputError(f"the engine cannot solve {link} with the configuration {configuration}: {rejection}")
+
+
+def _solved(
+    model: Model, specimens: Sequence[Specimen], users: Mapping[Specimen, str], solve: Solve
+) -> dict[Specimen, Impedance]:
     library, declared = Library(model), dict[str, tuple[str, str]]()
     parts = [library.declare(specimen.configuration, declared) for specimen in specimens]
-    names = [f"specimen_{at}" for at in range(len(specimens))]
-    wound = [part for part, specimen in zip(parts, specimens, strict=True) if specimen.kind == "transformer"]
-    text = [*_header(model), *(text for _, text in declared.values()), *map(_declaration, names, specimens, parts)]
-    reads = {"continuous_rating_A": names}
-    plate = ("power_rating", "primary_voltage")
-    dump, values = solve("\n".join(text) + "\n", reads | dict.fromkeys(plate if wound else (), wound))
+    named = {f"specimen_{at}": specimen for at, specimen in enumerate(specimens)}
+    options = _powerflow_options(model)
+    text = [*_header(options), *(text for _, text in declared.values()), *map(_declaration, named, specimens, parts)]
+    try:
+        dump = solve("\n".join(text) + "\n")
+    except GldcontrolError as error:
+        theirs = {alias: name for name, (alias, _) in declared.items()}
+        for name, specimen in named.items():
+            link = theirs[name] = users[specimen]
+            theirs |= {f"{name}_a": model.catalog.setting(link, "from"), f"{name}_b": model.catalog.setting(link, "to")}
+        reason = _OUR_NAMES.sub(lambda name: theirs.get(name[0], name[0]), _OUR_PLACES.sub("", str(error)))
+        culprit = next((named[name] for name in _OUR_NAMES.findall(str(error)) if name in named), None)
+        culprit = culprit or (specimens[0] if len(specimens) == 1 else None)
+        raise _SpecimenRejectedError(reason, culprit) from None
     elements = {element.findtext("name"): element for element in ElementTree.fromstring(dump)}
+    is_newton_raphson = keyword(options.get("solver_method", ""), "solver_method") == "NR"
     found = {}
-    for at, (name, specimen, part) in enumerate(zip(names, specimens, parts, strict=True)):
-        rating_a = float(values["continuous_rating_A"][at])
-        if specimen.kind == "transformer":
-            kva, primary_v = (float(values[key][wound.index(part)]) for key in plate)
-            # The engine takes the primary voltage of all but a centre-tapped transformer as line to line.
-            rating_a = 1e3 * kva / primary_v / (1 if "S" in specimen.phases else len(ends(specimen)[0]) / 3**0.5)
-        found[specimen] = _impedance(elements[name], specimen, rating_a)
+    for name, specimen in named.items():
+        found[specimen] = _impedance(elements[name], specimen, is_newton_raphson)
+        series_ohm = found[specimen].series_ohm
+        if not np.isfinite(series_ohm).all() or np.linalg.matrix_rank(series_ohm) < len(series_ohm):
+            raise _SpecimenRejectedError(f"it gives no impedance to one of the phases {specimen.phases}", specimen)
     return found
 
 
@@ -86,9 +135,12 @@ def ends(specimen: Specimen) -> tuple[str, str]:
     return conductors(start), conductors(specimen.phases)
 
 
-def _header(model: Model) -> list[str]:
+def _powerflow_options(model: Model) -> dict[str, str]:
     given = {s.key: s.value for block in model.document.find("module", "powerflow") for s in block.statements}
-    given |= {key.removeprefix("powerflow::"): value for key, value in model.document.source.variables.items()}
+    return given | {key.removeprefix("powerflow::"): value for key, value in model.document.source.variables.items()}
+
+
+def _header(given: Mapping[str, str]) -> list[str]:
     options = " ".join(f"{key} {given[key]};" for key in _CARRIED_OVER if key in given)
     return [
         f"module powerflow {{ solver_method FBS; line_limits FALSE; {options} }}",
@@ -109,7 +161,7 @@ def _declaration(name: str, specimen: Specimen, configuration: str) -> str:
     )
 
 
-def _impedance(element: ElementTree.Element, specimen: Specimen, rating_a: float) -> Impedance:
+def _impedance(element: ElementTree.Element, specimen: Specimen, is_newton_raphson: bool) -> Impedance:
     def matrix(letter: str) -> Array:
         return np.array([complex(cell.text or "") for cell in element.iterfind(f"{letter}_matrix/*")]).reshape(3, 3)
 
@@ -117,10 +169,18 @@ def _impedance(element: ElementTree.Element, specimen: Specimen, rating_a: float
     if specimen.kind == "transformer":
         ratio, series = matrix("A")[np.ix_(end, start)], matrix("B")[np.ix_(end, end)]
         shunt = matrix("c")[np.ix_(start, end)] @ ratio
+        if (
+            is_newton_raphson
+            and "S" not in specimen.phases
+            and abs(shunt @ series / ratio[0, 0] ** 2).max() > _NEGLIGIBLE_SHUNT
+        ):
+            # The specimen was solved by the sweep. Newton-Raphson leaves out a wye-wye transformer's no-load loss.
+            turns = matrix("d")[np.ix_(start, end)]
+            ratio, series, shunt = turns, series * turns[0, 0] / ratio[0, 0], 0 * shunt
         if len(end) == 3 and series[2, 2] == 0:  # Delta to delta, whose secondary has no path for a third current.
             series = series[0, 0] * np.eye(3)
     else:
         ratio, (series, shunt) = np.eye(len(end)), (matrix(letter)[np.ix_(end, end)] for letter in "bc")
     if "S" in specimen.phases:
         series = series * [1, -1]  # The engine counts the second leg's current against its voltage.
-    return Impedance(ratio, series, shunt, rating_a)
+    return Impedance(ratio, series, shunt)

@@ -1,28 +1,33 @@
-"""A network as plain data: its nodes' conductors, and the links between them."""
+"""A network as plain data: its nodes' conductors, and the links between them.
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+A split-phase node has the conductors 1 and 2. As in the engine, their voltages are in phase and add up to 240 V.
+"""
 
-from gldcontrol.core.arrays import Array
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
 
-LEGS = "12"
-"""The conductors of a split-phase node. As in the engine, their voltages are in phase and add up to 240 V."""
+from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.feeder.graph import SWITCHES
 
-
-def conductors(phases: str) -> str:
-    """Those that the engine's `phases` stands for, without the neutral."""
-    return LEGS if "S" in phases else "".join(phase for phase in "ABC" if phase in phases)
+CONTACTS = (*SWITCHES, "fuse")
+"""The links whose phases open and close."""
 
 
 @dataclass(frozen=True)
 class Node:
-    """A node, meter, load or capacitor."""
+    """A node, meter, load or capacitor, or an inverter that has only some of its meter's phases."""
 
     kind: str
     bus: str
     """The topmost of its parents, which has the same voltage."""
     conductors: str
     nominal_v: float
+    """The base of its voltage in per unit, from a conductor to the neutral."""
+    parent: str = ""
+    """The node on which it hangs, if any."""
+    phases_connected: str = ""
+    """The phases on which a capacitor has banks, with a D if they are in delta. By default it has one on each."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Impedance:
     series_ohm: Array
     shunt_s: Array
     """A line has half of it at each end, and a transformer all of it at its start."""
-    rating_a: float
+    rating_a: float | Floats = inf
     """For each conductor at the start. Infinite if there is none."""
 
 
@@ -77,19 +82,3 @@ class Topology:
     links: list[Link] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     var_controls: list[VarControl] = field(default_factory=list)
-
-
-def joined(feeders: Iterable[tuple[str, Topology]]) -> Topology:
-    """Several feeders side by side, each with a prefix to its names."""
-    nodes: dict[str, Node] = {}
-    links, sources, controls = [], [], []
-    for prefix, part in feeders:
-        nodes |= {prefix + name: replace(node, bus=prefix + node.bus) for name, node in part.nodes.items()}
-        sources += [prefix + name for name in part.sources]
-        controls += [replace(c, capacitor=prefix + c.capacitor, link=prefix + c.link) for c in part.var_controls]
-        for link in part.links:
-            taps = link.regulation
-            taps = replace(taps, sensed=prefix + taps.sensed) if taps and taps.sensed else taps
-            names = prefix + link.name, link.kind, prefix + link.start, prefix + link.end
-            links.append(Link(*names, link.start_conductors, link.end_conductors, link.impedance, taps))
-    return Topology(nodes, links, sources, controls)

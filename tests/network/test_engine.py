@@ -170,5 +170,7 @@ def test_the_houses_own_switching_on_large_feeders(reference_data, tmp_path, mod
 
 def test_a_length_that_cannot_be_read_is_named(tmp_path):
     scenario = small_study(tmp_path, model=ieee13("NR", "A").replace("length 667", "length (600 + 67)"))
-    with pytest.raises(InputError, match=r"controllers.probe.*l670: the network needs a plain number of ft"):
+    with pytest.raises(
+        InputError, match=r"controllers.probe.*model.glm:\d+: l670: length: .* is not a plain number of ft"
+    ):
         differences(tmp_path, scenario)

@@ -12,7 +12,7 @@ from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
-from gldcontrol.network.quantities import quantity
+from gldcontrol.formats.values import quantity
 
 _MOST_WITH_SERVICES = 600
 """In a larger feeder, what lies behind a service transformer is drawn at that transformer."""
@@ -94,7 +94,7 @@ class Places:
 
 def number(catalog: Catalog, name: str, key: str, unit: str, default: float) -> float:
     with suppress(InputError):
-        return quantity(catalog.setting(name, key), unit)
+        return quantity(catalog.setting(name, key), unit).real
     return default
 
 
