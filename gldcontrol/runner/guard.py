@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.control import Controller, Setup
+from gldcontrol.core.blame import blaming, definition
 from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
 from gldcontrol.runner.command_checks import checked_commands
-from gldcontrol.scenario.user_classes.blame import blaming, definition
 
 
 class Guard:

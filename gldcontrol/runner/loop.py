@@ -15,8 +15,7 @@ from gldcontrol.core.settings import overlaid
 from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW
 from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.results.folder import BASELINE, COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
-from gldcontrol.results.metrics import write_metrics
-from gldcontrol.results.metrics.doubts import warnings_in
+from gldcontrol.results.metrics import warnings_in, write_metrics
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import REPORT, page_template, write_report

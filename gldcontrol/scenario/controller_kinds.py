@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from gldcontrol.control import Controller
+from gldcontrol.core.blame import blaming
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.core.validation import salvaged, validated
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.features import contributions
-from gldcontrol.scenario.user_classes.blame import blaming
-from gldcontrol.scenario.user_classes.loading import installed_kinds, load_class
-from gldcontrol.scenario.user_classes.shape import require_methods, settings_schema
+from gldcontrol.scenario.user_classes import installed_kinds, load_class, require_methods, settings_schema
 
 
 @dataclass(frozen=True)

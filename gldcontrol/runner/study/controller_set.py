@@ -11,6 +11,7 @@ import numpy as np
 
 from gldcontrol import limits
 from gldcontrol.control import Controller, Setup
+from gldcontrol.core.blame import source_files
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import Houses, houses_in
@@ -29,9 +30,7 @@ from gldcontrol.scenario.controller_kinds import is_built_in, make_controller, n
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.selection import select
-from gldcontrol.scenario.user_classes.blame import source_files
-from gldcontrol.scenario.user_classes.loading import file_of
-from gldcontrol.scenario.user_classes.objects import adopted
+from gldcontrol.scenario.user_classes import adopted, file_of
 from gldcontrol.tariffs.settings import TARIFF
 
 TAKE_OVER = "take_over"

@@ -33,7 +33,7 @@ from gldcontrol.runner.study.weather import weather_signals
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.salvage import sound_scenario
 from gldcontrol.scenario.schema import Scenario
-from gldcontrol.scenario.user_classes.objects import copied, require_distinct
+from gldcontrol.scenario.user_classes import copied, require_distinct
 from gldcontrol.simulators.interface import Overview, Simulator
 
 if TYPE_CHECKING:

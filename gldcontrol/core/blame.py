@@ -11,24 +11,24 @@ from typing import Any
 
 from gldcontrol.errors import GldcontrolError, InputError
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 _FRAMES_SHOWN = 6
 
 
 @contextmanager
 def blaming(what: str, kind: type[GldcontrolError] = InputError) -> Iterator[None]:
-    """Around a user's code. What that raises becomes `kind`, with the lines that led to it."""
+    """Wrap a user's code, so that what it raises becomes `kind`, with the lines that led to it."""
     try:
         yield
     except GldcontrolError:
         raise
     except (Exception, SystemExit) as error:
-        raise kind(f"{what} raised {told(error)}") from error
+        raise kind(f"{what} raised {described(error)}") from error
 
 
-def told(error: BaseException) -> str:
-    """The error, and below it the user's part of its traceback."""
+def described(error: BaseException) -> str:
+    """Describe the error, and quote below it the user's part of its traceback."""
     frames = [(frame.filename, frame.lineno or 0) for frame in traceback.extract_tb(error.__traceback__)]
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
@@ -42,7 +42,7 @@ def told(error: BaseException) -> str:
 
 
 def definition(code: Any) -> str:
-    """A line to append to a message, with the place where a class or function is written, if that is known."""
+    """Return a line for a message that says where a class or function is written, if that is known."""
     with suppress(TypeError, OSError, SyntaxError):
         code = inspect.unwrap(code)
         return _quoted(inspect.getsourcefile(code) or inspect.getfile(code), inspect.getsourcelines(code)[1])
@@ -50,7 +50,7 @@ def definition(code: Any) -> str:
 
 
 def source_files(controller_class: type) -> list[Path]:
-    """The files of a class and of its bases, but for Python's and ours."""
+    """Return the files that define a class and its bases, leaving out Python's and ours."""
     files = []
     for base in controller_class.__mro__:
         with suppress(TypeError, OSError):

@@ -1,1 +1,0 @@
-"""Controllers that users write: finding their classes, and showing them their own mistakes."""
