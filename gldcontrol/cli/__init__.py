@@ -25,7 +25,7 @@ from gldcontrol.cli import (
     sweep,
 )
 from gldcontrol.errors import GldcontrolError, InputError
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

@@ -30,7 +30,7 @@ def bench(
     from gldcontrol.analyses.bench.scorecard import SCORECARD, short_scorecard
     from gldcontrol.analyses.bench.suite import FULL, QUICK, STUDIES
     from gldcontrol.analyses.sweep.differences import CONFIDENCE
-    from gldcontrol.formats.printable import printable
+    from gldcontrol.formats.text import printable
     from gldcontrol.runner.interrupts import Interrupts
 
     form, studies = QUICK if quick else FULL, list(dict.fromkeys(only or STUDIES))

@@ -12,7 +12,7 @@ Engine = Annotated[
 
 def check(scenario: ScenarioFile, assignments: Assignments = None, engine: Engine = False) -> None:
     """List a scenario's problems, or say what it will do. Nothing is run or written."""
-    from gldcontrol.formats.printable import printable
+    from gldcontrol.formats.text import printable
     from gldcontrol.runner.study.description import describe
     from gldcontrol.runner.study.prepare import prepare_study
     from gldcontrol.runner.study.trial import try_engine

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 
 
 def federate(

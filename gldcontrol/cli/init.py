@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 
 _LOAD_CLASSES = ("R", "C", "I", "A", "U")
 
@@ -39,7 +39,7 @@ def init(
     """
     from gldcontrol.generate import FeederSpec
     from gldcontrol.generate.populate import populate
-    from gldcontrol.generate.study import Layout, populated_files, study_files, write_files
+    from gldcontrol.generate.study import StudyLayout, populated_files, study_files, write_files
 
     spec = FeederSpec(
         houses, seed, pv_share, battery_share, ev_share=ev_share, water_heater_share=water_heater_share, season=season
@@ -47,7 +47,7 @@ def init(
     if feeder is None:
         if keep_loads is not None:
             raise InputError("--keep-loads needs --feeder")
-        write_files(folder, study_files(spec, Layout()))
+        write_files(folder, study_files(spec, StudyLayout()))
     else:
         source = context.get_parameter_source("houses")
         populated = populate(feeder, spec, source is None or source.name == "DEFAULT", _classes(keep_loads))

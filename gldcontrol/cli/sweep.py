@@ -45,7 +45,7 @@ def sweep(
     from gldcontrol.analyses.sweep.grid import combinations, seeded_combinations
     from gldcontrol.analyses.sweep.runner import run_sweep
     from gldcontrol.analyses.sweep.table import DIFFERENCES, TABLE, short_differences, short_table
-    from gldcontrol.formats.printable import printable
+    from gldcontrol.formats.text import printable
     from gldcontrol.results.report import REPORT
     from gldcontrol.runner.interrupts import Interrupts
 

@@ -15,8 +15,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.numbers import EITHER
-from gldcontrol.formats.text import decode, read_bytes, require_size
+from gldcontrol.formats.numbers import EITHER, is_number
+from gldcontrol.formats.text import decode, read_bytes, read_text, require_size
 from gldcontrol.limits import ARCHIVE_DEPTH, ARCHIVE_FILES, WORKBOOK_CELLS
 
 ZIP = b"PK\x03\x04"
@@ -199,3 +199,14 @@ def _cell_text(value: object, decimal: str) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None else str(value).strip()
+
+
+def plain_copy(path: Path) -> str:
+    """A shaper's, charger's or turbine's file as the engine needs it: plain text, with commas between any cells."""
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    lines = [line for line in text.split("\n") if line.strip(" \t,;")]
+    if "{" in text or not any(mark in line for line in lines for mark in ';\t"'):
+        return "\n".join([*lines, ""])
+    rows = read_sheets(path, None, None)[0].rows
+    cells = ([cell.replace(",", ".") if is_number(cell) else cell for cell in row.cells] for row in rows)
+    return "".join(f"{','.join(row)}\n" for row in cells)

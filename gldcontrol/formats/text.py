@@ -1,4 +1,4 @@
-"""Turning a user's file into text."""
+"""Turning a user's file into text, and a user's text into something that a terminal can show."""
 
 import codecs
 import stat
@@ -79,3 +79,8 @@ def _decoded(data: bytes, encoding: str) -> str:
     if encoding == "Windows-1252":  # What is valid as UTF-8 stays so, since two editors may have had a hand in a file.
         return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
     return data.decode(encoding)
+
+
+def printable(text: str) -> str:
+    """The text with escapes in place of the characters that could steer a terminal or hide in it."""
+    return "".join(c if c.isprintable() or c in "\n\t" else c.encode("unicode_escape").decode() for c in text)

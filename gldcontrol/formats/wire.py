@@ -1,4 +1,4 @@
-"""Arrays inside the JSON of our server's own routes."""
+"""What our server and its clients share: where they find the token, and how arrays travel inside JSON."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from gldcontrol.core.arrays import Array
 
 API = "/gldcontrol/v1"
 _BINARY = {"real": "<f8", "complex": "<c16"}
+TOKEN_VARIABLE = "GLDCONTROL_TOKEN"
 
 
 def encode(values: Mapping[str, Array]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from math import sqrt
 from typing import NamedTuple
 
-from gldcontrol.generate.spec import Network
+from gldcontrol.generate.spec import PrimarySettings
 from gldcontrol.generate.syntax import complex_text, glm_object
 
 PHASES = "ABC"
@@ -30,7 +30,7 @@ class ServiceTransformer(NamedTuple):
     houses: range
 
 
-def primary(services: Sequence[ServiceTransformer], network: Network) -> Iterator[str]:
+def primary(services: Sequence[ServiceTransformer], network: PrimarySettings) -> Iterator[str]:
     last = max(service.node for service in services)
     houses = _houses_by_phase(services)
     yield glm_object("meter", "substation", bustype="SWING", phases="ABCN", nominal_voltage=PRIMARY_V)
@@ -98,7 +98,7 @@ def _regulator(start: str, end: str, center_v: float) -> Iterator[str]:
     yield glm_object("regulator", "regulator_1", **ends, phases="ABCN", configuration="regulator_settings")
 
 
-def _capacitor(node: str, houses: dict[str, int], network: Network) -> str:
+def _capacitor(node: str, houses: dict[str, int], network: PrimarySettings) -> str:
     """Each phase switches on its own voltage."""
     return glm_object(
         "capacitor",

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Network:
+class PrimarySettings:
     """The full feeder's source impedance, and its voltage settings on a 120 V base."""
 
     source_ohm: complex = 0.05 + 0.6j  # about 8 % on 20 MVA
@@ -37,7 +37,7 @@ class FeederSpec:
     weather_file: str = "weather.csv"
     minimum_timestep: int = 15
     pv_control_mode: str = "CONSTANT_PQ"
-    network: Network = Network()
+    network: PrimarySettings = PrimarySettings()
     ev_share: float = 0.0
     water_heater_share: float = 1.0
     season: str = "summer"

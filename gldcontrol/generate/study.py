@@ -38,7 +38,7 @@ battery = { real = true, reactive = true, rtp_adjust = true }
 """
 
 
-class Layout(NamedTuple):
+class StudyLayout(NamedTuple):
     """Where each file goes in the study's folder."""
 
     model: str = "feeder.glm"
@@ -49,13 +49,13 @@ class Layout(NamedTuple):
     baseline: str = "baseline.toml"
 
 
-def study_files(spec: FeederSpec, layout: Layout) -> dict[str, str]:
+def study_files(spec: FeederSpec, layout: StudyLayout) -> dict[str, str]:
     """The text of each file, by its path."""
     model = feeder_glm(replace(spec, weather_file=_seen_from(layout.model, layout.weather)))
     return {layout.model: model} | _surroundings(spec, layout, "The model, weather and prices")
 
 
-def _surroundings(spec: FeederSpec, layout: Layout, synthetic: str) -> dict[str, str]:
+def _surroundings(spec: FeederSpec, layout: StudyLayout, synthetic: str) -> dict[str, str]:
     """Every file but the model."""
 
     def scenario(path: str, title: str) -> str:
@@ -73,7 +73,7 @@ def _surroundings(spec: FeederSpec, layout: Layout, synthetic: str) -> dict[str,
 
 def example_files() -> dict[str, str]:
     """The study that a checkout ships, by path from its root."""
-    layout = Layout(
+    layout = StudyLayout(
         model="models/glm/feeder-12.glm",
         weather="models/glm/weather.csv",
         day_ahead="players/day_ahead.csv",
@@ -93,12 +93,12 @@ def write_study(
     folder: Path | str, houses: int, seed: int = 1, ev_share: float = 0.0, season: str = "summer"
 ) -> list[Path]:
     """Write all of a study's files or none, and return their paths. No file is ever overwritten."""
-    return write_files(folder, study_files(FeederSpec(houses, seed, ev_share=ev_share, season=season), Layout()))
+    return write_files(folder, study_files(FeederSpec(houses, seed, ev_share=ev_share, season=season), StudyLayout()))
 
 
 def populated_files(feeder: Populated) -> dict[str, str | Path]:
     """The text of each file of a populated feeder's study, or the file to copy."""
-    layout = Layout()
+    layout = StudyLayout()
     rest = _surroundings(feeder.spec, layout, "The houses, weather and prices")
     return {layout.model: feeder.model, "spot_loads.csv": feeder.table, **rest, **feeder.inputs}
 

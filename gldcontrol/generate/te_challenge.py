@@ -7,7 +7,7 @@ each hour's last row for the whole hour.
 from datetime import timedelta
 
 from gldcontrol.generate.feeder import feeder_glm
-from gldcontrol.generate.spec import START, FeederSpec, Network, day_and_hour, week
+from gldcontrol.generate.spec import START, FeederSpec, PrimarySettings, day_and_hour, week
 from gldcontrol.generate.syntax import glm_object
 from gldcontrol.generate.weather import VARYING, conditions, reader_csv, storm_cover
 
@@ -19,7 +19,7 @@ _SPEC = FeederSpec(
     minimum_timestep=60,
     pv_control_mode="CONSTANT_PF",
     # A weak source makes the regulator work. It is set high, as for a long feeder that was planned without PV.
-    network=Network(source_ohm=0.8 + 2.5j, regulator_v=125, capacitor_closes_v=122, capacitor_opens_v=126),
+    network=PrimarySettings(source_ohm=0.8 + 2.5j, regulator_v=125, capacitor_closes_v=122, capacitor_opens_v=126),
 )
 _PLAYER = "players/te-challenge/{weather}/{prop}.player"
 

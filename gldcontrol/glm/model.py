@@ -8,7 +8,7 @@ from pathlib import Path
 from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.catalog import Changes
 from gldcontrol.errors import InputError, did_you_mean
-from gldcontrol.formats.plain_copy import plain_copy
+from gldcontrol.formats.sheets import plain_copy
 from gldcontrol.formats.times import EngineZone, parse_zone, utc_label
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.amendments import amend, set_properties

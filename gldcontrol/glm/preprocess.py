@@ -11,7 +11,7 @@ from pathlib import Path
 from gldcontrol.core.confinement import permitted
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
-from gldcontrol.formats.token import TOKEN_VARIABLE
+from gldcontrol.formats.wire import TOKEN_VARIABLE
 from gldcontrol.glm.macros import MACRO, expanded
 from gldcontrol.limits import INCLUDE_DEPTH, INCLUDES, MODEL_CHARACTERS, MODEL_LINE_CHARACTERS
 

@@ -14,7 +14,7 @@ from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import Signal, wholesale_price_name
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
-from gldcontrol.formats.series.reader import read_series
+from gldcontrol.formats.series.rows import read_series
 from gldcontrol.runner.metered_series import BASE_LOAD_KW, IRRADIANCE, METERED, OUTDOOR, PV_KW, MeteredSeries
 from gldcontrol.scenario.forecasts import ForecastSettings
 from gldcontrol.scenario.schema import Scenario

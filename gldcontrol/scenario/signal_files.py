@@ -5,7 +5,7 @@ from datetime import tzinfo
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
-from gldcontrol.formats.series.reader import read_series
+from gldcontrol.formats.series.rows import read_series
 from gldcontrol.formats.series.settings import PriceFile
 from gldcontrol.scenario.schema import Scenario
 

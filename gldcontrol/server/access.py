@@ -8,7 +8,7 @@ from ipaddress import ip_address
 from wsgiref.types import WSGIEnvironment
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.token import TOKEN_VARIABLE
+from gldcontrol.formats.wire import TOKEN_VARIABLE
 
 MAX_HEADER_BYTES = 1 << 16
 """The URL and the headers together."""

@@ -10,8 +10,7 @@ from urllib.parse import urlsplit
 import requests
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.token import TOKEN_VARIABLE
-from gldcontrol.formats.wire import API
+from gldcontrol.formats.wire import API, TOKEN_VARIABLE
 from gldcontrol.simulators.connection import Connection
 
 _STARTING_S = 3.0

@@ -17,8 +17,7 @@ from typing import Any, Self
 import requests
 
 from gldcontrol.errors import InputError, RunError
-from gldcontrol.formats.token import TOKEN_VARIABLE
-from gldcontrol.formats.wire import API
+from gldcontrol.formats.wire import API, TOKEN_VARIABLE
 from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, SHORTCUTS_FILE, PreparedModel
 from gldcontrol.simulators.forked_process import ForkedProcess
 from gldcontrol.simulators.warm_engines import WarmEngine

@@ -13,7 +13,7 @@ from urllib.parse import quote
 import requests
 
 from gldcontrol.errors import InputError
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 from gldcontrol.glm.files import INPUTS
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.prepared import PreparedModel

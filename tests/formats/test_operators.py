@@ -11,7 +11,7 @@ from studies import ROOT
 import gldcontrol
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
-from gldcontrol.formats.series.reader import read_series
+from gldcontrol.formats.series.rows import read_series
 from gldcontrol.formats.series.settings import PriceFile, SeriesFile
 
 CASES = ROOT / "tests/data/cases/prices"

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
-from gldcontrol.formats.series.reader import read_series
+from gldcontrol.formats.series.rows import read_series
 from gldcontrol.formats.series.settings import SeriesFile
 
 NEW_YORK = ZoneInfo("America/New_York")

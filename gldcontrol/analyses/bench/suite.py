@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gldcontrol.errors import InputError
-from gldcontrol.generate.spec import FeederSpec, Network
-from gldcontrol.generate.study import Layout, study_files
+from gldcontrol.generate.spec import FeederSpec, PrimarySettings
+from gldcontrol.generate.study import StudyLayout, study_files
 
 VERSION = 1
 SCENARIO = "suite.toml"
@@ -38,7 +38,7 @@ STUDIES = {
     "winter": Study(FeederSpec(1, season="winter"), _REAL_TIME),
     "solar": Study(FeederSpec(1, pv_share=1), {"price": 0.08, "export_price": 0.03, "periods": {"evening": _EVENING}}),
     "congested": Study(
-        FeederSpec(1, pv_share=0.2, ev_share=0.5, season="winter", network=Network(source_ohm=0.1 + 1.2j)),
+        FeederSpec(1, pv_share=0.2, ev_share=0.5, season="winter", network=PrimarySettings(source_ohm=0.1 + 1.2j)),
         {"price": 0.08, "periods": {"morning": _MORNING, "evening": _EVENING}},
     ),
 }
@@ -46,14 +46,14 @@ STUDIES = {
 
 def files(form: Form, study: str, seed: int) -> dict[str, str]:
     """The text of a study's model, weather and prices, by their paths in the benchmark's folder."""
-    layout, feeder = Layout(), replace(STUDIES[study].feeder, houses=form.houses, seed=seed)
+    layout, feeder = StudyLayout(), replace(STUDIES[study].feeder, houses=form.houses, seed=seed)
     texts = study_files(feeder, layout)
     return {f"{_place(study, seed)}/{name}": texts[name] for name in layout if not name.endswith(".toml")}
 
 
 def overrides(study: str, seed: int) -> dict[str, Any]:
     """What makes the suite's scenario that of one study."""
-    layout, place, tariff = Layout(), _place(study, seed), STUDIES[study].tariff
+    layout, place, tariff = StudyLayout(), _place(study, seed), STUDIES[study].tariff
     wholesale = {"day_ahead": f"{place}/{layout.day_ahead}", "real_time": f"{place}/{layout.real_time}"}
     prices = wholesale if tariff is _REAL_TIME else {"day_ahead": "tariff"}
     return {"seed": seed, "simulator.model": f"{place}/{layout.model}", "prices": prices, "tariff": tariff}

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from gldcontrol.analyses.sweep.grid import Case
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
-from gldcontrol.formats.token import TOKEN_VARIABLE
+from gldcontrol.formats.wire import TOKEN_VARIABLE
 from gldcontrol.glm.preprocess import Source, flatten
 from gldcontrol.results.folder import sha256
 from gldcontrol.runner.provenance import provenance

@@ -10,10 +10,19 @@ from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.player import read_player
-from gldcontrol.formats.series.columns import is_header, with_units_in_header
+from gldcontrol.formats.series.columns import (
+    chosen_column,
+    is_header,
+    name_of,
+    plain,
+    value_column,
+    with_units_in_header,
+)
 from gldcontrol.formats.series.downloads import as_tables
+from gldcontrol.formats.series.operators import operator_of
 from gldcontrol.formats.series.settings import SeriesFile
-from gldcontrol.formats.series.timing import RowTimes
+from gldcontrol.formats.series.time_columns import time_columns
+from gldcontrol.formats.series.timing import RowTimes, timing
 from gldcontrol.formats.sheets import Worksheet
 from gldcontrol.formats.tables import Table, read_table
 from gldcontrol.formats.tape import Timeline
@@ -123,3 +132,20 @@ def values_of(table: Table, column: int, label: str) -> Floats:
     if np.isnan(values).all():
         raise table.error(0, f"the {label} is missing, here and in every other row")
     return values
+
+
+def read_series(file: SeriesFile, zone: tzinfo, name: str) -> Signal:
+    """The signal `name`. Of several columns, the one of that name is taken."""
+    key = f"signals.{name}"
+    table, times = open_series(file, zone, key)
+    taken: set[int] = set()
+    if times is None:
+        found = time_columns(table)
+        times, taken = timing(table, found, file, operator_of(table), zone, key), found.all
+    if file.column is not None:
+        column = chosen_column(table, file.column, key)
+    else:
+        column = value_column(table, taken, [lambda heading: plain(heading.partition("(")[0]) == plain(name)], key)
+    return signal_of(
+        table, times, values_of(table, column, name), file, zone, name, [f"column {name_of(table, column)}"]
+    )

@@ -9,7 +9,7 @@ from typing import Any
 from gldcontrol.control import Controller
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import BASELINE_KW, Signal
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 from gldcontrol.formats.times import zone_name
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.study.controller_set import TAKE_OVER, ControllerSet

@@ -1,3 +1,0 @@
-"""Where the server and its clients find the token."""
-
-TOKEN_VARIABLE = "GLDCONTROL_TOKEN"
