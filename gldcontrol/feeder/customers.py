@@ -41,15 +41,17 @@ def meters_before(graph: Graph, meters: Iterable[str]) -> dict[str, str]:
     """For each object, the nearest of these meters through which all its power passes. Others are left out."""
     among, before = set(meters), dict[str, str]()
     for name, neighbour in graph.feeding.items():
+        meter = neighbour if neighbour in among else before.get(neighbour, "")
         # The rest of a loop is not behind a meter that lies on it.
-        is_behind = neighbour in among and not (neighbour in graph.looped and name in graph.looped)
-        if meter := neighbour if is_behind else before.get(neighbour, ""):
+        while name in graph.links and name in graph.looped and meter in graph.looped:
+            meter = before.get(meter, "")
+        if meter:
             before[name] = meter
     return before
 
 
 def find_customers(graph: Graph, buses: Mapping[str, Bus], house_meters: Iterable[str]) -> list[str]:
-    """The customers' meters: first the houses', and then the others in the model's order."""
+    """The customers' meters: first `house_meters`, and then the others in the model's order."""
     of_houses = dict.fromkeys(house_meters)
     meters = graph.catalog.of_kind(*METERS)
     survey = _Survey(graph, buses, meters)
@@ -66,7 +68,6 @@ class _Survey:
     def __init__(self, graph: Graph, buses: Mapping[str, Bus], meters: list[str]) -> None:
         self._graph, self._buses = graph, buses
         self._before = meters_before(graph, meters)
-        self._source_buses = {graph.bus_of(name) for name in graph.swings}
         powered = [name for name in graph.feeding if has_power(graph, name)]
         self._with_own_power = {name if graph.kind(name) in METERS else self._before.get(name, "") for name in powered}
         # A catalog from a server or an older run does not tell whether a node has a load of its own.
@@ -104,7 +105,7 @@ class _Survey:
         """Whether a meter measures a part of the feeder."""
         if meter not in self._feeding_links:
             return False
-        if self._graph.kind(meter) == "meter" and self._graph.bus_of(meter) in self._source_buses:
+        if self._graph.kind(meter) == "meter" and self._graph.bus_of(meter) in self._graph.source_buses:
             return True
         if meter in self._feeding_meters:
             return self._is_primary(meter) or meter not in self._with_own_power

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.arrays import Names
+from gldcontrol.core.arrays import Floats, Names
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.feeder.customers import find_customers, meters_before
@@ -20,6 +20,7 @@ from gldcontrol.feeder.nameplates import LEGS, SERVICE_V, Bus, Rating, link_rati
 
 __all__ = ["LOADS", "METERS", "Feeder", "Inverter", "houses_in"]
 
+_MEASURING = (*METERS, *LOADS, "substation")
 _UNKNOWN_SERVICE = Bus(SERVICE_V, np.nan, "", LEGS, grounded=True, service_transformer="", is_traced=False)
 
 
@@ -98,8 +99,14 @@ class Feeder(Graph):
         """The customers' meters. The module `customers` has the rules."""
         if self._given_customers is not None:
             return self._given_customers
-        of_houses = self._house_meters if self._given_houses is None else self._given_houses.meter
-        return find_customers(self, self.buses, filter(None, of_houses))
+        found = find_customers(self, self.buses, filter(None, self._house_meters))
+        if self._given_houses is None:
+            return found
+        # Where the table only repeats what was found behind a house, the order stays the one above.
+        before, houses = meters_before(self, found), self._given_houses.having("meter")
+        pairs = zip(houses.house, houses.meter, strict=True)
+        named = (meter for house, meter in pairs if meter != before.get(house) or self.catalog.meter_above(house))
+        return find_customers(self, self.buses, named)
 
     @cached_property
     def _meter_before(self) -> dict[str, str]:
@@ -130,6 +137,57 @@ class Feeder(Graph):
         for name, meter in self._meter_before.items():
             behind[meter].append(name)
         return behind
+
+    def miscounting(self, link: str, start: str, end: str) -> list[str]:
+        """The meters, loads and substations that read wrongly if a link is drawn from `start` to `end`.
+
+        The engine adds a link to the reading of its `from` end and of that end's parents, and never to the other end's.
+        """
+        if not self.may_conduct(link):
+            return []
+        return [
+            node
+            for at, is_counted in ((start, True), (end, False))
+            for node in self.lineage(at)
+            if self.kind(node) in _MEASURING and self._should_count(node, link, at) not in (is_counted, None)
+        ]
+
+    def _should_count(self, node: str, link: str, at: str) -> bool | None:
+        """Whether a link that ends at or under a node belongs in its reading. None means that either will do."""
+        if node in self.swings:
+            return True
+        is_tie = link in self.open_links and self.supplied.issuperset(self.links[link])
+        if is_tie or (node in self.looped and link in self.looped):
+            return False if self.meter_of(node) == node else None
+        return at == self.supply_ends(link)[0]
+
+    @cached_property
+    def miscounted_links(self) -> dict[str, list[str]]:
+        """For each meter, load or substation that reads wrongly as the model is drawn, the links that cause it."""
+        links = defaultdict(list)
+        for link, ends in self.links.items():
+            for node in self.miscounting(link, *ends):
+                links[node].append(link)
+        return dict(links)
+
+    @cached_property
+    def wired_houses(self) -> list[str]:
+        """The houses that hang on the feeder."""
+        return [house for house in self.catalog.of_kind("house") if self.parent(house)]
+
+    @cached_property
+    def plain_loads(self) -> list[str]:
+        """The `load` and `triplex_load` objects that have no house on them."""
+        housed = {name for house in self.wired_houses for name in self.lineage(house)}
+        return [load for load in self.catalog.of_kind(*LOADS) if load not in housed]
+
+    def phase_shares(self, names: Iterable[str]) -> Floats:
+        """The share of its power that each object has on the phases A, B and C of the primary, as rows."""
+        # An inverter's own `phases` need not be those of the transformer that feeds it.
+        texts = [self.bus(self.parent(name) or name).phases for name in names]
+        on = np.array([[phase in text for phase in "ABC"] for text in texts], float).reshape(-1, 3)
+        on[~on.any(axis=1)] = 1
+        return np.asarray(on / on.sum(axis=1, keepdims=True))
 
     @cached_property
     def inverters(self) -> dict[str, Inverter]:

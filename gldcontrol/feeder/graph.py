@@ -58,6 +58,10 @@ class Graph:
         """The links that conduct on no phase at the start of the run."""
         return frozenset(link for link in self.links if not self.closed_phases(link))
 
+    def may_conduct(self, link: str) -> bool:
+        """Whether a link is closed, or has a player that may close it."""
+        return link not in self.open_links or bool(self.catalog.child(link, "player"))
+
     def length_ft(self, link: str) -> float:
         """The length of a line, which is NaN if the catalog does not tell. Any other link has none."""
         return number(self.catalog.setting(link, "length"), "ft") if self.kind(link) in LINES else 0.0
@@ -97,10 +101,14 @@ class Graph:
         return [*stated, *dict.fromkeys(start for start, _ in ends if start not in fed)]
 
     @cached_property
+    def source_buses(self) -> frozenset[str]:
+        """The topmost nodes of the sources."""
+        return frozenset(self.bus_of(name) or name for name in self.swings)
+
+    @cached_property
     def source_links(self) -> list[str]:
         """The links, open or closed, that have an end at a source's bus."""
-        buses = {self.bus_of(name) for name in self.swings} - {""}
-        return [link for link, ends in self.links.items() if not buses.isdisjoint(map(self.bus_of, ends))]
+        return [link for link, ends in self.links.items() if not self.source_buses.isdisjoint(map(self.bus_of, ends))]
 
     @cached_property
     def _edges(self) -> list[tuple[str, str]]:
@@ -125,9 +133,12 @@ class Graph:
             waiting = deque(starts)
             while waiting:
                 if (name := waiting.popleft()) not in barriers:
-                    beyond = [other for other in neighbours[name] if other not in feeding]
-                    feeding.update(dict.fromkeys(beyond, name))
-                    waiting.extend(beyond)
+                    for other in neighbours[name]:
+                        # A link that ends at a child node supplies the whole bus, through its topmost node.
+                        reached = self.lineage(other)[-1] if name in self.links and other not in feeding else other
+                        if reached not in feeding:
+                            feeding[reached] = name
+                            waiting.append(reached)
 
         grow(self.swings, self.open_links)
         supplied = frozenset(feeding) - self.open_links
@@ -150,7 +161,8 @@ class Graph:
     def feeding(self) -> dict[str, str]:
         """Each object's neighbour towards its source, which is empty at a root.
 
-        The order is depth first and starts with the sources, so an object comes after the one that feeds it.
+        The order is depth first and starts with the sources, so an object comes after the one that feeds it. A link
+        feeds the topmost node of the bus at its far end, and that node feeds its children.
         """
         feeding, fed = self._tree[0], defaultdict(list)
         for name, neighbour in feeding.items():
@@ -194,7 +206,8 @@ class Graph:
             return name
 
         for one, other in self._edges:
-            if one in self.supplied and other in self.supplied and feeding[one] != other and feeding[other] != one:
+            reached = self.lineage(other)[-1] if one in self.links else other
+            if one in self.supplied and other in self.supplied and feeding[one] != other and feeding[reached] != one:
                 while (one := top(one)) != (other := top(other)):
                     deeper = one if depth[one] > depth[other] else other
                     shortcut[deeper] = feeding[deeper]

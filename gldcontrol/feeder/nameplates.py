@@ -123,7 +123,7 @@ def _next_bus(graph: Graph, name: str, before: Bus, link: str) -> Bus:
     if is_transformed := graph.kind(link) == "transformer":
         configuration = graph.catalog.reference(link, "configuration")
         ratio = _volts(graph, configuration, "secondary_voltage") / _volts(graph, configuration, "primary_voltage")
-        is_forward = graph.links[link][1] == name
+        is_forward = graph.supply_ends(link) == graph.links[link]
         reached_v *= ratio if is_forward else 1 / ratio
         connection = keyword(graph.catalog.setting(configuration, "connect_type"), "connect_type")
         by_connection = {"DELTA_DELTA": False, "DELTA_GWYE": is_forward, "SINGLE_PHASE_CENTER_TAPPED": True}

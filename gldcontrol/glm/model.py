@@ -52,10 +52,11 @@ class Model:
         properties: Mapping[str, Mapping[str, str]] | None = None,
         edits: Sequence[Edit] = (),
         weather: WeatherFile | None = None,
+        mend: "Callable[[Model], list[str]] | None" = None,
     ) -> None:
         """`edits` follow the upgrades and `properties`. The catalog has their objects, and their files are copied.
 
-        `weather` replaces the model's own.
+        `weather` replaces the model's own. `mend` is the last edit, and may ask the model's catalog what to change.
         """
         self._macros, self._globals = dict(macros or {}), dict(engine_globals or {})
         source = flatten(path, self._macros | self._globals)
@@ -93,7 +94,22 @@ class Model:
         if not self.objects.blocks and not self.market.summary:
             raise InputError(f"{path}: no objects found, so this is not a GridLAB-D model")
         self.catalog = self.objects.catalog()
+        self.mends = mend(self) if mend else []
+        """What the user should be told of the last edit. `assigned` has it too."""
+        if self.mends:
+            self.assigned += self.mends
+            self.document = self.document.reread()
+            self.objects = ObjectIndex(self.document)
+            self.catalog = self.objects.catalog()
         self.climates.watch(self.objects, self.players.playlists)
+
+    @property
+    def solver(self) -> str:
+        """The method of the power flow, `NR` or `FBS`. The scenario's globals outrank the model."""
+        key = "powerflow::solver_method"
+        in_modules = [block.get("solver_method") for block in reversed(self.document.find("module", "powerflow"))]
+        stated = next(filter(None, (self._globals.get(key), self.document.source.variables.get(key), *in_modules)), "")
+        return "NR" if stated.strip('";').upper() in ("NR", "2") else "FBS"
 
     @property
     def input_files(self) -> list[Path]:

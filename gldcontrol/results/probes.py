@@ -33,6 +33,10 @@ class Term(NamedTuple):
     factor: complex = 1
     at_start: bool = False
     """A step takes the reading at its start, and not the one at its end."""
+    optional: bool = False
+    """The term counts as 0 in a run that did not record it, such as a replay or one of an earlier release."""
+    corrections: tuple["Term", ...] = ()
+    """Further terms that are added to this one."""
 
 
 class Devices(NamedTuple):
@@ -44,6 +48,8 @@ class Devices(NamedTuple):
     batteries: dict[str, str]
     """By inverter. The battery's name is empty where only the inverter is known."""
     ev_chargers: list[str]
+    other_inverters: list[str]
+    """Those that have neither a panel nor a battery."""
 
 
 def devices(catalog: Catalog, houses: Houses) -> Devices:
@@ -51,59 +57,96 @@ def devices(catalog: Catalog, houses: Houses) -> Devices:
         return list(dict.fromkeys(name for group in groups for name in group if name))
 
     storing = houses.having("battery_inverter")
+    pv_inverters = named(houses.pv_inverter, catalog.inverters_of("solar"))
+    batteries = dict(zip(storing.battery_inverter, storing.battery, strict=True)) | catalog.inverters_of("battery")
+    with_source = {*pv_inverters, *batteries}
     return Devices(
         named(houses.house, catalog.of_kind("house")),
         named(houses.water_heater, catalog.of_kind("waterheater")),
-        named(houses.pv_inverter, catalog.inverters_of("solar")),
-        dict(zip(storing.battery_inverter, storing.battery, strict=True)) | catalog.inverters_of("battery"),
+        pv_inverters,
+        batteries,
         named(houses.ev_charger, catalog.of_kind("evcharger_det")),
+        [name for name in catalog.of_kind("inverter") if name not in with_source],
     )
 
 
-def head_power(network: Feeder) -> list[Term]:
-    """The complex power into the feeder, in VA. A plain node has none of its own, so what leaves it is summed."""
+def head_power(feeder: Feeder) -> list[Term]:
+    """The complex power into the feeder, in VA."""
     terms = []
-    for bus in network.swings:
-        if network.kind(bus) in METERS:
-            terms += [Term(METER_POWER, bus), Term(REACTIVE_POWER, bus, 1j)]
-        elif network.kind(bus) == "substation":
-            terms.append(Term(SUBSTATION_POWER, bus))
+    for bus in feeder.swings:
+        if feeder.kind(bus) in METERS:
+            terms += [Term(METER_POWER, bus), Term(REACTIVE_POWER, bus, 1j), *link_corrections(feeder, bus)]
+        elif feeder.kind(bus) == "substation":
+            terms += [Term(SUBSTATION_POWER, bus), *link_corrections(feeder, bus)]
         else:
-            children = [entry.name for entry in network.catalog.rows() if entry.parent == bus]
-            nodes = {bus, *(name for name in children if network.kind(name) not in METERS)}
-            terms += [Term(COMPLEX_POWER, n) for n in (bus, *children) if network.kind(n) in (*METERS, *LOADS)]
-            terms += [Term("power_in", link) for link, (start, _) in network.links.items() if start in nodes]
-            terms += [Term("power_out", link, -1) for link, (_, end) in network.links.items() if end in nodes]
+            terms += _leaving(feeder, bus)
     return terms
 
 
-def head_energy(network: Feeder) -> list[Term]:
-    """The counters of the real energy into the feeder, in Wh, if every SWING bus has one."""
-    terms = [Term(_HEAD_ENERGY.get(network.kind(bus), ""), bus) for bus in network.swings]
-    return terms if all(term.property for term in terms) else []
+def _leaving(feeder: Feeder, bus: str) -> list[Term]:
+    """A plain node has no reading of its own power, so what leaves it is summed."""
+    at_bus = [name for name in feeder.catalog.entries if feeder.parent(name) and bus in feeder.lineage(name)]
+    at_bus.insert(0, bus)
+    measuring = {name for name in at_bus if feeder.kind(name) in (*METERS, *LOADS)}
+    # The reading of a meter or a load includes its children, and the links that start at any of these.
+    unmeasured = {name for name in at_bus if measuring.isdisjoint(feeder.lineage(name))}
+    outermost = (name for name in at_bus if name in measuring and measuring.isdisjoint(feeder.lineage(name)[1:]))
+    ends = set(at_bus)
+    return [
+        *(Term(COMPLEX_POWER, name) for name in outermost),
+        *(Term("power_in", link) for link, (start, _) in feeder.links.items() if start in unmeasured),
+        *(Term("power_out", link, -1) for link, (_, end) in feeder.links.items() if end in ends),
+        *(term._replace(factor=-1, optional=True) for term in inverter_outputs(feeder) if term.name in unmeasured),
+    ]
 
 
-def head_reactive_energy(network: Feeder) -> list[Term]:
+def link_corrections(feeder: Feeder, node: str) -> list[Term]:
+    """What sets a node's reading right where the engine miscounts a link for the way in which it is drawn."""
+    return [
+        Term("power_in" if node in feeder.lineage(feeder.links[link][0]) else "power_out", link, -1, optional=True)
+        for link in feeder.miscounted_links.get(node, ())
+    ]
+
+
+def head_energy(feeder: Feeder) -> list[Term]:
+    """The counters of the real energy into the feeder, in Wh, if every SWING bus has one that counts all its links."""
+    terms = [Term(_HEAD_ENERGY.get(feeder.kind(bus), ""), bus) for bus in feeder.swings]
+    return terms if all(term.property and term.name not in feeder.miscounted_links for term in terms) else []
+
+
+def head_reactive_energy(feeder: Feeder) -> list[Term]:
     """The same for reactive energy, in varh."""
-    metered = all(network.kind(bus) in METERS for bus in network.swings)
-    return [Term(REACTIVE_ENERGY, bus) for bus in network.swings if metered]
+    metered = all(feeder.kind(bus) in METERS and bus not in feeder.miscounted_links for bus in feeder.swings)
+    return [Term(REACTIVE_ENERGY, bus) for bus in feeder.swings if metered]
 
 
-def meter_flows(network: Feeder, meters: Iterable[str]) -> list[Term]:
-    """What gives each meter's real energy: its counter, unless it overcounts and its link can tell instead."""
-    # With houses on a `load` under it, a meter counts about 40 % more than reaches it.
-    catalog = network.catalog
-    on_loads = [house for house in catalog.of_kind("house") if network.kind(catalog.entries[house].parent) == "load"]
-    overcounting = set(map(network.meter_of, on_loads))
+def meter_flows(feeder: Feeder, meters: Iterable[str]) -> list[Term]:
+    """One term for each customer's own real energy: what passes its meter, less what goes on to other customers."""
+    # With houses on a `load` under it, a meter counts about 40 % more than reaches it, so its link is read instead.
+    on_loads = [house for house in feeder.wired_houses if feeder.kind(feeder.parent(house)) == "load"]
+    overcounting, customers = set(map(feeder.meter_of, on_loads)), set(feeder.meters)
+
+    def passing(meter: str) -> list[Term]:
+        link = feeder.feeding.get(meter, "")
+        if meter in overcounting and link in feeder.links:
+            return [Term("power_out", link) if feeder.links[link][1] == meter else Term("power_in", link, -1)]
+        return [Term(METER_ENERGY, meter), *link_corrections(feeder, meter)]
+
     terms = []
     for meter in meters:
-        link = next(network.upstream(meter), "")
-        if meter in overcounting and link in network.links:
-            forward = network.links[link][1] == meter
-            terms.append(Term("power_out", link) if forward else Term("power_in", link, -1))
-        else:
-            terms.append(Term(METER_ENERGY, meter))
+        reading, *corrections = passing(meter)
+        onward = (term for name in feeder.behind(meter) if name in customers for term in passing(name))
+        corrections += [term._replace(factor=-term.factor) for term in onward]
+        terms.append(reading._replace(corrections=tuple(corrections)))
     return terms
+
+
+def inverter_outputs(feeder: Feeder) -> list[Term]:
+    """The complex power of every inverter, whatever its source."""
+    return [
+        Term(INVERTER_POWER, name, at_start=inverter.source == "pv", optional=inverter.source == "none")
+        for name, inverter in feeder.inverters.items()
+    ]
 
 
 def inverter_flows(pv_inverters: Iterable[str] = (), battery_inverters: Iterable[str] = ()) -> list[Term]:
@@ -112,60 +155,67 @@ def inverter_flows(pv_inverters: Iterable[str] = (), battery_inverters: Iterable
     return sunlit + [Term(INVERTER_POWER, name) for name in battery_inverters]
 
 
-def losses(network: Feeder) -> list[Term]:
+def losses(feeder: Feeder) -> list[Term]:
     """The complex losses of the links up to the customers' meters, in VA."""
     terms = []
-    for link in network.unmetered(list(network.links)):
-        # Under the sweep solver, an open switch reads as if it lost all the power of the bus beyond it.
-        if network.catalog.setting(link, "status") == "OPEN":
-            continue
+    # Under the sweep solver, an open switch reads as if it lost all the power of the bus beyond it.
+    for link in feeder.unmetered(link for link in feeder.links if link not in feeder.open_links):
         # `power_losses` adds up the phases' magnitudes, and so overstates where coupling moves power between them.
-        if len(set(network.catalog.setting(link, "phases")) & set("ABC")) == 1:
+        if len(set(feeder.catalog.setting(link, "phases")) & set("ABC")) == 1:
             terms.append(Term("power_losses", link))
         else:
             terms += [Term("power_in", link), Term("power_out", link, -1)]
     return terms
 
 
-def unmetered_power(network: Feeder) -> list[Term]:
-    """The complex power of the loads that have no customer's meter, in VA."""
-    catalog, loads = network.catalog, network.unmetered(network.catalog.of_kind(*LOADS))
-    every = set(loads)
+def unmetered_power(feeder: Feeder) -> list[Term]:
+    """The complex power of the loads that have no customer's meter, less that of such inverters, in VA."""
+    loads = feeder.unmetered(feeder.catalog.of_kind(*LOADS))
+    every, customers = set(loads), set(feeder.meters)
 
-    def above(name: str) -> list[str]:
-        return [entry.name for entry in catalog.ancestors(name)]
+    def is_under_load(name: str) -> bool:
+        return not every.isdisjoint(feeder.lineage(name))
 
     # A load's reading includes its children, and all that flows on through links from it or from them.
-    outermost = [load for load in loads if every.isdisjoint(above(load))]
-    terms = [Term(COMPLEX_POWER, load) for load in outermost]
-    onward = (link for link, (start, _) in network.links.items() if not every.isdisjoint([start, *above(start)]))
-    return terms + [Term("power_in", link, -1) for link in onward]
+    terms = [Term(COMPLEX_POWER, load) for load in loads if not is_under_load(feeder.parent(load))]
+    terms += [
+        Term("power_in", link, -1)
+        for link, (start, _) in feeder.links.items()
+        if is_under_load(start) and customers.isdisjoint(feeder.lineage(start))
+    ]
+    terms += [Term(METER_POWER, name, -1) for name in feeder.unmetered(feeder.meters) if is_under_load(name)]
+    return terms + [
+        term._replace(factor=-1, optional=True)
+        for term in inverter_outputs(feeder)
+        if feeder.node_of(term.name) and not feeder.meter_of(term.name) and not is_under_load(term.name)
+    ]
 
 
-def voltages(catalog: Catalog, meter: str) -> list[str]:
-    """The properties that give a meter's line-to-neutral voltages."""
-    if meter not in catalog or catalog.entries[meter].kind != "meter":
-        return [METER_VOLTAGE, "measured_voltage_2"]
-    phases = [phase for phase in "ABC" if phase in catalog.setting(meter, "phases")]
-    return [f"measured_voltage_{phase}" for phase in phases or "ABC"]
+def flattened(terms: Iterable[Term]) -> list[Term]:
+    """The terms, each followed by its corrections."""
+    return [part for term in terms for part in (term, *term.corrections)]
+
+
+def balance_terms(feeder: Feeder) -> list[Term]:
+    """Every reading that goes into the feeder's energy balance."""
+    sums = (head_power, head_energy, head_reactive_energy, losses, unmetered_power)
+    return flattened([*(term for terms in sums for term in terms(feeder)), *meter_flows(feeder, feeder.meters)])
 
 
 def standard_measurements(catalog: Catalog, houses: Houses) -> Addresses:
     """The feeder's head, its links, the customers' meters and every device, each address once."""
-    network, found = Feeder(catalog, houses), devices(catalog, houses)
-    sums = (head_power, head_energy, head_reactive_energy, losses, unmetered_power)
-    pairs = [(term.property, term.name) for terms in sums for term in terms(network)]
-    pairs += [(term.property, term.name) for term in meter_flows(network, network.meters)]
-    pairs += [(prop, meter) for meter in network.meters for prop in voltages(catalog, meter)]
+    feeder, found = Feeder(catalog, houses), devices(catalog, houses)
+    pairs = [(term.property, term.name) for term in balance_terms(feeder)]
+    pairs += [(prop, meter) for meter in feeder.meters for prop in feeder.voltage_properties(meter)]
     pairs += [(prop, heater) for heater in found.water_heaters for prop in temperature_and_own(catalog, heater)]
     pairs += storage.addresses(
         storage.stores(catalog, found.batteries.values(), found.water_heaters, found.ev_chargers)
     )
     for names, properties in (
-        (network.meters, (METER_POWER, METER_ENERGY)),
+        (feeder.meters, (METER_POWER, METER_ENERGY)),
         (found.houses, thermostat.RECORDED),
         (found.water_heaters, ("actual_load",)),
-        ([*found.pv_inverters, *found.batteries], (INVERTER_POWER,)),
+        ([*found.pv_inverters, *found.batteries, *found.other_inverters], (INVERTER_POWER,)),
         (list(found.batteries.values()), (battery.CHARGE,)),
         (found.ev_chargers, (ev_charger.POWER_KW, ev_charger.CHARGE_PERCENT, ev_charger.LOCATION)),
         (catalog.of_kind("regulator"), TAP_CHANGES),

@@ -16,6 +16,7 @@ from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import METERS
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.results.columns import TIME, addresses_of, decode, stacked
 from gldcontrol.results.folder import (
@@ -30,6 +31,7 @@ from gldcontrol.results.folder import (
 )
 from gldcontrol.results.lock import Lock
 from gldcontrol.results.parts import read_parts
+from gldcontrol.results.probes import METER_POWER, balance_terms
 
 CHUNK_VALUES = 1 << 17
 
@@ -84,7 +86,26 @@ class Reader:
 
     @cached_property
     def feeder(self) -> Feeder:
-        return Feeder(self.catalog, self.houses)
+        """The run's feeder.
+
+        Earlier releases took other meters for customers' on some feeders, and recorded only what their choice needed.
+        Such a run keeps those customers, which are the meters whose voltage and power it recorded.
+        """
+        feeder = Feeder(self.catalog, self.houses)
+        recorded = {prop: set(names) for prop, names in self.addresses(MEASUREMENTS).items()}
+
+        def is_recorded(described: Feeder) -> bool:
+            return all(
+                term.optional or term.name in recorded.get(term.property, ()) for term in balance_terms(described)
+            )
+
+        if any(map(self.catalog.is_from_text, feeder.swings)) or is_recorded(feeder):
+            return feeder
+        counted = self.addresses(MEASUREMENTS).get(METER_POWER, [])
+        sensed = {name for name in counted if name in recorded.get(feeder.voltage_properties(name)[0], ())}
+        in_order = dict.fromkeys([*self.houses.meter, *self.catalog.of_kind(*METERS)])
+        earlier = Feeder(self.catalog, self.houses, [name for name in in_order if name in sensed])
+        return earlier if is_recorded(earlier) else feeder
 
     @cached_property
     def times_s(self) -> Ints:

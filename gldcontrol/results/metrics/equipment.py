@@ -22,6 +22,7 @@ from gldcontrol.results.metrics.readings import (
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
+_GENERATORS = ("diesel_dg", "windturb_dg", "microturbine")
 _REACTIVE = {"reactive_energy_kvarh": "energy", "peak_kvar": "peak", "min_kvar": "min"}
 _REAL = {"energy_kwh": "energy", "peak_kw": "peak"}
 _CHARGE = {"charged_kwh": "energy", "peak_charge_kw": "peak"}
@@ -70,7 +71,9 @@ def _whole_houses(run: Reader, sheet: Sheet, found: probes.Devices) -> None:
     if "" in houses_at:
         raise Absent(f"{some_of([house for house in found.houses if not meter_of(house)])} has no meter")
     column = {meter: index for index, meter in enumerate(houses_at)}
-    inverters = [t for t in probes.inverter_flows(found.pv_inverters, found.batteries) if meter_of(t.name) in column]
+    if generators := [name for name in run.catalog.of_kind(*_GENERATORS) if meter_of(name) in column]:
+        raise Absent(f"{some_of(generators)} shares a house's meter, and its output is not recorded")
+    inverters = [term for term in probes.inverter_outputs(run.feeder) if meter_of(term.name) in column]
     places = np.array([column[meter_of(term.name)] for term in inverters], int)
     energy_kwh, peak_kw, peak_of_all_kw = np.zeros(len(column)), np.full(len(column), -np.inf), -np.inf
     for power in flows_kva(run, probes.meter_flows(run.feeder, column) + inverters):

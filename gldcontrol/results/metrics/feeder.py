@@ -1,11 +1,13 @@
 """Power and energy at the feeder's head, and where they go."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gldcontrol.core.arrays import Array
 from gldcontrol.results import probes
-from gldcontrol.results.metrics.groups import Figure, MetricGroup
-from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics, metric_value
+from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
@@ -68,6 +70,9 @@ def feeder(run: Reader, sheet: Sheet) -> None:
                 raise Absent("no energy passed the feeder's head")
             # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
             sheet.total("feeder", balance_error_percent=100 * (into.sum() - sum(out_kwh)) / np.abs(into).sum())
+    counting = (*run.feeder.swings, *run.feeder.meters)
+    if uncorrected := [name for name in counting if unrecorded(run, probes.link_corrections(run.feeder, name))]:
+        sheet.total("feeder", miscounted_meters=len(uncorrected))
 
 
 def _step_h(run: Reader) -> float:
@@ -90,7 +95,8 @@ def mean_feeder_kw(run: Reader) -> Array:
     if probes.head_energy(run.feeder):
         return _energy_by_step_kwh(run) / _step_h(run)
     require(meters := run.feeder.unmetered(run.feeder.meters), "energy counter")
-    counters = [term for term in probes.meter_flows(run.feeder, meters) if term.property == probes.METER_ENERGY]
+    counted = (term for term in probes.meter_flows(run.feeder, meters) if term.property == probes.METER_ENERGY)
+    counters = [term._replace(corrections=()) for term in counted]
     samples = [Term(probes.METER_POWER, term.name, -1) for term in counters]
     return np.asarray(feeder_kw(run) + total_kva(run, counters + samples).real)
 
@@ -118,13 +124,22 @@ def _metered_kwh(run: Reader, sheet: Sheet) -> float:
         peak = np.maximum(peak, power.real.max(axis=0))
     net = imported - exported
     sheet.table("meters", meters, energy_kwh=net, imported_kwh=imported, exported_kwh=exported, peak_kw=peak)
-    return float(net[np.isin(meters, run.feeder.unmetered(meters))].sum())
+    return float(net.sum())
+
+
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    if count := metric_value(metrics, "feeder.miscounted_meters"):
+        yield (
+            f"{count} of the meters read wrongly because a link at them is drawn against the supply, and the link's own"
+            " power was not recorded, so energy and bills are wrong: swap its from and to, or run the model itself"
+        )
 
 
 METRICS = MetricGroup(
     ("feeder",),
     feeder,
     order=10,
+    warnings=_warnings,
     figures=(
         Figure(
             "feeder.peak_kw",

@@ -14,9 +14,8 @@ def green(run: Reader, sheet: Sheet) -> None:
         network, found = run.feeder, probes.devices(run.catalog, run.houses)
         require(found.pv_inverters, "PV inverter")
         require(network.meters, "meter")
-        inverters = probes.inverter_flows(found.pv_inverters, found.batteries)
-        used = probes.meter_flows(network, network.unmetered(network.meters)) + probes.unmetered_power(network)
-        used += [term for term in inverters if network.meter_of(term.name)]
+        used = probes.meter_flows(network, network.meters) + probes.unmetered_power(network)
+        used += [term for term in probes.inverter_outputs(network) if network.inverters[term.name].node]
         used_kwh, made_kwh = (
             total_kva(run, terms).real * run.clock.step_s / 3600
             for terms in (used, probes.inverter_flows(found.pv_inverters))

@@ -8,7 +8,7 @@ from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.errors import some_of
 from gldcontrol.results.folder import MEASUREMENTS
-from gldcontrol.results.probes import Term
+from gldcontrol.results.probes import Term, flattened
 from gldcontrol.results.reader import Reader
 
 
@@ -39,8 +39,33 @@ def _positions(prop: str, objects: Sequence[str], recorded: Sequence[str]) -> li
     return [position[name] for name in objects]
 
 
+def unrecorded(run: Reader, terms: Sequence[Term]) -> list[Term]:
+    """Those of these terms for which the run has no readings."""
+    addresses = run.addresses(MEASUREMENTS)
+    recorded = {prop: set(addresses.get(prop, ())) for prop in {term.property for term in terms}}
+    return [term for term in terms if term.name not in recorded[term.property]]
+
+
 def flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
-    """Mean power as steps by terms, in chunks: from the gain of a counter in Wh, or else from a reading in VA."""
+    """Mean power as steps by terms, in chunks. Each term's corrections have been added to it."""
+    parts = flattened(terms)
+    lacking = set(unrecorded(run, [part for part in parts if part.optional]))
+    is_read = np.array([part not in lacking for part in parts])
+    if not is_read.any():
+        yield np.zeros((len(recorded_times(run)) - 1, len(terms)))
+        return
+    firsts = np.cumsum([0, *(1 + len(term.corrections) for term in terms)])[:-1]
+    for power in _read_flows_kva(run, [part for part in parts if part not in lacking]):
+        if len(parts) == len(terms) and not lacking:
+            yield power
+        else:
+            every = np.zeros((len(power), len(parts)), power.dtype)
+            every[:, is_read] = power
+            yield np.add.reduceat(every, firsts, axis=1)
+
+
+def _read_flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
+    """A step's power comes from the gain of a counter in Wh, or else from a reading in VA."""
     wanted: dict[str, list[str]] = {}
     for term in terms:
         wanted.setdefault(term.property, []).append(term.name)

@@ -28,7 +28,7 @@ def depleted_kwh(run: Reader, meters: Sequence[str]) -> dict[str, Floats]:
     by_kind = {kind: np.zeros(len(meters)) for kind in KINDS}
     for store in stores(run.catalog, found.batteries.values(), found.water_heaters, found.ev_chargers):
         for name, kwh in zip(store.names, _depleted_kwh(run, store), strict=True):
-            meter = meter_of.get(name) or next((m for m in run.feeder.upstream(name) if m in column), "")
+            meter = meter_of.get(name) or run.feeder.meter_of(name)
             if meter in column:
                 by_kind[store.kind][column[meter]] += kwh
     return by_kind

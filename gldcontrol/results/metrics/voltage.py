@@ -1,25 +1,30 @@
 """The voltage at the customers' meters: Appendix B, metrics 4a to 4e."""
 
 from collections.abc import Iterator, Sequence
+from math import sqrt
 
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V, is_usual_phase_voltage
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, readings, recorded_times, require
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.metrics.voltage_classes import (
-    BANDS,
-    DEAD_PU,
-    SERVICE_V,
-    base_voltages_v,
-    limits_v,
-    nominal_voltage_v,
-)
 from gldcontrol.results.reader import Reader
 
+DEAD_PU = 10 / SERVICE_V
+BANDS = {
+    "below_range_b": (-1, 110.0),
+    "below_range_a": (-1, 114.0),
+    "above_range_a": (1, 126.0),
+    "above_range_b": (1, 127.0),
+}
+"""The side and limit of each band of service voltage up to 600 V, on a 120 V basis."""
+MEDIUM_VOLTAGE_BANDS = BANDS | {"below_range_b": (-1, 114.0), "below_range_a": (-1, 117.0)}
+
+_HEALTHY_WITHIN_PU = 0.12
 _ROUND_OFF_V = 1e-9
 _STATES = (*BANDS, "outage")
 _SIDES = np.array([side for side, _ in BANDS.values()])[:, None, None]
@@ -37,10 +42,9 @@ def voltage(run: Reader, sheet: Sheet) -> None:
         for names, figures in parts:
             sheet.table("meters", names, **figures)
         column = {key: np.concatenate([figures[key] for _, figures in parts]) for key in parts[0][1]}
-        stated_v = {name: nominal_voltage_v(run.catalog, name) for names, _ in parts for name in names}
-        if wrong := [
-            name for name, base_v in zip(stated_v, column["nominal_v"], strict=True) if stated_v[name] != base_v
-        ]:
+        stated_v = {name: run.feeder.bus(name).nominal_v for names, _ in parts for name in names}
+        bases_v = zip(stated_v, column["nominal_v"], strict=True)
+        if wrong := [name for name, base_v in bases_v if stated_v[name] > 0 and stated_v[name] != base_v]:
             sheet.table("meters", wrong, stated_nominal_v=[stated_v[name] for name in wrong])
             sheet.total("voltage", line_to_line_nominals=len(wrong))
         supplied = ~(np.isnan(column["mean_pu"]) & (column["hours_outage"] > 0))
@@ -61,6 +65,40 @@ def voltage(run: Reader, sheet: Sheet) -> None:
         sheet.total("voltage", max_imbalance_percent=np.nanmax(column["max_imbalance_percent"]))
 
 
+def limits_v(base_v: Floats) -> Floats:
+    """ANSI C84.1's limits for each meter's class, on a 120 V basis, as bands by meters."""
+    low, medium = (np.array([[limit] for _, limit in bands.values()]) for bands in (BANDS, MEDIUM_VOLTAGE_BANDS))
+    return np.where(base_v > LOW_VOLTAGE_UP_TO_V, medium, low)
+
+
+def base_voltages_v(run: Reader, meters: Sequence[str]) -> Floats:
+    """Each meter's base, from line to neutral.
+
+    Where the catalog does not tell the transformers' ratios, the readings show whether a label such as 480 V stands
+    for phases of 277 V.
+    """
+    buses = [run.feeder.bus(meter) for meter in meters]
+    base_v = np.array([bus.base_v for bus in buses])
+    if unknown := [meter for meter, bus in zip(meters, buses, strict=True) if not bus.base_v > 0]:
+        text = run.catalog.setting(unknown[0], "nominal_voltage")
+        raise Absent(f"the nominal_voltage of {unknown[0]}, {text!r}, is not a voltage")
+    unusual = {
+        volts for volts in {bus.base_v for bus in buses if not bus.is_traced} if not is_usual_phase_voltage(volts)
+    }
+    recorded = {prop: set(names) for prop, names in run.addresses(MEASUREMENTS).items()} if unusual else {}
+    doubtful: dict[str, list[int]] = {}
+    for index, (meter, bus) in enumerate(zip(meters, buses, strict=True)):
+        prop = run.feeder.voltage_properties(meter)[0]
+        if not bus.is_traced and bus.base_v in unusual and meter in recorded.get(prop, ()):
+            doubtful.setdefault(prop, []).append(index)
+    for prop, indices in doubtful.items():
+        chunks = readings(run, {prop: [meters[index] for index in indices]})
+        highest_v = np.fmax.reduce([np.fmax.reduce(np.abs(volts), initial=0) for _, volts in chunks], initial=0)
+        phase_v = base_v[indices] / (2 if prop == probes.METER_VOLTAGE else sqrt(3))
+        base_v[indices] = np.where(np.abs(highest_v / phase_v - 1) < _HEALTHY_WITHIN_PU, phase_v, base_v[indices])
+    return base_v
+
+
 def _whole(key: str, total: float) -> float:
     return int(total) if key.startswith("events") and np.isfinite(total) else total
 
@@ -77,7 +115,7 @@ def _by_wiring(run: Reader, meters: Sequence[str]) -> dict[tuple[str, ...], list
     has_second = set(run.addresses(MEASUREMENTS).get(second, ()))
     groups: dict[tuple[str, ...], list[str]] = {}
     for meter in meters:
-        properties = (prop for prop in probes.voltages(run.catalog, meter) if prop != second or meter in has_second)
+        properties = (prop for prop in run.feeder.voltage_properties(meter) if prop != second or meter in has_second)
         groups.setdefault(tuple(properties), []).append(meter)
     return groups
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gldcontrol.results import probes
+from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
 from gldcontrol.results.metrics.readings import require
-from gldcontrol.results.metrics.voltage_classes import BANDS, DEAD_PU, LOW_VOLTAGE_UP_TO_V, SERVICE_V, base_voltages_v
+from gldcontrol.results.metrics.voltage import BANDS, DEAD_PU, base_voltages_v
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Page, Section, Trace
 from gldcontrol.results.report.series import Chunks, blocks, drawable, mean, spread
@@ -25,7 +25,7 @@ def section(page: Page) -> Section:
 
 def per_unit(case: Case, meters: Sequence[str]) -> Chunks:
     """As in the metrics: each meter's magnitudes averaged over its phases or legs, over its nominal voltage."""
-    properties = list(dict.fromkeys(prop for meter in meters for prop in probes.voltages(case.catalog, meter)))
+    properties = list(dict.fromkeys(prop for meter in meters for prop in case.feeder.voltage_properties(meter)))
     nominal_v = base_voltages_v(case, meters)
     for times_s, phases in blocks(case, properties, meters):
         voltage_pu = mean(np.array([np.abs(volts) for volts in phases]), axis=0) / nominal_v

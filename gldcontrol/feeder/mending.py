@@ -1,0 +1,87 @@
+"""Turning round, in a model's private copy, the links that the engine would miscount as they are drawn.
+
+Newton-Raphson solves a line the same whichever way it is drawn, but a meter adds up only the links whose `from` end it
+is. A source at a line's `to` end misses all that the line carries, and a customer's meter at its feeding line's `from`
+end reads 0. The sweep solver goes further, and takes `from` and `to` for the direction of supply.
+
+Swapping the ends of a line or a switch changes no voltage, so that is done wherever it sets a reading right. A
+transformer or a regulator is not the same both ways, and another object may rely on the sign of a link's flow. Such
+links stay as they are, and the metrics correct the meter by the link's own readings.
+"""
+
+import re
+from collections.abc import Iterator
+
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LINES, SWITCHES
+from gldcontrol.glm.model import Model
+
+_SYMMETRIC = (*LINES, *SWITCHES, "fuse", "series_reactor")
+_SWITCH_STATE = re.compile(r"status|phase_[ABC]_(?:state|status)")
+_REFERENCE = re.compile(r"[^\s,:;\"']+(?::\d+)?")
+
+
+def mend(model: Model) -> list[str]:
+    """Edit a model's document, and return what the user should be told. This is for the `mend` argument of `Model`."""
+    feeder = Feeder(model.catalog)
+    is_swept = model.solver == "FBS"
+    backward = _against_the_supply(feeder) if is_swept else _miscounted(feeder)
+    if not backward:
+        return []
+    watched = set(_watched(model))
+    can_turn = [link for link in backward if feeder.kind(link) in _SYMMETRIC and _states_its_ends(model, link)]
+    turned = dict.fromkeys(link for link in can_turn if is_swept or link not in watched)
+    left = [link for link in backward if link not in turned]
+    if left and is_swept:
+        raise InputError(
+            f"{some_of(left)} is drawn towards the source, and the FBS solver would not supply what lies beyond:"
+            " draw it from the source's side, or use solver_method NR"
+        )
+    for link in turned:
+        for statement in model.objects.blocks[link].statements:
+            if statement.key in ("from", "to"):
+                model.document.rename(statement, "to" if statement.key == "from" else "from")
+    notes = []
+    if turned:
+        notes.append(
+            f"swapped from and to of {some_of(list(turned))} in a private copy of the model, because the engine"
+            " miscounts a link that is drawn against the supply: power_in and power_out refer to the new ends"
+        )
+    if left:
+        notes.append(
+            f"{some_of(left)} is drawn against the supply and cannot be turned without changing the model, so the"
+            " meter or load at its end reads wrongly: the metrics correct for that, but its own readings stay wrong"
+        )
+    return notes
+
+
+def _against_the_supply(feeder: Feeder) -> list[str]:
+    radial = (link for link in feeder.links if link in feeder.supplied and link not in feeder.looped)
+    return [link for link in radial if feeder.supply_ends(link) != feeder.links[link]]
+
+
+def _miscounted(feeder: Feeder) -> list[str]:
+    """The links that fewer meters and loads would miscount if they were drawn the other way."""
+    return [
+        link
+        for link, (start, end) in feeder.links.items()
+        if len(feeder.miscounting(link, end, start)) < len(feeder.miscounting(link, start, end))
+    ]
+
+
+def _states_its_ends(model: Model, link: str) -> bool:
+    block = model.objects.blocks[link]
+    return block.copies == 1 and bool(block.get("from") and block.get("to"))
+
+
+def _watched(model: Model) -> Iterator[str]:
+    """The objects that a recorder, a player or a control refers to, other than for a switch's state."""
+    objects = model.objects
+    for name, block in objects.blocks.items():
+        if not _SWITCH_STATE.fullmatch(block.get("property")):
+            yield objects.parent(name)
+        for statement in block.statements:
+            if statement.key not in ("name", "parent"):
+                for word in _REFERENCE.findall(statement.value):
+                    yield from (objects.resolve(word), word.partition(".")[0])
