@@ -12,6 +12,7 @@ import numpy as np
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.results.recorder import Recorder
@@ -33,7 +34,7 @@ def write_run(folder, houses, steps, *, tag="", seed=1, start="2017-07-06", stat
         rows += [(f"b{name}", "battery", f"i{name}", {})]
     catalog = Catalog((name, kind, number, *rest) for number, (name, kind, *rest) in enumerate(rows))
     found = houses_in(catalog)
-    measured = standard_measurements(catalog, found)
+    measured = standard_measurements(Feeder(catalog))
     folder.mkdir(parents=True)
     manifest = {"name": folder.name, "scenario": {"seed": seed}} | manifest
     recorder = Recorder(folder, Clock(start_s, start_s + 60 * max(steps, 1), 60, zone), manifest)

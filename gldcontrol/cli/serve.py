@@ -24,6 +24,7 @@ def serve(
     ] = None,
 ) -> None:
     """Serve a model over HTTP, paused at its start time."""
+    from gldcontrol.feeder.mending import mend
     from gldcontrol.glm.model import Model
     from gldcontrol.results.folder import claim_folder
     from gldcontrol.runner.interrupts import Interrupts
@@ -35,7 +36,7 @@ def serve(
     defined = dict(text.split("=", 1) for text in defines or ())
     token = take_token(host)
     pause_at = defined.pop("pauseat", "")
-    loaded = Model(model.resolve(), defined, check_macros=False)
+    loaded = Model(model.resolve(), defined, check_macros=False, mend=mend)
     with Interrupts().caught(), suppress(KeyboardInterrupt):
         folder = out and claim_folder(out, model.stem)
         standalone_server.serve(loaded, host, port, token, pause_at, folder, lambda text: print(text, flush=True))

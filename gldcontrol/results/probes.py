@@ -100,24 +100,30 @@ def _leaving(feeder: Feeder, bus: str) -> list[Term]:
     ]
 
 
-def link_corrections(feeder: Feeder, node: str) -> list[Term]:
+def link_corrections(feeder: Feeder, node: str, factor: complex = -1) -> list[Term]:
     """What sets a node's reading right where the engine miscounts a link for the way in which it is drawn."""
     return [
-        Term("power_in" if node in feeder.lineage(feeder.links[link][0]) else "power_out", link, -1, optional=True)
+        Term("power_in" if node in feeder.lineage(feeder.links[link][0]) else "power_out", link, factor, optional=True)
         for link in feeder.miscounted_links.get(node, ())
     ]
 
 
 def head_energy(feeder: Feeder) -> list[Term]:
-    """The counters of the real energy into the feeder, in Wh, if every SWING bus has one that counts all its links."""
-    terms = [Term(_HEAD_ENERGY.get(feeder.kind(bus), ""), bus) for bus in feeder.swings]
-    return terms if all(term.property and term.name not in feeder.miscounted_links for term in terms) else []
+    """The counters of the real energy into the feeder, in Wh, if every SWING bus has one."""
+    terms = [
+        Term(_HEAD_ENERGY.get(feeder.kind(bus), ""), bus, corrections=tuple(link_corrections(feeder, bus)))
+        for bus in feeder.swings
+    ]
+    return terms if all(term.property for term in terms) else []
 
 
 def head_reactive_energy(feeder: Feeder) -> list[Term]:
-    """The same for reactive energy, in varh."""
-    metered = all(feeder.kind(bus) in METERS and bus not in feeder.miscounted_links for bus in feeder.swings)
-    return [Term(REACTIVE_ENERGY, bus) for bus in feeder.swings if metered]
+    """The same for reactive energy, in varh, which is the real part of these terms."""
+    if any(feeder.kind(bus) not in METERS for bus in feeder.swings):
+        return []
+    return [
+        Term(REACTIVE_ENERGY, bus, corrections=tuple(link_corrections(feeder, bus, factor=1j))) for bus in feeder.swings
+    ]
 
 
 def meter_flows(feeder: Feeder, meters: Iterable[str]) -> list[Term]:
@@ -202,9 +208,9 @@ def balance_terms(feeder: Feeder) -> list[Term]:
     return flattened([*(term for terms in sums for term in terms(feeder)), *meter_flows(feeder, feeder.meters)])
 
 
-def standard_measurements(catalog: Catalog, houses: Houses) -> Addresses:
+def standard_measurements(feeder: Feeder) -> Addresses:
     """The feeder's head, its links, the customers' meters and every device, each address once."""
-    feeder, found = Feeder(catalog, houses), devices(catalog, houses)
+    catalog, found = feeder.catalog, devices(feeder.catalog, feeder.houses)
     pairs = [(term.property, term.name) for term in balance_terms(feeder)]
     pairs += [(prop, meter) for meter in feeder.meters for prop in feeder.voltage_properties(meter)]
     pairs += [(prop, heater) for heater in found.water_heaters for prop in temperature_and_own(catalog, heater)]

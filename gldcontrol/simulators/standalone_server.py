@@ -39,6 +39,8 @@ def serve(
     pause = f"{datetime.fromtimestamp(pause_s, UTC).astimezone(model.zone.zone):%Y-%m-%d %H:%M:%S %Z}"
     for change in model.changes:
         say(f"upgraded a private copy of the model: {change}")
+    for note in model.mends:
+        say(note)
     if model.market.summary:
         say(
             "warning: serve runs no controllers, so the model runs without its market: `gldcontrol run` carries it over"

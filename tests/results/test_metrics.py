@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import standard_measurements
@@ -27,7 +27,7 @@ CATALOG = [
     ("single", "transformer", 14, "", {"from": "head", "to": "m1", "phases": "AS"}),
     ("coupled", "overhead_line", 15, "", {"from": "sub", "to": "plant", "phases": "ABCN"}),
     ("plant", "meter", 16, "", {"nominal_voltage": "100", "phases": "ABCN"}),
-    ("drop", "transformer", 17, "", {"from": "007", "to": "sub", "phases": "BS"}),
+    ("drop", "transformer", 17, "", {"from": "sub", "to": "007", "phases": "BS"}),
 ]
 TURN = np.exp(2j * np.pi / 3)
 # At the start and after each of three steps of half an hour.
@@ -84,7 +84,7 @@ def run_of(record, clock):
 
 def test_standard_measurements_name_each_address_once():
     catalog = Catalog(CATALOG)
-    recorded = standard_measurements(catalog, houses_in(catalog))
+    recorded = standard_measurements(Feeder(catalog))
     stored = {"battery_capacity": ["cell"], "tank_volume": ["layered", "tank"], "lower_tank_temperature": ["layered"]}
     stored |= {prop: ["tank"] for prop in ("height", "tank_height", "inlet_water_temperature")}
     expected = {prop: sorted(series) for prop, series in READINGS.items()} | stored

@@ -10,10 +10,9 @@ from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.catalog import FEEDER, Catalog, Entry
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
-from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.feeder import head_counters_kw
 from gldcontrol.results.metrics.groups import MetricGroup
-from gldcontrol.results.metrics.readings import Absent, flows_kva
+from gldcontrol.results.metrics.readings import Absent, flows_kva, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
@@ -58,8 +57,8 @@ def _sums_kw(
     run: Reader, terms: Mapping[str, list[Term]], flows: Callable[[Reader, list[Term]], Iterable[Array]]
 ) -> dict[str, Floats]:
     """The sum in each step for each feeder whose terms were all recorded, from one pass over the measurements."""
-    recorded = {prop: set(names) for prop, names in run.addresses(MEASUREMENTS).items()} if terms else {}
-    known = {n: own for n, own in terms.items() if own and all(t.name in recorded.get(t.property, ()) for t in own)}
+    lacking = set(unrecorded(run, [term for own in terms.values() for term in own if not term.optional]))
+    known = {name: own for name, own in terms.items() if own and lacking.isdisjoint(own)}
     if not known:
         return {}
     firsts = np.cumsum([0, *map(len, known.values())])[:-1]

@@ -103,13 +103,18 @@ def mean_feeder_kw(run: Reader) -> Array:
 
 def head_counters_kw(run: Reader, counters: list[Term]) -> Array:
     """The mean power that each SWING bus counted, as steps by counters."""
-    power_kw = np.concatenate(list(flows_kva(run, counters))).real
+    power_kw = _flows_kw(run, counters)
     # A substation's counter stands still while any phase carries nothing.
     if columns := [column for column, term in enumerate(counters) if term.property == probes.SUBSTATION_ENERGY]:
-        samples = [Term(probes.SUBSTATION_POWER, counters[column].name) for column in columns]
-        sampled_kw = np.concatenate(list(flows_kva(run, samples))).real
-        power_kw[:, columns] = np.where(power_kw[:, columns] == 0, sampled_kw, power_kw[:, columns])
+        own = [counters[column] for column in columns]
+        stands_still = _flows_kw(run, [term._replace(corrections=()) for term in own]) == 0
+        sampled_kw = _flows_kw(run, [term._replace(property=probes.SUBSTATION_POWER) for term in own])
+        power_kw[:, columns] = np.where(stands_still, sampled_kw, power_kw[:, columns])
     return power_kw
+
+
+def _flows_kw(run: Reader, terms: list[Term]) -> Array:
+    return np.concatenate(list(flows_kva(run, terms))).real
 
 
 def _metered_kwh(run: Reader, sheet: Sheet) -> float:

@@ -41,7 +41,7 @@ def _positions(prop: str, objects: Sequence[str], recorded: Sequence[str]) -> li
 
 def unrecorded(run: Reader, terms: Sequence[Term]) -> list[Term]:
     """Those of these terms for which the run has no readings."""
-    addresses = run.addresses(MEASUREMENTS)
+    addresses = run.addresses(MEASUREMENTS) if terms else {}
     recorded = {prop: set(addresses.get(prop, ())) for prop in {term.property for term in terms}}
     return [term for term in terms if term.name not in recorded[term.property]]
 

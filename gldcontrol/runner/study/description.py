@@ -180,5 +180,5 @@ def _absent(study: Study) -> Iterator[str]:
         if not present:
             yield f"metrics of {groups}: {lack}"
     if study.points.sensors:
-        for prop, names in without(standard_measurements(catalog, houses), study.points.sensors.measured).items():
+        for prop, names in without(standard_measurements(network), study.points.sensors.measured).items():
             yield f"metrics that need {prop}: there is none for {some_of(names)}"

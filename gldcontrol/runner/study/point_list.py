@@ -10,6 +10,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.survey import obedience_readings
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.runner.head_meter import HeadMeter
 from gldcontrol.runner.sensing import Sensors, refuse_missing
@@ -49,7 +50,7 @@ def list_points(
             recorded.append(recorded_addresses(text, overview.catalog))
     recorded += [extension.plan(commanded, context.warn) for extension in extensions]
     probed = [
-        standard_measurements(overview.catalog, controllers.houses),
+        standard_measurements(overview.feeder if overview.catalog else Feeder(overview.catalog, controllers.houses)),
         obedience_readings(overview.catalog, commanded),
     ]
     probed += [extension.probes(commanded) for extension in extensions]

@@ -7,6 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
+from gldcontrol.feeder.mending import mend
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.trimming import trim
@@ -65,6 +66,7 @@ def make_simulator(
             properties=settings.set,
             edits=edits,
             weather=weather,
+            mend=mend,
         )
         model = inputs.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if inputs else read()
         simulator = LocalEngine(model, seed, settings.timeout, fast=bool(settings.fast))
