@@ -17,9 +17,8 @@ from gldcontrol.control import Setup
 from gldcontrol.core.addresses import merged
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.signals import Signal
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.frc import Frc, FrcSettings
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.runner.wiring import WiredController, Wiring, commanded_by

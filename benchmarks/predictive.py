@@ -19,9 +19,8 @@ from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.forecasts import Computed
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.ports import Step
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.predictive import solver
 from gldcontrol.predictive.controller import Mpc
 from gldcontrol.predictive.settings import MpcSettings

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.settings import Selection
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.scenario.selection import select
 

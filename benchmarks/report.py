@@ -11,8 +11,7 @@ import numpy as np
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.results.recorder import Recorder

@@ -8,7 +8,7 @@ import pytest
 import gldcontrol
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.results import parts, reader
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.recorder import Recorder

@@ -21,8 +21,9 @@ from gldcontrol import devices, gym, server, testing
 from gldcontrol.cli import app
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import Houses, houses_in
+from gldcontrol.core.houses import Houses
 from gldcontrol.core.signals import Signal
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.formats.wire import API
 from gldcontrol.glm.market.carry import overridden
 from gldcontrol.results.metrics import write_metrics

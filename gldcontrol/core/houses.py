@@ -1,4 +1,4 @@
-"""Which objects of a model belong to each house."""
+"""Houses and their devices, as the table that controllers and metrics share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -37,11 +37,3 @@ class Houses:
 
     def having(self, device: str) -> "Houses":
         return self.take(getattr(self, device) != "")
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("houses_in", "houses_from_table"):
-        raise AttributeError(name)
-    from gldcontrol.formats import house_table
-
-    return getattr(house_table, name)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gldcontrol.control import Setup
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices import Batteries, EvChargers, PvInverters, Thermostats, WaterHeaters
 from gldcontrol.devices.fleet import Fleet
+from gldcontrol.feeder.description import houses_in
 
 OUTDOOR, IRRADIANCE, PV_KW, BASE_LOAD_KW = "outdoor_degf", "irradiance_w_per_m2", "pv_kw", "base_load_kw"
 METERED = (OUTDOOR, IRRADIANCE, PV_KW, BASE_LOAD_KW)

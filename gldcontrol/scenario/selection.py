@@ -11,7 +11,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.settings import Selection, TableFile
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.formats.house_table import houses_from_table, read_house_table
+from gldcontrol.feeder.house_table import houses_from_table, read_house_table
 
 
 def select(among: Houses, selection: Selection, catalog: Catalog, seed: int) -> Houses:

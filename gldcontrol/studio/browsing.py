@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError, did_you_mean
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.formats.toml import read_toml
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.objects import ObjectIndex

@@ -10,13 +10,12 @@ import pytest
 from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.settings import Settings
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError
-from gldcontrol.feeder.description import Feeder
-from gldcontrol.formats.house_table import read_house_table
+from gldcontrol.feeder.description import Feeder, houses_in
+from gldcontrol.feeder.house_table import read_house_table
 
 CATALOG = Catalog((f"h{number}", "house", 0, "", {}) for number in range(10000))
 MANY = houses_in(CATALOG)

@@ -3,7 +3,7 @@ import pytest
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.errors import InputError
-from gldcontrol.formats.house_table import read_house_table
+from gldcontrol.feeder.house_table import read_house_table
 
 MODEL = Catalog(
     [

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.settings import TableFile
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.house_table import read_house_table
 from gldcontrol.formats.bids import read_bids
-from gldcontrol.formats.house_table import read_house_table
 from gldcontrol.formats.player import read_player
 from gldcontrol.formats.recorder import is_recording, read_recording
 from gldcontrol.formats.tables import read_table

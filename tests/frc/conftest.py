@@ -5,7 +5,7 @@ import pytest
 from driving import PHOENIX, Driver, seconds, series
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_from_table
+from gldcontrol.feeder.house_table import houses_from_table
 from gldcontrol.frc import Frc, FrcSettings
 
 # Precool lasts 240 min and the peak 90 min either side of its centre. Cooling moves by 2 degF, the tank +5 or -10.

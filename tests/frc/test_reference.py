@@ -6,7 +6,7 @@ import pytest
 from driving import PHOENIX, Driver, seconds
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.formats.house_table import read_house_table
+from gldcontrol.feeder.house_table import read_house_table
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.times import parse_label
 from gldcontrol.formats.values import parse_values

@@ -2,7 +2,7 @@ import pytest
 from studies import TWO_HOUSES
 
 from gldcontrol import InputError
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.glm.model import Model
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gldcontrol import InputError, limits
-from gldcontrol.core.houses import houses_from_table
+from gldcontrol.feeder.house_table import houses_from_table
 from gldcontrol.formats.times import EngineZone, parse_label, parse_zone, utc_label
 from gldcontrol.glm.model import Model
 

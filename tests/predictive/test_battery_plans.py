@@ -8,7 +8,7 @@ from driving import Driver, series
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.forecasts import Computed, Given
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.predictive.controller import Mpc
 from gldcontrol.predictive.settings import MpcSettings
 

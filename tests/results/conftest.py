@@ -6,7 +6,7 @@ from made_runs import any_part_size  # noqa: F401
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.results.recorder import Recorder
 
 

@@ -9,8 +9,8 @@ from studies import small_study
 import gldcontrol
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.signals import Signal
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.results.metrics.bills import bills
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader

@@ -9,10 +9,9 @@ from gldcontrol import InputError, Ports
 from gldcontrol.control import Setup
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.ports import Step
 from gldcontrol.core.validation import validated
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.runner.forecasting import Forecaster
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.scenario.schema import Scenario

@@ -3,11 +3,11 @@
 import pytest
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
 from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.settings import Selection
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.selection import select
 
 NAMES = [f"{street}_{number}" for street in ("elm", "oak") for number in range(10)]

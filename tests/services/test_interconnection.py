@@ -8,8 +8,8 @@ import pytest
 from driving import Driver, series
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.controller_kinds import make_controller
 
 START = "2017-07-06T12:00:00"

@@ -9,7 +9,7 @@ import pytest
 from gldcontrol.cli.summary import print_summary
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder

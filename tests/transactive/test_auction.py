@@ -6,8 +6,8 @@ from driving import Driver, seconds, series
 from studies import ROOT
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.controller_kinds import make_controller
 from gldcontrol.scenario.file import read_scenario
 

@@ -7,10 +7,10 @@ import pytest
 from driving import Driver, series
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
 from gldcontrol.devices.ieee1547 import VoltWattCurve, volt_watt
 from gldcontrol.devices.pv_inverter import power_factor
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.controller_kinds import make_controller
 from gldcontrol.voltage.volt_var import within_capability
 

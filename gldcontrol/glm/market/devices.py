@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.glm.document import Block, Document
 from gldcontrol.glm.market.inputs import TRANSFORM, Inputs
 from gldcontrol.glm.market.survey import NotCarried, OldObject, plain_number

@@ -14,11 +14,11 @@ from gldcontrol.control import Controller, Setup
 from gldcontrol.core.blame import source_files
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import Houses, houses_in
+from gldcontrol.core.houses import Houses
 from gldcontrol.core.settings import ControllerSettings, Selection
 from gldcontrol.core.validation import salvaged
 from gldcontrol.errors import InputError
-from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.results.folder import require_table_names
 from gldcontrol.runner.forecasting import Forecaster

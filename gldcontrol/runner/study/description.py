@@ -11,7 +11,7 @@ from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
-from gldcontrol.formats.house_table import HouseTable
+from gldcontrol.feeder.house_table import HouseTable
 from gldcontrol.formats.times import zone_name
 from gldcontrol.formats.weather.quantities import QUANTITIES
 from gldcontrol.results.probes import devices, head_power, standard_measurements

@@ -9,8 +9,8 @@ from studies import ROOT
 import gldcontrol
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.results.export import export
 from gldcontrol.results.recorder import Recorder

@@ -13,8 +13,8 @@ from studies import FRC, PRICES, ROOT, cli, recorded, stock_environment
 
 import gldcontrol
 from gldcontrol.core.clock import Clock
-from gldcontrol.core.houses import houses_in
 from gldcontrol.errors import RunError
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.glm.model import Model
 from gldcontrol.simulators.interface import Assignment
 from gldcontrol.simulators.remote import RemoteServer

@@ -3,7 +3,7 @@ import pytest
 from driving import Driver, series
 
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.controller_kinds import make_controller
 
 START = "2025-07-07T00:00"
