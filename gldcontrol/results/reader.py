@@ -105,7 +105,7 @@ class Reader:
         sensed = {name for name in counted if name in recorded.get(feeder.voltage_properties(name)[0], ())}
         in_order = dict.fromkeys([*self.houses.meter, *self.catalog.of_kind(*METERS)])
         earlier = Feeder(self.catalog, self.houses, [name for name in in_order if name in sensed])
-        return earlier if is_recorded(earlier) else feeder
+        return earlier if sensed and is_recorded(earlier) else feeder
 
     @cached_property
     def times_s(self) -> Ints:

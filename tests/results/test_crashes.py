@@ -17,7 +17,7 @@ import numpy as np
 from gldcontrol.core.clock import Clock
 from gldcontrol.errors import RunError
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.core.houses import houses_in
+from gldcontrol.feeder.description import houses_in
 from gldcontrol.results import parts
 from gldcontrol.results.recorder import Recorder
 
