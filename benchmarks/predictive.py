@@ -99,36 +99,36 @@ def by_clarabel(clarabel, program):
     settings, identity = clarabel.DefaultSettings(), sparse.identity(count)
     settings.verbose, settings.time_limit, settings.tol_gap_rel, settings.tol_feas = False, TIME_LIMIT_S, 1e-4, 1e-6
     matrix = sparse.csc_matrix(sparse.vstack([program.matrix, -identity, identity]))
-    right = np.r_[program.right, np.zeros(count), program.width]
+    right = np.r_[program.right_side, np.zeros(count), program.upper]
     cones = [clarabel.ZeroConeT(rows), clarabel.NonnegativeConeT(2 * count)]
-    return clarabel.DefaultSolver(hessian(program), program.usd, matrix, right, cones, settings).solve().x
+    return clarabel.DefaultSolver(hessian(program), program.cost, matrix, right, cones, settings).solve().x
 
 
 def by_piqp(piqp, program):
     problem = piqp.SparseSolver()
     problem.settings.eps_abs, problem.settings.eps_duality_gap_rel = 1e-4, 1e-4
-    equalities = {"A": sparse.csc_matrix(program.matrix), "b": program.right}
-    problem.setup(hessian(program), program.usd, **equalities, x_l=0 * program.width, x_u=program.width)
+    equalities = {"A": sparse.csc_matrix(program.matrix), "b": program.right_side}
+    problem.setup(hessian(program), program.cost, **equalities, x_l=0 * program.upper, x_u=program.upper)
     problem.solve()
     return problem.result.x
 
 
 def by_osqp(osqp, program):
-    problem, count = osqp.OSQP(), len(program.usd)
+    problem, count = osqp.OSQP(), len(program.cost)
     matrix = sparse.csc_matrix(sparse.vstack([program.matrix, sparse.identity(count)]))
-    low, high = np.r_[program.right, np.zeros(count)], np.r_[program.right, program.width]
+    low, high = np.r_[program.right_side, np.zeros(count)], np.r_[program.right_side, program.upper]
     options = {"verbose": False, "eps_abs": 1e-4, "eps_rel": 1e-5, "time_limit": TIME_LIMIT_S}
-    problem.setup(hessian(program), program.usd, matrix, low, high, **options)
+    problem.setup(hessian(program), program.cost, matrix, low, high, **options)
     return problem.solve(raise_error=False).x
 
 
 def by_highs(highspy, program):
-    problem, matrix, count = highspy.Highs(), program.matrix, len(program.usd)
+    problem, matrix, count = highspy.Highs(), program.matrix, len(program.cost)
     problem.setOptionValue("output_flag", False)
     problem.setOptionValue("time_limit", TIME_LIMIT_S)
-    problem.addVars(count, np.zeros(count), program.width)
-    problem.changeColsCost(count, np.arange(count), program.usd)
-    rows = len(program.right), program.right, program.right
+    problem.addVars(count, np.zeros(count), program.upper)
+    problem.changeColsCost(count, np.arange(count), program.cost)
+    rows = len(program.right_side), program.right_side, program.right_side
     problem.addRows(*rows, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     problem.passHessian(count, count, 1, np.arange(count + 1), np.arange(count), program.curvature)
     problem.run()
@@ -144,14 +144,14 @@ def compare_solvers(houses):
     with patch.object(solver, "interior_point", wraps=solver.interior_point) as spy:
         replan_s(houses)
     program, slots = spy.call_args.args
-    print(f"{houses:,} houses, {len(program.usd):,} variables")
+    print(f"{houses:,} houses, {len(program.cost):,} variables")
     others = {"piqp": by_piqp, "clarabel": by_clarabel, "osqp": by_osqp, "highspy": by_highs}
     for name in ("ours", *filter(find_spec, others)):
         module = import_module(name) if name in others else None
         began_s = time.process_time()
         x = np.array(others[name](module, program) if module else solver.interior_point(program, slots))
-        took_s, usd = time.process_time() - began_s, program.usd @ x + program.curvature @ x**2 / 2
-        unmet = max(abs(program.matrix @ x - program.right).max(), -x.min(), (x - program.width).max())
+        took_s, usd = time.process_time() - began_s, program.cost @ x + program.curvature @ x**2 / 2
+        unmet = max(abs(program.matrix @ x - program.right_side).max(), -x.min(), (x - program.upper).max())
         print(f"  {name:10}{took_s:7.2f} s   objective {usd:12.3f}   worst constraint {unmet:.0e}", flush=True)
 
 

@@ -1,4 +1,11 @@
-"""The controller: it plans every quarter of an hour and when the price jumps, and holds the peak at every step."""
+"""The controller `mpc`, which works at two speeds.
+
+Every quarter of an hour, and whenever the price jumps, it plans all devices over the horizon as one quadratic program.
+The plan holds only means over its slots, while thermostats cycle and other loads come and go. So at every step it also
+reads the feeder's meter, and holds the load under a cap that the plan has set.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -6,20 +13,21 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
-from gldcontrol.predictive.hvac import Hvac
-from gldcontrol.predictive.outlook import SLOT_S, Outlook, slot_edges_s
-from gldcontrol.predictive.program import Feeder
+from gldcontrol.predictive.hvac import HvacPlanner
+from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, PeakCost, Plan, slot_edges_s, solve
 from gldcontrol.predictive.settings import MpcSettings
-from gldcontrol.predictive.solver import NoPlan, solve
-from gldcontrol.predictive.storage import HomeBatteries, Vehicles
-from gldcontrol.predictive.switching import held_back
-from gldcontrol.predictive.tanks import Tanks
+from gldcontrol.predictive.solver import NoPlan
+from gldcontrol.predictive.storage import BatteryPlanner, EvPlanner
+from gldcontrol.predictive.switching import ThermostaticLoads, delayed_starts
+from gldcontrol.predictive.tanks import WaterHeaterPlanner
+
+_Planner = HvacPlanner | WaterHeaterPlanner | EvPlanner | BatteryPlanner
 
 _FORECASTS = ("price", "export_price", "outdoor_degf", "irradiance_w_per_m2", "pv_kw", "base_load_kw")
-_EXCESS_USD_PER_KW = 3.0
-_SURE_SHARE = 0.95
-"""The peak without control is only an estimate, so the plan keeps to this share of it."""
 _JUMP_USD_PER_KWH, _JUMP_SHARE = 0.005, 0.2
+"""A price has jumped if it has moved since the last plan by this amount plus this share of itself."""
+_CYCLING_SD_PER_RATING = 0.5
+"""The standard deviation of a load that is on half of the time, for each kW of its rating."""
 
 
 class Mpc:
@@ -29,35 +37,43 @@ class Mpc:
         self.settings = settings
 
     def setup(self, setup: Setup) -> Ports:
-        settings, self._setup = self.settings, setup
-        made: list[Hvac | Tanks | HomeBatteries | Vehicles] = [
-            *([Hvac(setup, settings.hvac)] if settings.hvac.enabled else []),
-            *([Tanks(setup, settings.water_heater)] if settings.water_heater.enabled else []),
-            *([Vehicles(setup)] if settings.ev.enabled else []),
-            *([HomeBatteries(setup, settings.battery)] if settings.battery.enabled else []),
-        ]
-        self._kinds = [kind for kind in made if len(kind.fleet)]
-        self._switched = [kind for kind in self._kinds if isinstance(kind, Hvac | Tanks)]
-        self._evs = next((kind for kind in self._kinds if isinstance(kind, Vehicles)), None)
-        self._batteries = next((kind for kind in self._kinds if isinstance(kind, HomeBatteries)), None)
-        if not self._kinds:
+        self._setup = setup
+        self._planners = [planner for planner in self._enabled_planners(setup) if len(planner.fleet)]
+        self._thermostatic = [each for each in self._planners if isinstance(each, ThermostaticLoads)]
+        self._evs = next((each for each in self._planners if isinstance(each, EvPlanner)), None)
+        self._batteries = next((each for each in self._planners if isinstance(each, BatteryPlanner)), None)
+        if not self._planners:
             setup.warn(f"controllers.{setup.name} controls nothing: no house has a device that obeys")
             return Ports()
-        self._forecasts = [setup.forecast(name) for name in _FORECASTS]
+        self._forecasts = {name: setup.forecast(name) for name in _FORECASTS}
         setup.require(FEEDER_KW)
-        self._due_s, self._price, self._has_plan, self._day = 0, np.nan, False, 0
-        reads = {port: points for kind in self._kinds for port, points in kind.fleet.reads.items()}
-        writes = {port: points for kind in self._kinds for port, points in kind.fleet.writes.items()}
+        self._has_plan, self._next_plan_s, self._price_at_plan, self._day = False, 0, np.nan, 0
+        reads = {port: points for each in self._planners for port, points in each.fleet.reads.items()}
+        writes = {port: points for each in self._planners for port, points in each.fleet.writes.items()}
         return Ports(reads | (self._batteries.meters.reads if self._batteries else {}), writes)
 
+    def _enabled_planners(self, setup: Setup) -> Iterator[_Planner]:
+        """Yield the batteries last, because their part of the program depends on the others' loads."""
+        settings = self.settings
+        if settings.hvac.enabled:
+            yield HvacPlanner(setup, settings.hvac)
+        if settings.water_heater.enabled:
+            yield WaterHeaterPlanner(setup, settings.water_heater)
+        if settings.ev.enabled:
+            yield EvPlanner(setup, settings.tuning)
+        if settings.battery.enabled:
+            yield BatteryPlanner(setup, settings.battery, settings.tuning)
+
     def step(self, step: Step) -> dict[str, Array]:
-        if not self._kinds:
+        if not self._planners:
             return {}
-        price, _, outdoor_degf, sun = (float(each.at(np.array([step.time_s]))[0]) for each in self._forecasts[:4])
-        for kind in self._switched:
-            kind.observe(step, outdoor_degf, sun)
-        if step.time_s >= self._due_s or abs(price - self._price) > _JUMP_USD_PER_KWH + _JUMP_SHARE * abs(self._price):
-            self._price, self._due_s = price, (step.time_s // SLOT_S + 1) * SLOT_S
+        outdoor_degf, sun_w_per_m2 = self._now("outdoor_degf", step), self._now("irradiance_w_per_m2", step)
+        for loads in self._thermostatic:
+            loads.observe(step, outdoor_degf, sun_w_per_m2)
+        price = self._now("price", step)
+        has_jumped = abs(price - self._price_at_plan) > _JUMP_USD_PER_KWH + _JUMP_SHARE * abs(self._price_at_plan)
+        if step.time_s >= self._next_plan_s or has_jumped:
+            self._price_at_plan, self._next_plan_s = price, (step.time_s // SLOT_S + 1) * SLOT_S
             try:
                 self._plan(step)
                 self._has_plan = True
@@ -66,89 +82,125 @@ class Mpc:
                 self._setup.warn(f"controllers.{self._setup.name} fell back to the occupants' own settings: {error}")
         if self._has_plan:
             return self._dispatch(step)
-        return {port: values for kind in self._kinds for port, values in kind.own_commands(step).items()}
+        return {port: values for each in self._planners for port, values in each.fallback_commands(step).items()}
+
+    def _now(self, name: str, step: Step) -> float:
+        return float(self._forecasts[name].at(np.array([step.time_s]))[0])
 
     def _plan(self, step: Step) -> None:
-        settings, houses = self.settings, self._setup.houses
+        """Solve the program, give each kind of device its first slot, and set the cap on the feeder's load."""
         past_hour_s = 60 * step.time.minute + step.time.second
-        edges_s = slot_edges_s(step.time_s, past_hour_s, self._setup.clock.step_s, settings.horizon_h)
-        *expected, pv_kw, base_kw = (forecast.means(edges_s) for forecast in self._forecasts)
-        outlook, has_pv = Outlook(edges_s, *expected), houses.pv_inverter != ""
-        everyone = max(len(self._setup.catalog.of_kind("house")), len(houses))
-        with_pv = max(len(self._setup.catalog.inverters_of("solar")), has_pv.sum(), 1)
-        house_kw = base_kw / everyone - np.outer(has_pv, pv_kw / with_pv)
-        prices = np.where(house_kw < 0, outlook.export_price, outlook.price)
-        # The run's base load leaves out every thermostat, tank and EV, so those of other controllers are added.
-        base_kw = base_kw - pv_kw
-        if step.signals[FEEDER_KW]:
-            base_kw += step.signals[FEEDER_KW] - self._load_kw(step) - self._now_kw(step)
-        chains, plain_kw = [], base_kw.copy()
-        for kind in self._kinds:
-            if isinstance(kind, HomeBatteries):
-                chains.append(kind.chains(outlook, house_kw[kind.fleet.rows], step))
-            else:
-                chain, load_kw = kind.chains(outlook, prices[kind.fleet.rows], step)
-                chains.append(chain)
-                plain_kw += load_kw.sum(axis=0)
-                house_kw[kind.fleet.rows] += load_kw
-        if (day := step.time.toordinal()) != self._day:
-            self._day, self._reached_kw, self._plain_peak_kw = day, 0.0, 0.0
-        self._plain_peak_kw = float(np.fmax(self._plain_peak_kw, plain_kw[0]))
-        plain_peak_kw = max(self._plain_peak_kw, plain_kw.max())
-        limit_kw = _SURE_SHARE * plain_peak_kw if settings.limit_kw is None else settings.limit_kw
-        free_kw = min(self._reached_kw, limit_kw)
-        plan = solve(chains, Feeder(base_kw, free_kw, limit_kw, settings.peak_usd_per_kw, _EXCESS_USD_PER_KW))
-        for kind, values in zip(self._kinds, plan.values, strict=True):
-            kind.adopt(values)
-        self._reached_kw = max(self._reached_kw, plan.feeder_kw[0])
-        # Thermostats cycle, so the load scatters about its plan.
-        scatter_kw = 0.5 * np.sqrt(sum((kind.rated_kw**2).sum() for kind in self._switched))
-        self._cap_kw = min(max(self._reached_kw, plan.feeder_kw.max()), max(limit_kw, plan.feeder_kw[0])) + scatter_kw
-        if settings.limit_kw is not None:
-            self._cap_kw = min(self._cap_kw, settings.limit_kw)
-
-    def _now_kw(self, step: Step) -> float:
-        pv_kw, base_kw = (forecast.at(np.array([step.time_s]))[0] for forecast in self._forecasts[4:])
-        return float(base_kw - pv_kw)
-
-    def _load_kw(self, step: Step) -> float:
-        """That of all devices that this controller drives."""
-        loads = (
-            k.load_kw(step) if isinstance(k, HomeBatteries) else k.fleet.read("load_kw", step) for k in self._kinds
+        edges_s = slot_edges_s(step.time_s, past_hour_s, self._setup.clock.step_s, self.settings.horizon_h)
+        expected = {name: forecast.means(edges_s) for name, forecast in self._forecasts.items()}
+        horizon = Horizon(
+            edges_s=edges_s,
+            price=expected["price"],
+            export_price=expected["export_price"],
+            outdoor_degf=expected["outdoor_degf"],
+            sun_w_per_m2=expected["irradiance_w_per_m2"],
         )
-        return float(sum(map(np.nansum, loads)))
+        fixed_kw = expected["base_load_kw"] - expected["pv_kw"] + self._others_load_kw(step)
+        house_kw = self._fixed_load_by_house_kw(expected["base_load_kw"], expected["pv_kw"])
+        models, uncontrolled_kw = self._device_models(step, horizon, house_kw, fixed_kw)
+        limit_kw = self._limit_kw(step, uncontrolled_kw)
+        peak = PeakCost(
+            base_kw=fixed_kw,
+            free_kw=min(self._peak_so_far_kw, limit_kw),
+            limit_kw=limit_kw,
+            peak_usd_per_kw=self.settings.peak_usd_per_kw,
+            excess_usd_per_kw=self.settings.tuning.excess_usd_per_kw,
+        )
+        plan = solve(models, peak)
+        for planner, values in zip(self._planners, plan.values, strict=True):
+            planner.adopt(values)
+        self._peak_so_far_kw = max(self._peak_so_far_kw, plan.feeder_kw[0])
+        self._cap_kw = self._cap_for(plan, limit_kw)
+
+    def _others_load_kw(self, step: Step) -> float:
+        """Return the present load of the devices that this controller does not drive. The base load lacks it."""
+        if not step.signals[FEEDER_KW]:  # It reads 0 before the first solution.
+            return 0.0
+        driven_kw = float(sum(np.nansum(planner.load_kw(step)) for planner in self._planners))
+        return step.signals[FEEDER_KW] - driven_kw - (self._now("base_load_kw", step) - self._now("pv_kw", step))
+
+    def _fixed_load_by_house_kw(self, base_kw: Floats, pv_kw: Floats) -> Floats:
+        """Share the feeder's base load among all its houses, and its PV among those that have some."""
+        houses, catalog = self._setup.houses, self._setup.catalog
+        has_pv = houses.pv_inverter != ""
+        all_houses = max(len(catalog.of_kind("house")), len(houses))
+        all_pv = max(len(catalog.inverters_of("solar")), has_pv.sum(), 1)
+        return np.asarray(base_kw / all_houses - np.outer(has_pv, pv_kw / all_pv))
+
+    def _device_models(
+        self, step: Step, horizon: Horizon, house_kw: Floats, fixed_kw: Floats
+    ) -> tuple[list[DeviceModel], Floats]:
+        """Return each planner's part of the program, and the load that the feeder would carry without control."""
+        price_by_house = np.where(house_kw < 0, horizon.export_price, horizon.price)
+        models, house_kw, uncontrolled_kw = [], house_kw.copy(), fixed_kw.copy()
+        for planner in self._planners:
+            rows = planner.fleet.rows
+            if isinstance(planner, BatteryPlanner):
+                models.append(planner.model(horizon, house_kw[rows], step))
+            else:
+                model, load_kw = planner.model(horizon, price_by_house[rows], step)
+                models.append(model)
+                uncontrolled_kw += load_kw.sum(axis=0)
+                house_kw[rows] += load_kw
+        return models, uncontrolled_kw
+
+    def _limit_kw(self, step: Step, uncontrolled_kw: Floats) -> float:
+        """Return the user's limit, or else a share of the peak without control, today so far and over the horizon."""
+        if (day := step.time.toordinal()) != self._day:
+            self._day, self._peak_so_far_kw, self._uncontrolled_peak_kw = day, 0.0, 0.0
+        self._uncontrolled_peak_kw = float(np.fmax(self._uncontrolled_peak_kw, uncontrolled_kw[0]))
+        if self.settings.limit_kw is not None:
+            return self.settings.limit_kw
+        return float(self.settings.tuning.limit_share * max(self._uncontrolled_peak_kw, uncontrolled_kw.max()))
+
+    def _cap_for(self, plan: Plan, limit_kw: float) -> float:
+        """Return the load to stay under until the next plan: the planned peak, and room for thermostats to cycle."""
+        peak_kw = max(self._peak_so_far_kw, plan.feeder_kw.max())
+        cycling_kw = _CYCLING_SD_PER_RATING * np.sqrt(sum((loads.rated_kw**2).sum() for loads in self._thermostatic))
+        cap_kw = float(min(peak_kw, max(limit_kw, plan.feeder_kw[0])) + cycling_kw)
+        return cap_kw if self.settings.limit_kw is None else min(cap_kw, self.settings.limit_kw)
 
     def _dispatch(self, step: Step) -> dict[str, Array]:
-        """Above the cap, batteries stop charging, then thermostats wait, and then batteries discharge."""
+        """Follow the plan. Above the cap, batteries stop charging, then thermostats wait, then batteries discharge."""
         commands: dict[str, Array] = {}
         room_kw = self._cap_kw - step.signals[FEEDER_KW]
         if evs := self._evs:
             ev_kw = evs.wanted_kw(step)
-            room_kw -= np.nansum(ev_kw - evs.fleet.read("load_kw", step))
+            room_kw -= np.nansum(ev_kw - evs.load_kw(step))
             commands |= evs.fleet.charge(1e3 * ev_kw, step)
         battery_kw = least_kw = np.zeros(0)
         if batteries := self._batteries:
-            least_kw, most_kw = batteries.range_kw(step, wanted_kw := batteries.wanted_kw(step))
+            wanted_kw = batteries.wanted_kw(step)
+            least_kw, most_kw = batteries.answer_voltage(step, wanted_kw)
             battery_kw = np.clip(wanted_kw, least_kw, most_kw)
             room_kw -= np.nansum(battery_kw - batteries.load_kw(step))
-        if self._switched:
-            charging_kw = np.nansum(np.maximum(battery_kw, 0))
-            for kind in self._switched:
-                kind.follow_plan((room_kw + charging_kw) / len(self._switched))
-            room_kw += sum(kind.stopping_kw() for kind in self._switched)
-            urgency = np.concatenate([kind.urgency() for kind in self._switched])
-            rated_kw = np.concatenate([kind.rated_kw for kind in self._switched])
-            held = held_back(urgency, rated_kw, room_kw + charging_kw)
-            room_kw -= rated_kw @ (np.isfinite(urgency) & ~held)
-            parts = np.split(held, [len(self._switched[0].fleet)])
-            for kind, part in zip(self._switched, parts, strict=False):
-                commands |= kind.commands(step, part)
+        if self._thermostatic:
+            setpoints, room_kw = self._admit_starts(step, room_kw, charging_kw=np.nansum(np.maximum(battery_kw, 0)))
+            commands |= setpoints
         if batteries:
-            commands |= batteries.commands(step, _lowered(battery_kw, least_kw, -room_kw))
+            commands |= batteries.commands(step, _lowered(battery_kw, least_kw, by_kw=-room_kw))
         return commands
+
+    def _admit_starts(self, step: Step, room_kw: float, charging_kw: float) -> tuple[dict[str, Array], float]:
+        """Return the thermostats' commands and the room that they leave. They may take what batteries would charge."""
+        for loads in self._thermostatic:
+            loads.follow_plan((room_kw + charging_kw) / len(self._thermostatic))
+        room_kw += sum(loads.stopping_kw() for loads in self._thermostatic)
+        urgency = np.concatenate([loads.urgency() for loads in self._thermostatic])
+        rated_kw = np.concatenate([loads.rated_kw for loads in self._thermostatic])
+        delayed = delayed_starts(urgency, rated_kw, room_kw + charging_kw)
+        parts = np.split(delayed, np.cumsum([len(loads.fleet) for loads in self._thermostatic])[:-1])
+        commands: dict[str, Array] = {}
+        for loads, part in zip(self._thermostatic, parts, strict=True):
+            commands |= loads.commands(step, part)
+        return commands, room_kw - float(rated_kw @ (np.isfinite(urgency) & ~delayed))
 
 
 def _lowered(load_kw: Floats, least_kw: Floats, by_kw: float) -> Floats:
-    """Each gives the same share of what it can."""
+    """Lower the total load by this much if it can be done. Each battery gives the same share of what it can."""
     spare_kw = load_kw - least_kw
     return np.asarray(load_kw - spare_kw * np.clip(np.nan_to_num(by_kw) / max(np.nansum(spare_kw), 1e-9), 0, 1))

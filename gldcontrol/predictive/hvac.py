@@ -1,4 +1,11 @@
-"""Heating and cooling. A level is degF beyond the occupant's setpoint, in the direction in which the system drives."""
+"""Heating and cooling in the plan.
+
+Each house is planned for one side at a time: heating or cooling, whichever it is doing or is nearer to. Temperatures
+are offsets from the occupant's setpoint, and both they and heat count as positive in the direction in which the system
+drives. One set of equations thus serves both sides.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,109 +15,197 @@ from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats
 from gldcontrol.devices.heating import heat_sources
 from gldcontrol.devices.thermostat import SIDES, clear_of, has_system, running
-from gldcontrol.predictive.outlook import Outlook
-from gldcontrol.predictive.program import Chains, Term
+from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
 from gldcontrol.predictive.settings import HvacSettings
-from gldcontrol.predictive.switching import Switched
+from gldcontrol.predictive.switching import ThermostaticLoads
 from gldcontrol.predictive.thermal_model import MASS_LAG_H, ThermalModels, cop
 
 _TYPICAL_KW = 4.0
+_NEAR_SETPOINT_DEGF = 1
+"""An idle house changes sides only when its air is this near to a setpoint, so that it does not flip between them."""
 _AUXILIARY_MARGIN_DEGF = 0.7
+"""A heating setpoint stays this far below the one that would call for auxiliary heat."""
+_DEADBAND_GAP_DEGF = 0.1
+"""The heating and the cooling deadband stay this far apart, because the engine stops if they overlap."""
+_RUNNING_KW = 0.02
+"""A planned load below this is the solver's round-off."""
 
 
-class Hvac(Switched):
+class _HeatBalance(NamedTuple):
+    """The coefficients of a house's balance in each slot, by the implicit Euler method.
+
+    The house's heat is lumped into one store, whose offset follows
+
+        store[t] = store[t-1] + hours / capacity * (heat - need - UA * air)
+
+    where `need` is the heat that would hold the setpoint. The air leads the store by the lag of the mass:
+
+        store[t] = air_in_store * air - lead * (heat - need)
+
+    Eliminating the store leaves a balance of air and heat alone:
+
+        air_now * air[t] - heat_now * (heat - need)[t] = store[t-1]
+    """
+
+    capacity_kwh_per_degf: Floats
+    lead: Floats
+    air_in_store: Floats
+    air_now: Floats
+    heat_now: Floats
+
+    @classmethod
+    def of(cls, models: ThermalModels, hours: Floats) -> "_HeatBalance":
+        ua, mass_capacity, air_capacity = models.parameters.T[:3, :, None]
+        capacity = mass_capacity + air_capacity
+        lead, degf_per_kw = MASS_LAG_H / capacity, hours / capacity
+        air_in_store = 1 + lead * ua
+        return cls(capacity, lead, air_in_store, air_now=air_in_store + degf_per_kw * ua, heat_now=lead + degf_per_kw)
+
+    def under_thermostat(self, first_store_degf: Floats, need_kw: Floats) -> tuple[Floats, Floats]:
+        """Return the air's offset and the heat in each slot, for an ideal thermostat at the occupant's setpoint."""
+        air_degf, heat_kw, store_degf = np.zeros_like(need_kw), np.zeros_like(need_kw), first_store_degf
+        for slot in range(need_kw.shape[1]):
+            heat_kw[:, slot] = np.maximum(need_kw[:, slot] - store_degf / self.heat_now[:, slot], 0)
+            surplus_kw = heat_kw[:, slot] - need_kw[:, slot]
+            air_degf[:, slot] = (store_degf + self.heat_now[:, slot] * surplus_kw) / self.air_now[:, slot]
+            store_degf = self.air_in_store[:, 0] * air_degf[:, slot] - self.lead[:, 0] * surplus_kw
+        return air_degf, heat_kw
+
+
+class HvacPlanner(ThermostaticLoads):
+    fleet: Thermostats
+
     def __init__(self, setup: Setup, settings: HvacSettings) -> None:
-        fleet, self._settings = Thermostats.of(setup, sides=SIDES, key="hvac"), settings
-        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW)
-        self._thermostats = fleet
+        fleet = Thermostats.of(setup, sides=SIDES, key="hvac")
         fleet.sense("air_degf", "load_kw", "mode", "deadband_degf", "auxiliary_deadband_degf")
         fleet.sense("own_heating_degf", "own_cooling_degf")
-        self._source = heat_sources(setup.catalog, fleet.names)
-        self._cooled = np.array([has_system(setup.catalog, house, "cooling") for house in fleet.names], bool)
+        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW, settings.deadband_share)
+        self._settings = settings
+        heat_source = heat_sources(setup.catalog, fleet.names)
+        self._has_electric_heat = ~np.isin(heat_source, ["GAS", "NONE"])
+        self._has_resistance_heat = heat_source == "RESISTANCE"
+        self._has_cooling = np.array([has_system(setup.catalog, house, "cooling") for house in fleet.names], bool)
         self._models: ThermalModels | None = None
-        self._ready: Bools = np.zeros(len(fleet.names), bool)
-        self._running_degf = np.full(len(fleet), np.nan)
+        self._has_readings: Bools = np.zeros(len(fleet), bool)
+        self._air_while_on_degf = np.full(len(fleet), np.nan)
 
     def observe(self, step: Step, outdoor_degf: float, sun_w_per_m2: float) -> None:
-        air, mode, load_kw = (self.fleet.read(name, step) for name in ("air_degf", "mode", "load_kw"))
-        low, high = self._own = [self.fleet.read(f"own_{side}_degf", step) for side in SIDES]
-        active, nearer_heating = running(mode), air - low < high - air
-        if self._models is None or not self._ready.all():
-            self._models, self._heating = self._models or ThermalModels(air), nearer_heating
-        self._heating = np.where((air < low + 1) | (air > high - 1), nearer_heating, self._heating)
-        self._heating = (self._heating | active["heating"]) & ~active["cooling"]
-        self._ready = np.isfinite(air + low + high)
-        self._sign, self._own_degf = np.where(self._heating, 1.0, -1.0), np.where(self._heating, low, high)
-        self._driven = self._ready & np.where(self._heating, ~np.isin(self._source, ["GAS", "NONE"]), self._cooled)
-        on, auxiliary = active["heating"] | active["cooling"], mode == "AUX"
-        heat_kw = self._sign * load_kw * on * np.where(auxiliary, 1, self._cop(np.array([outdoor_degf]))[:, 0])
-        self._models.observe(air, np.where(self._driven, heat_kw, np.nan), outdoor_degf, sun_w_per_m2, self.step_h)
-        self.rated_kw = np.where(on & ~auxiliary & self._driven & (load_kw > 0), load_kw, self.rated_kw)
-        self._losing, self._running_degf = on & (air < self._running_degf), np.where(on, air, np.nan)
-        band = self.fleet.read("deadband_degf", step)
-        self.note(self._sign * (air - self._own_degf), on, band, self._driven)
+        air_degf, mode, load_kw = (self.fleet.read(name, step) for name in ("air_degf", "mode", "load_kw"))
+        self._own_heating_degf = self.fleet.read("own_heating_degf", step)
+        self._own_cooling_degf = self.fleet.read("own_cooling_degf", step)
+        is_running = running(mode)
+        self._choose_sides(air_degf, is_running)
+        is_driven = self._has_readings & np.where(self._is_heating, self._has_electric_heat, self._has_cooling)
+        is_on, is_auxiliary = is_running["heating"] | is_running["cooling"], mode == "AUX"
+
+        heat_per_kw = np.where(is_auxiliary, 1, self._cop(np.array([outdoor_degf]))[:, 0])
+        heat_kw = np.where(is_driven, self._sign * load_kw * is_on * heat_per_kw, np.nan)
+        self._models = self._models or ThermalModels(air_degf)
+        self._models.observe(air_degf, heat_kw, outdoor_degf, sun_w_per_m2, self._step_h)
+
+        self.rated_kw = np.where(is_on & ~is_auxiliary & is_driven & (load_kw > 0), load_kw, self.rated_kw)
+        self._is_losing_ground = is_on & (air_degf < self._air_while_on_degf)
+        self._air_while_on_degf = np.where(is_on, air_degf, np.nan)
+        offset_degf = self._sign * (air_degf - self._own_degf)
+        self._record_state(offset_degf, is_on, self.fleet.read("deadband_degf", step), is_driven)
+
+    def _choose_sides(self, air_degf: Floats, is_running: dict[str, Bools]) -> None:
+        """Decide for each house whether its heating or its cooling is planned."""
+        heating_degf, cooling_degf = self._own_heating_degf, self._own_cooling_degf
+        nearer_heating = air_degf - heating_degf < cooling_degf - air_degf
+        if not self._has_readings.all():
+            self._is_heating = nearer_heating
+        is_near = (air_degf < heating_degf + _NEAR_SETPOINT_DEGF) | (air_degf > cooling_degf - _NEAR_SETPOINT_DEGF)
+        self._is_heating = np.where(is_near, nearer_heating, self._is_heating)
+        self._is_heating = (self._is_heating | is_running["heating"]) & ~is_running["cooling"]
+        self._has_readings = np.isfinite(air_degf + heating_degf + cooling_degf)
+        self._sign = np.where(self._is_heating, 1.0, -1.0)
+        self._own_degf = np.where(self._is_heating, heating_degf, cooling_degf)
 
     def _cop(self, outdoor_degf: Floats) -> Floats:
-        resistive = self._heating & (self._source == "RESISTANCE")
-        return np.where(resistive[:, None], 1, cop(self._heating[:, None], outdoor_degf))
+        """Return the heat for each kWh, by houses and temperatures."""
+        is_resistive = self._is_heating & self._has_resistance_heat
+        return np.where(is_resistive[:, None], 1, cop(self._is_heating[:, None], outdoor_degf))
 
-    def chains(self, outlook: Outlook, price: Floats, step: Step) -> tuple[Chains, Floats]:
-        """Also the load without control."""
+    def model(self, horizon: Horizon, price: Floats, step: Step) -> tuple[DeviceModel, Floats]:
+        """Return the houses' part of the program, and their load without control. `price` is by houses and slots."""
         assert self._models is not None
-        models, hours, most = self._models, outlook.hours, self._settings.max_offset_degf
-        driven, sign, factor = self._driven[:, None], self._sign[:, None], self._cop(outlook.outdoor_degf)
-        ua, mass, air = models.parameters.T[:3, :, None]
-        holding = models.holding_kw(self._own_degf, outlook.outdoor_degf, outlook.sun_w_per_m2, hours.cumsum() - hours)
-        need_kw = np.where(driven, sign * holding, 0)
-        first = np.where(self._driven, self._sign * (models.mass_degf - self._own_degf), 0)
-        # By implicit Euler, store[t] = store[t-1] + hours / capacity * (heat - need - ua * air), and air leads store.
-        capacity, lead = mass + air, MASS_LAG_H / (mass + air)
-        # So store = own * air - lead * (heat - need), which turns the balance into one of air and heat alone.
-        own, gain = 1 + lead * ua, hours / capacity
-        now_air, now_heat = own + gain * ua, lead + gain
-        floating, plain_kw, store = np.zeros_like(need_kw), np.zeros_like(need_kw), first
-        for at in range(len(hours)):
-            plain_kw[:, at] = np.maximum(need_kw[:, at] - store / now_heat[:, at], 0)
-            net_kw = plain_kw[:, at] - need_kw[:, at]
-            floating[:, at] = (store + now_heat[:, at] * net_kw) / now_air[:, at]
-            store = own[:, 0] * floating[:, at] - lead[:, 0] * net_kw
-        balance = -now_heat * need_kw + np.column_stack([first, lead * need_kw[:, :-1]])
-        worth = outlook.worth_usd_per_kwh() * capacity / factor
-        settings = self._settings
-        by_side = settings.heating_discomfort_usd_per_degf2_h, settings.cooling_discomfort_usd_per_degf2_h
-        discomfort = np.where(sign > 0, *by_side) * hours
-        level = Term(-most, floating + most, now_air, -own, -worth * own, discomfort)
+        settings, hours = self._settings, horizon.hours
+        is_driven, sign, rated_kw = self._is_driven[:, None], self._sign[:, None], self.rated_kw[:, None]
+        compressor_cop, balance = self._cop(horizon.outdoor_degf), _HeatBalance.of(self._models, hours)
+        lead_h = hours.cumsum() - hours
+        holding_kw = self._models.holding_kw(self._own_degf, horizon.outdoor_degf, horizon.sun_w_per_m2, lead_h)
+        need_kw = np.where(is_driven, sign * holding_kw, 0)
+        first_store_degf = np.where(self._is_driven, self._sign * (self._models.mass_degf - self._own_degf), 0)
+        floating_degf, thermostat_heat_kw = balance.under_thermostat(first_store_degf, need_kw)
 
-        def heat(most_kw: Floats, per_kw: Floats, usd: Floats) -> Term:
-            return Term(0, most_kw * driven, -now_heat * per_kw, lead * per_kw, usd + worth * lead * per_kw, 0, 1)
+        store_usd_per_degf = horizon.terminal_value_usd_per_kwh() * balance.capacity_kwh_per_degf / compressor_cop
+        discomfort_usd_per_degf2_h = np.where(
+            sign > 0, settings.heating_discomfort_usd_per_degf2_h, settings.cooling_discomfort_usd_per_degf2_h
+        )
+        air = Variable(
+            lower=-settings.max_offset_degf,
+            upper=floating_degf + settings.max_offset_degf,
+            in_own_slot=balance.air_now,
+            in_next_slot=-balance.air_in_store,
+            linear_usd=-store_usd_per_degf * balance.air_in_store,
+            quadratic_usd=discomfort_usd_per_degf2_h * hours,
+        )
 
-        # Beyond its rating a heat pump has auxiliary heat. For other systems this term only keeps a plan possible.
-        rated_kw, extra = self.rated_kw[:, None], np.where(sign > 0, 1, factor)
-        beyond_kw = np.maximum(plain_kw - rated_kw * factor, 0) / extra
-        pump, auxiliary = heat(rated_kw, factor, price * hours), heat(beyond_kw, extra, abs(price) * hours)
-        # Without control there would be no earlier offset to recover from.
-        steady_kw = np.clip(need_kw / factor, 0, rated_kw) + np.maximum(need_kw - rated_kw * factor, 0) * (sign > 0)
-        return Chains([level, pump, auxiliary], balance), steady_kw
+        def electric_load(most_kw: Floats, heat_per_kw: Floats, usd_per_kw: Floats) -> Variable:
+            return Variable(
+                lower=0,
+                upper=most_kw * is_driven,
+                in_own_slot=-balance.heat_now * heat_per_kw,
+                in_next_slot=balance.lead * heat_per_kw,
+                linear_usd=usd_per_kw + store_usd_per_degf * balance.lead * heat_per_kw,
+                load_kw=1,
+            )
 
-    def adopt(self, values: Floats) -> Floats:
-        most = self._settings.max_offset_degf
-        # A house that drifts beyond its setpoint by itself is not to be driven there.
-        self.planned = np.clip(values[0, :, 0], -most, most * (values[1, :, 0] > 0.02))
-        self.share = self._settings.deadband_share
-        return np.asarray(values[1] + values[2])
+        compressor = electric_load(rated_kw, compressor_cop, price * hours)
+        # Beyond its rating a heat pump has auxiliary heat. For other systems this variable only keeps a plan possible.
+        auxiliary_cop = np.where(sign > 0, 1, compressor_cop)
+        most_auxiliary_kw = np.maximum(thermostat_heat_kw - rated_kw * compressor_cop, 0) / auxiliary_cop
+        auxiliary = electric_load(most_auxiliary_kw, auxiliary_cop, abs(price) * hours)
+        right_side = -balance.heat_now * need_kw + np.column_stack([first_store_degf, balance.lead * need_kw[:, :-1]])
 
-    def commands(self, step: Step, held: Bools) -> dict[str, Array]:
-        level = self.setpoint_level(held)
-        # A setpoint far above the air would call for auxiliary heat. Only a compressor that loses ground needs that.
-        reach = self.level + self.band / 2 + self.fleet.read("auxiliary_deadband_degf", step) - _AUXILIARY_MARGIN_DEGF
-        spared = self._heating & ~self._losing & (self.level > -self._settings.max_offset_degf - self.band)
-        level = np.where(spared, np.fmin(level, reach), level)
-        wanted, (low, high) = self._own_degf + self._sign * level, self._own
-        heats, cools, gap = self._driven & self._heating, self._driven & ~self._heating, self.band + 0.1
-        heating = np.where(heats, clear_of("heating", wanted, high, np.minimum(gap, high - low)), low)
-        cooling = np.where(cools, clear_of("cooling", wanted, low, np.minimum(gap, high - low)), high)
-        return self._thermostats.setpoint("heating", heating) | self._thermostats.setpoint("cooling", cooling)
+        # Without control there would be no earlier offset to recover from, so the load would only hold the setpoint.
+        steady_auxiliary_kw = np.maximum(need_kw - rated_kw * compressor_cop, 0) * (sign > 0)
+        uncontrolled_kw = np.clip(need_kw / compressor_cop, 0, rated_kw) + steady_auxiliary_kw
+        return DeviceModel([air, compressor, auxiliary], right_side), uncontrolled_kw
 
-    def own_commands(self, step: Step) -> dict[str, Array]:
-        low, high = self._own
-        return self._thermostats.setpoint("heating", low) | self._thermostats.setpoint("cooling", high)
+    def adopt(self, values: Floats) -> None:
+        """Aim for the first slot's offset. A house that drifts beyond its setpoint by itself is not driven there."""
+        air_degf, compressor_kw, _ = values[:, :, 0]
+        most_degf = self._settings.max_offset_degf
+        self._planned_degf = np.clip(air_degf, -most_degf, most_degf * (compressor_kw > _RUNNING_KW))
+
+    def commands(self, step: Step, delayed: Bools) -> dict[str, Array]:
+        offset_degf = self._without_auxiliary_heat(self._setpoint_offset_degf(delayed), step)
+        wanted_degf = self._own_degf + self._sign * offset_degf
+        own_heating_degf, own_cooling_degf = self._own_heating_degf, self._own_cooling_degf
+        gap_degf = np.minimum(self._deadband_degf + _DEADBAND_GAP_DEGF, own_cooling_degf - own_heating_degf)
+        heats, cools = self._is_driven & self._is_heating, self._is_driven & ~self._is_heating
+        return self._setpoints(
+            heating_degf=np.where(
+                heats, clear_of("heating", wanted_degf, own_cooling_degf, gap_degf), own_heating_degf
+            ),
+            cooling_degf=np.where(
+                cools, clear_of("cooling", wanted_degf, own_heating_degf, gap_degf), own_cooling_degf
+            ),
+        )
+
+    def _without_auxiliary_heat(self, offset_degf: Floats, step: Step) -> Floats:
+        """Keep a heating setpoint near the air, unless the compressor loses ground or the house is already too cold."""
+        auxiliary_deadband_degf = self.fleet.read("auxiliary_deadband_degf", step)
+        highest_degf = self._offset_degf + self._deadband_degf / 2 + auxiliary_deadband_degf - _AUXILIARY_MARGIN_DEGF
+        is_warm_enough = self._offset_degf > -self._settings.max_offset_degf - self._deadband_degf
+        can_do_without = self._is_heating & ~self._is_losing_ground & is_warm_enough
+        return np.where(can_do_without, np.fmin(offset_degf, highest_degf), offset_degf)
+
+    def fallback_commands(self, step: Step) -> dict[str, Array]:
+        """Give each house its occupant's setpoints."""
+        return self._setpoints(self._own_heating_degf, self._own_cooling_degf)
+
+    def _setpoints(self, heating_degf: Floats, cooling_degf: Floats) -> dict[str, Array]:
+        return self.fleet.setpoint("heating", heating_degf) | self.fleet.setpoint("cooling", cooling_degf)

@@ -1,6 +1,8 @@
 """The table of the controller `mpc`."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from gldcontrol.core.settings import ControllerSettings, Settings
 
@@ -33,6 +35,33 @@ class BatterySettings(Switchable):
     """The cost of wear for each kWh discharged."""
 
 
+class MpcTuning(Settings):
+    """Constants of the method. Their defaults are our own choices, and come from no standard or paper."""
+
+    limit_share: float = Field(default=0.95, gt=0)
+    """Without `limit_kw`, the limit is this share of the peak without control. That peak is only an estimate, so the
+    default leaves a margin."""
+    excess_usd_per_kw: PositiveFloat = 3.0
+    """What the plan pays for each kW above the limit. The default is far more than moving a kW can save in a day."""
+    battery_voltage_rise_pu: PositiveFloat = 0.04
+    """How far the voltage rises when all batteries go from idle to their rating. The default is a guess. The batteries'
+    answer to the voltage is stable if the true rise is less than twice this."""
+    battery_var_band_pu: tuple[PositiveFloat, PositiveFloat] = (0.975, 1.03)
+    """Outside these voltages a battery gives or takes vars. The default lies well inside ANSI C84.1's range A."""
+    battery_watt_band_pu: tuple[PositiveFloat, PositiveFloat] = (0.955, 1.047)
+    """Outside these voltages a battery holds back its watts. The default lies just inside range A."""
+    ev_spare_s: NonNegativeInt = 900
+    """How long before it leaves a car must be full. The default is one slot of the plan."""
+
+    @model_validator(mode="after")
+    def _bands_rise(self) -> Self:
+        for key in ("battery_var_band_pu", "battery_watt_band_pu"):
+            low_pu, high_pu = getattr(self, key)
+            if low_pu >= high_pu:
+                raise ValueError(f"{key} should give the lower voltage first, and then a higher one")
+        return self
+
+
 class MpcSettings(ControllerSettings):
     """`[controllers.mpc]`."""
 
@@ -50,3 +79,5 @@ class MpcSettings(ControllerSettings):
     """Batteries, with their vars."""
     ev: Switchable = Switchable()
     """EV chargers."""
+    tuning: MpcTuning = MpcTuning()
+    """Constants of the method, which few studies need to change."""

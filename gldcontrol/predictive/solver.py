@@ -1,157 +1,231 @@
-"""Mehrotra's interior-point method, in time proportional to the number of devices.
+"""A primal-dual interior-point solver whose time is proportional to the number of devices.
+
+The method is Mehrotra's predictor-corrector (SIAM Journal on Optimization 2, 1992), applied to a convex quadratic
+program with bounds. Each iteration factorises the normal equations once and solves them twice:
+
+1. The predictor is the affine-scaling direction, which is Newton's step towards zero complementarity.
+2. The centering parameter is small if the predictor could take a long step, and near 1 if it could not.
+3. The corrector aims at the centering parameter times the duality measure, less the predictor's second-order error.
+4. The iterate moves along the corrector, nearly as far as the bounds allow.
+
+We take one step length for the primal and the dual unknowns, as a quadratic program requires. We also take the
+centering parameter from the predictor's step length, and scale the second-order term by that length.
 
 The normal equations are tridiagonal for each device, with a border of one row per slot for the feeder. LAPACK solves
 all devices as one batch, and the border's Schur complement is as small as the horizon.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
-from gldcontrol.predictive.program import Chains, Feeder, flattened
 
-_ITERATIONS = 60
-_GAP_USD, _RESIDUAL = 2e-6, 1e-4
-_NARROWEST, _RIDGE = 1e-4, 1e-12
+PEAK_VARIABLES = 2
+"""The peak's rise up to the limit, and its rise beyond it, are the only unknowns that appear in every slot."""
+
+_MOST_ITERATIONS = 60
+"""About 20 are usual, whatever the number of devices."""
+_GAP_TOLERANCE_USD = 2e-6
+"""The solver stops once the duality measure is below this, and both residuals are below the next."""
+_RESIDUAL_TOLERANCE = 1e-4
+_FRACTION_TO_BOUNDARY = 0.995
+"""A step goes at most this share of the way to the nearest bound."""
+_LEAST_CENTERING = 0.01
+_FIRST_COMPLEMENTARITY_USD = 0.1
+"""At the starting point, which is midway between the bounds, each bound's slack times its multiplier is this."""
 _DEVICES_PER_WEIGHT = 10
-_DAMPING = 1e-6
-"""Shortens the steps of variables that have no curvature, whose weights would otherwise drown their neighbours'."""
+"""The feeder's few unknowns stand for all devices, so their barrier terms weigh 1 for this many of them.
+
+Without that weight, a larger fleet needs more iterations.
+"""
+_PRIMAL_REGULARISATION = 1e-6
+"""This shortens the steps of unknowns without curvature, whose scaling would otherwise drown their neighbours'."""
+_DUAL_REGULARISATION = 1e-12
+"""This is added to the diagonal of the normal equations, so that a balance with no free unknown has a pivot."""
 
 
 class NoPlan(ArithmeticError):
     """The program could not be solved."""
 
 
-class Plan(NamedTuple):
-    values: list[Floats]
-    """For each kind of device, terms by devices by slots."""
-    feeder_kw: Floats
+class StandardForm(NamedTuple):
+    """Minimise `cost @ x + curvature @ x**2 / 2`, where `matrix @ x = right_side` and `0 <= x <= upper`.
 
-
-class Program(NamedTuple):
-    """Minimise `usd @ x + curvature @ x**2 / 2`, where `matrix @ x = right` and `0 <= x <= width`."""
+    The feeder's rows come last, one for each slot. So do its unknowns: a slack for each slot, and then the peak's.
+    """
 
     matrix: Any
-    right: Floats
-    width: Floats
-    usd: Floats
+    right_side: Floats
+    upper: Floats
+    cost: Floats
     curvature: Floats
 
 
-def solve(kinds: list[Chains], feeder: Feeder, method: Callable[[Program, int], Floats] | None = None) -> Plan:
-    from scipy import sparse
+class _Point(NamedTuple):
+    """An iterate, or a direction in which to move one."""
 
-    (low, high, now, then, usd, squared, kw), cell = flattened(kinds)
-    slots, balance = len(feeder.base_kw), np.concatenate([kind.balance.ravel() for kind in kinds])
-    slot, cells, count = cell % slots, len(balance), len(cell)
-    rows = np.concatenate([cell, cell + 1, cells + slot])
-    entries = np.concatenate([now, then * (slot < slots - 1), kw])
-    used = entries != 0
-    whole = sparse.csc_array((entries[used], (rows[used], np.tile(np.arange(count), 3)[used])), (cells + slots, count))
-    free = high - low > _NARROWEST
-    # Beside the devices: each slot's room below the peak, and the peak's rise up to the limit and beyond it.
-    border = sparse.vstack([sparse.csc_array((cells, slots + 2)), np.hstack([np.eye(slots), -np.ones((slots, 2))])])
-    span_kw = np.bincount(slot, abs(kw) * (abs(high) + abs(low))).max() + abs(feeder.base_kw - feeder.free_kw).max() + 1
-    program = Program(
-        sparse.hstack([whole[:, free], border], format="csr"),
-        np.append(balance, feeder.free_kw - feeder.base_kw) - whole @ low,
-        np.r_[(high - low)[free], np.full(slots, 3 * span_kw), max(feeder.limit_kw - feeder.free_kw, 0.01), span_kw],
-        np.r_[(usd + 2 * squared * low)[free], np.zeros(slots), feeder.peak_usd_per_kw, feeder.excess_usd_per_kw],
-        np.r_[2 * squared[free], np.zeros(slots + 2)],
+    x: Floats
+    slack: Floats
+    """The distance of x from its upper bound."""
+    y: Floats
+    """The multipliers of the equations."""
+    z_lower: Floats
+    z_upper: Floats
+    """The multipliers of the lower and the upper bounds."""
+
+
+def interior_point(program: StandardForm, slots: int) -> Floats:
+    """Return the optimal x, or raise `NoPlan`."""
+    matrix, right_side, upper, cost, curvature = program
+    equations = _NormalEquations(matrix, slots)
+    weight = np.ones(len(upper))
+    weight[-slots - PEAK_VARIABLES :] = max(len(right_side) / slots / _DEVICES_PER_WEIGHT, 1)
+    middle = upper / 2
+    first_z = _FIRST_COMPLEMENTARITY_USD * weight / middle
+    point = _Point(x=middle, slack=middle, y=np.zeros(len(right_side)), z_lower=first_z, z_upper=first_z)
+    regularised_curvature = _PRIMAL_REGULARISATION / weight + curvature
+
+    for _ in range(_MOST_ITERATIONS):
+        primal_residual = right_side - matrix @ point.x
+        reduced_cost = cost + curvature * point.x - equations.transposed @ point.y
+        duality_measure = (point.x @ point.z_lower + point.slack @ point.z_upper) / (2 * weight.sum())
+        if duality_measure < _GAP_TOLERANCE_USD:
+            dual_residual = reduced_cost - point.z_lower + point.z_upper
+            if max(abs(primal_residual).max(), abs(dual_residual).max()) < _RESIDUAL_TOLERANCE:
+                return point.x
+        newton = _NewtonSystem(equations, point, regularised_curvature, primal_residual, reduced_cost)
+
+        predictor = newton.direction(lower_target=0.0, upper_target=0.0)
+        length = _step_length(point, predictor)
+        centering = max((1 - length) ** 2, _LEAST_CENTERING)
+        # A target far below the tolerance would make the equations too stiff to be met.
+        target = weight * max(duality_measure * centering, _GAP_TOLERANCE_USD / 2)
+        corrector = newton.direction(
+            lower_target=target - length * predictor.x * predictor.z_lower,
+            upper_target=target - length * predictor.slack * predictor.z_upper,
+        )
+        length = _step_length(point, corrector)
+        point = _Point(*(value + length * change for value, change in zip(point, corrector, strict=True)))
+    raise NoPlan(f"the solver did not converge in {_MOST_ITERATIONS} iterations")
+
+
+def _step_length(point: _Point, direction: _Point) -> float:
+    """Return the longest step, up to 1, that keeps x inside its bounds and their multipliers positive."""
+    fastest_fall = max(
+        -(direction.x / point.x).min(),
+        -(direction.slack / point.slack).min(),
+        -(direction.z_lower / point.z_lower).min(),
+        -(direction.z_upper / point.z_upper).min(),
     )
-    if not all(np.isfinite(part).all() for part in (program.matrix.data, high, *program[1:])):
-        raise NoPlan("a reading or a forecast is missing")
-    found = low.copy()
-    found[free] += (method or interior_point)(program, slots)[: -slots - 2]
-    parts = np.split(found, np.cumsum([len(kind.terms) * kind.balance.size for kind in kinds])[:-1])
-    values = [part.reshape(len(kind.terms), -1, slots) for part, kind in zip(parts, kinds, strict=True)]
-    return Plan(values, feeder.base_kw + np.bincount(slot, kw * found))
+    return float(_FRACTION_TO_BOUNDARY / max(fastest_fall, _FRACTION_TO_BOUNDARY))
 
 
-def interior_point(program: Program, slots: int) -> Floats:
-    matrix, right, width, usd, curvature = program
-    factorise, transposed = _normal_equations(matrix, slots), matrix.T.tocsr()
-    x, room, prices = width / 2, width / 2, np.zeros(len(right))
-    # The feeder's few variables stand for all devices. Without their weight, a larger fleet needs more iterations.
-    weight = np.r_[np.ones(len(x) - slots - 2), np.full(slots + 2, max(len(right) / slots / _DEVICES_PER_WEIGHT, 1))]
-    below, above, damping = 0.1 * weight / x, 0.1 * weight / x, _DAMPING / weight
-    for _ in range(_ITERATIONS):
-        unmet, slope = right - matrix @ x, usd + curvature * x - transposed @ prices
-        gap = (x @ below + room @ above) / (2 * weight.sum())
-        if gap < _GAP_USD and max(abs(unmet).max(), abs(slope - below + above).max()) < _RESIDUAL:
-            return x
-        stiff_below, stiff_above = below / x, above / room
-        give = 1 / (damping + curvature + stiff_below + stiff_above)
-        solved = factorise(give)
-        aim_below = aim_above = np.zeros(1)
-        for is_predictor in (True, False):
-            push = give * (aim_below - aim_above - slope)
-            d_prices = solved(unmet - matrix @ push)
-            d_x = push + give * (transposed @ d_prices)
-            d_below, d_above = aim_below - below - stiff_below * d_x, aim_above - above + stiff_above * d_x
-            ratios = -(d_x / x).min(), (d_x / room).max(), -(d_below / below).min(), -(d_above / above).min()
-            length = 0.995 / max(*ratios, 0.995)
-            if is_predictor:
-                # A gap far below the one wanted would make the equations too stiff to be met.
-                target = weight * max(gap * max((1 - length) ** 2, 0.01), _GAP_USD / 2)
-                aim_below = (target - length * d_x * d_below) / x
-                aim_above = (target + length * d_x * d_above) / room
-        x, room, prices = x + length * d_x, room - length * d_x, prices + length * d_prices
-        below, above = below + length * d_below, above + length * d_above
-    raise NoPlan(f"the solver did not converge in {_ITERATIONS} iterations")
+class _NewtonSystem:
+    """The optimality conditions, linearised at one iterate and factorised."""
+
+    def __init__(
+        self,
+        equations: "_NormalEquations",
+        point: _Point,
+        curvature: Floats,
+        primal_residual: Floats,
+        reduced_cost: Floats,
+    ) -> None:
+        self._equations, self._point = equations, point
+        self._primal_residual, self._reduced_cost = primal_residual, reduced_cost
+        self._lower_barrier, self._upper_barrier = point.z_lower / point.x, point.z_upper / point.slack
+        self._scaling = 1 / (curvature + self._lower_barrier + self._upper_barrier)
+        equations.factorise(self._scaling)
+
+    def direction(self, lower_target: Floats | float, upper_target: Floats | float) -> _Point:
+        """Return Newton's step towards these values of `x * z_lower` and `slack * z_upper`."""
+        point, equations = self._point, self._equations
+        z_lower_at_target, z_upper_at_target = lower_target / point.x, upper_target / point.slack
+        dx_at_fixed_y = self._scaling * (z_lower_at_target - z_upper_at_target - self._reduced_cost)
+        dy = equations.solve(self._primal_residual - equations.matrix @ dx_at_fixed_y)
+        dx = dx_at_fixed_y + self._scaling * (equations.transposed @ dy)
+        return _Point(
+            x=dx,
+            slack=-dx,
+            y=dy,
+            z_lower=z_lower_at_target - point.z_lower - self._lower_barrier * dx,
+            z_upper=z_upper_at_target - point.z_upper + self._upper_barrier * dx,
+        )
 
 
-def _normal_equations(matrix: Any, slots: int) -> Callable[[Floats], Callable[[Floats], Floats]]:
-    """For weights w, a solver of `matrix @ diag(w) @ matrix.T`."""
-    from scipy import sparse
-    from scipy.linalg.lapack import dpttrf, dpttrs
+class _NormalEquations:
+    """The system `matrix @ diag(scaling) @ matrix.T`, which has the blocks [[M, B], [B', C]].
 
-    chains, border = matrix[:-slots], matrix[-slots:]
-    cells = chains.shape[0]
-    slot = np.arange(cells) % slots
-    following = sparse.vstack([chains[1:], sparse.csr_array((1, matrix.shape[1]))], format="csr")
+    M joins the devices' balances to each other, and is tridiagonal. B joins them to the feeder's rows: each device's
+    part of it has a diagonal and a subdiagonal. C joins the feeder's rows to each other. All four bands are linear in
+    the scaling, so the matrices that give them are made once.
+    """
 
-    def times_own_slot(rows: Any) -> Any:
-        """Each row times its slot's row of the border. Copying that for each row would take quadratic memory."""
-        row, column, entry = sparse.find(rows)
-        return sparse.csr_array((entry * by_column[slot[row], column], (row, column)), rows.shape)
+    def __init__(self, matrix: Any, slots: int) -> None:
+        from scipy import sparse
 
-    by_column = border.tocsc()
-    products = [each for rows in (chains, following) for each in (rows.multiply(chains).tocsr(), times_own_slot(rows))]
-    squares = border.multiply(border).tocsr()
+        self.matrix, self.transposed, self._slots = matrix, matrix.T.tocsr(), slots
+        balances, feeder_rows = matrix[:-slots], matrix[-slots:]
+        next_balances = sparse.vstack([balances[1:], sparse.csr_array((1, matrix.shape[1]))], format="csr")
+        self._slot = np.arange(balances.shape[0]) % slots
+        feeder_columns = feeder_rows.tocsc()
 
-    def factorise(weights: Floats) -> Callable[[Floats], Floats]:
-        diagonal, near, beside, far = (product @ weights for product in products)
-        pivots, factors, failed = dpttrf(diagonal * (1 + _RIDGE) + _RIDGE, beside[:-1])
+        def times_feeder_row(rows: Any) -> Any:
+            """Multiply each row by its slot's feeder row. To copy that for each row would take quadratic memory."""
+            row, column, entry = sparse.find(rows)
+            return sparse.csr_array((entry * feeder_columns[self._slot[row], column], (row, column)), rows.shape)
+
+        self._m_diagonal_of = balances.multiply(balances).tocsr()
+        self._m_subdiagonal_of = next_balances.multiply(balances).tocsr()
+        self._b_diagonal_of = times_feeder_row(balances)
+        self._b_subdiagonal_of = times_feeder_row(next_balances)
+        self._c_diagonal_of = feeder_rows.multiply(feeder_rows).tocsr()
+
+    def factorise(self, scaling: Floats) -> None:
+        """Factorise M as L D L', and form the Schur complement C - B' M^-1 B."""
+        from scipy.linalg.lapack import dpttrf
+
+        m_diagonal = (self._m_diagonal_of @ scaling) * (1 + _DUAL_REGULARISATION) + _DUAL_REGULARISATION
+        self._pivots, self._multipliers, failed = dpttrf(m_diagonal, (self._m_subdiagonal_of @ scaling)[:-1])
         if failed:
             raise NoPlan("the program is singular")
-        by_slot = (each.reshape(-1, slots).T.copy() for each in (pivots, np.append(factors, 0), near, far))
-        shared = weights[-2:].sum()
-        schur = np.diag(squares @ weights - shared) + shared - _coupling(*by_slot)
+        self._b_diagonal, self._b_subdiagonal = self._b_diagonal_of @ scaling, self._b_subdiagonal_of @ scaling
+        bands = self._pivots, np.append(self._multipliers, 0), self._b_diagonal, self._b_subdiagonal
+        eliminated = _eliminated_block(*(band.reshape(-1, self._slots).T.copy() for band in bands))
+        off_diagonal = scaling[-PEAK_VARIABLES:].sum()
+        self._schur = np.diag(self._c_diagonal_of @ scaling - off_diagonal) + off_diagonal - eliminated
 
-        def solved(right: Floats) -> Floats:
-            alone = dpttrs(pivots, factors, right[:cells])[0]
-            joint = np.linalg.solve(schur, right[cells:] - np.bincount(slot, near * alone + far * np.roll(alone, -1)))
-            pull = near * joint[slot] + np.roll(far * joint[slot], 1)
-            return np.append(alone - dpttrs(pivots, factors, pull)[0], joint)
+    def solve(self, right_side: Floats) -> Floats:
+        """Eliminate the devices, solve for the feeder's rows, and substitute back."""
+        slot, balances = self._slot, len(self._slot)
+        uncoupled = self._solve_devices(right_side[:balances])
+        on_feeder = np.bincount(slot, self._b_diagonal * uncoupled + self._b_subdiagonal * np.roll(uncoupled, -1))
+        of_feeder = np.linalg.solve(self._schur, right_side[balances:] - on_feeder)
+        on_devices = self._b_diagonal * of_feeder[slot] + np.roll(self._b_subdiagonal * of_feeder[slot], 1)
+        return np.append(uncoupled - self._solve_devices(on_devices), of_feeder)
 
-        return solved
+    def _solve_devices(self, right_side: Floats) -> Floats:
+        from scipy.linalg.lapack import dpttrs
 
-    return factorise
+        return np.asarray(dpttrs(self._pivots, self._multipliers, right_side)[0])
 
 
-def _coupling(pivots: Floats, factors: Floats, near: Floats, far: Floats) -> Floats:
-    """B' M^-1 B summed over devices, for M = L D L', and a B with `near` on its diagonal and `far` below it."""
+def _eliminated_block(pivots: Floats, multipliers: Floats, b_diagonal: Floats, b_subdiagonal: Floats) -> Floats:
+    """Return B' M^-1 B, summed over the devices. Each argument is an array of slots by devices.
+
+    M is L D L', with `pivots` in D and `multipliers` below the diagonal of L. Away from the diagonal, the entries of
+    M^-1 fall by one multiplier for each slot, so the product needs only the diagonal of M^-1.
+    """
     slots = len(pivots)
-    inverse = np.zeros((slots + 1, pivots.shape[1]))
-    for at in reversed(range(slots)):
-        inverse[at] = 1 / pivots[at] + factors[at] ** 2 * inverse[at + 1]
-    carried = far - factors * near
-    response = near * inverse[:-1] - far * factors * inverse[1:]
-    total = np.diag((near**2 / pivots + carried**2 * inverse[1:]).sum(axis=1))
-    for at in range(1, slots):
-        total[at, :at] = total[:at, at] = carried[:at] @ response[at]
-        carried[:at] *= -factors[at]
-    return total
+    inverse_diagonal = np.zeros((slots + 1, pivots.shape[1]))
+    for slot in reversed(range(slots)):
+        inverse_diagonal[slot] = 1 / pivots[slot] + multipliers[slot] ** 2 * inverse_diagonal[slot + 1]
+    # Each column of L^-1 B, in the row that the loop below has reached, and the diagonal of B' M^-1.
+    forward = b_subdiagonal - multipliers * b_diagonal
+    backward = b_diagonal * inverse_diagonal[:-1] - b_subdiagonal * multipliers * inverse_diagonal[1:]
+    block = np.diag((b_diagonal**2 / pivots + forward**2 * inverse_diagonal[1:]).sum(axis=1))
+    for slot in range(1, slots):
+        block[slot, :slot] = block[:slot, slot] = forward[:slot] @ backward[slot]
+        forward[:slot] *= -multipliers[slot]
+    return block

@@ -1,4 +1,10 @@
-"""Batteries and EVs. Power is in kW, and positive when it is drawn from the feeder."""
+"""Batteries and EVs in the plan. Power is in kW, and positive when it is drawn from the feeder.
+
+The plan has no model of the network, so each battery also watches its own meter's voltage at every step. It answers
+first with vars, and then by holding back its watts.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,119 +13,187 @@ from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, EvChargers
 from gldcontrol.devices.meter import Meters
-from gldcontrol.predictive.outlook import Outlook
-from gldcontrol.predictive.program import Chains, Term
-from gldcontrol.predictive.settings import BatterySettings
+from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
+from gldcontrol.predictive.settings import BatterySettings, MpcTuning
 
 _SMOOTHING_USD_PER_KW2_H = 3e-4
-_VAR_BAND_PU, _WATT_BAND_PU = (0.975, 1.03), (0.955, 1.047)
-_PU_PER_RATING = 0.04
-"""A guess of how far the voltage moves when all batteries go from idle to their rating. Up to twice that is stable."""
-_MOST_VAR_PU, _VAR_KEPT = 0.44, 0.95
-_SPARE_S, _TRIP_KWH, _SHORTFALL_USD_PER_KWH = 900, 12.0, 20.0
+"""This small cost spreads the power evenly over slots of equal price."""
+_RUNNING_KW = 0.05
+"""A planned power below this is the solver's round-off."""
+_SAME_PRICE_USD_PER_KWH = 1e-6
+
+_MOST_VAR_PU = 0.44
+"""The most reactive power for each unit of rating, which is what IEEE 1547-2018 asks of category B."""
+_VAR_GAIN, _VAR_RETENTION = 10, 0.95
+"""The vars follow a leaky integrator. Each step keeps this share, and adds the gain times the voltage's excess."""
+
+_EXPECTED_TRIP_KWH = 12.0
+"""A car that is away is expected to need at least this much when it returns. It is an estimate of a day's driving."""
+_SHORTFALL_USD_PER_KWH = 20.0
+"""A kWh that a car lacks at departure costs far more than any price, so that it is charged whenever it can be."""
+_LEAST_NEED_KWH = 0.01
+"""This is added to each car's need, so that the solver has room between its bounds."""
 
 
-class HomeBatteries:
-    def __init__(self, setup: Setup, settings: BatterySettings) -> None:
-        self.fleet, self._settings = Batteries.of(setup, reactive=True, key="battery"), settings
+class _BatteryState(NamedTuple):
+    stored_kwh: Floats
+    """The energy in the cells above the reserve."""
+    usable_kwh: Floats
+    """The most that `stored_kwh` can be."""
+    efficiency: Floats
+    """One way, between the cells and the meter."""
+    rated_kw: Floats
+
+
+class BatteryPlanner:
+    def __init__(self, setup: Setup, settings: BatterySettings, tuning: MpcTuning) -> None:
+        self.fleet = Batteries.of(setup, reactive=True, key="battery")
         self.fleet.sense("charge", "reserve", "capacity_wh", "efficiency", "round_trip", "rating_va", "output_va")
         self.meters = Meters.of(setup, self.fleet.houses)
         self.meters.sense("first_leg_v", "second_leg_v", "nominal_v", "load_w", where=self.meters.names != "")
-        self._step_h, self._var_pu = setup.clock.step_s / 3600, np.zeros(len(self.fleet))
+        self._settings, self._tuning, self._step_h = settings, tuning, setup.clock.step_s / 3600
+        self._var_pu = np.zeros(len(self.fleet))
 
-    def _state(self, step: Step) -> tuple[Floats, Floats, Floats, Floats]:
-        """The kWh in the cells above the reserve, the most that they hold, the efficiency each way, and the kW."""
-        charge, reserve, capacity_wh, inverter, cells, rating_va = (
-            self.fleet.read(name, step)
-            for name in ("charge", "reserve", "capacity_wh", "efficiency", "round_trip", "rating_va")
-        )
-        full = (1 - reserve) * capacity_wh / 1e3
-        return (
-            np.clip((charge - reserve) * capacity_wh / 1e3, 0, full),
-            full,
-            inverter * np.sqrt(cells),
-            rating_va / 1e3,
+    def _state(self, step: Step) -> _BatteryState:
+        charge, reserve, capacity_wh = (self.fleet.read(name, step) for name in ("charge", "reserve", "capacity_wh"))
+        usable_kwh = (1 - reserve) * capacity_wh / 1e3
+        return _BatteryState(
+            stored_kwh=np.clip((charge - reserve) * capacity_wh / 1e3, 0, usable_kwh),
+            usable_kwh=usable_kwh,
+            efficiency=self.fleet.read("efficiency", step) * np.sqrt(self.fleet.read("round_trip", step)),
+            rated_kw=self.fleet.read("rating_va", step) / 1e3,
         )
 
     def load_kw(self, step: Step) -> Floats:
         return np.asarray(-np.nan_to_num(self.fleet.read("output_va", step).real) / 1e3)
 
-    def chains(self, outlook: Outlook, house_kw: Floats, step: Step) -> Chains:
-        """`house_kw` is the rest of the meter's load. Up to it, a battery trades at the price that the meter pays."""
-        stock, full, efficiency, rated_kw = (each[:, None] for each in self._state(step))
-        hours, buying, selling = outlook.hours, outlook.price, np.minimum(outlook.export_price, outlook.price)
-        self._nets = bool(selling[0] < buying[0] - 1e-6)
-        surplus_kw, own_kw = (np.clip(sign * house_kw, 0, rated_kw) * (selling < buying) for sign in (-1, 1))
-        smoothing, wear = _SMOOTHING_USD_PER_KW2_H * hours, self._settings.wear_usd_per_kwh
-        terms = [Term(0, full, 1, -1, -outlook.worth_usd_per_kwh() * efficiency)]
-        for most_kw, price in ((surplus_kw, selling), (rated_kw - surplus_kw, buying)):
-            terms.append(Term(0, most_kw, -hours * efficiency, 0, price * hours, smoothing, 1))
-        for most_kw, price in ((own_kw, buying), (rated_kw - own_kw, selling)):
-            terms.append(Term(0, most_kw, hours / efficiency, 0, (wear - price) * hours, smoothing, -1))
-        return Chains(terms, stock * (np.arange(len(hours)) == 0))
+    def model(self, horizon: Horizon, house_kw: Floats, step: Step) -> DeviceModel:
+        """Return the batteries' part of the program. `house_kw` is the rest of each one's meter's load, by slots.
+
+        Where exports earn less than imports cost, the price of a kWh depends on which way the meter runs. Charging and
+        discharging are therefore each split in two, at the power that brings the meter to a stop.
+        """
+        stored_kwh, usable_kwh, efficiency, rated_kw = (each[:, None] for each in self._state(step))
+        hours, import_price = horizon.hours, horizon.price
+        export_price = np.minimum(horizon.export_price, import_price)
+        self._exports_earn_less = bool(export_price[0] < import_price[0] - _SAME_PRICE_USD_PER_KWH)
+        surplus_kw = np.clip(-house_kw, 0, rated_kw) * (export_price < import_price)
+        demand_kw = np.clip(house_kw, 0, rated_kw) * (export_price < import_price)
+
+        def charging(most_kw: Floats, price: Floats) -> Variable:
+            return Variable(
+                lower=0,
+                upper=most_kw,
+                in_own_slot=-hours * efficiency,
+                linear_usd=price * hours,
+                quadratic_usd=_SMOOTHING_USD_PER_KW2_H * hours,
+                load_kw=1,
+            )
+
+        def discharging(most_kw: Floats, price: Floats) -> Variable:
+            return Variable(
+                lower=0,
+                upper=most_kw,
+                in_own_slot=hours / efficiency,
+                linear_usd=(self._settings.wear_usd_per_kwh - price) * hours,
+                quadratic_usd=_SMOOTHING_USD_PER_KW2_H * hours,
+                load_kw=-1,
+            )
+
+        terminal_usd = -horizon.terminal_value_usd_per_kwh() * efficiency
+        variables = [
+            Variable(lower=0, upper=usable_kwh, in_own_slot=1, in_next_slot=-1, linear_usd=terminal_usd),
+            charging(surplus_kw, export_price),
+            charging(rated_kw - surplus_kw, import_price),
+            discharging(demand_kw, import_price),
+            discharging(rated_kw - demand_kw, export_price),
+        ]
+        return DeviceModel(variables, balance=stored_kwh * (np.arange(len(hours)) == 0))
 
     def adopt(self, values: Floats) -> None:
-        _, from_sun, from_grid, to_house, to_grid = values[:, :, 0]
-        self._planned_kw = from_sun + from_grid - to_house - to_grid
-        self._follows = self._nets & (from_grid + to_grid < 0.05) & (from_sun + to_house > 0.05)
+        """Take the first slot's power, and note which batteries trade only with their own house."""
+        _, from_sun_kw, from_grid_kw, to_house_kw, to_grid_kw = values[:, :, 0]
+        self._planned_kw = from_sun_kw + from_grid_kw - to_house_kw - to_grid_kw
+        stays_home = (from_grid_kw + to_grid_kw < _RUNNING_KW) & (from_sun_kw + to_house_kw > _RUNNING_KW)
+        self._follows_meter = self._exports_earn_less & stays_home
 
     def wanted_kw(self, step: Step) -> Floats:
-        """One that is to serve only its own house follows the meter."""
+        """Return the planned power. A battery that trades only with its house holds the meter at zero instead."""
         balancing_kw = self.load_kw(step) - self.meters.read("load_w", step) / 1e3
-        follows = self._follows & np.isfinite(balancing_kw)
-        sign = np.sign(self._planned_kw)
-        wanted_kw: Floats = np.where(follows, np.maximum(balancing_kw * sign, 0) * sign, self._planned_kw)
-        return wanted_kw
+        follows = self._follows_meter & np.isfinite(balancing_kw)
+        direction = np.sign(self._planned_kw)
+        return np.where(follows, np.maximum(balancing_kw * direction, 0) * direction, self._planned_kw)
 
-    def range_kw(self, step: Step, wanted_kw: Floats) -> tuple[Floats, Floats]:
-        """What the charge, the rating and the voltage allow in this step. Vars answer the voltage before watts do."""
-        stock, full, efficiency, rated_kw = self._state(step)
-        voltage = self.meters.voltage_pu(step)
-        wanted_kw = np.clip(wanted_kw, -stock / self._step_h, (full - stock) / self._step_h)
-        coming = voltage + (self.load_kw(step) - wanted_kw) * _PU_PER_RATING / rated_kw
-        beyond = np.nan_to_num(coming - np.clip(coming, *_VAR_BAND_PU))
-        self._var_pu = np.clip(_VAR_KEPT * self._var_pu - 10 * beyond, -_MOST_VAR_PU, _MOST_VAR_PU)
-        room_kw = rated_kw * np.sqrt(1 - self._var_pu**2)
-        least_kw = -np.minimum(room_kw, stock * efficiency / self._step_h)
-        most_kw = np.minimum(room_kw, (full - stock) / efficiency / self._step_h)
-        upto_kw, downto_kw = (self.load_kw(step) + (voltage - pu) * rated_kw / _PU_PER_RATING for pu in _WATT_BAND_PU)
+    def answer_voltage(self, step: Step, wanted_kw: Floats) -> tuple[Floats, Floats]:
+        """Choose this step's vars, and return the least and the most load that charge, rating and voltage allow."""
+        stored_kwh, usable_kwh, efficiency, rated_kw = self._state(step)
+        voltage_pu, present_kw = self.meters.voltage_pu(step), self.load_kw(step)
+        rise_pu = self._tuning.battery_voltage_rise_pu
+
+        possible_kw = np.clip(wanted_kw, -stored_kwh / self._step_h, (usable_kwh - stored_kwh) / self._step_h)
+        expected_pu = voltage_pu + (present_kw - possible_kw) * rise_pu / rated_kw
+        excess_pu = np.nan_to_num(expected_pu - np.clip(expected_pu, *self._tuning.battery_var_band_pu))
+        self._var_pu = np.clip(_VAR_RETENTION * self._var_pu - _VAR_GAIN * excess_pu, -_MOST_VAR_PU, _MOST_VAR_PU)
+
+        beside_vars_kw = rated_kw * np.sqrt(1 - self._var_pu**2)
+        least_kw = -np.minimum(beside_vars_kw, stored_kwh * efficiency / self._step_h)
+        most_kw = np.minimum(beside_vars_kw, (usable_kwh - stored_kwh) / efficiency / self._step_h)
+        at_low_voltage_kw, at_high_voltage_kw = (
+            present_kw + (voltage_pu - edge_pu) * rated_kw / rise_pu for edge_pu in self._tuning.battery_watt_band_pu
+        )
         # The voltage can stop a battery, but does not make it trade against its plan.
-        return np.fmax(least_kw, np.minimum(downto_kw, 0)), np.fmin(most_kw, np.maximum(upto_kw, 0))
+        return np.fmax(least_kw, np.minimum(at_high_voltage_kw, 0)), np.fmin(most_kw, np.maximum(at_low_voltage_kw, 0))
 
     def commands(self, step: Step, load_kw: Floats) -> dict[str, Array]:
         return self.fleet.power(0.0 - 1e3 * load_kw, self._var_pu * self.fleet.read("rating_va", step))
 
-    def own_commands(self, step: Step) -> dict[str, Array]:
+    def fallback_commands(self, step: Step) -> dict[str, Array]:
+        """Let the batteries rest."""
         return self.fleet.power(0.0, 0.0)
 
 
-class Vehicles:
-    def __init__(self, setup: Setup) -> None:
-        self.fleet, self._step_s = EvChargers.of(setup, key="ev"), setup.clock.step_s
+class EvPlanner:
+    def __init__(self, setup: Setup, tuning: MpcTuning) -> None:
+        self.fleet = EvChargers.of(setup, key="ev")
+        self._step_s, self._spare_s = setup.clock.step_s, tuning.ev_spare_s
 
-    def chains(self, outlook: Outlook, price: Floats, step: Step) -> tuple[Chains, Floats]:
-        """The present stay, or else the next. Also the load without control."""
-        fleet, hours, lead_s = self.fleet, outlook.hours, outlook.edges_s - step.time_s
-        home, rated_kw = fleet.at_home(step), fleet.read("rated_w", step)[:, None] / 1e3
-        comes_s = np.where(home, 0, fleet.until_arrival_s(step))[:, None]
-        leaves_s = np.maximum(fleet.until_departure_s(step)[:, None] - _SPARE_S, comes_s)
-        need_kwh = np.maximum(fleet.needed_kwh(step), _TRIP_KWH * ~home)[:, None] + 0.01
-        possible_kwh = rated_kw * (np.clip(lead_s, comes_s, leaves_s) - comes_s) / 3600
-        level = Term(0, need_kwh, 1, -1, -_SHORTFALL_USD_PER_KWH * (np.arange(len(hours)) == len(hours) - 1))
-        charging = Term(0, np.diff(possible_kwh) / hours, -hours, 0, price * hours, _SMOOTHING_USD_PER_KW2_H * hours, 1)
-        plain_kw = np.diff(np.minimum(possible_kwh, need_kwh)) / hours
-        return Chains([level, charging], np.zeros_like(plain_kw)), plain_kw
+    def load_kw(self, step: Step) -> Floats:
+        return self.fleet.read("load_kw", step)
 
-    def adopt(self, values: Floats) -> Floats:
-        self._planned_kw = values[1, :, 0]
-        return np.asarray(values[1])
+    def model(self, horizon: Horizon, price: Floats, step: Step) -> tuple[DeviceModel, Floats]:
+        """Return the program for each car's present stay at home, or else its next, and the load without control."""
+        fleet, hours = self.fleet, horizon.hours
+        is_home, rated_kw = fleet.at_home(step), fleet.read("rated_w", step)[:, None] / 1e3
+        arrival_s = np.where(is_home, 0, fleet.until_arrival_s(step))[:, None]
+        deadline_s = np.maximum(fleet.until_departure_s(step)[:, None] - self._spare_s, arrival_s)
+        need_kwh = np.maximum(fleet.needed_kwh(step), _EXPECTED_TRIP_KWH * ~is_home)[:, None] + _LEAST_NEED_KWH
+        # This is what each could have taken by each edge of the slots, at its rating.
+        possible_kwh = rated_kw * (np.clip(horizon.edges_s - step.time_s, arrival_s, deadline_s) - arrival_s) / 3600
+        is_last = np.arange(len(hours)) == len(hours) - 1
+        charged = Variable(
+            lower=0, upper=need_kwh, in_own_slot=1, in_next_slot=-1, linear_usd=-_SHORTFALL_USD_PER_KWH * is_last
+        )
+        charging = Variable(
+            lower=0,
+            upper=np.diff(possible_kwh) / hours,
+            in_own_slot=-hours,
+            linear_usd=price * hours,
+            quadratic_usd=_SMOOTHING_USD_PER_KW2_H * hours,
+            load_kw=1,
+        )
+        uncontrolled_kw = np.diff(np.minimum(possible_kwh, need_kwh)) / hours
+        return DeviceModel([charged, charging], balance=np.zeros_like(uncontrolled_kw)), uncontrolled_kw
+
+    def adopt(self, values: Floats) -> None:
+        _, self._planned_kw = values[:, :, 0]
 
     def wanted_kw(self, step: Step) -> Floats:
-        """Whatever the plan says, one that has no time to spare charges at its rating."""
+        """Return the planned power. Whatever the plan says, a car that has no time to spare charges at its rating."""
         fleet = self.fleet
         rated_kw, need_kwh = fleet.read("rated_w", step) / 1e3, fleet.needed_kwh(step)
-        late = 3600 * need_kwh > rated_kw * (fleet.until_departure_s(step) - _SPARE_S - self._step_s)
-        return np.asarray(np.where(late, rated_kw, self._planned_kw) * fleet.at_home(step) * (need_kwh > 0))
+        is_late = 3600 * need_kwh > rated_kw * (fleet.until_departure_s(step) - self._spare_s - self._step_s)
+        return np.asarray(np.where(is_late, rated_kw, self._planned_kw) * fleet.at_home(step) * (need_kwh > 0))
 
-    def own_commands(self, step: Step) -> dict[str, Array]:
+    def fallback_commands(self, step: Step) -> dict[str, Array]:
+        """Let each car charge at its rating."""
         return self.fleet.charge(self.fleet.read("rated_w", step), step)

@@ -1,4 +1,7 @@
-"""Water heaters, as one mixed volume whose use of heat is learnt by the hour of the day."""
+"""Water heaters in the plan. A tank is one mixed volume, whose use of heat is learnt for each hour of the day.
+
+The constants below are engineering estimates for a domestic tank, apart from the heat capacity of water.
+"""
 
 import numpy as np
 
@@ -7,67 +10,111 @@ from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import WaterHeaters
 from gldcontrol.devices.water_heater import LOWEST_SETPOINT_DEGF
-from gldcontrol.predictive.outlook import Outlook
-from gldcontrol.predictive.program import Chains, Term
+from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
 from gldcontrol.predictive.settings import TankSettings
-from gldcontrol.predictive.switching import Switched
+from gldcontrol.predictive.switching import ThermostaticLoads
 
 _KWH_PER_GALLON_DEGF = 0.002445
-_TYPICAL_KW, _TYPICAL_USE_KW, _RISE_DEGF, _HOTTEST_DEGF = 4.5, 0.3, 55, 160
+_TYPICAL_ELEMENT_KW = 4.5
+_LEAST_ELEMENT_KW = 1
+"""A smaller reading is not taken for the element's rating."""
+_TYPICAL_USE_KW = 0.3
+"""The heat that draws and standby losses take, until a tank has shown its own."""
+_LEARNING_PER_H = 0.7
+"""The rate at which an hour's estimate of that use moves towards what is seen. It goes about halfway each day."""
+_MOST_SEEN_USE_KW = 20
+"""A draw can chill a sensor faster than it chills the tank, so one step's apparent use is limited to this."""
+_LEAST_USE_KW, _MOST_USE_PER_RATING = 0.05, 0.8
+"""The plan expects a use within these bounds, so that the element can always keep up."""
+_RISE_OVER_INLET_DEGF = 55
+"""A draw carries off more heat from a hotter tank, in proportion to the water's rise over the inlet."""
+_HIGHEST_SETPOINT_DEGF = 160
+_SMOOTHING_USD_PER_KW2_H = 1e-4
+"""This small cost spreads the heating evenly over slots of equal price."""
+_RUNNING_KW = 0.05
+"""A planned load below this is the solver's round-off."""
 
 
-class Tanks(Switched):
+class WaterHeaterPlanner(ThermostaticLoads):
+    fleet: WaterHeaters
+
     def __init__(self, setup: Setup, settings: TankSettings) -> None:
-        fleet, self._settings = WaterHeaters.of(setup, key="water_heater"), settings
-        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW)
-        self._heaters, self._clock = fleet, setup.clock
+        fleet = WaterHeaters.of(setup, key="water_heater")
         fleet.sense("water_degf", "lower_water_degf", "own_degf", "own_lower_degf")
         fleet.sense("load_kw", "deadband_degf", "volume_gal")
-        self._use_kw, self._water_degf = np.full((len(fleet), 24), _TYPICAL_USE_KW), np.full(len(fleet), np.nan)
+        super().__init__(fleet, setup.clock.step_s, _TYPICAL_ELEMENT_KW)
+        self._settings, self._clock = settings, setup.clock
+        self._hourly_use_kw = np.full((len(fleet), 24), _TYPICAL_USE_KW)
+        self._water_degf = np.full(len(fleet), np.nan)
 
     def observe(self, step: Step, outdoor_degf: float, sun_w_per_m2: float) -> None:
-        upper, lower, own, load_kw = (
-            self.fleet.read(name, step) for name in ("water_degf", "lower_water_degf", "own_degf", "load_kw")
+        upper_degf, lower_degf = self.fleet.read("water_degf", step), self.fleet.read("lower_water_degf", step)
+        water_degf = np.where(np.isnan(lower_degf), upper_degf, (upper_degf + lower_degf) / 2)
+        load_kw = self.load_kw(step)
+        self._capacity_kwh_per_degf = self.fleet.read("volume_gal", step) * _KWH_PER_GALLON_DEGF
+        self._learn_use(step.time.hour, load_kw, water_degf)
+        self.rated_kw = np.where(load_kw > _LEAST_ELEMENT_KW, load_kw, self.rated_kw)
+        offset_degf = water_degf - self.fleet.read("own_degf", step)
+        self._record_state(offset_degf, load_kw > 0, self.fleet.read("deadband_degf", step), np.isfinite(offset_degf))
+
+    def _learn_use(self, hour: int, load_kw: Floats, water_degf: Floats) -> None:
+        """Count as used whatever the element gave and the water did not keep."""
+        used_kw = load_kw - self._capacity_kwh_per_degf * (water_degf - self._water_degf) / self._step_h
+        error_kw = np.clip(used_kw, -_MOST_SEEN_USE_KW, _MOST_SEEN_USE_KW) - self._hourly_use_kw[:, hour]
+        self._hourly_use_kw[:, hour] += np.nan_to_num(error_kw) * min(_LEARNING_PER_H * self._step_h, 1)
+        self._water_degf = water_degf
+
+    def model(self, horizon: Horizon, price: Floats, step: Step) -> tuple[DeviceModel, Floats]:
+        """Return the tanks' part of the program, and their load without control. `price` is by tanks and slots."""
+        hours, most_degf = horizon.hours, self._settings.max_offset_degf
+        rated_kw, capacity_kwh_per_degf = self.rated_kw[:, None], self._capacity_kwh_per_degf[:, None]
+        hour_of_day = [self._clock.local(time_s).hour for time_s in horizon.edges_s[:-1].tolist()]
+        use_kw = np.clip(self._hourly_use_kw[:, hour_of_day], _LEAST_USE_KW, _MOST_USE_PER_RATING * rated_kw)
+        degf_per_kw = hours / capacity_kwh_per_degf
+        water = Variable(
+            lower=-most_degf,
+            upper=most_degf,
+            in_own_slot=1 + degf_per_kw * use_kw / _RISE_OVER_INLET_DEGF,
+            in_next_slot=-1,
+            linear_usd=-horizon.terminal_value_usd_per_kwh() * capacity_kwh_per_degf,
+            quadratic_usd=self._settings.discomfort_usd_per_degf2_h * hours,
         )
-        water = np.where(np.isnan(lower), upper, (upper + lower) / 2)
-        self._capacity = self.fleet.read("volume_gal", step) * _KWH_PER_GALLON_DEGF
-        used_kw = load_kw - self._capacity * (water - self._water_degf) / self.step_h
-        hour = self._use_kw[:, step.time.hour]
-        hour += np.nan_to_num(np.clip(used_kw, -20, 20) - hour) * min(0.7 * self.step_h, 1)
-        self._water_degf, self.rated_kw = water, np.where(load_kw > 1, load_kw, self.rated_kw)
-        self.note(water - own, load_kw > 0, self.fleet.read("deadband_degf", step), np.isfinite(water - own))
-
-    def chains(self, outlook: Outlook, price: Floats, step: Step) -> tuple[Chains, Floats]:
-        hours, most, rated_kw = outlook.hours, self._settings.max_offset_degf, self.rated_kw[:, None]
-        of_day = [self._clock.local(time_s).hour for time_s in outlook.edges_s[:-1].tolist()]
-        use_kw, gain = np.clip(self._use_kw[:, of_day], 0.05, 0.8 * rated_kw), hours / self._capacity[:, None]
-        first = np.clip(np.nan_to_num(self.level), -most, most)
-        balance = -gain * use_kw
-        balance[:, 0] += first
-        worth = outlook.worth_usd_per_kwh() * self._capacity[:, None]
-        discomfort = self._settings.discomfort_usd_per_degf2_h * hours
-        level = Term(-most, most, 1 + gain * use_kw / _RISE_DEGF, -1, -worth, discomfort)
-        return Chains([level, Term(0, rated_kw, -gain, 0, price * hours, 1e-4 * hours, 1)], balance), use_kw
-
-    def adopt(self, values: Floats) -> Floats:
-        """A tank that is to coast gets the lowest setpoint, so that its thermostat does not undo the plan."""
-        most = self._settings.max_offset_degf
-        self.planned = np.where(values[1, :, 0] > 0.05, values[0, :, 0], -most)
-        return np.asarray(values[1])
-
-    def commands(self, step: Step, held: Bools) -> dict[str, Array]:
-        """A draw chills the bottom of a layered tank, whose lower element would start with the top still hot."""
-        level, most = self.setpoint_level(held), self._settings.max_offset_degf
-        coasts = (self.target <= -most) & (self.level > self.band * self.on - most)
-        return self._offset(step, level, np.where(coasts, -np.inf, level))
-
-    def own_commands(self, step: Step) -> dict[str, Array]:
-        return self._offset(step, *np.zeros((2, len(self.fleet))))
-
-    def _offset(self, step: Step, *by_degf: Floats) -> dict[str, Array]:
-        owns = (self.fleet.read(name, step) for name in ("own_degf", "own_lower_degf"))
-        upper, lower = (
-            np.clip(own + degf, np.fmin(own, LOWEST_SETPOINT_DEGF), np.fmax(own, _HOTTEST_DEGF))
-            for own, degf in zip(owns, by_degf, strict=True)
+        element = Variable(
+            lower=0,
+            upper=rated_kw,
+            in_own_slot=-degf_per_kw,
+            linear_usd=price * hours,
+            quadratic_usd=_SMOOTHING_USD_PER_KW2_H * hours,
+            load_kw=1,
         )
-        return self._heaters.setpoint(upper, lower)
+        balance = -degf_per_kw * use_kw
+        balance[:, 0] += np.clip(np.nan_to_num(self._offset_degf), -most_degf, most_degf)
+        return DeviceModel([water, element], balance), use_kw
+
+    def adopt(self, values: Floats) -> None:
+        """Aim for the first slot's offset. A tank that is to coast gets the lowest, or its thermostat would start."""
+        water_degf, element_kw = values[:, :, 0]
+        self._planned_degf = np.where(element_kw > _RUNNING_KW, water_degf, -self._settings.max_offset_degf)
+
+    def commands(self, step: Step, delayed: Bools) -> dict[str, Array]:
+        """Turn down the lower element of a tank that coasts, or a draw would start it with the top still hot."""
+        offset_degf, most_degf = self._setpoint_offset_degf(delayed), self._settings.max_offset_degf
+        is_warm_enough = self._offset_degf > self._deadband_degf * self._is_on - most_degf
+        coasts = (self._target_degf <= -most_degf) & is_warm_enough
+        return self._setpoints(
+            step, upper_offset_degf=offset_degf, lower_offset_degf=np.where(coasts, -np.inf, offset_degf)
+        )
+
+    def fallback_commands(self, step: Step) -> dict[str, Array]:
+        """Give each tank its occupant's setpoints."""
+        return self._setpoints(step, upper_offset_degf=0.0, lower_offset_degf=0.0)
+
+    def _setpoints(
+        self, step: Step, upper_offset_degf: Floats | float, lower_offset_degf: Floats | float
+    ) -> dict[str, Array]:
+        def moved(own_degf: Floats, offset_degf: Floats | float) -> Floats:
+            lowest_degf = np.fmin(own_degf, LOWEST_SETPOINT_DEGF)
+            return np.clip(own_degf + offset_degf, lowest_degf, np.fmax(own_degf, _HIGHEST_SETPOINT_DEGF))
+
+        upper_degf = moved(self.fleet.read("own_degf", step), upper_offset_degf)
+        return self.fleet.setpoint(upper_degf, moved(self.fleet.read("own_lower_degf", step), lower_offset_degf))

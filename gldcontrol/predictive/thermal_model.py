@@ -1,8 +1,12 @@
 """Each house's thermal model, learnt from its air temperature and its system's electric load.
 
-    heat = UA (air - outdoor) + C d(mass)/dt + C_air d(air)/dt - gains - aperture * sun
+    heat = UA (air - outdoor) + C_mass d(mass)/dt + C_air d(air)/dt - gains - aperture * sun
 
-The mass follows the air with a fixed lag. The five unknowns are a Bayesian regression on quarters of an hour.
+No thermostat measures the temperature of the building's mass, so it is taken to follow the air with a fixed lag. The
+equation is then linear in its five parameters. They are found by Bayesian linear regression on the means of quarters of
+an hour, with a typical house as the prior, and old data are slowly forgotten.
+
+The constants below are engineering estimates. The regression corrects the prior, but not the lag or the COP's slope.
 """
 
 import numpy as np
@@ -10,56 +14,78 @@ import numpy as np
 from gldcontrol.core.arrays import Bools, Floats
 
 MASS_LAG_H = 0.7
-_TYPICAL = np.array([0.15, 1.8, 0.3, 0.8, 2.0])
-"""A house of about 2,000 square feet, in kW, kWh and degF, with the sun in kW/m2."""
-_DOUBT, _NOISE_KW = 0.5, 0.5
-_BLOCK_H, _MEMORY_H = 0.25, 72
+
+_PRIOR = np.array([0.15, 1.8, 0.3, 0.8, 2.0])
+"""A house of about 2,000 square feet: UA in kW/degF, C_mass and C_air in kWh/degF, gains in kW, and aperture in m2."""
+_PRIOR_RELATIVE_SD = 0.5
+_NOISE_SD_KW = 0.5
+"""The standard deviation of the equation's error over one interval."""
+_LOWEST, _HIGHEST = _PRIOR * [0.15, 0.15, 0.15, -3, 0], _PRIOR * 20
+"""A fit is kept within these bounds, so that the plan never sees a negative conductance or capacity."""
+_INTERVAL_H = 0.25
+_FORGETTING_H = 72
+_DISTURBANCE_GAIN = 0.4
+"""The estimate of the heat that the model misses moves by this share of the way to each interval's residual."""
+_DISTURBANCE_FADING_H = 2
+_PARAMETERS = len(_PRIOR)
 
 
 def cop(heating: Bools, outdoor_degf: Floats) -> Floats:
-    """Sensible heat moved by a typical heat pump for each kWh. The regression absorbs a house's own scale."""
+    """Return the sensible heat that a typical heat pump moves for each kWh.
+
+    It is 3 at the rating points of 47 degF for heating and 95 degF for cooling. The regression absorbs a house's own
+    scale.
+    """
     return np.clip(3 + 0.035 * np.where(heating, outdoor_degf - 47, 95 - outdoor_degf), 1, 4.5)
 
 
 class ThermalModels:
+    """The models of many houses. `parameters` has a row for each: UA, C_mass, C_air, gains and aperture."""
+
     def __init__(self, air_degf: Floats) -> None:
-        count = len(air_degf)
+        houses = len(air_degf)
+        self.parameters = np.tile(_PRIOR, (houses, 1))
         self.mass_degf, self._air_degf = air_degf.copy(), air_degf.copy()
-        self.parameters = np.tile(_TYPICAL, (count, 1))
-        self.unexplained_kw = np.zeros(count)
-        self._sums, self._hours = np.zeros((count, 6)), 0.0
-        self._moments = np.zeros((count, 6, 6))
+        self._disturbance_kw = np.zeros(houses)
+        self._integrals, self._elapsed_h = np.zeros((houses, _PARAMETERS + 1)), 0.0
+        """The five regressors and then the heat, integrated over the present interval."""
+        self._moments = np.zeros((houses, _PARAMETERS + 1, _PARAMETERS + 1))
+        """The products of their means with each other, summed over the past intervals."""
 
     def observe(
         self, air_degf: Floats, heat_kw: Floats, outdoor_degf: float, sun_w_per_m2: float, hours: float
     ) -> None:
-        """A NaN, as for heat that no meter shows, keeps its quarter of an hour out of the regression."""
-        warming = (air_degf - self.mass_degf) * -np.expm1(-hours / MASS_LAG_H)
-        terms = (
+        """Take in one step. A NaN, as for heat that no meter shows, keeps its interval out of the regression."""
+        mass_rise_degf = (air_degf - self.mass_degf) * -np.expm1(-hours / MASS_LAG_H)
+        regressors = (
             (air_degf - outdoor_degf) * hours,
-            warming,
+            mass_rise_degf,
             air_degf - self._air_degf,
             -hours,
             -hours * sun_w_per_m2 / 1e3,
         )
-        self._sums += np.column_stack(np.broadcast_arrays(*terms, heat_kw * hours))
-        self.mass_degf = np.where(np.isnan(self.mass_degf), air_degf, self.mass_degf + np.nan_to_num(warming))
-        self._air_degf, self._hours = air_degf.copy(), self._hours + hours
-        if self._hours >= _BLOCK_H - 1e-9:
-            self._fit(np.where(np.isnan(self._sums).any(axis=1, keepdims=True), 0, self._sums) / self._hours)
-            self._sums[:], self._hours = 0, 0.0
+        self._integrals += np.column_stack(np.broadcast_arrays(*regressors, heat_kw * hours))
+        self.mass_degf = np.where(np.isnan(self.mass_degf), air_degf, self.mass_degf + np.nan_to_num(mass_rise_degf))
+        self._air_degf = air_degf.copy()
+        self._elapsed_h += hours
+        if self._elapsed_h >= _INTERVAL_H - 1e-9:
+            has_gap = np.isnan(self._integrals).any(axis=1, keepdims=True)
+            self._fit(np.where(has_gap, 0, self._integrals) / self._elapsed_h)
+            self._integrals[:], self._elapsed_h = 0, 0.0
 
-    def _fit(self, block: Floats) -> None:
-        self._moments = self._moments * np.exp(-self._hours / _MEMORY_H) + block[:, :, None] * block[:, None, :]
-        prior = (_NOISE_KW / (_DOUBT * _TYPICAL)) ** 2
-        right = self._moments[:, :5, 5] + prior * _TYPICAL
-        fitted = np.linalg.solve(self._moments[:, :5, :5] + np.diag(prior), right[..., None])[..., 0]
-        self.parameters = np.clip(fitted, _TYPICAL * [0.15, 0.15, 0.15, -3, 0], _TYPICAL * 20)
-        missed_kw = block[:, 5] - (block[:, :5] * self.parameters).sum(axis=1)
-        self.unexplained_kw += 0.4 * (missed_kw - self.unexplained_kw)
+    def _fit(self, means: Floats) -> None:
+        """Add one interval's means to the regression, and take the posterior mean as the parameters."""
+        remembered = np.exp(-self._elapsed_h / _FORGETTING_H)
+        self._moments = self._moments * remembered + means[:, :, None] * means[:, None, :]
+        prior_precision = (_NOISE_SD_KW / (_PRIOR_RELATIVE_SD * _PRIOR)) ** 2
+        precision = self._moments[:, :-1, :-1] + np.diag(prior_precision)
+        right_side = self._moments[:, :-1, -1] + prior_precision * _PRIOR
+        self.parameters = np.clip(np.linalg.solve(precision, right_side[..., None])[..., 0], _LOWEST, _HIGHEST)
+        residual_kw = means[:, -1] - (means[:, :-1] * self.parameters).sum(axis=1)
+        self._disturbance_kw += _DISTURBANCE_GAIN * (residual_kw - self._disturbance_kw)
 
     def holding_kw(self, air_degf: Floats, outdoor_degf: Floats, sun_w_per_m2: Floats, lead_h: Floats) -> Floats:
-        """The heat that would keep each house at a temperature in each slot."""
-        ua, _, _, gains, aperture = self.parameters.T[..., None]
-        steady_kw = ua * (air_degf[:, None] - outdoor_degf) - gains - aperture * sun_w_per_m2 / 1e3
-        return np.asarray(steady_kw + self.unexplained_kw[:, None] * np.exp(-lead_h / 2))
+        """Return the heat that would keep each house at a temperature, in slots that begin `lead_h` from now."""
+        ua, _, _, gains_kw, aperture_m2 = self.parameters.T[..., None]
+        steady_kw = ua * (air_degf[:, None] - outdoor_degf) - gains_kw - aperture_m2 * sun_w_per_m2 / 1e3
+        return np.asarray(steady_kw + self._disturbance_kw[:, None] * np.exp(-lead_h / _DISTURBANCE_FADING_H))

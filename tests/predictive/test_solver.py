@@ -4,19 +4,21 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gldcontrol.predictive.program import Chains, Feeder, Term
-from gldcontrol.predictive.solver import NoPlan, solve
+from gldcontrol.predictive.program import DeviceModel, PeakCost, Variable, solve
+from gldcontrol.predictive.solver import NoPlan
 
 
 def unlimited(slots):
-    return Feeder(np.zeros(slots), free_kw=1e3, limit_kw=1e3, peak_usd_per_kw=0, excess_usd_per_kw=3)
+    return PeakCost(np.zeros(slots), free_kw=1e3, limit_kw=1e3, peak_usd_per_kw=0, excess_usd_per_kw=3)
 
 
 def must_draw(kwh, price, most_kw=10, usd_squared=0.0):
     """Devices that each need some energy by the last of these hours."""
     need = np.array(kwh, float)[:, None]
-    level = Term(need * (np.arange(len(price)) == len(price) - 1), need, 1, -1)
-    return Chains([level, Term(0, most_kw, -1, 0, np.array(price), usd_squared, 1)], np.zeros((len(kwh), len(price))))
+    level = Variable(need * (np.arange(len(price)) == len(price) - 1), need, 1, -1)
+    return DeviceModel(
+        [level, Variable(0, most_kw, -1, 0, np.array(price), usd_squared, 1)], np.zeros((len(kwh), len(price)))
+    )
 
 
 def test_energy_is_bought_in_the_cheapest_hours():
@@ -35,15 +37,15 @@ def test_a_quadratic_cost_makes_the_marginal_costs_equal():
 def test_a_price_on_the_peak_fills_the_valley_where_a_herd_would_form():
     devices, base_kw = [must_draw([2, 3, 4], [0.10, 0.11, 0.12, 0.12])], np.array([4.0, 1, 2, 9])
 
-    herd = solve(devices, Feeder(base_kw, 0, 100, peak_usd_per_kw=0, excess_usd_per_kw=3))
-    spread = solve(devices, Feeder(base_kw, 0, 100, peak_usd_per_kw=0.05, excess_usd_per_kw=3))
+    herd = solve(devices, PeakCost(base_kw, 0, 100, peak_usd_per_kw=0, excess_usd_per_kw=3))
+    spread = solve(devices, PeakCost(base_kw, 0, 100, peak_usd_per_kw=0.05, excess_usd_per_kw=3))
 
     assert herd.feeder_kw == pytest.approx([13, 1, 2, 9], abs=1e-2)
     assert spread.feeder_kw == pytest.approx([9, 5, 2, 9], abs=1e-2)
 
 
 def test_a_limit_is_passed_only_by_what_cannot_be_moved():
-    plan = solve([must_draw([10], [0.1, 0.5])], Feeder(np.zeros(2), 0, 4, peak_usd_per_kw=0, excess_usd_per_kw=3))
+    plan = solve([must_draw([10], [0.1, 0.5])], PeakCost(np.zeros(2), 0, 4, peak_usd_per_kw=0, excess_usd_per_kw=3))
 
     assert plan.feeder_kw == pytest.approx([5, 5], abs=1e-2)
 
@@ -53,9 +55,9 @@ def test_leaky_stores_under_a_limit_cost_what_highs_finds(seed):
     rng, devices, slots = np.random.default_rng(seed), 6, 8
     price, base_kw, use = rng.uniform(-0.05, 0.3, slots), rng.uniform(0, 6, slots), rng.uniform(0, 1, (devices, slots))
     kept, size = rng.uniform(0.8, 1, (devices, 1)), rng.uniform(1, 5, (devices, 1))
-    stores = Chains([Term(0, size, 1, -kept), Term(0, 3, -1, 0, price, 0, 1)], -use)
+    stores = DeviceModel([Variable(0, size, 1, -kept), Variable(0, 3, -1, 0, price, 0, 1)], -use)
 
-    plan = solve([stores], Feeder(base_kw, 2, 9, peak_usd_per_kw=0.05, excess_usd_per_kw=3))
+    plan = solve([stores], PeakCost(base_kw, 2, 9, peak_usd_per_kw=0.05, excess_usd_per_kw=3))
 
     # The same program, written out: levels, then powers, then the peak's rise up to the limit and beyond it.
     cells = devices * slots
@@ -85,9 +87,9 @@ def test_a_missing_number_gives_no_plan():
 
 
 def test_a_large_fleet_needs_no_more_iterations_than_a_small_one(monkeypatch):
-    monkeypatch.setattr("gldcontrol.predictive.solver._ITERATIONS", 20)
+    monkeypatch.setattr("gldcontrol.predictive.solver._MOST_ITERATIONS", 20)
     kwh = np.random.default_rng(1).uniform(1, 9, 20_000)
 
-    plan = solve([must_draw(kwh, [0.10, 0.11, 0.12, 0.13])], Feeder(np.zeros(4), 0, 1e4, 0.05, 3))
+    plan = solve([must_draw(kwh, [0.10, 0.11, 0.12, 0.13])], PeakCost(np.zeros(4), 0, 1e4, 0.05, 3))
 
     assert plan.feeder_kw == pytest.approx([kwh.sum() / 4] * 4, rel=1e-4)
