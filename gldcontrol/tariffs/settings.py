@@ -8,10 +8,24 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
 
 from gldcontrol.core.settings import Price, Settings, overlaid
-from gldcontrol.tariffs.presets import PRESETS
 
 TARIFF = "tariff"
 """The signal that carries the price of a kWh in the first tier."""
+
+_UPPER_TIERS = [{"above_kwh": 500, "price": 0.081152}, {"above_kwh": 1000, "price": 0.086652}]
+PRESETS: dict[str, dict[str, Any]] = {
+    "tucson_flat": {"monthly_fee": 13, "price": 0.035861, "tiers": [{"price": 0.066152}, *_UPPER_TIERS]},
+    "tucson_tou": {
+        "monthly_fee": 10,
+        "price": 0.026332,
+        "tiers": [{"price": 0.072152}, *_UPPER_TIERS],
+        "periods": {"peak": {"price": 0.066567, "hours": [15, 19], "weekdays": ["mon", "tue", "wed", "thu", "fri"]}},
+    },
+}
+"""Tucson Electric's residential summer tariffs (NIST SP 1900-603, Tables Apdx B-1 and B-2).
+
+`price` is the power supply charge, and `tiers` the energy service charge.
+"""
 
 
 def _a_date(value: Any) -> Any:

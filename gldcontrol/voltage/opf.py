@@ -1,7 +1,11 @@
-"""MIT's optimal power flow, whose duals are nodal prices (NIST SP 1900-603, 5.3 to 5.5)."""
+"""MIT's optimal power flow, whose duals are nodal prices (NIST SP 1900-603, 5.3 to 5.5).
+
+It is solved by successive linearisation. Each pass clears the linearised problem, and then solves the full power flow
+for its dispatch, about which the next pass linearises.
+"""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -9,16 +13,18 @@ from pydantic import PositiveFloat
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.voltage.nodal.clearing import Cleared, Market, Prospect
+from gldcontrol.voltage.nodal.clearing import Clearing, NetworkForecast
 from gldcontrol.voltage.nodal.constraints import LOADING
-from gldcontrol.voltage.nodal.energy_price import Outlook
+from gldcontrol.voltage.nodal.energy_price import PriceOutlook
 from gldcontrol.voltage.nodal.offers import Offers
-from gldcontrol.voltage.nodal.operator import Operator
+from gldcontrol.voltage.nodal.operator import Dispatch, NodalOperator
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
-_PASSES, _ROUNDS = 3, 40
-_HARDNESS = 1000
+_PASSES, _ROUNDS_PER_PASS = 3, 40
+"""Each step starts from the last one's multipliers, so the dispatch goes on converging from step to step."""
+_HARD_PENALTY_FACTOR = 1000
 _TOLERANCE_VOLTAGE_PU, _TOLERANCE_LOADING_PU = 0.0025, 0.02
+"""A hard limit counts as kept if it is missed by less than this."""
 
 
 class OpfSettings(NodalSettings):
@@ -32,54 +38,71 @@ class OpfSettings(NodalSettings):
     """The limit on a link's current over its rating."""
 
 
-class Opf(Operator):
-    """Each pass clears the linearised problem, and then solves the full power flow for its dispatch."""
+class Opf(NodalOperator):
+    """The operator dispatches every inverter, and posts the prices at which each would have chosen that dispatch."""
 
     def __init__(self, settings: OpfSettings) -> None:
         self._settings = settings
 
     def setup(self, setup: Setup) -> Ports:
-        settings, signals = self._settings, ("real_time", "day_ahead", "tariff")
-        return self.prepare(setup, settings, signals, settings.inverter_level, settings.max_loading_pu)
+        settings = self._settings
+        return self._prepare(
+            setup,
+            settings,
+            signals=("real_time", "day_ahead", "tariff"),
+            inverter_level=settings.inverter_level,
+            max_loading_pu=settings.max_loading_pu,
+        )
 
-    def _decide(self, step: Step, outlook: Outlook, prospect: Prospect) -> dict[str, Any]:
-        trading, hard = self._settings.objective == "cost", self._settings.limits == "hard"
-        outlook = outlook if trading else outlook.flat()
-        offers = self._resources.offers(step, outlook, trading)
-        cleared, losses = self._solve(prospect, offers, outlook, _HARDNESS if hard else 1)
-        if hard and (where := self._beyond_limits(cleared)):
+    def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
+        minimises_cost, is_hard = self._settings.objective == "cost", self._settings.limits == "hard"
+        outlook = outlook if minimises_cost else outlook.flat()
+        offers = self._inverters.offers(step, outlook, arbitrage=minimises_cost)
+        clearing, losses_price = self._solve(forecast, offers, outlook, _HARD_PENALTY_FACTOR if is_hard else 1)
+        if is_hard and (where := self._worst_violation(clearing)):
             remedy = "At such steps the limits are taken as soft"
             self._warn_once("infeasible", step, f"no dispatch was found that keeps {where} within its limit. {remedy}")
-            cleared, losses = self._solve(prospect, offers, outlook, 1)
-        parts = {"losses": losses, "congestion": cleared.congestion_price}
-        posted = self._posted(step, outlook, cleared.voltage_price, **parts)
-        return posted | self._resources.inverter_commands(step, offers, cleared.power_kva)
-
-    def _solve(self, prospect: Prospect, offers: Offers, outlook: Outlook, hardness: float) -> tuple[Cleared, Array]:
-        """The last clearing, and the losses' part of its prices."""
-        free = (
-            np.arange(len(offers.customer)) >= len(self._resources.pv)
-            if self._settings.objective == "losses"
-            else False
+            clearing, losses_price = self._solve(forecast, offers, outlook, penalty_factor=1)
+        return Dispatch(
+            commands=self._inverters.commands(step, offers, clearing.power_kva),
+            outlook=outlook,
+            voltage_price=clearing.voltage_price,
+            losses_price=losses_price,
+            congestion_price=clearing.congestion_price,
         )
-        for remaining in reversed(range(_PASSES)):
-            by_watt, by_var = prospect.flow.marginal_losses()
-            losses = -max(outlook.now, 0) * (by_watt + 1j * by_var)  # Nobody should be paid to waste power.
-            # Vars cost nothing in themselves: the stiffness only limits their step, so the passes end at the optimum.
-            real_kw = np.where(free, offers.present_kva.real, offers.preferred_kva.real)
-            offers = replace(offers, preferred_kva=real_kw + 1j * offers.present_kva.imag)
-            market = Market(prospect, self._constraints, offers, outlook.now + losses, outlook.scale)
-            cleared = market.clear(self._multipliers, _ROUNDS, hardness)
-            self._multipliers = cleared.multipliers
-            if remaining:
-                change_va = 1e3 * offers.by_customer(cleared.power_kva - offers.present_kva, len(self._meters))
-                prospect = prospect._replace(flow=prospect.flow.after(change_va.real, change_va.imag))
-                offers = replace(offers, present_kva=cleared.power_kva)
-        return cleared, losses
 
-    def _beyond_limits(self, cleared: Cleared) -> str:
-        """The object whose limit is missed by the most, if any is."""
-        limits = self._constraints
-        tolerance = np.where(limits.kind == LOADING, _TOLERANCE_LOADING_PU, _TOLERANCE_VOLTAGE_PU)
-        missed = np.where(limits.hard, cleared.excess / tolerance, 0)
-        return str(limits.name[missed.argmax()]) if missed.max() > 1 else ""
+    def _solve(
+        self, forecast: NetworkForecast, offers: Offers, outlook: PriceOutlook, penalty_factor: float
+    ) -> tuple[Clearing, Array]:
+        """Return the last pass's clearing, and the part of its prices that pays for losses."""
+        for passes_left in reversed(range(_PASSES)):
+            per_watt, per_var = forecast.flow.marginal_losses()
+            losses_price = -max(outlook.now, 0) * (per_watt + 1j * per_var)  # Nobody should be paid to waste power.
+            offers = self._recentred(offers)
+            base_price = outlook.now + losses_price
+            clearing = self._clear(
+                forecast, offers, outlook, base_price, rounds=_ROUNDS_PER_PASS, penalty_factor=penalty_factor
+            )
+            if passes_left:
+                change_va = 1e3 * offers.by_customer(clearing.power_kva - offers.present_kva, len(self._customers))
+                forecast = forecast._replace(flow=forecast.flow.after(change_va.real, change_va.imag))
+                offers = replace(offers, present_kva=clearing.power_kva)
+        return clearing, losses_price
+
+    def _recentred(self, offers: Offers) -> Offers:
+        """Centre the quadratic cost of whatever is free on its present value, as a proximal method does.
+
+        That cost then only limits each pass's step, and vanishes at the optimum. Vars are always free, and so are the
+        batteries' watts when losses are minimised.
+        """
+        is_battery = np.arange(len(offers.customer)) >= len(self._inverters.pv)
+        is_free = is_battery & (self._settings.objective == "losses")
+        preferred_kw = np.where(is_free, offers.present_kva.real, offers.preferred_kva.real)
+        return replace(offers, preferred_kva=preferred_kw + 1j * offers.present_kva.imag)
+
+    def _worst_violation(self, clearing: Clearing) -> str:
+        """Name the object whose limit is missed by the most, or nothing if all are kept."""
+        constraints = self._constraints
+        tolerance = np.where(constraints.kind == LOADING, _TOLERANCE_LOADING_PU, _TOLERANCE_VOLTAGE_PU)
+        missed = np.where(constraints.is_limit, clearing.excess / tolerance, 0)
+        return str(constraints.name[missed.argmax()]) if missed.max() > 1 else ""

@@ -1,5 +1,7 @@
 """The inverters' answers, the value of storage and the clearing, against general solvers and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
@@ -8,14 +10,12 @@ from gldcontrol.core.ports import Step
 from gldcontrol.network.model import Network
 from gldcontrol.network.topology import Impedance, Link, Node, Topology
 from gldcontrol.voltage.metrics import gini
-from gldcontrol.voltage.nodal.capacitors import VarBounds
-from gldcontrol.voltage.nodal.clearing import Market, Prospect
+from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast
 from gldcontrol.voltage.nodal.constraints import Constraints
-from gldcontrol.voltage.nodal.offers import Offers
+from gldcontrol.voltage.nodal.cooling import SmoothedPrice
+from gldcontrol.voltage.nodal.offers import CHARGE_LEVELS, Offers, stored_value
+from gldcontrol.voltage.nodal.operator import SwitchingReserve
 from gldcontrol.voltage.nodal.settings import NodalSettings
-from gldcontrol.voltage.nodal.smoothing import SmoothedPrice
-from gldcontrol.voltage.nodal.storage import LEVELS, stored_value
-from gldcontrol.voltage.nodal.swings import Swings
 
 SOURCE_V = 1000.0
 
@@ -34,8 +34,23 @@ def chain(count, ohm, rating_a=np.inf):
 
 def panels(sun_kw, rating_kva, present_kva):
     zero = 0 * sun_kw
-    limits = rating_kva + zero, zero, sun_kw, rating_kva + zero
-    return Offers(np.arange(len(zero)), *limits, zero, zero, sun_kw + 0j, zero + 200, present_kva + 0j)
+    return Offers(
+        customer=np.arange(len(zero)),
+        rating_kva=rating_kva + zero,
+        least_kw=zero,
+        most_kw=sun_kw,
+        most_kvar=rating_kva + zero,
+        sell_price=zero,
+        buy_price=zero,
+        preferred_kva=sun_kw + 0j,
+        slope_kva_per_price=zero + 200,
+        present_kva=present_kva + 0j,
+    )
+
+
+def cleared_at_ten_cents(flow, limits, offers, rounds):
+    price = np.full(len(offers.customer), 0.1 + 0j)
+    return DualProblem(NetworkForecast(flow), limits, offers, price, 0.1, np.zeros(len(limits.kind))).clear(rounds)
 
 
 def test_one_line_follows_the_closed_form():
@@ -49,8 +64,7 @@ def test_the_clearing_is_the_optimum_of_the_primal_problem():
     network, flow = chain(count, ohm)
     offers = panels(np.array([9.0, 10, 6, 9.5]), 10, np.zeros(count))
     limits = Constraints.of(network, NodalSettings(margin_pu=0))
-    market = Market(Prospect(flow, 0, VarBounds()), limits, offers, np.full(count, 0.1 + 0j), 0.1)
-    cleared = market.clear(np.zeros(len(limits.kind)), 200)
+    cleared = cleared_at_ten_cents(flow, limits, offers, rounds=200)
 
     shared = np.minimum.outer(*[np.arange(1, count + 1)] * 2) * 1e3 / SOURCE_V**2
     primal = minimize(
@@ -74,8 +88,7 @@ def test_a_full_line_is_priced_as_congestion():
     offers = panels(np.array([9.0]), 10, np.array([9.0]))
     flow = flow.after(np.array([9e3]), np.zeros(1))
     limits = Constraints.of(network, NodalSettings(), 1.0)
-    market = Market(Prospect(flow, 0, VarBounds()), limits, offers, np.array([0.1 + 0j]), 0.1)
-    cleared = market.clear(np.zeros(len(limits.kind)), 100)
+    cleared = cleared_at_ten_cents(flow, limits, offers, rounds=100)
     assert cleared.power_kva.real == pytest.approx(6, abs=0.01)
     assert cleared.congestion_price.real == pytest.approx(-0.1 - 3 / 200, abs=1e-3)
     assert not cleared.voltage_price.any()
@@ -84,7 +97,7 @@ def test_a_full_line_is_priced_as_congestion():
 @pytest.mark.parametrize("level", [5, 15, 25, 35])
 def test_stored_energy_is_worth_the_dual_of_the_linear_program(level):
     prices, efficiency, final = np.random.default_rng(level).uniform(0.02, 0.3, 10), 0.9, 0.1
-    slots, held = len(prices), level / (LEVELS - 1)
+    slots, held = len(prices), level / (CHARGE_LEVELS - 1)
     moved = np.hstack([np.tri(slots), -np.tri(slots)])
     plan = linprog(
         np.concatenate([prices / efficiency - final, final - prices * efficiency]),
@@ -104,31 +117,35 @@ def test_gini_runs_from_equal_shares_to_one_holder():
 def test_no_power_within_its_limits_earns_an_inverter_more_than_its_answer():
     rng, count = np.random.default_rng(1), 300
     rating, sun, most_kvar = np.full(count, 5.0), rng.uniform(0.1, 5, count), rng.uniform(0.5, 5, count)
-    free = np.zeros(count)
-    offers = Offers(np.arange(count), rating, free + 0.1, sun, most_kvar, free, free, sun + 0j, 20 * rating, free + 0j)
+    offers = replace(
+        panels(sun, rating, 0 * sun), least_kw=np.full(count, 0.1), most_kvar=most_kvar, slope_kva_per_price=20 * rating
+    )
     price = rng.normal(0, 0.3, count) + 1j * rng.normal(0, 0.3, count)
 
     def profit(power):
-        return (price.conj() * power).real - abs(power - sun) ** 2 / (2 * offers.give_kva)
+        return (price.conj() * power).real - abs(power - sun) ** 2 / (2 * offers.slope_kva_per_price)
 
     real = rng.uniform(0.1, sun, (4000, count))
     others = real + 1j * np.minimum(np.sqrt(25 - real**2), most_kvar) * np.clip(rng.normal(0, 2, real.shape), -1, 1)
-    answer = offers.answer(price)
+    answer = offers.best_response(price)
     assert (abs(answer) <= 5 + 1e-9).all()
     assert (profit(answer) >= profit(others).max(axis=0) - 1e-9).all()
 
 
 @pytest.mark.parametrize("period_s", [1200, 86_400])
 def test_a_thermostat_follows_the_days_prices_and_not_those_of_a_compressors_cycle(period_s):
-    smoothed, times_s = SmoothedPrice(), np.arange(0, 2 * 86_400, 60)
-    seen = [smoothed.after(price, 60) for price in np.sin(2 * np.pi * times_s / period_s)]
+    smoothed, times_s = SmoothedPrice(lag_s=3600, step_s=60), np.arange(0, 2 * 86_400, 60)
+    seen = []
+    for price in np.sin(2 * np.pi * times_s / period_s):
+        smoothed.update(price)
+        seen.append(smoothed.value)
     assert max(seen[1440:]) == pytest.approx(1 / (1 + (2 * np.pi * 3600 / period_s) ** 2), rel=0.04)
 
 
 def test_room_is_kept_for_a_load_that_has_started_until_it_stops():
     network, flow = chain(1, 2 + 1j)
     limits = Constraints.of(network, NodalSettings(margin_pu=0))
-    swings, drop_pu, kept = Swings(limits, 60), 2 * 4e3 / SOURCE_V**2, np.exp(-60 / 1800)
-    upper, lower = np.array([swings.room_pu(flow, np.array([watts + 0j])) for watts in (0, 4e3, 4e3, 0)]).T
+    reserve, drop_pu, kept = SwitchingReserve(limits, 0.6, 60), 2 * 4e3 / SOURCE_V**2, np.exp(-60 / 1800)
+    upper, lower = np.array([reserve.update(flow, np.array([watts + 0j])) for watts in (0, 4e3, 4e3, 0)]).T
     assert upper == pytest.approx(0.6 * drop_pu * np.array([0, 1, kept, 0]), rel=1e-4)
     assert lower == pytest.approx(0.6 * drop_pu * np.array([0, 0, 0, 1]), rel=1e-4)

@@ -19,19 +19,19 @@ _LEAST_SCALE = 0.01
 _KNOWN_AHEAD = ("tariff", "day_ahead")
 
 
-class Outlook(NamedTuple):
+class PriceOutlook(NamedTuple):
     now: float
     ahead: Floats
     """For each coming `SLOT_S`, as far as prices are published."""
     usual: float
 
     @property
-    def scale(self) -> float:
+    def reference(self) -> float:
         """Penalties and stiffnesses are multiples of this, so that they suit any level of prices."""
         return max(abs(self.now), abs(self.usual), _LEAST_SCALE)
 
-    def flat(self) -> "Outlook":
-        return Outlook(self.scale, self.ahead[:0], self.scale)
+    def flat(self) -> "PriceOutlook":
+        return PriceOutlook(self.reference, self.ahead[:0], self.reference)
 
 
 @dataclass
@@ -56,7 +56,7 @@ class EnergyPrice:
         forecast = setup.signals[name] if name in _KNOWN_AHEAD and name in setup.signals else None
         return cls(source, forecast, settings.look_ahead, setup.clock.step_s)
 
-    def outlook(self, step: Step) -> Outlook:
+    def outlook(self, step: Step) -> PriceOutlook:
         now = step.signals.get(self.source, np.nan) if isinstance(self.source, str) else self.source
         if np.isfinite(now):
             self._sum, self._count = self._sum + now, self._count + 1
@@ -67,7 +67,7 @@ class EnergyPrice:
         # What has been seen counts too, or the last hours of a run would seem usual whatever their price.
         seen = min(max(self._count, 1) * self.step_s, _DAY_S) / SLOT_S
         usual = (so_far * seen + ahead.sum()) / (seen + len(ahead))
-        return Outlook(now if np.isfinite(now) else so_far, ahead, usual)
+        return PriceOutlook(now if np.isfinite(now) else so_far, ahead, usual)
 
 
 def _follows_real_time(setup: Setup, name: str) -> bool:

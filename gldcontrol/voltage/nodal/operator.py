@@ -1,95 +1,182 @@
-"""What `incentive` and `opf` do alike at each step."""
+"""What `incentive` and `opf` do alike at each step.
+
+A command acts after the readings that it answers, and loads and capacitors switch in between. The operator therefore
+forecasts the network one step ahead, lets its subclass price and dispatch that network, and posts the prices.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.network.flow import NoSolution
+from gldcontrol.network.flow import NoSolution, PowerFlow
 from gldcontrol.network.relays import VarRelays
-from gldcontrol.voltage.nodal.capacitors import Capacitors
-from gldcontrol.voltage.nodal.clearing import Prospect
-from gldcontrol.voltage.nodal.constraints import Constraints
-from gldcontrol.voltage.nodal.cooling import Cooling
-from gldcontrol.voltage.nodal.energy_price import EnergyPrice, Outlook
-from gldcontrol.voltage.nodal.resources import Resources
+from gldcontrol.voltage.nodal.clearing import Clearing, DualProblem, NetworkForecast
+from gldcontrol.voltage.nodal.constraints import VOLTAGE_LIMIT, CapacitorBands, Constraints, VarBounds
+from gldcontrol.voltage.nodal.cooling import PriceResponsiveCooling
+from gldcontrol.voltage.nodal.energy_price import EnergyPrice, PriceOutlook
+from gldcontrol.voltage.nodal.inverters import PricedInverters
+from gldcontrol.voltage.nodal.offers import Offers
 from gldcontrol.voltage.nodal.settings import NodalSettings
-from gldcontrol.voltage.nodal.swings import Swings
 
 PRICES = "{}_prices"
 """The run folder's table of a controller's prices, with a row for each step and customer."""
 
+_RESERVE_FADING_S = 1800
+"""This is about as long as a compressor or a water heater stays on or off."""
+_LARGEST_SWING_PU = 0.02
+"""No more than this of a voltage's swing is expected to return."""
 
-class Operator(ABC):
-    def prepare(
-        self, setup: Setup, settings: NodalSettings, signals: Sequence[str], level: int, most_loading_pu: float | None
+
+class Dispatch(NamedTuple):
+    """The inverters' commands, and the parts of each customer's price: for a kWh, plus j times that for a kvarh."""
+
+    commands: dict[str, Array]
+    outlook: PriceOutlook
+    """The price of energy on which the other parts rest."""
+    voltage_price: Array | complex = 0j
+    losses_price: Array | complex = 0j
+    congestion_price: Array | complex = 0j
+
+
+class NodalOperator(ABC):
+    """A subclass calls `_prepare` in its `setup`, and says in `_dispatch` how the prices are found."""
+
+    def _prepare(
+        self,
+        setup: Setup,
+        settings: NodalSettings,
+        *,
+        signals: Sequence[str],
+        inverter_level: int,
+        max_loading_pu: float | None,
     ) -> Ports:
-        self._network, self._name, self._warn, self._clock = setup.network, setup.name, setup.warn, setup.clock
+        self._setup, self._network, step_s = setup, setup.network, setup.clock.step_s
+        self._customers = np.array(self._network.customers, object)
         setup.skip(setup.houses.house[setup.houses.meter == ""], "no meter")
         houses = setup.houses.having("meter")
-        self._resources, self._cooling = Resources.of(setup, houses, settings, level), Cooling(setup, houses, settings)
+        self._inverters = PricedInverters(setup, houses, settings, inverter_level)
+        self._cooling = PriceResponsiveCooling(setup, houses, settings)
+        self._energy_price = EnergyPrice.of(setup, settings, signals)
+
         self._relays = VarRelays(self._network)
-        self._capacitors = Capacitors(self._relays, settings.VAR_INSET, setup.clock.step_s)
-        self._price = EnergyPrice.of(setup, settings, signals)
-        self._constraints = Constraints.of(self._network, settings, most_loading_pu)
+        held_relays = self._relays if settings.hold_taps else None
+        self._capacitors = CapacitorBands(held_relays, settings.CAPACITOR_INSET, step_s) if held_relays else None
+        self._constraints = Constraints.of(self._network, settings, max_loading_pu, held_relays)
         self._multipliers = np.zeros(len(self._constraints.kind))
-        self._swings = Swings(self._constraints, setup.clock.step_s)
-        self._meters, self._warned = np.array(self._network.customers, object), set[str]()
-        reads = self._network.reads | self._relays.reads | self._resources.reads | self._cooling.fleet.reads
-        writes = self._resources.writes | self._cooling.fleet.writes
-        return Ports(reads, writes, [f"{setup.name}.price"], [PRICES.format(setup.name)])
+        self._reserve = SwitchingReserve(self._constraints, settings.tuning.returning_load_share, step_s)
+        self._warned: set[str] = set()
+        return Ports(
+            reads=self._network.reads | self._relays.reads | self._inverters.reads | self._cooling.fleet.reads,
+            writes=self._inverters.writes | self._cooling.fleet.writes,
+            signals=[f"{setup.name}.price"],
+            tables=[PRICES.format(setup.name)],
+        )
 
     def step(self, step: Step) -> Mapping[str, Any]:
-        outlook = self._price.outlook(step)
-        setpoints, rise_va = self._cooling.decide(step, outlook)
+        outlook = self._energy_price.outlook(step)
+        setpoints, load_rise_va = self._cooling.decide(step, outlook)
         self._relays.observe(step, self._network.closed_banks(step))
         try:
-            return setpoints | self._decide(step, outlook, self._prospect(step, rise_va))
+            return setpoints | self._post(step, self._dispatch(step, outlook, self._forecast(step, load_rise_va)))
         except NoSolution as failure:
             remedy = "At such steps the batteries rest, PV keeps its last command, and the price is the energy's"
             self._warn_once("failed", step, f"{failure}. {remedy}")
             self._multipliers[:] = 0
-            no_price = np.zeros(len(self._meters), complex)
-            return setpoints | self._resources.idle() | self._posted(step, outlook, no_price)
+            return setpoints | self._post(step, Dispatch(self._inverters.fallback_commands(), outlook))
 
-    def _prospect(self, step: Step, rise_va: Array) -> Prospect:
-        """`rise_va` is the change of load that the houses expect."""
-        network, voltage_pu = self._network, self._network.measured_voltage_pu(step)
-        if not np.isfinite(voltage_pu).all():
+    def _forecast(self, step: Step, load_rise_va: Array) -> NetworkForecast:
+        """Solve the present network, and then switch the capacitors and compressors that are about to switch."""
+        network = self._network
+        measured_pu = network.measured_voltage_pu(step)
+        if not np.isfinite(measured_pu).all():
             raise NoSolution("some voltages have no reading")
-        flow = network.power_flow(step)
-        coming = network.switched(flow, step, self._relays.closed_by(step.time_s + self._clock.step_s))
-        coming = coming.nudged(-rise_va)
-        inverter_va = self._resources.output_va(step, len(self._meters))
-        room_pu = self._swings.room_pu(flow, network.measured_load_va(step) + inverter_va - self._cooling.load_va(step))
-        return Prospect(coming, voltage_pu - flow.voltage_pu, self._capacitors.bounds(flow, inverter_va), room_pu)
+        present = network.power_flow(step)
+        closed_banks = self._relays.closed_by(step.time_s + self._setup.clock.step_s)
+        inverter_va = self._inverters.output_va(step)
+        other_load_va = network.measured_load_va(step) + inverter_va - self._cooling.load_va(step)
+        return NetworkForecast(
+            flow=network.switched(present, step, closed_banks).nudged(-load_rise_va),
+            model_error_pu=measured_pu - present.voltage_pu,
+            capacitors=self._capacitors.bounds(present, inverter_va) if self._capacitors else VarBounds(),
+            reserve_pu=self._reserve.update(present, other_load_va),
+        )
 
     @abstractmethod
-    def _decide(self, step: Step, outlook: Outlook, prospect: Prospect) -> dict[str, Any]: ...
+    def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
+        """Find the prices and the inverters' commands, or raise `NoSolution`."""
 
-    def _posted(self, step: Step, outlook: Outlook, voltage: Array, **others: Array) -> dict[str, Any]:
-        """The signal and the table's rows, for these complex parts of the prices."""
-        zero = np.zeros(len(self._meters), complex)
-        losses, congestion = (others.get(key, zero) for key in ("losses", "congestion"))
+    def _clear(
+        self,
+        forecast: NetworkForecast,
+        offers: Offers,
+        outlook: PriceOutlook,
+        base_price: Array,
+        *,
+        rounds: int,
+        penalty_factor: float = 1,
+    ) -> Clearing:
+        """Clear the offers, starting from the multipliers of the last clearing."""
+        problem = DualProblem(forecast, self._constraints, offers, base_price, outlook.reference, self._multipliers)
+        clearing = problem.clear(rounds, penalty_factor)
+        self._multipliers = clearing.multipliers
+        return clearing
+
+    def _post(self, step: Step, dispatch: Dispatch) -> dict[str, Any]:
+        """Tell the thermostats their prices, and return the commands with the signal and the table's rows."""
+        outlook, customers = dispatch.outlook, len(self._customers)
+        losses, congestion, voltage = (
+            np.full(customers, part)
+            for part in (dispatch.losses_price, dispatch.congestion_price, dispatch.voltage_price)
+        )
         prices = outlook.now + losses + congestion + voltage
         if not np.isfinite(prices).all():
             raise NoSolution("the prices are not finite")
-        parts = {"price": prices.real, "energy": outlook.now + zero.real, "losses": losses.real}
-        parts |= {"congestion": congestion.real, "voltage": voltage.real, "reactive": prices.imag}
-        rows = {"meter": self._meters, **parts, "pv_curtailed_kw": self._curtailed_kw(step)}
-        self._cooling.hear(prices.real, outlook)
-        return {f"{self._name}.price": prices.real.mean(), PRICES.format(self._name): rows}
-
-    def _curtailed_kw(self, step: Step) -> Floats:
-        resources = self._resources
-        lost_kw = np.maximum(resources.available_kw(step) - resources.pv.read("output_va", step).real / 1e3, 0)
-        return np.bincount(resources.customers["pv"], lost_kw, len(self._meters)).astype(float)
+        self._cooling.observe_prices(prices.real, outlook)
+        rows = {
+            "meter": self._customers,
+            "price": prices.real,
+            "energy": np.full(customers, outlook.now, float),
+            "losses": losses.real,
+            "congestion": congestion.real,
+            "voltage": voltage.real,
+            "reactive": prices.imag,
+            "pv_curtailed_kw": self._inverters.curtailed_kw(step),
+        }
+        name = self._setup.name
+        return {f"{name}.price": prices.real.mean(), PRICES.format(name): rows} | dispatch.commands
 
     def _warn_once(self, kind: str, step: Step, message: str) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
-            self._warn(f"controllers.{self._name}, first at {self._clock.label(step.time_s)}: {message}")
+            setup = self._setup
+            setup.warn(f"controllers.{setup.name}, first at {setup.clock.label(step.time_s)}: {message}")
+
+
+class SwitchingReserve:
+    """Room for the loads whose switching cannot be foreseen.
+
+    A voltage that such loads have moved away from a limit returns when they switch back, before any inverter can
+    answer. So a share of that distance is kept clear, and is slowly forgotten.
+    """
+
+    def __init__(self, constraints: Constraints, returning_share: float, step_s: int) -> None:
+        self._limits = np.flatnonzero(constraints.kind == VOLTAGE_LIMIT)
+        self._rows, self._returning_share = constraints.rows[self._limits], returning_share
+        self._retention = np.exp(-step_s / _RESERVE_FADING_S)
+        self._swing_pu = np.zeros(len(constraints.kind))
+        self._load_va: Array | None = None
+
+    def update(self, flow: PowerFlow, load_va: Array) -> Floats:
+        """Return what each constraint should keep clear. `load_va` is each customer's load of that kind."""
+        if self._load_va is not None:
+            rise_pu = (flow.voltage_rows @ flow.response(np.nan_to_num(self._load_va - load_va), sweeps=0)).real
+            towards_limit_pu = self._rows[:, : len(rise_pu)] @ rise_pu
+            swing_pu = self._retention * self._swing_pu[self._limits] - towards_limit_pu
+            self._swing_pu[self._limits] = np.clip(swing_pu, 0, _LARGEST_SWING_PU)
+        self._load_va = load_va
+        return self._returning_share * self._swing_pu

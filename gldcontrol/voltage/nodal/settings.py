@@ -4,11 +4,27 @@ from typing import ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from gldcontrol.core.settings import ControllerSettings, Price
+from gldcontrol.core.settings import ControllerSettings, Price, Settings
+
+
+class NodalTuning(Settings):
+    """Constants of the method. Their defaults are our own choices, and NIST's report gives no values for them."""
+
+    full_response_price: PositiveFloat = 0.5
+    """An inverter moves by its whole rating for this multiple of the energy's price. The default is a judgement."""
+    returning_load_share: float = Field(default=0.6, ge=0, le=1)
+    """When loads have moved a voltage away from a limit, this share of the distance is kept clear for their return. The
+    default is a compromise: they seldom all return at once, and the room is paid for with curtailment."""
+    setpoint_fall_degf_per_h: PositiveFloat = 1.2
+    """How fast a cooling setpoint may fall. The default was chosen so that compressors do not all start when a
+    dear hour ends."""
+    price_lag_s: PositiveInt = 3600
+    """Thermostats see their local price through two lags of this length. The default was chosen so that they do
+    not make the regulators hunt."""
 
 
 class NodalSettings(ControllerSettings):
-    VAR_INSET: ClassVar[float] = 0.05
+    CAPACITOR_INSET: ClassVar[float] = 0.05
     """The part of a capacitor's band that is kept clear at each edge. One step beyond the band makes it switch."""
 
     price: Price | None = None
@@ -31,6 +47,8 @@ class NodalSettings(ControllerSettings):
     """Whether batteries are used."""
     comfort_degf: float = Field(default=5, ge=0, le=15)
     """The most that a cooling setpoint moves."""
+    tuning: NodalTuning = NodalTuning()
+    """Constants of the method, which few studies need to change."""
 
     @model_validator(mode="after")
     def _leaves_room(self) -> Self:

@@ -7,8 +7,8 @@ from studies import cli, small_study
 import gldcontrol
 from gldcontrol import Ports
 from gldcontrol.network.relays import VarRelays
-from gldcontrol.voltage.nodal.capacitors import Capacitors
-from gldcontrol.voltage.nodal.compressors import Compressors
+from gldcontrol.voltage.nodal.constraints import CapacitorBands
+from gldcontrol.voltage.nodal.cooling import CompressorForecast
 
 SWITCHED_BANK = """\
 clock { timezone MST7; starttime '2017-07-06 12:00:00'; stoptime '2017-07-06 12:40:00'; }
@@ -36,7 +36,7 @@ class RelayWatch:
 
     def setup(self, setup):
         self.network, self.relays, self.seen, self.foreseen = setup.network, VarRelays(setup.network), [], []
-        self.capacitors, self.bounds = Capacitors(self.relays, 0.1, 60), []
+        self.capacitors, self.bounds = CapacitorBands(self.relays, 0.1, 60), []
         return Ports(self.network.reads | self.relays.reads)
 
     def step(self, step):
@@ -63,7 +63,7 @@ def test_a_capacitor_is_held_unless_inverters_hide_its_need(tmp_path, inverter_v
     watch = RelayWatch(inverter_var)
     gldcontrol.run(small_study(tmp_path, "draft = true\n", model), tmp_path / "run", controllers={"watch": watch})
     first, last = watch.bounds[0], watch.bounds[-1]
-    assert (first.is_urging, last.is_urging) == (False, is_needed)
+    assert (first.forces_switching, last.forces_switching) == (False, is_needed)
     assert first.most_var == pytest.approx([125e3] * 3)
     assert (last.least_var > 150e3).tolist() == [is_needed, False, False]
 
@@ -77,7 +77,7 @@ def test_most_of_the_compressors_switching_is_foreseen(tmp_path, season):
     overrides["record.properties"] = [f"house_*.{prop}" for prop in sensed]
     run = gldcontrol.run(tmp_path / "study/baseline.toml", tmp_path / "run", overrides=overrides)
     air_degf, load_kw, *settings = (run.measurements[prop].to_numpy() for prop in sensed)
-    compressors, steps = Compressors(6), zip(air_degf, load_kw, load_kw > 1, *settings, strict=True)
+    compressors, steps = CompressorForecast(6), zip(air_degf, load_kw, *settings, strict=True)
     expected_kw, actual_kw = np.array([compressors.change_kw(*each) for each in steps])[:-1], np.diff(load_kw, axis=0)
     assert (abs(actual_kw) > 1).sum() > 20
     assert np.sum((actual_kw - expected_kw) ** 2) < 0.4 * np.sum(actual_kw**2)

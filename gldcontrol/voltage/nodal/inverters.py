@@ -1,0 +1,125 @@
+"""The PV and battery inverters that the prices drive: what they offer, and the commands that follow."""
+
+import numpy as np
+
+from gldcontrol.control import Setup
+from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.houses import Houses
+from gldcontrol.core.ports import Step
+from gldcontrol.devices import Batteries, PvInverters
+from gldcontrol.devices.battery import STOCK
+from gldcontrol.voltage.nodal.energy_price import SLOT_S, PriceOutlook
+from gldcontrol.voltage.nodal.offers import Offers, stored_value, value_at
+from gldcontrol.voltage.nodal.settings import NodalSettings
+
+_MOST_KVAR_PER_KW = 5
+"""PV is asked for its vars as a power factor, so it needs some real power to give any."""
+_LEAST_OUTPUT_PU = 0.02
+"""For the same reason, PV is never curtailed below this share of its rating."""
+_CELL_EFFICIENCY = 0.95
+_SHORTEST_EMPTYING_H = 0.25
+"""A battery offers no more power than it could keep up for this long, and for two steps."""
+_AT_LIMIT_W_PER_KW = 999
+"""A dispatch within a thousandth of a limit counts as at that limit."""
+
+
+class PricedInverters:
+    """In `Offers`, the PV inverters come first and the batteries after them."""
+
+    def __init__(self, setup: Setup, houses: Houses, settings: NodalSettings, level: int) -> None:
+        """`level` 1 leaves the inverters alone, 2 drives the vars of PV, and 3 drives its watts and batteries too."""
+        self._curtails, self._step_s = level > 2, setup.clock.step_s
+        self._full_response_price = settings.tuning.full_response_price
+        nobody = houses.take(np.arange(0))
+        self.pv = PvInverters.of(setup, houses if level > 1 else nobody, reactive=True, curtailed=self._curtails)
+        self.batteries = Batteries.of(setup, houses if level > 2 and settings.batteries else nobody, reactive=True)
+        self.batteries.sense("output_va", "rating_va", *STOCK)
+        self.reads, self.writes = self.pv.reads | self.batteries.reads, self.pv.writes | self.batteries.writes
+        self._customers = len(setup.network.customers)
+        self._pv_customer = setup.network.rows(self.pv.houses.meter)
+        self._battery_customer = setup.network.rows(self.batteries.houses.meter)
+        self._valued_slot: int | None = None
+
+    def output_va(self, step: Step) -> Array:
+        """Return what each customer's inverters inject."""
+        total_va = np.zeros(self._customers, complex)
+        np.add.at(total_va, self._pv_customer, self.pv.read("output_va", step))
+        np.add.at(total_va, self._battery_customer, self.batteries.read("output_va", step))
+        return total_va
+
+    def curtailed_kw(self, step: Step) -> Floats:
+        """Return the power of the sun that each customer's PV is not giving."""
+        lost_kw = np.maximum(self._available_kw(step) - self.pv.read("output_va", step).real / 1e3, 0)
+        return np.bincount(self._pv_customer, lost_kw, self._customers).astype(float)
+
+    def _available_kw(self, step: Step) -> Floats:
+        """Return what each PV inverter would give at unity power factor."""
+        watts = self.pv.available_w(step) if self._curtails else self.pv.read("output_va", step).real
+        return np.asarray(np.clip(watts, 0, self.pv.read("rating_va", step)) / 1e3)
+
+    def offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool = True) -> Offers:
+        """Without `arbitrage`, batteries ignore their losses, so that at a flat price they answer only the network."""
+        return Offers.joined(self._pv_offers(step, outlook), self._battery_offers(step, outlook, arbitrage))
+
+    def _pv_offers(self, step: Step, outlook: PriceOutlook) -> Offers:
+        sun_kw, rating_kva = self._available_kw(step), self.pv.read("rating_va", step) / 1e3
+        return Offers(
+            customer=self._pv_customer,
+            rating_kva=rating_kva,
+            least_kw=np.minimum(sun_kw, _LEAST_OUTPUT_PU * rating_kva) if self._curtails else sun_kw,
+            most_kw=sun_kw,
+            most_kvar=np.minimum(rating_kva, _MOST_KVAR_PER_KW * sun_kw),
+            sell_price=np.zeros(len(self.pv)),
+            buy_price=np.zeros(len(self.pv)),
+            preferred_kva=sun_kw + 0j,
+            slope_kva_per_price=rating_kva / (self._full_response_price * outlook.reference),
+            present_kva=self.pv.read("output_va", step) / 1e3 + 0j,
+        )
+
+    def _battery_offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool) -> Offers:
+        batteries = self.batteries
+        rating_kva = batteries.read("rating_va", step) / 1e3
+        stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in batteries.stock_and_room_kwh(step))
+        hours = max(_SHORTEST_EMPTYING_H, 2 * self._step_s / 3600)
+        efficiency = batteries.read("efficiency", step) * _CELL_EFFICIENCY if arbitrage else np.ones(len(batteries))
+        value = self._value_of_stored_kwh(step, outlook, rating_kva, efficiency)
+        buy_price, sell_price = np.sort([value * efficiency, value / efficiency], axis=0)
+        return Offers(
+            customer=self._battery_customer,
+            rating_kva=rating_kva,
+            least_kw=-np.minimum(rating_kva, room_kwh / hours),
+            most_kw=np.minimum(rating_kva, stock_kwh / hours),
+            most_kvar=rating_kva,
+            sell_price=sell_price,
+            buy_price=buy_price,
+            preferred_kva=np.zeros(len(batteries), complex),
+            slope_kva_per_price=rating_kva / (self._full_response_price * outlook.reference),
+            present_kva=batteries.read("output_va", step) / 1e3 + 0j,
+        )
+
+    def _value_of_stored_kwh(self, step: Step, outlook: PriceOutlook, rating_kva: Floats, efficiency: Floats) -> Floats:
+        """Look each battery's charge up in the table of values, which is made anew for each slot of the prices."""
+        stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in self.batteries.stock_and_room_kwh(step))
+        usable_kwh = np.maximum(stock_kwh + room_kwh, 1e-6)
+        if self._valued_slot != step.time_s // SLOT_S or not len(outlook.ahead):
+            self._valued_slot = step.time_s // SLOT_S
+            share_per_slot = np.nan_to_num(rating_kva / usable_kwh) * SLOT_S / 3600
+            self._values = stored_value(outlook.ahead, outlook.usual, share_per_slot, efficiency)
+        return value_at(self._values, stock_kwh / usable_kwh)
+
+    def commands(self, step: Step, offers: Offers, power_kva: Array) -> dict[str, Array]:
+        """Return the commands that give this dispatch."""
+        pv = slice(len(self.pv))
+        pv_va, battery_va = np.split(1e3 * power_kva, [len(self.pv)])
+        commands = self.pv.reactive(pv_va.imag, step, real_w=pv_va.real)
+        commands |= self.batteries.power(battery_va.real, battery_va.imag)
+        if self._curtails:
+            # An inverter at its rating clips by itself, and one without a limit follows the sun within the step.
+            at_rating = abs(pv_va) >= _AT_LIMIT_W_PER_KW * offers.rating_kva[pv]
+            takes_all_sun = pv_va.real >= _AT_LIMIT_W_PER_KW * offers.most_kw[pv]
+            commands |= self.pv.limit(np.where(at_rating | takes_all_sun, np.inf, pv_va.real), step)
+        return commands
+
+    def fallback_commands(self) -> dict[str, Array]:
+        """Let the batteries rest. PV keeps its last command."""
+        return self.batteries.power(0.0, 0.0)
