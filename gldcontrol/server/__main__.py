@@ -38,7 +38,7 @@ def main(host: str, port: int, supervised: bool, is_trunk: bool) -> int:
         return 2
     engine.first_values = first_values(engine)
     loop = MainLoop(engine)
-    Path(SHORTCUTS_FILE).write_text(" ".join(engine.shortcuts), encoding="ascii")
+    Path(SHORTCUTS_FILE).write_text(" ".join(engine.patcher.applied), encoding="ascii")
 
     def serve(server: Any, token: str) -> None:
         worker = Worker()

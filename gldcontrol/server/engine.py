@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -18,9 +18,9 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import EngineZone, utc_label
 from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
-from gldcontrol.server import shortcuts
 from gldcontrol.server.interface import Property, is_setting
-from gldcontrol.server.memory import Column, Memory
+from gldcontrol.server.patches.direct_reads import PropertyView
+from gldcontrol.server.patches.table import ALL_PATCHES, Patcher
 from gldcontrol.server.units import Units
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
@@ -35,13 +35,13 @@ _KINDS = (
 )  # fmt: skip
 _LONGEST_ADDRESS = 512
 """The engine formats names into buffers of a fixed size."""
-_REMEMBERED_COLUMNS = 256
+_REMEMBERED_VIEWS = 256
 
 
 class WheelEngine:
     """The one engine of this process, on the prepared model in the working directory."""
 
-    def __init__(self, model: PreparedModel, supervised: bool) -> None:
+    def __init__(self, model: PreparedModel, supervised: bool, patches: Collection[str] = ALL_PATCHES) -> None:
         """`supervised` promises that a time-out elsewhere ends this process if the engine hangs."""
         zone = EngineZone.parse(model.zone)
         assert zone is not None
@@ -56,21 +56,13 @@ class WheelEngine:
         self.failure = ""
         os.environ.pop("TZ", None)  # The engine stops at a name like America/New_York, and the model has its own zone.
         self._core: Any = gridlabd.DirectGridLabD()
-        self.shortcuts: list[str] = []
-        self._memory: Memory | None = None
-        self._column = lru_cache(_REMEMBERED_COLUMNS)(self._find_column)
-        if library := shortcuts.known_library(package):
-            shortcuts.stop_balancing_names(library)
-            self._memory = Memory(library)
-            self.shortcuts = ["unbalanced_names", "direct_reads"]
-            if supervised:
-                shortcuts.remove_watchdog(library)
-                self.shortcuts.append("no_watchdog")
+        self._view = lru_cache(_REMEMBERED_VIEWS)(self._find_view)
+        self.patcher = Patcher(self, package, supervised)
+        self.patcher.before_load(patches)
         # After a failed load the engine would still report its steps as successful.
         if self._core.load_glm([MODEL_FILE]) != _SUCCESS:
             raise InputError("the model does not load")
-        if library:
-            self.shortcuts += shortcuts.take_after_load(self, library, package)
+        self.patcher.after_load(patches)
         self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
         if self.get_global("pauseat") != "NEVER":  # The engine would wait there for a server that it does not have.
             self.set_global("pauseat", "NEVER")
@@ -156,21 +148,21 @@ class WheelEngine:
                 self.set_global(name, text)
 
     def read(self, names: Sequence[str], prop: str) -> Array:
-        column = self._column(tuple(names), prop)
-        if column is None:
+        view = self._view(tuple(names), prop)
+        if view is None:
             return self._read_printed(names, prop)
-        values = column.values()
+        values = view.values()
         # Printing rounds polar numbers, and only fast mode may change the last bit.
-        if not self.model.fast and (rows := column.polar_rows()):
+        if not self.model.fast and (rows := view.polar_rows()):
             values[rows] = self._read_printed([names[row] for row in rows], prop)
         return values
 
-    def _find_column(self, names: Sequence[str], prop: str) -> Column | None:
-        if self._memory is None:
+    def _find_view(self, names: Sequence[str], prop: str) -> PropertyView | None:
+        if self.patcher.reader is None:
             return None
         kinds = {described.kind if (described := self.describe(name, prop)) else "void" for name in names}
         if kinds == {"double"} or (kinds == {"complex"} and self.get_global("complex_output_format") == "DEFAULT"):
-            return self._memory.column(names, prop, "complex" in kinds)
+            return self.patcher.reader.view(names, prop, "complex" in kinds)
         return None
 
     def _read_printed(self, names: Sequence[str], prop: str) -> Array:

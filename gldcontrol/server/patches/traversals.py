@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Iterator
 from ctypes import c_int, c_int64, c_uint64, c_void_p
 
-from gldcontrol.server.linkage import base_address, redirect
+from gldcontrol.server.patches.linkage import base_address, redirect
 
 # Offsets in the core library and in its structures, from objdump.
 _TREE_OF_NAMES, _BEFORE, _AFTER = 0x1CA728, 0x48, 0x50
@@ -68,3 +68,8 @@ def sort_ranks(core: ctypes.CDLL) -> None:
             item.value = address
 
     redirect(core, {_SHUFFLE: _Shuffle(shuffle)})
+
+
+def stop_balancing_names(core: ctypes.CDLL) -> None:
+    """Stop the engine from measuring its whole tree of names for each new one. Its own `--avlbalance` sets this flag."""
+    ctypes.c_bool.in_dll(core, "global_no_balance").value = True

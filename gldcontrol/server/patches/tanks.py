@@ -2,7 +2,7 @@
 
 import ctypes
 
-from gldcontrol.server.linkage import nothing, redirect
+from gldcontrol.server.patches.linkage import nothing, redirect
 
 _RESTORING = "_ZNK11waterheater32checkpoint_restore_window_activeEP13s_object_list"
 _LOOK_AHEAD = "_ZN11waterheater29multilayer_time_to_transitionEv"

@@ -11,7 +11,7 @@ _WORD_BYTES = 8
 _POLAR = (ord("d"), ord("r"))
 
 
-class Column:
+class PropertyView:
     """One property of many objects. The engine never moves an object once it has loaded it."""
 
     def __init__(self, addresses: Sequence[int], is_complex: bool) -> None:
@@ -37,15 +37,15 @@ class Column:
         return rows
 
 
-class Memory:
+class DirectReader:
     def __init__(self, library: ctypes.CDLL) -> None:
         pointer, text = ctypes.c_void_p, ctypes.c_char_p
         self._object = ctypes.CFUNCTYPE(pointer, text)(("object_find_name", library))
         self._address = ctypes.CFUNCTYPE(pointer, pointer, text)(("object_get_addr", library))
 
-    def column(self, names: Sequence[str], prop: str, is_complex: bool) -> Column | None:
+    def view(self, names: Sequence[str], prop: str, is_complex: bool) -> PropertyView | None:
         """None unless each value has an address of its own, which a part such as `voltage_1.real` has not."""
         addresses = [self._address(self._object(name.encode()), prop.encode()) for name in names]
         if all(address and address % _WORD_BYTES == 0 for address in addresses):
-            return Column(addresses, is_complex)
+            return PropertyView(addresses, is_complex)
         return None

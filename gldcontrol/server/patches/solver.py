@@ -9,7 +9,7 @@ import numpy as np
 from numpy.ctypeslib import as_array
 
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.server.linkage import nothing, redirect
+from gldcontrol.server.patches.linkage import nothing, redirect
 
 _PATTERNS = 16
 """Each island has one, and switching makes new ones."""
