@@ -10,7 +10,6 @@ import argparse
 import multiprocessing
 import os
 import random
-import resource
 import tempfile
 import time
 from collections import defaultdict
@@ -19,6 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.server.patches.table import ALL_PATCHES
@@ -81,7 +81,7 @@ def obey(connection, engine):
     """Solve an event at each request, and answer with what it cost."""
     while connection.recv():
         costs = {"stepping": cpu_s(engine.next_event), "reading": cpu_s(lambda: read(engine))}
-        connection.send(costs | {"memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3})
+        connection.send(costs | {"memory": psutil.Process().memory_info().rss / 1e6})
     os._exit(0)
 
 
@@ -156,7 +156,8 @@ def show(pairs, rounds, measures):
             having, lacking = (np.array([costs[key][what] for costs in rounds]) for key in (pair.having, pair.lacking))
             saved = 100 * (1 - having / lacking)
             error = saved.std(ddof=1) / np.sqrt(len(saved)) if len(saved) > 1 else np.nan
-            figures = f"{saved.mean():6.1f} ± {error:4.1f} % of {lacking.mean():.4g} {'MB' if what == 'memory' else 's'}"
+            unit = "MB" if what == "memory" else "s"
+            figures = f"{saved.mean():6.1f} ± {error:4.1f} % of {lacking.mean():.4g} {unit}"
             print(f"  {pair.patch:22}{pair.setting:14}{what:10}{figures}", flush=True)
 
 

@@ -42,4 +42,4 @@ jobs:
       - run: >-
           python -m pytest tests/gym tests/runner/test_lead_in.py tests/runner/test_resume.py
           tests/runner/test_baseline.py tests/simulators/test_branching.py tests/simulators/test_same_physics.py
-          tests/server/test_shortcuts.py tests/results/test_run_folder.py tests/results/test_format_1.py
+          tests/server/test_patches.py tests/results/test_run_folder.py tests/results/test_format_1.py

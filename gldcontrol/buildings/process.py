@@ -1,16 +1,15 @@
 """Starting EnergyPlus's process, talking to it, and finding out why it stopped."""
 
 import json
-import os
 import re
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any
 
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import RunError
 
 _LOG, _ERRORS = "energyplus.log", "eplusout.err"
@@ -25,17 +24,14 @@ class EnergyPlusProcess:
 
     def start(self, plan: dict[str, Any]) -> None:
         (self._folder / "plan.json").write_text(json.dumps(plan), "utf-8")
-        search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         with (self._folder / _LOG).open("wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "gldcontrol.buildings.worker"],
+            self._process = start_python(
+                ["-m", "gldcontrol.buildings.worker"],
                 cwd=self._folder,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(search_path)},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
-                start_new_session=True,  # Ctrl-C is for the run, which then ends this process in order.
             )
         Thread(target=self._listen, args=(self._process,), daemon=True).start()
 

@@ -8,39 +8,24 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import (
-    bench,
-    challenge,
-    check,
-    clear,
-    demo,
-    export,
-    federate,
-    init,
-    report,
-    resume,
-    run,
-    serve,
-    studio,
-    sweep,
-)
+from gldcontrol.cli import challenge, clear, demo, init, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo.demo,
-    studio.studio,
+    serve.studio,
     init.init,
-    check.check,
+    run.check,
     run.run,
-    resume.resume,
+    run.resume,
     sweep.sweep,
-    bench.bench,
+    sweep.bench,
     report.report,
     serve.serve,
-    federate.federate,
-    export.export,
+    serve.federate,
+    report.export,
     clear.clear,
     challenge.challenge,
 ):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import gldcontrol
 from gldcontrol.cli.options import Out
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import RunError
 
 _HOUSES, _WARM_UP_S = 12, 3600
@@ -50,12 +51,11 @@ def _show_only_warnings() -> None:
 @contextmanager
 def _running_beside(scenario: Path, out: Path) -> Iterator[None]:
     """Run a scenario in a second process while the block runs, and then wait for it."""
-    # The package may be importable only through our own path, as in a checkout.
-    script = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _run_for_parent; _run_for_parent()"
-    command = [sys.executable, "-c", script, "run", str(scenario), "--out", str(out)]
+    script = f"from {__name__} import _run_for_parent; _run_for_parent()"
+    command = ["-c", script, "run", str(scenario), "--out", str(out)]
     pipe = subprocess.PIPE
-    # In its own session it misses Ctrl-C, and so is interrupted only once: when its input closes.
-    with subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe, start_new_session=True) as child:
+    # In its own process group it misses Ctrl-C, and so is interrupted only once: when its input closes.
+    with start_python(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as child:
         assert child.stdin is not None
         assert child.stderr is not None
         try:

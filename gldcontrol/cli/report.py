@@ -1,5 +1,7 @@
+"""The commands that read run folders: `report` and `export`."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,4 +18,17 @@ def report(
 
     out = out or (runs[0] / REPORT if len(runs) == 1 else Path(REPORT))
     write_report(runs, out, house)
+    print(f"wrote {out}")
+
+
+def export(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    table: Annotated[Literal["commands", "measurements"], typer.Argument()],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A new CSV file, or a new folder for player files.")],
+    file_format: Annotated[Literal["csv", "player"], typer.Option("--format")] = "csv",
+) -> None:
+    """Write a run's commands or measurements as CSV or as player files."""
+    from gldcontrol.results.export import export as export_table
+
+    export_table(run, table, out, file_format)
     print(f"wrote {out}")

@@ -1,3 +1,7 @@
+"""The commands that take one scenario: `check`, `run` and `resume`."""
+
+from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -34,3 +38,30 @@ def print_results(finished: "Run") -> None:
     print(f"results: {finished.path}")
     if (finished.path / REPORT).exists():
         print(f"report:  {finished.path / REPORT}")
+
+
+Engine = Annotated[
+    bool, typer.Option("--engine", help="Also load the model, check every property's name and solve the start.")
+]
+
+
+def check(scenario: ScenarioFile, assignments: Assignments = None, engine: Engine = False) -> None:
+    """List a scenario's problems, or say what it will do. Nothing is run or written."""
+    from gldcontrol.formats.text import printable
+    from gldcontrol.runner.study.description import describe
+    from gldcontrol.runner.study.prepare import prepare_study
+    from gldcontrol.runner.study.trial import try_engine
+
+    study = prepare_study(scenario, overrides(assignments))
+    with closing(study.simulator):
+        trial = ["engine", f"  {try_engine(study)}"] if engine else []
+        print(printable("\n".join([*describe(study), *trial])))
+    warnings = len(study.warnings)
+    print("\nno problems found" + (f", {warnings} warning{'s' * (warnings > 1)}" if warnings else ""))
+
+
+def resume(run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run that was stopped.")]) -> None:
+    """Finish a run that was interrupted, killed or stopped by a full disk."""
+    from gldcontrol import api
+
+    print_results(api.resume(run))

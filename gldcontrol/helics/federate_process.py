@@ -1,10 +1,8 @@
 """Running a model with a `helics_msg` in a process of its own, to the end."""
 
 import json
-import os
 import re
 import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +10,7 @@ from tempfile import TemporaryDirectory
 from threading import Thread
 
 from gldcontrol.core.extras import require_extra
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.helics.helics_msg import OUTCOME_FILE, prepare_federate
@@ -39,17 +38,15 @@ def federate(path: Path, macros: dict[str, str], timeout_s: float, say: Callable
 
 
 def _run(folder: Path, say: Callable[[str], None]) -> int:
-    search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     model = PreparedModel.read(folder)
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", "gldcontrol.helics.federate"],
+    with start_python(
+        ["-m", "gldcontrol.helics.federate"],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"},
+        environment={"OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         errors="replace",
-        start_new_session=True,
     ) as process:
 
         def relay() -> None:

@@ -1,4 +1,4 @@
-"""The engine's process: `python -m gldcontrol.server HOST PORT [--supervised] [--trunk]` in a prepared folder."""
+"""The engine's process: `python -m gldcontrol.server HOST PORT [--supervised] [--forking]` in a prepared folder."""
 
 import logging
 import os
@@ -7,24 +7,22 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
+from gldcontrol.core.processes import die_with_parent
 from gldcontrol.server.access import take_token
-from gldcontrol.server.lifeline import die_with_parent
 
 
-def main(host: str, port: int, supervised: bool, is_trunk: bool) -> int:
-    """A trunk does not exit when it is shut down, but forks a server for each run that asks."""
+def main(host: str, port: int, supervised: bool, forks_afterwards: bool) -> int:
+    """Serve the model. With `forks_afterwards`, a shutdown leaves the engine waiting to fork a server for each run."""
     die_with_parent()
     token = take_token(host)  # Before the engine is imported.
     logging.basicConfig(format="%(levelname)s: %(message)s")
     from gldcontrol.errors import InputError
     from gldcontrol.glm.prepared import PORT_FILE, SHORTCUTS_FILE, PreparedModel
-    from gldcontrol.server.app import Application
+    from gldcontrol.server.app import Application, listen
     from gldcontrol.server.engine import WheelEngine
     from gldcontrol.server.first_values import first_values
     from gldcontrol.server.forking import fork_on_request
-    from gldcontrol.server.listener import listen
-    from gldcontrol.server.mainloop import MainLoop
-    from gldcontrol.server.worker import Worker
+    from gldcontrol.server.mainloop import EngineThread, MainLoop
 
     # Bind first, so that a busy port is known before a long load.
     try:
@@ -41,14 +39,14 @@ def main(host: str, port: int, supervised: bool, is_trunk: bool) -> int:
     Path(SHORTCUTS_FILE).write_text(" ".join(engine.patcher.applied), encoding="ascii")
 
     def serve(server: Any, token: str) -> None:
-        worker = Worker()
-        server.wsgi_app = application = Application(loop, worker.call, token)
+        engine_thread = EngineThread()
+        server.wsgi_app = application = Application(loop, engine_thread.call, token)
         Thread(target=server.serve, daemon=True).start()
         Path(PORT_FILE).write_text(f"{server.bind_addr[1]}\n", encoding="ascii")
-        worker.work(loop, application.is_replying)
+        engine_thread.work(loop, application.is_replying)
 
     serve(server, token)
-    if is_trunk and not engine.failure:
+    if forks_afterwards and not engine.failure:
         server.stop()  # No thread may hold a lock at the fork.
         token = fork_on_request()
         die_with_parent()
@@ -60,7 +58,7 @@ def main(host: str, port: int, supervised: bool, is_trunk: bool) -> int:
 
 if __name__ == "__main__":
     try:
-        status = main(sys.argv[1], int(sys.argv[2]), "--supervised" in sys.argv[3:], "--trunk" in sys.argv[3:])
+        status = main(sys.argv[1], int(sys.argv[2]), "--supervised" in sys.argv[3:], "--forking" in sys.argv[3:])
     except BaseException:
         sys.excepthook(*sys.exc_info())
         status = 1

@@ -1,4 +1,4 @@
-"""The WSGI application: HTTP in, calls on the engine's thread, HTTP out."""
+"""The HTTP server and its WSGI application, which turns each request into a call on the engine's thread."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -6,14 +6,15 @@ from http import HTTPStatus
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from cheroot.wsgi import Gateway_10, Server
 from pydantic import BaseModel, ValidationError
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API
-from gldcontrol.server.access import refusal
+from gldcontrol.server.access import MAX_BODY_BYTES, MAX_HEADER_BYTES, refusal
 from gldcontrol.server.mainloop import MainLoop
 from gldcontrol.server.replies import Reply
-from gldcontrol.server.stepping import Advance, Begin, Lookup, Write
+from gldcontrol.server.stepping import Advance, Begin, Lookup, WriteRequest
 from gldcontrol.server.stock import ROUTES, StockRoutes
 
 CLOSE = ("Connection", "close")
@@ -29,7 +30,7 @@ class Application:
         self._posts: dict[str, tuple[type[BaseModel], Callable[[Any], dict[str, Any]]]] = {
             f"{API}/missing": (Lookup, loop.stepper.missing),
             f"{API}/read": (Lookup, loop.stepper.read),
-            f"{API}/write": (Write, loop.stepper.write),
+            f"{API}/write": (WriteRequest, loop.stepper.write),
             f"{API}/begin": (Begin, self._begin),
             f"{API}/step": (Advance, loop.stepper.step),
         }
@@ -102,3 +103,21 @@ def _json(content: dict[str, Any], status: HTTPStatus = HTTPStatus.OK) -> Reply:
 
 def _error(status: HTTPStatus, message: str) -> Reply:
     return _json({"error": message}, status)
+
+
+class _ClosingGateway(Gateway_10):
+    """Cheroot would pass on an application's `Connection: close`, but keep the connection open."""
+
+    def start_response(self, status: str, headers: list[tuple[str, str]], exc_info: Any = None) -> Any:
+        if CLOSE in headers:
+            self.req.close_connection = True
+        return super().start_response(status, headers, exc_info)
+
+
+def listen(host: str, port: int) -> Server:
+    """A bound server, which has no application yet."""
+    server = Server((host, port), None, numthreads=8, request_queue_size=128, timeout=60)
+    server.gateway = _ClosingGateway
+    server.max_request_header_size, server.max_request_body_size = MAX_HEADER_BYTES, MAX_BODY_BYTES
+    server.prepare()
+    return server

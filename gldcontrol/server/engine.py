@@ -21,7 +21,6 @@ from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.server.interface import Property, is_setting
 from gldcontrol.server.patches.direct_reads import PropertyView
 from gldcontrol.server.patches.table import ALL_PATCHES, Patcher
-from gldcontrol.server.units import Units
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
 _CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
@@ -48,7 +47,6 @@ class WheelEngine:
         self.model, self.zone = model, zone
         self.version = version("gridlabd")
         package = Path(gridlabd.__file__).parent
-        self.units = Units((package / "share/unitfile.txt").read_text(encoding="latin-1"))
         self.time_s = model.start_s
         self.started = False
         self.first_values: Mapping[str, Sequence[float | str]] = {}

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from gldcontrol.core.addresses import OWN
+from gldcontrol.core.processes import start_python
 from gldcontrol.glm.files import INPUTS
 from gldcontrol.glm.prepared import PreparedModel
 
@@ -28,7 +29,8 @@ def first_values(engine: "WheelEngine") -> dict[str, list[float | str]]:
     if not engine.model.redirected:
         return {}
     if not hasattr(os, "fork"):
-        subprocess.run([sys.executable, "-P", "-m", __name__], capture_output=True, stdin=subprocess.DEVNULL)
+        silent = subprocess.DEVNULL
+        start_python(["-m", __name__], stdin=silent, stdout=silent, stderr=silent).wait()
     elif child := os.fork():
         os.waitpid(child, 0)
     else:

@@ -1,4 +1,9 @@
-"""An engine that has warmed up and now only forks. Each copy, a branch, serves a run in a folder of its own."""
+"""Forking an engine that has warmed up, so that each run gets a copy of its state.
+
+The warm engine solves nothing more, and only listens on a Unix socket. A request names the run's folder and token, and
+brings two open files: the fork's standard input and its log. The engine then forks twice. The child stays behind to
+report the exit status, and the grandchild serves the run. `simulators/warm_engines.py` is the client's side of this.
+"""
 
 import json
 import os
@@ -15,7 +20,7 @@ _REQUEST_BYTES = 1 << 16
 
 
 def fork_on_request() -> str:
-    """Returns only in a branch, with its token. A request brings the branch's standard input and its log."""
+    """Fork for each request until asked to end. This returns only in a fork, with the token that it must demand."""
     assert sys.platform != "win32"
     Path(PORT_FILE).unlink()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system reaps our children.
@@ -32,43 +37,44 @@ def fork_on_request() -> str:
                     listener.close()
                     _fork_and_watch(client, streams)
                     folder, token = json.loads(request)
-                    _move_to(Path(folder))
+                    _continue_in(Path(folder))
                     return str(token)
                 for stream in streams:
                     os.close(stream)
 
 
 def _fork_and_watch(client: socket.socket, streams: list[int]) -> None:
-    """Only a parent learns how a process ended, so this one stays behind to tell the client."""
+    """Fork again and return in the child. Only a parent learns how a process ended, so it stays to tell the client."""
     assert sys.platform != "win32"
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    if branch := os.fork():
+    if pid := os.fork():
         with suppress(OSError):
-            client.sendall(b"%d\n" % branch)
-            client.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(branch, 0)[1]))
+            client.sendall(b"%d\n" % pid)
+            client.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
         os._exit(0)
-    for standard, stream in enumerate([*streams, streams[1]]):
-        os.dup2(stream, standard)
+    standard_input, log = streams
+    for descriptor, stream in enumerate((standard_input, log, log)):
+        os.dup2(stream, descriptor)
 
 
-def _move_to(folder: Path) -> None:
-    """Go on in a copy of the working folder. An open file would otherwise share its offset with every branch."""
+def _continue_in(folder: Path) -> None:
+    """Continue in a copy of the working folder, and reopen each open file there, since forks share a file's offset."""
     assert sys.platform != "win32"
     import fcntl
 
-    by_inode = {}
+    copy_of_inode = {}
     for path in (path for path in Path().rglob("*") if path.is_file()):
         status = path.stat()
-        by_inode[status.st_dev, status.st_ino] = folder / path
+        copy_of_inode[status.st_dev, status.st_ino] = folder / path
         if not (folder / path).exists():  # The run has written the inputs itself.
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, folder / path)
     for descriptor in [int(path.name) for path in Path("/dev/fd").iterdir()]:
         try:
             status = os.fstat(descriptor)
-        except OSError:  # It was that of the listing.
+        except OSError:  # This descriptor belonged to the listing itself, and is closed by now.
             continue
-        if copy := by_inode.get((status.st_dev, status.st_ino)):
+        if copy := copy_of_inode.get((status.st_dev, status.st_ino)):
             reopened = os.open(copy, fcntl.fcntl(descriptor, fcntl.F_GETFL) & (os.O_ACCMODE | os.O_APPEND))
             os.lseek(reopened, os.lseek(descriptor, 0, os.SEEK_CUR), os.SEEK_SET)
             os.dup2(reopened, descriptor)

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol
 from gldcontrol.core.arrays import Array
 from gldcontrol.formats.times import EngineZone
 from gldcontrol.glm.prepared import PreparedModel
-from gldcontrol.server.units import Units
 
 
 class Property(NamedTuple):
@@ -19,7 +18,6 @@ class Property(NamedTuple):
 class Engine(Protocol):
     model: PreparedModel
     zone: EngineZone
-    units: Units
     version: str
     time_s: int
     minimum_step_s: int

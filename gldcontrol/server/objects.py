@@ -9,6 +9,7 @@ from typing import Any
 
 from gldcontrol.core.catalog import Catalog, Entry
 from gldcontrol.errors import InputError
+from gldcontrol.formats.units import convert
 from gldcontrol.formats.values import split_value
 from gldcontrol.server.interface import Engine, Property
 
@@ -34,9 +35,9 @@ def parse_setting(engine: Engine, name: str, prop: str, text: str) -> float | co
     kind, own_unit = _described(engine, name, prop)
     text = text.strip()
     if kind in _NUMBERS:
-        value, unit = split_value(re.sub(r"^([+-]?[\d.]+)(?=[A-DF-Za-df-z%])", r"\1 ", text))
+        value, unit = split_value(text)
         if not isinstance(value, str) and (kind == "complex" or isinstance(value, float)):
-            value = engine.units.convert(value, unit, own_unit) if unit else value
+            value = convert(value, unit, own_unit) if unit else value
             if cmath.isfinite(value):
                 return value
     elif kind not in _KEYWORDS:
@@ -96,7 +97,7 @@ class Objects:
         value, asked = split_value(text)[0], _FORMATTED.fullmatch(query)
         if not asked or isinstance(value, str) or not own_unit:
             raise InputError(f"{name}.{query}: a property with a unit takes a format like [kW] or [V,6fM]")
-        value = self._engine.units.convert(value, own_unit, asked[1])
+        value = convert(value, own_unit, asked[1])
         notation = (asked[3] or text.split()[0][-1]) if kind == "complex" else "X"
         return _formatted(complex(value), asked[1], asked[2] or "4g", notation)
 

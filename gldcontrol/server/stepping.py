@@ -25,7 +25,7 @@ class Lookup(_Body):
     addresses: dict[_Name, list[_Name]]
 
 
-class Write(Lookup):
+class WriteRequest(Lookup):
     values: dict[str, Any]
 
 
@@ -79,7 +79,7 @@ class Stepper:
     def read(self, body: Lookup) -> dict[str, Any]:
         return self._readings(body.addresses)
 
-    def write(self, body: Write) -> dict[str, Any]:
+    def write(self, body: WriteRequest) -> dict[str, Any]:
         return {"adjusted": self._write(body.addresses, _decoded(body.values, body.addresses))}
 
     def begin(self, body: Begin) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""A process that a trunk has forked for us."""
+"""A handle on the process that a warm engine has forked for us.
+
+The fork is not our child, so the system does not tell us how it ends. Instead, `server/forking.py` sends two lines over
+the socket on which we asked for it: the process's id at once, and its exit status when it has ended.
+"""
 
 import json
 import os
@@ -12,11 +16,11 @@ from typing import IO
 
 from gldcontrol.errors import RunError
 
-_FORK_S = 60.0
+_FORK_TIMEOUT_S = 60.0
 
 
 class ForkedProcess:
-    """As much of `subprocess.Popen` as `ServerProcess` uses. The trunk sends the process's id, and later its status."""
+    """This offers as much of `subprocess.Popen` as `ServerProcess` uses."""
 
     def __init__(self, connection: socket.socket, stdin: IO[bytes]) -> None:
         self._connection, self.stdin = connection, stdin
@@ -24,21 +28,22 @@ class ForkedProcess:
         self._has_ended = False
 
     @classmethod
-    def of(cls, trunk_socket: Path, folder: Path, log: IO[bytes], token: str) -> "ForkedProcess":
+    def request(cls, fork_socket: Path, folder: Path, log: IO[bytes], token: str) -> "ForkedProcess":
+        """Ask a warm engine for a fork that works in `folder`, writes to `log` and ends when we do."""
         assert sys.platform != "win32"
         reader, writer = os.pipe()
-        branch = cls(socket.socket(socket.AF_UNIX), os.fdopen(writer, "wb"))
+        fork = cls(socket.socket(socket.AF_UNIX), os.fdopen(writer, "wb"))
         try:
-            branch._connection.connect(str(trunk_socket))
-            socket.send_fds(branch._connection, [json.dumps([str(folder), token]).encode()], [reader, log.fileno()])
-            branch._receive(_FORK_S)
+            fork._connection.connect(str(fork_socket))
+            socket.send_fds(fork._connection, [json.dumps([str(folder), token]).encode()], [reader, log.fileno()])
+            fork._receive(_FORK_TIMEOUT_S)
         except OSError as error:
-            branch._connection.close()
-            branch.stdin.close()
+            fork._connection.close()
+            fork.stdin.close()
             raise RunError(f"the warmed engine cannot be copied ({error})") from None
         finally:
             os.close(reader)
-        return branch
+        return fork
 
     def _receive(self, timeout_s: float | None) -> None:
         self._connection.settimeout(timeout_s)
@@ -54,7 +59,7 @@ class ForkedProcess:
 
     @property
     def returncode(self) -> int:
-        """1 if the status was lost with the process that watched it."""
+        """Return the exit status, or 1 if it was lost together with the process that watched the fork."""
         return int([*self._received.split(), b"1", b"1"][1])
 
     def poll(self) -> int | None:

@@ -1,4 +1,9 @@
-"""Starting, watching and stopping our server in a process of its own."""
+"""Starting, watching and stopping our server, which runs the engine in a process of its own.
+
+An engine that crashes then takes no results with it. The server is either started afresh on a prepared folder or forked
+from a warm engine. It writes its port into that folder when the model has loaded, and its messages into a log, from
+which this module quotes when something goes wrong.
+"""
 
 import os
 import re
@@ -12,43 +17,39 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from threading import Thread
-from typing import Any, Self
+from typing import Self
 
 import requests
 
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.wire import API, TOKEN_VARIABLE
 from gldcontrol.glm.prepared import MODEL_FILE, PORT_FILE, SHORTCUTS_FILE, PreparedModel
 from gldcontrol.simulators.forked_process import ForkedProcess
 from gldcontrol.simulators.warm_engines import WarmEngine
 
-_COMPLAINT = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
+_ERROR_LINE = re.compile(r"^(?:ERROR|FATAL|EXCEPTION|terminate|\s+what\(\)|\w+Error|\S+\.glm\(\d+\))", re.IGNORECASE)
 _CRASHED = "the engine crashed"
 _CRASH_ADVICE = (
     "GridLAB-D crashes on some faults of a model, such as a ZIPload without a parent:"
     f" check the parents and references in {MODEL_FILE}, or take objects out until it runs"
 )
-_SILENT = "no answer from"
-_SILENCE_ADVICE = (
+_NO_ANSWER = "no answer from"
+_NO_ANSWER_ADVICE = (
     "a large model can also iterate for an hour on a power flow that has no solution:"
     " see whether many loads start together in this step"
 )
 _LOG_TAIL_BYTES = 1 << 16
 _SHUTDOWN_REQUEST_S = 2.0
-_FLUSH_S = 30.0
+_FLUSH_TIMEOUT_S = 30.0
 _HUGE_PAGES = "glibc.malloc.hugetlb=1"
 """The engine visits its objects in random order, and so spends much of its time in finding their pages."""
-_WINDOWS_FAULTS = 0xC0000000
-"""There a crash is no signal, but an exit status from this one up."""
-OWN_GROUP: dict[str, Any] = {
-    "start_new_session": True,
-    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-}
-"""Keeps Ctrl-C from a child, on POSIX and on Windows, so that we can stop it in good order."""
+_FIRST_WINDOWS_CRASH_STATUS = 0xC0000000
+"""On Windows a crash is not a signal, but an exit status of at least this value."""
 
 
 class ServerProcess:
-    """The engine on a prepared folder. It ends with this process at the latest, even after `kill -9`."""
+    """This runs the engine on a prepared folder. The engine ends with this process at the latest, even on `kill -9`."""
 
     _process: subprocess.Popen[bytes] | ForkedProcess
 
@@ -58,46 +59,52 @@ class ServerProcess:
         self.url = ""
         self.shortcuts: list[str] = []
 
-    def start(self, port: int = 0, supervised: bool = False, trunk_lifeline: int | None = None) -> Self:
-        """A `supervised` engine needs no watchdog of its own, because the caller stops it after a time-out."""
+    def start(self, port: int = 0, supervised: bool = False, lifeline: int | None = None) -> Self:
+        """Start a new server, without waiting for its model to load.
+
+        A `supervised` engine needs no watchdog of its own, because the caller stops it after a time-out. An engine
+        that is given a pool's `lifeline` ends with that pool, and can later be kept for forking.
+        """
         if find_spec("gridlabd") is None:
             raise InputError(
                 "the gridlabd package is not installed, and has no wheel for Linux on ARM:"
                 " run the engine in a container and set simulator.url"
             )
-        # The package may be importable only through our own path, as in a checkout.
-        search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        ours = {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1", TOKEN_VARIABLE: self.token}
-        flags = ["--supervised"] * supervised + ["--trunk"] * (trunk_lifeline is not None)
+        environment = {
+            "GLIBC_TUNABLES": os.environ.get("GLIBC_TUNABLES", _HUGE_PAGES),
+            "OPENBLAS_NUM_THREADS": "1",
+            TOKEN_VARIABLE: self.token,
+        }
+        flags = ["--supervised"] * supervised + ["--forking"] * (lifeline is not None)
         with self._log.open("wb") as output:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "gldcontrol.server", self._host, str(port), *flags],
+            self._process = start_python(
+                ["-m", "gldcontrol.server", self._host, str(port), *flags],
                 cwd=self._folder,
-                env={"GLIBC_TUNABLES": _HUGE_PAGES, **os.environ, **ours},
-                stdin=subprocess.PIPE if trunk_lifeline is None else trunk_lifeline,
+                environment=environment,
+                stdin=subprocess.PIPE if lifeline is None else lifeline,
                 stdout=output,
                 stderr=subprocess.STDOUT,
-                **OWN_GROUP,
             )
         return self
 
-    def fork_from(self, trunk: WarmEngine) -> Self:
-        shutil.copyfile(trunk.log, self._log)
+    def fork_from(self, warm_engine: WarmEngine) -> Self:
+        """Get a fork of a warm engine in place of a new server. Its log begins with that of the warm-up."""
+        shutil.copyfile(warm_engine.log, self._log)
         with self._log.open("ab") as output:
-            self._process = ForkedProcess.of(trunk.socket, self._folder, output, self.token)
+            self._process = ForkedProcess.request(warm_engine.socket, self._folder, output, self.token)
         return self
 
     def pin_to_cores(self, cores: Collection[int]) -> None:
-        """This binds the main thread, which does the engine's work."""
+        """Keep the server's main thread, which does the engine's work, on these cores. This works only on Linux."""
         if cores and sys.platform == "linux":
             with suppress(OSError):
                 os.sched_setaffinity(self._process.pid, cores)
 
-    def keep_for_forking(self, trunk: WarmEngine, timeout_s: float) -> None:
-        """Let a trunk that has warmed up begin to fork. From here on it ends with its lifeline."""
+    def keep_for_forking(self, warm_engine: WarmEngine, timeout_s: float) -> None:
+        """Tell the engine, which has warmed up, to stop serving and wait to be forked. It then belongs to the pool."""
         self._ask_to_end()
         deadline = time.monotonic() + timeout_s
-        while not trunk.is_ready():
+        while not warm_engine.is_ready():
             if self.wait(0.01) is not None or time.monotonic() > deadline:
                 raise RunError(self.with_engine_errors("the warmed engine cannot be copied"))
         Thread(target=self._process.wait, daemon=True).start()
@@ -110,10 +117,11 @@ class ServerProcess:
         return False
 
     def wait_until_loaded(self, timeout_s: float) -> None:
+        """Wait until the server answers, and set `url` and `shortcuts`. A model that does not load is bad input."""
         port_file, deadline = self._folder / PORT_FILE, time.monotonic() + timeout_s
         while not (port_file.exists() and (port := port_file.read_text(encoding="ascii")).endswith("\n")):
             if self._process.poll() is not None:
-                refused = 0 < self._process.returncode < _WINDOWS_FAULTS
+                refused = 0 < self._process.returncode < _FIRST_WINDOWS_CRASH_STATUS
                 what = "the server did not start" if refused else self._how_it_ended()
                 raise InputError(self.with_engine_errors(f"{what} on {PreparedModel.read(self._folder).files[0]}"))
             if time.monotonic() > deadline:
@@ -124,7 +132,7 @@ class ServerProcess:
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port.strip()}"
 
     def wait(self, timeout_s: float) -> int | None:
-        """The exit status, or None while it runs."""
+        """Wait at most this long, and return the exit status, or None if the server still runs."""
         with suppress(subprocess.TimeoutExpired):
             return self._process.wait(timeout_s)
         return None
@@ -135,35 +143,35 @@ class ServerProcess:
 
     def _how_it_ended(self) -> str:
         status = self._process.returncode
-        if status >= _WINDOWS_FAULTS:
+        if status >= _FIRST_WINDOWS_CRASH_STATUS:
             return f"{_CRASHED} (status {status:#x})"
         if status >= 0:
             return f"the engine exited with status {status}"
         return f"{'the engine was killed' if -status in (9, 15) else _CRASHED} ({signal.Signals(-status).name})"
 
     def skip_log_so_far(self) -> None:
-        """Leave what has been logged so far out of the last words."""
+        """Leave what has been logged so far out of later error messages."""
         self._log_start = self._log.stat().st_size
 
     def with_engine_errors(self, message: str) -> str:
-        """The message, followed by the engine's errors in terms of the user's own files."""
+        """Return the message followed by the engine's last errors, in terms of the user's own files."""
         with self._log.open("rb") as log:
             log.seek(max(self._log_start, self._log.stat().st_size - _LOG_TAIL_BYTES))
             lines = [line.rstrip() for line in log.read().decode(errors="replace").splitlines() if line.strip()]
-        words = list(dict.fromkeys(filter(_COMPLAINT.match, lines)))[-6:] or lines[-2:]
+        details = list(dict.fromkeys(filter(_ERROR_LINE.match, lines)))[-6:] or lines[-2:]
         if "\n" in message:  # It already quotes the engine.
-            words = []
+            details = []
         elif _CRASHED in message:
-            words.append(_CRASH_ADVICE)
-        elif _SILENT in message:
-            words = [*dict.fromkeys(words), _SILENCE_ADVICE]
-        return PreparedModel.read(self._folder).in_user_terms("\n  ".join([message, *words]))
+            details.append(_CRASH_ADVICE)
+        elif _NO_ANSWER in message:
+            details = [*dict.fromkeys(details), _NO_ANSWER_ADVICE]
+        return PreparedModel.read(self._folder).in_user_terms("\n  ".join([message, *details]))
 
     def stop(self, orderly: bool = True) -> None:
-        """An orderly stop lets the model's recorders flush. Either way the process is gone afterwards."""
+        """End the process. An orderly stop first lets the model's recorders flush."""
         try:
             if orderly and self.url and self._process.poll() is None and self._ask_to_end():
-                self.wait(_FLUSH_S)
+                self.wait(_FLUSH_TIMEOUT_S)
         finally:
             self._process.kill()
             self._process.wait()

@@ -1,10 +1,10 @@
-"""Serving a model to other programs, until one of them or the user ends it."""
+"""Running the server of `gldcontrol serve`, which offers a model to other programs until it is told to end."""
 
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,31 +23,26 @@ _LOAD_TIMEOUT_S = 3600.0
 _REQUEST_TIMEOUT_S = 10.0
 _LOG = "engine.log"
 _SEED = 1
-"""For a model without a `randomseed`. It is also the default of a scenario."""
+"""A model without a `randomseed` gets this one, which is also the default of a scenario."""
 _ERROR = re.compile(r"ERROR|FATAL|EXCEPTION")
 _FAILED_LOOKUP = re.compile(r"(?:Property|Object) '.*' not found|Failed to get property")
-"""The engine's answer to a client that asks what exists."""
+"""The engine logs these errors when a client merely asks what exists, so they are not shown."""
 
 
 def serve(
     model: Model, host: str, port: int, token: str, pause_at: str, out: Path | None, say: Callable[[str], None]
 ) -> None:
-    """Without `out` the engine works in a temporary folder, which is kept only if the model wrote files."""
+    """Load the model, let it run until `pause_at`, and serve it until it ends. `say` gets the messages for the user.
+
+    Without `out` the engine works in a temporary folder, which is kept only if the model wrote files.
+    """
     if model.start_s is None or model.stop_s is None:
         raise InputError(f"{model.input_files[0]}: the clock needs a starttime and a stoptime")
     pause_s = _first_pause_s(model, pause_at, model.start_s, model.stop_s)
     pause = f"{datetime.fromtimestamp(pause_s, UTC).astimezone(model.zone.zone):%Y-%m-%d %H:%M:%S %Z}"
-    for change in model.changes:
-        say(f"upgraded a private copy of the model: {change}")
-    for note in model.mends:
+    for note in _notes_on(model, model.start_s, model.stop_s):
         say(note)
-    if model.market.summary:
-        say(
-            "warning: serve runs no controllers, so the model runs without its market: `gldcontrol run` carries it over"
-        )
-    for warning in (*model.market.warnings, *model.doubts(model.start_s, model.stop_s)):
-        say(f"warning: {warning}")
-    _keep_groups(model)
+    _add_groups_to_catalog(model)
     folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-"))
     try:
         model.write(folder, model.start_s, model.stop_s, _SEED, {})
@@ -70,7 +65,21 @@ def serve(
             shutil.rmtree(folder)
 
 
+def _notes_on(model: Model, start_s: int, stop_s: int) -> Iterator[str]:
+    """Yield what the user should know of our changes to the model, and of its inputs."""
+    for change in model.changes:
+        yield f"upgraded a private copy of the model: {change}"
+    yield from model.mends
+    if model.market.summary:
+        yield (
+            "warning: serve runs no controllers, so the model runs without its market: `gldcontrol run` carries it over"
+        )
+    for warning in (*model.market.warnings, *model.doubts(start_s, stop_s)):
+        yield f"warning: {warning}"
+
+
 def _first_pause_s(model: Model, pause_at: str, start_s: int, stop_s: int) -> int:
+    """Return the time of the first pause: `pause_at`, or else the model's own `pauseat`, or else the start."""
     label = pause_at or model.document.source.variables.get("pauseat", "")
     if label == "NEVER":
         return stop_s
@@ -80,8 +89,8 @@ def _first_pause_s(model: Model, pause_at: str, start_s: int, stop_s: int) -> in
         raise error.within("pauseat") from None
 
 
-def _keep_groups(model: Model) -> None:
-    """`/find/` searches by `groupid`, for which the engine has no call."""
+def _add_groups_to_catalog(model: Model) -> None:
+    """Copy each `groupid` into the catalog. `/find/` searches by it, and the engine has no call that gives it."""
     entries = model.catalog.entries
     for name, block in model.objects.blocks.items():
         if group := block.get("groupid"):
@@ -97,7 +106,7 @@ def _run_until(label: str, url: str, token: str) -> None:
 
 
 def _wait_showing_errors(server: ServerProcess, folder: Path) -> int:
-    """The engine's exit status."""
+    """Show the engine's errors as it logs them, until it ends, and return its exit status."""
     prepared, unfinished, status = PreparedModel.read(folder), b"", None
     with (folder / _LOG).open("rb") as log:
         while status is None:

@@ -1,16 +1,16 @@
 """Calling the command line, which does all the work. A user's model or class that crashes then ends only its call."""
 
-import os
 import re
 import subprocess
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import gldcontrol
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import InputError
 from gldcontrol.studio.workspace import Workspace
+
+UTF8_MODE = {"PYTHONUTF8": "1"}
 
 
 class Finding(NamedTuple):
@@ -19,38 +19,28 @@ class Finding(NamedTuple):
     text: str
 
 
-class Outcome(NamedTuple):
+class CommandResult(NamedTuple):
     sound: bool
     output: str
     findings: list[Finding]
 
 
-def python(module: str, *arguments: str) -> list[str]:
-    """With -P, no uploaded file can pass for a module."""
-    return [sys.executable, "-P", "-m", module, *arguments]
-
-
-def environment() -> dict[str, str]:
-    """The package may be importable only through our own path, as in a checkout."""
-    places = [os.environ.get("PYTHONPATH"), str(Path(gldcontrol.__file__).parents[1])]
-    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, places)), "PYTHONUTF8": "1"}
-
-
-def call(workspace: Workspace, *arguments: str) -> Outcome:
-    done = subprocess.run(
-        python("gldcontrol", *arguments),
-        cwd=workspace.root,
-        env=environment(),
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-        check=False,
+def start_command(workspace: Workspace, arguments: Sequence[str], **streams: Any) -> subprocess.Popen[Any]:
+    """Start `gldcontrol` in the studio's folder. It stays in our process group, so Ctrl-C ends it together with us."""
+    command = ["-m", "gldcontrol", *arguments]
+    return start_python(
+        command, environment=UTF8_MODE, own_group=False, cwd=workspace.root, stdin=subprocess.DEVNULL, **streams
     )
-    findings = findings_in(workspace.shortened(done.stderr))
-    if done.returncode and not any(each.level == "error" for each in findings):
-        findings.append(Finding("error", workspace.shortened(done.stderr[-2000:]) or "the command was killed"))
-    return Outcome(not done.returncode, workspace.shortened(done.stdout), findings)
+
+
+def call(workspace: Workspace, *arguments: str) -> CommandResult:
+    pipe = subprocess.PIPE
+    with start_command(workspace, arguments, stdout=pipe, stderr=pipe, encoding="utf-8", errors="replace") as child:
+        output, messages = child.communicate()
+    findings = findings_in(workspace.shortened(messages))
+    if child.returncode and not any(each.level == "error" for each in findings):
+        findings.append(Finding("error", workspace.shortened(messages[-2000:]) or "the command was killed"))
+    return CommandResult(not child.returncode, workspace.shortened(output), findings)
 
 
 def require(workspace: Workspace, *arguments: str) -> str:

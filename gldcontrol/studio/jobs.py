@@ -2,16 +2,16 @@
 
 import json
 import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from gldcontrol.core.processes import start_python
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import MANIFEST, read_json, replacing
 from gldcontrol.results.lock import Lock
-from gldcontrol.studio.commands import environment, python
+from gldcontrol.studio.commands import UTF8_MODE
 from gldcontrol.studio.workspace import QUEUED, RUNS, Workspace, numbered
 
 WAITING, RUNNING, COMPLETE, STOPPED, FAILED = "waiting", "running", "complete", "stopped", "failed"
@@ -19,7 +19,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass
-class Job:
+class QueuedRun:
     number: int
     scenario: str
     out: str
@@ -33,31 +33,31 @@ class Queue:
         self.workspace = workspace
         self.folder = workspace.path(".studio/jobs")
 
-    def file(self, job: Job, suffix: str) -> Path:
+    def file(self, job: QueuedRun, suffix: str) -> Path:
         return self.folder / f"{job.number}.{suffix}"
 
     def worker_lock(self) -> Lock:
         return Lock(self.folder / "worker.lock")
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[QueuedRun]:
         """The oldest first."""
         has_worker = self.worker_lock().may_be_held()
-        jobs = sorted((Job(**read_json(path)) for path in self.folder.glob("*.json")), key=lambda job: job.number)
+        jobs = sorted((QueuedRun(**read_json(path)) for path in self.folder.glob("*.json")), key=lambda job: job.number)
         for job in jobs:
             is_orphan = job.state == RUNNING and not has_worker and not self.worker_lock().may_be_held()
             if is_orphan or (job.state == WAITING and self.file(job, "stop").exists()):
                 job.state = STOPPED
         return jobs
 
-    def job_of(self, out: str) -> Job | None:
+    def job_of(self, out: str) -> QueuedRun | None:
         return next((job for job in reversed(self.jobs()) if job.out == out), None)
 
-    def write(self, job: Job) -> None:
+    def write(self, job: QueuedRun) -> None:
         self.workspace.own("jobs")
         with replacing(self.file(job, "json")) as file:
             file.write(json.dumps(asdict(job)).encode())
 
-    def add(self, scenario: Path, name: str, command: str, options: Sequence[str]) -> Job:
+    def add(self, scenario: Path, name: str, command: str, options: Sequence[str]) -> QueuedRun:
         """The job gets a copy of the scenario, so that a later edit changes neither it nor its resumption."""
         workspace, runs = self.workspace, scenario.parent / RUNS
         with _ONE_AT_A_TIME:
@@ -66,24 +66,26 @@ class Queue:
             copy = workspace.new_path(scenario.parent, name, QUEUED)
             copy.write_bytes(scenario.read_bytes())
             arguments = [command, f"./{workspace.name_of(copy)}", f"--out={workspace.name_of(out)}", *options]
-            self.write(job := Job(self._next_number(), workspace.name_of(scenario), workspace.name_of(out), arguments))
+            self.write(
+                job := QueuedRun(self._next_number(), workspace.name_of(scenario), workspace.name_of(out), arguments)
+            )
         self.wake()
         return job
 
     def resume(self, out: str) -> None:
         """A run that the command line began can be resumed too."""
         with _ONE_AT_A_TIME:
-            earlier = self.job_of(out) or Job(0, "", out, ["run"], STOPPED)
+            earlier = self.job_of(out) or QueuedRun(0, "", out, ["run"], STOPPED)
             if earlier.state in (WAITING, RUNNING):
                 raise InputError(f"{out} is {earlier.state} already")
-            self.write(Job(self._next_number(), earlier.scenario, out, earlier.arguments))
+            self.write(QueuedRun(self._next_number(), earlier.scenario, out, earlier.arguments))
         self.wake()
 
-    def stop(self, job: Job) -> None:
+    def stop(self, job: QueuedRun) -> None:
         """Only the worker signals a process, and only its own child."""
         self.file(job, "stop").touch()
 
-    def command_of(self, job: Job) -> list[str]:
+    def command_of(self, job: QueuedRun) -> list[str]:
         """A sweep goes on by being given again."""
         has_begun = job.arguments[0] == "run" and (self.workspace.path(job.out) / MANIFEST).is_file()
         return ["resume", f"./{job.out}"] if has_begun else job.arguments
@@ -91,18 +93,9 @@ class Queue:
     def wake(self) -> None:
         """Start a worker if there is work. One that finds another at work ends at once."""
         if any(job.state == WAITING for job in self.jobs()):
-            flags = 0
-            if sys.platform == "win32":
-                flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-            none = subprocess.DEVNULL
-            worker = subprocess.Popen(
-                python("gldcontrol.studio.worker", str(self.workspace.root)),
-                env=environment(),
-                stdin=none,
-                stdout=none,
-                stderr=none,
-                start_new_session=True,
-                creationflags=flags,
+            command, silent = ["-m", "gldcontrol.studio.worker", str(self.workspace.root)], subprocess.DEVNULL
+            worker = start_python(
+                command, environment=UTF8_MODE, hide_window=True, stdin=silent, stdout=silent, stderr=silent
             )
             threading.Thread(target=worker.wait, daemon=True).start()
 

@@ -12,7 +12,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page, Trace
 from gldcontrol.results.report.sections import feeder, voltage
-from gldcontrol.studio.jobs import RUNNING, STOPPED, WAITING, Job
+from gldcontrol.studio.jobs import RUNNING, STOPPED, WAITING, QueuedRun
 from gldcontrol.studio.workspace import Workspace
 
 _MOST_CHARTED = 6
@@ -27,7 +27,7 @@ class Progress(NamedTuple):
     """False for a sweep, and for a run that has not begun."""
 
 
-def progress_of(workspace: Workspace, name: str, job: Job | None) -> Progress:
+def progress_of(workspace: Workspace, name: str, job: QueuedRun | None) -> Progress:
     with suppress(InputError, OSError):
         run = Reader(workspace.path(name))
         state = STOPPED if run.status == "interrupted" else run.status

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from gldcontrol.studio.commands import python
-from gldcontrol.studio.jobs import COMPLETE, FAILED, RUNNING, STOPPED, WAITING, Job, Queue
+from gldcontrol.studio.commands import start_command
+from gldcontrol.studio.jobs import COMPLETE, FAILED, RUNNING, STOPPED, WAITING, Queue, QueuedRun
 from gldcontrol.studio.workspace import Workspace
 
 _POLL_S = 0.1
@@ -38,13 +38,12 @@ def work(queue: Queue) -> None:
             lock.release()
 
 
-def _carry_out(queue: Queue, job: Job) -> None:
+def _carry_out(queue: Queue, job: QueuedRun) -> None:
     job.state, stopping = RUNNING, False
     queue.write(job)
-    command = python("gldcontrol", *queue.command_of(job))
     with (
         queue.file(job, "log").open("wb") as log,
-        subprocess.Popen(command, cwd=queue.workspace.root, stdout=log, stderr=log) as child,
+        start_command(queue.workspace, queue.command_of(job), stdout=log, stderr=log) as child,
     ):
         while child.returncode is None:
             if not stopping and (stopping := queue.file(job, "stop").exists()):

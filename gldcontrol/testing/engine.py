@@ -10,16 +10,13 @@ from typing import NamedTuple
 from gldcontrol.core.arrays import Array
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import EngineZone
+from gldcontrol.formats.units import convert
 from gldcontrol.formats.values import FULL_PRECISION, parse_values, split_value
 from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.server.interface import Property
-from gldcontrol.server.units import Units
 
 Value = float | complex | str
 Source = Value | Callable[[datetime], Value]
-
-# The engine's unit file may not be installed. Its zero of temperature is a little off, and this follows it.
-_UNITS = "*k=3\n*M=6\nW=,\nA=,\nK=,\nh=,\nV=W/A\nVA=W\nVAr=W\nWh=W*h\nR=0.55555556 K\ndegC=K-273.14\ndegF=R-459.65"
 
 
 class Write(NamedTuple):
@@ -35,7 +32,6 @@ class MockEngine:
     def __init__(self, zone: EngineZone, start_s: int, stop_s: int, minimum_step_s: int, version: str) -> None:
         self.model = PreparedModel(start_s, stop_s, zone.spec, [], {}, [], [])
         self.zone, self.version, self.minimum_step_s = zone, version, minimum_step_s
-        self.units = Units(_UNITS)
         self.time_s = start_s
         self.failure = ""
         self.writes: list[Write] = []
@@ -63,7 +59,7 @@ class MockEngine:
     def value(self, name: str, prop: str) -> Value:
         value, unit = self._given(name, prop)
         if unit and not isinstance(value, str):
-            return self.units.convert(value, unit, self._unit_of.setdefault((name, prop), unit))
+            return convert(value, unit, self._unit_of.setdefault((name, prop), unit))
         return value
 
     def _given(self, name: str, prop: str) -> tuple[Value, str]:

@@ -16,7 +16,7 @@ from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.formats.times import EngineZone, parse_zone
 from gldcontrol.server.app import Application
 from gldcontrol.server.mainloop import MainLoop
-from gldcontrol.testing import quirks
+from gldcontrol.server.stock import ROUTES
 from gldcontrol.testing.engine import MockEngine, Source, Value, Write
 
 _Answer = tuple[int, dict[str, str], bytes]
@@ -198,11 +198,11 @@ class MockServer:
         return answer
 
     def _answer_as_stock(self, method: str, target: str, headers: dict[str, str]) -> _Answer:
-        if quirks.hangs_up(method, target, headers):
+        if _stock_hangs_up(method, target, headers):
             raise requests.ConnectionError("the mocked stock server hung up without a reply")
         if method != "GET":
             return 405, {}, b""
-        status, sent, body = self._answer(method, quirks.as_understood(target, self._engine.zone), {}, b"")
+        status, sent, body = self._answer(method, _as_stock_understands(target, self._engine.zone), {}, b"")
         if target.startswith("/find/") and status == 200 and not json.loads(body):
             self._loop.stop()
             raise requests.ConnectionError("the mocked stock server crashed on a /find/ without a match")
@@ -216,3 +216,32 @@ class MockServer:
         started: list[Any] = []
         content = b"".join(self._application(environ, lambda *head: started.extend(head)))  # type: ignore[arg-type]
         return int(started[0][:3]), dict(started[1]), content
+
+
+_LONGEST_REQUEST_BYTES = 1024
+_HOST_LINE_BYTES = len("Host: 127.0.0.1:6267\r\n")
+
+
+def _stock_hangs_up(method: str, target: str, headers: dict[str, str]) -> bool:
+    """Stock 4.3 resets a request that is too long, and gives an unknown route an empty reply."""
+    head = f"{method} {target} HTTP/1.1\r\n" + "".join(f"{key}: {text}\r\n" for key, text in headers.items()) + "\r\n"
+    return len(head) + _HOST_LINE_BYTES > _LONGEST_REQUEST_BYTES or (method == "GET" and not target.startswith(ROUTES))
+
+
+def _as_stock_understands(target: str, zone: EngineZone) -> str:
+    """The path that makes our server do what stock does for this request."""
+    route, _, query = target[1:].partition("/")
+    if route in ("read", "modify"):
+        # Nothing is decoded, `class:id` is unknown, and a name ends at its first dot. A number ends at any `%`.
+        items = (item.partition("%")[0] if "%" in item.partition("=")[2] else item for item in query.split(";"))
+        return f"/{route}/" + ";".join(item for item in items if _is_plain(item.partition("=")[0]))
+    if route == "control" and query.startswith("pauseat="):
+        try:
+            zone.instant(unquote(query.removeprefix("pauseat=")))
+        except InputError:
+            return "/control/resume"
+    return unquote(target, "latin-1")
+
+
+def _is_plain(address: str) -> bool:
+    return address.count(".") == 1 and ":" not in address and "%" not in address

@@ -16,7 +16,7 @@ from gldcontrol.gym import FeederEnv
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.whole_run import run_study
 from gldcontrol.simulators.local import LocalEngine
-from gldcontrol.simulators.warm_engines import warm_engine_pool
+from gldcontrol.simulators.warm_engines import SWITCH, warm_engine_pool
 
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 TAPES = """
@@ -83,6 +83,21 @@ def test_a_comparison_is_the_same_with_and_without_fork(tmp_path, monkeypatch):
     assert_frame_equal(baseline.measurements.iloc[:1], run.measurements.iloc[:1], check_exact=True)
 
 
+@forks
+def test_the_switch_turns_branching_off_and_changes_no_result(tmp_path, monkeypatch):
+    scenario = taped_study(tmp_path)
+    monkeypatch.delenv(SWITCH, raising=False)
+    api.compare(scenario, tmp_path / "on", overrides=WARM)
+    monkeypatch.setenv(SWITCH, "0")
+    api.compare(scenario, tmp_path / "off", overrides=WARM)
+    for part in (".", "baseline"):
+        on, off = (gldcontrol.load(tmp_path / name / part) for name in ("on", "off"))
+        assert on.manifest["simulator"]["branched"]
+        assert "branched" not in off.manifest["simulator"]
+        assert_same(on, off)
+        assert_frame_equal(on.commands, off.commands, check_exact=True)
+
+
 def test_a_comparison_that_cannot_start_says_why_and_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="its own baseline"):
         api.compare(small_study(tmp_path), tmp_path / "run")
@@ -93,7 +108,7 @@ def test_a_comparison_that_cannot_start_says_why_and_leaves_nothing(tmp_path):
 
 
 @forks
-def test_two_feeders_of_one_model_share_a_trunk_without_waiting_for_each_other(tmp_path):
+def test_two_feeders_of_one_model_share_a_warm_engine_without_waiting_for_each_other(tmp_path):
     scenario = taped_study(tmp_path, "#set randomseed=7\n")
     scenario.write_text(f'[feeders.a]\nmodel = "model.glm"\n[feeders.b]\nmodel = "model.glm"\n{FRC}')
     air = api.compare(scenario, tmp_path / "run", overrides=WARM).measurements["air_temperature"]

@@ -9,7 +9,7 @@ from studies import FRC, small_study
 
 from gldcontrol import InputError
 from gldcontrol.analyses.sweep.grid import combinations
-from gldcontrol.analyses.sweep.ledger import Ledger
+from gldcontrol.analyses.sweep.ledger import SweepLedger
 from gldcontrol.analyses.sweep.packing import Packer
 from gldcontrol.analyses.sweep.plan import fingerprint, plan_case
 from gldcontrol.results.folder import is_portable
@@ -43,20 +43,20 @@ def test_a_varied_table_keeps_the_keys_set_within_it():
 
 def test_folders_are_safe_distinct_and_lasting(tmp_path):
     cases = combinations([f"k=a/b,a_b,A_B,../..,'',mine,{'x' * 300},é:*?"], {})
-    ledger = Ledger(tmp_path / "out", tmp_path / "s.toml")
+    ledger = SweepLedger(tmp_path / "out", tmp_path / "s.toml")
     with ledger.held():
         (ledger.folder / "k=mine").mkdir()
         names = ledger.names(cases)
         with (
             pytest.raises(InputError, match="another sweep is running"),
-            Ledger(ledger.folder, tmp_path / "s.toml").held(),
+            SweepLedger(ledger.folder, tmp_path / "s.toml").held(),
         ):
             pass
     assert all(map(is_portable, names))
     assert len({name.lower() for name in [*names, "k=mine"]}) == len(cases) + 1
-    assert Ledger(ledger.folder, tmp_path / "s.toml").names(cases[::-1]) == names[::-1]
+    assert SweepLedger(ledger.folder, tmp_path / "s.toml").names(cases[::-1]) == names[::-1]
     with pytest.raises(InputError, match="holds a sweep of"):
-        Ledger(ledger.folder, tmp_path / "other.toml")
+        SweepLedger(ledger.folder, tmp_path / "other.toml")
 
 
 @pytest.mark.parametrize(

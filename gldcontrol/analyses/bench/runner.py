@@ -7,10 +7,10 @@ from pathlib import Path
 from gldcontrol.analyses.bench import suite
 from gldcontrol.analyses.bench.entrants import Tables
 from gldcontrol.analyses.bench.scorecard import SCORECARD, Score, figures_of, scores, write_scorecard
-from gldcontrol.analyses.sweep.grid import Case
+from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.analyses.sweep.plan import plan_case
 from gldcontrol.analyses.sweep.runner import run_sweep
-from gldcontrol.analyses.sweep.table import Row
+from gldcontrol.analyses.sweep.table import CaseResult
 from gldcontrol.errors import InputError
 
 RUNS = "runs"
@@ -25,7 +25,7 @@ def run_bench(
     out: Path,
     workers: int | None,
     scheduler: str | None,
-) -> tuple[list[Score], list[Row]]:
+) -> tuple[list[Score], list[CaseResult]]:
     """Write the studies, the runs and the scorecard. Runs that have finished before are used again."""
     scenario = suite.write_suite(out, form, studies, form.seeds)
     cases = {key: _case(*key, entrants[key[0]]) for key in product(entrants, studies, range(1, form.seeds + 1))}
@@ -49,8 +49,8 @@ def title(form: suite.Form, studies: list[str]) -> str:
     return f"suite {suite.VERSION}, {form.name} form, {form.seeds} seed{'s' * (form.seeds > 1)}{part}"
 
 
-def _case(entrant: str, study: str, seed: int, tables: Tables) -> Case:
+def _case(entrant: str, study: str, seed: int, tables: Tables) -> SweepCase:
     overrides = suite.overrides(study, seed) | tables
     if "forecasts" in tables and "real_time" not in overrides["prices"]:
         overrides["forecasts"] = {name: table for name, table in tables["forecasts"].items() if name not in _WHOLESALE}
-    return Case({"entrant": entrant, "study": study, "seed": str(seed)}, overrides, labelled=True)
+    return SweepCase({"entrant": entrant, "study": study, "seed": str(seed)}, overrides, labelled=True)

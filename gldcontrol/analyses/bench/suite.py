@@ -24,7 +24,7 @@ FULL = Form("full", houses=48, step_s=60, draft=False, seeds=5)
 QUICK = Form("quick", houses=12, step_s=300, draft=True, seeds=2)
 
 
-class Study(NamedTuple):
+class SuiteStudy(NamedTuple):
     """The first day of a generated week. The form gives the number of houses."""
 
     feeder: FeederSpec
@@ -34,10 +34,12 @@ class Study(NamedTuple):
 _REAL_TIME = {"price": "real_time"}
 _EVENING, _MORNING = ({"price": 0.25, "hours": hours} for hours in ([16, 21], [6, 9]))
 STUDIES = {
-    "summer": Study(FeederSpec(1), _REAL_TIME),
-    "winter": Study(FeederSpec(1, season="winter"), _REAL_TIME),
-    "solar": Study(FeederSpec(1, pv_share=1), {"price": 0.08, "export_price": 0.03, "periods": {"evening": _EVENING}}),
-    "congested": Study(
+    "summer": SuiteStudy(FeederSpec(1), _REAL_TIME),
+    "winter": SuiteStudy(FeederSpec(1, season="winter"), _REAL_TIME),
+    "solar": SuiteStudy(
+        FeederSpec(1, pv_share=1), {"price": 0.08, "export_price": 0.03, "periods": {"evening": _EVENING}}
+    ),
+    "congested": SuiteStudy(
         FeederSpec(1, pv_share=0.2, ev_share=0.5, season="winter", network=PrimarySettings(source_ohm=0.1 + 1.2j)),
         {"price": 0.08, "periods": {"morning": _MORNING, "evening": _EVENING}},
     ),

@@ -7,21 +7,21 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, Job, with_strings
+from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, CaseJob, with_strings
+from gldcontrol.core.processes import die_with_parent
 from gldcontrol.errors import GldcontrolError
-from gldcontrol.server.lifeline import die_with_parent
 
 
 def main(work: Path) -> None:
     die_with_parent()  # Nobody would be left to take the results, and the engine follows in the same way.
-    job: Job = pickle.loads((work / JOB).read_bytes())
+    job: CaseJob = pickle.loads((work / JOB).read_bytes())
     try:
         _run(job, work / INPUTS, work / RESULTS / job.name)
     except (GldcontrolError, OSError) as error:
         (work / ERROR).write_text(str(error), "utf-8", errors="replace")
 
 
-def _run(job: Job, root: Path, out: Path) -> None:
+def _run(job: CaseJob, root: Path, out: Path) -> None:
     from gldcontrol.results.folder import MANIFEST, sha256
     from gldcontrol.results.report import REPORT, write_report
     from gldcontrol.runner.study.prepare import prepare_study

@@ -16,7 +16,7 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 
-from gldcontrol.analyses.sweep.job import Outcome
+from gldcontrol.analyses.sweep.job import CaseOutcome
 from gldcontrol.errors import InputError
 
 _log = logging.getLogger("gldcontrol")
@@ -75,7 +75,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def outcomes(client: Client, pending: dict[str, "Future[Outcome]"]) -> Iterator[tuple[str, Outcome]]:
+def outcomes(client: Client, pending: dict[str, "Future[CaseOutcome]"]) -> Iterator[tuple[str, CaseOutcome]]:
     """Empties `pending` as the tasks end, which frees their results on the workers."""
     roll_call_s, had_workers = time.monotonic() + _POLL_S, True
     while pending:
@@ -96,15 +96,15 @@ def _has_workers(client: Client) -> bool:
         return True
 
 
-def _outcome(future: "Future[Outcome]") -> Outcome:
+def _outcome(future: "Future[CaseOutcome]") -> CaseOutcome:
     try:
-        outcome: Outcome = future.result()
+        outcome: CaseOutcome = future.result()
     except KilledWorker:
-        return Outcome("every worker that took this case was lost: see whether they run out of memory", "")
+        return CaseOutcome("every worker that took this case was lost: see whether they run out of memory", "")
     except CancelledError:
-        return Outcome("the scheduler was lost, or cancelled this case", "")
+        return CaseOutcome("the scheduler was lost, or cancelled this case", "")
     except ImportError as error:
-        return Outcome(f"{error}: install gldcontrol[dask] on the scheduler and the workers", "")
+        return CaseOutcome(f"{error}: install gldcontrol[dask] on the scheduler and the workers", "")
     except Exception as error:
-        return Outcome(f"the cluster could not run this case ({type(error).__name__}: {error})", "")
+        return CaseOutcome(f"the cluster could not run this case ({type(error).__name__}: {error})", "")
     return outcome

@@ -17,12 +17,12 @@ _LONGEST_VALUE, _LONGEST_NAME = 40, 100
 
 
 @dataclass(frozen=True)
-class Case:
+class SweepCase:
     written: dict[str, str]
     """Each varied key's value as it was typed, or bare if it is a string."""
     overrides: dict[str, Any]
     """The varied keys and the fixed ones."""
-    baseline: "Case | None" = None
+    baseline: "SweepCase | None" = None
     """In a sweep over seeds, the same without controllers, unless it is that itself."""
     labelled: bool = False
     """Whether `written` only names the case, and has no keys of a scenario."""
@@ -40,20 +40,20 @@ class Case:
         return ",".join(parts)[:_LONGEST_NAME].rstrip(".,")
 
 
-def seeded_combinations(variations: Sequence[str], fixed: Mapping[str, Any], seeds: int) -> list[Case]:
+def seeded_combinations(variations: Sequence[str], fixed: Mapping[str, Any], seeds: int) -> list[SweepCase]:
     """Each combination for the seeds from 1, and before them their baselines."""
     if "seed" in fixed or any(variation.partition("=")[0].strip() == "seed" for variation in variations):
         raise InputError("--seeds chooses the seeds: remove seed from --vary and --set")
     if seeds > SWEEP_CASES:
         raise InputError(f"--seeds makes {seeds:,} cases or more, and the limit is {SWEEP_CASES:,}: split the sweep")
-    baselines: dict[str, Case] = {}
+    baselines: dict[str, SweepCase] = {}
     cases = []
     for case in combinations([*variations, "seed=" + ",".join(map(str, range(1, seeds + 1)))], fixed):
         written, overrides = (
             {key: value for key, value in table.items() if key.split(".")[0] != "controllers"}
             for table in (case.written, case.overrides)
         )
-        baseline = Case({"controllers": "{}", **written}, {"controllers": {}, **overrides})
+        baseline = SweepCase({"controllers": "{}", **written}, {"controllers": {}, **overrides})
         baseline = baselines.setdefault(baseline.identity, baseline)
         if case.overrides != baseline.overrides:
             cases.append(replace(case, baseline=baseline))
@@ -62,7 +62,7 @@ def seeded_combinations(variations: Sequence[str], fixed: Mapping[str, Any], see
     return [*baselines.values(), *cases]
 
 
-def combinations(variations: Sequence[str], fixed: Mapping[str, Any]) -> list[Case]:
+def combinations(variations: Sequence[str], fixed: Mapping[str, Any]) -> list[SweepCase]:
     """The last key varies fastest."""
     axes: dict[str, list[tuple[str, Any]]] = {}
     for variation in variations:
@@ -78,7 +78,7 @@ def combinations(variations: Sequence[str], fixed: Mapping[str, Any]) -> list[Ca
         given = {**fixed, **{key: value for key, (_, value) in chosen.items()}}
         # A table goes before the keys within it, or it would wipe them out.
         overrides = {key: given[key] for key in sorted(given, key=lambda key: key.count("."))}
-        cases.append(Case({key: text for key, (text, _) in chosen.items()}, overrides))
+        cases.append(SweepCase({key: text for key, (text, _) in chosen.items()}, overrides))
     return cases
 
 

@@ -12,7 +12,7 @@ INPUTS, RESULTS, JOB, ERROR = "inputs", "results", "job.pickle", "error.txt"
 
 
 @dataclass(frozen=True)
-class Job:
+class CaseJob:
     name: str
     scenario: str
     overrides: dict[str, Any]
@@ -25,7 +25,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseOutcome:
     error: str
     folder: str
     """Where the worker wrote the run, if it began."""

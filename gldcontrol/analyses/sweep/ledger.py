@@ -12,8 +12,8 @@ from zipfile import ZipFile
 
 import locket
 
-from gldcontrol.analyses.sweep.grid import Case
-from gldcontrol.analyses.sweep.job import Outcome
+from gldcontrol.analyses.sweep.grid import SweepCase
+from gldcontrol.analyses.sweep.job import CaseOutcome
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import MANIFEST, METRICS, claim_folder, read_json, write_json
 
@@ -21,7 +21,7 @@ LEDGER, SUPERSEDED = "sweep.json", "superseded"
 _FORMAT_VERSION = 1
 
 
-class Ledger:
+class SweepLedger:
     """Making one only reads. Write only while it is `held`."""
 
     def __init__(self, folder: Path, scenario: Path) -> None:
@@ -66,7 +66,7 @@ class Ledger:
             shutil.rmtree(self.staging, ignore_errors=True)
             lock.release()
 
-    def names(self, cases: list[Case]) -> list[str]:
+    def names(self, cases: list[SweepCase]) -> list[str]:
         """Each case's folder: the one that it had before, or else one that nothing has, whatever the letter case."""
         taken = {name.casefold() for name in (*(e["folder"] for e in self._cases.values()), *os.listdir(self.folder))}  # noqa: PTH208
         for case in cases:
@@ -77,7 +77,7 @@ class Ledger:
         self._write()
         return [self._cases[case.identity]["folder"] for case in cases]
 
-    def finished(self, case: Case) -> tuple[str, dict[str, str]] | None:
+    def finished(self, case: SweepCase) -> tuple[str, dict[str, str]] | None:
         """The fingerprint and the inputs of a case's run, if it is complete and still there."""
         entry = self._cases.get(case.identity, {})
         if "fingerprint" in entry and (self.folder / entry["folder"] / METRICS).is_file():
@@ -87,7 +87,7 @@ class Ledger:
                     return entry["fingerprint"], manifest.get("inputs", {})
         return None
 
-    def set_aside(self, case: Case) -> None:
+    def set_aside(self, case: SweepCase) -> None:
         """Move an outdated run out of the way, with whatever the user has added to it."""
         entry = self._cases[case.identity]
         if entry.pop("fingerprint", None):
@@ -96,7 +96,7 @@ class Ledger:
             (attic := self.folder / SUPERSEDED).mkdir(exist_ok=True)
             folder.rename(next(attic / name for name in _numbered(folder.name) if not os.path.lexists(attic / name)))
 
-    def receive(self, case: Case, outcome: Outcome, is_local: bool) -> Path:
+    def receive(self, case: SweepCase, outcome: CaseOutcome, is_local: bool) -> Path:
         """Put a run in its place, whole or not at all."""
         target = self.folder / str(self._cases[case.identity]["folder"])
         source = Path(outcome.folder) if is_local and outcome.folder else self.staging / target.name
@@ -109,7 +109,7 @@ class Ledger:
             source.rename(target)
         return target
 
-    def note_finished(self, case: Case, fingerprint: str) -> None:
+    def note_finished(self, case: SweepCase, fingerprint: str) -> None:
         self._cases[case.identity]["fingerprint"] = fingerprint
         self._write()
 

@@ -14,9 +14,9 @@ from io import BytesIO
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from gldcontrol.analyses.sweep.grid import Case
-from gldcontrol.analyses.sweep.job import ROOT, Job, with_strings
-from gldcontrol.analyses.sweep.plan import Plan
+from gldcontrol.analyses.sweep.grid import SweepCase
+from gldcontrol.analyses.sweep.job import ROOT, CaseJob, with_strings
+from gldcontrol.analyses.sweep.plan import CaseInputs
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
@@ -27,14 +27,14 @@ _NAME_IN_MODEL = re.compile(r"""(?<=")[^"\n]+(?=")|(?<=[\s='])[^\s"';=]*(?:/|\.[
 
 
 class Packer:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: CaseInputs) -> None:
         self._plan = plan
         self._files = [Path(name) for name in plan.files]
         folders = {folder for path in self._files for folder in path.parents[:-1]}
         self._places = {*self._files, *folders}
         self._glpath = [Path(folder) for folder in plan.environment.get("GLPATH", "").split(os.pathsep) if folder]
 
-    def job(self, name: str, scenario: Path, case: Case) -> Job:
+    def job(self, name: str, scenario: Path, case: SweepCase) -> CaseJob:
         folder = [scenario.parent.resolve()]
 
         def redirected(text: str) -> str:
@@ -51,7 +51,7 @@ class Packer:
         if scenario.resolve().parent != folder[0]:  # A linked scenario's paths start beside the link.
             overrides = with_strings(overrides, lambda text: self._redirected(text, folder, always=True))
         digests = {_on_worker(Path(path)): digest for path, digest in self._plan.files.items()}
-        return Job(name, _on_worker(scenario.resolve()), overrides, environment, digests)
+        return CaseJob(name, _on_worker(scenario.resolve()), overrides, environment, digests)
 
     def parcel(self) -> bytes:
         """A zip of the files. Those in which names were replaced have ROOT as their comment."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from gldcontrol.analyses.sweep.grid import Case
+from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.formats.wire import TOKEN_VARIABLE
@@ -26,7 +26,7 @@ _IF_EXISTS = re.compile(r'^\s*#ifexist\s+"?([^"\r\n]+)', re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Plan:
+class CaseInputs:
     inputs: dict[str, str]
     """The files that the manifest will list, with their digests."""
     other_files: dict[str, str]
@@ -40,7 +40,7 @@ class Plan:
         return self.inputs | self.other_files
 
 
-def plan_case(scenario: Path, case: Case) -> Plan:
+def plan_case(scenario: Path, case: SweepCase) -> CaseInputs:
     """Raises what `check` would."""
     study = prepare_study(scenario, case.overrides)
     with closing(study.simulator):
@@ -55,16 +55,16 @@ def plan_case(scenario: Path, case: Case) -> Plan:
         others += [path for path in sorted(baseline.run.rglob("*")) if path.is_file()]
     names = {name for model in models for name in (*model.mentioned, "GLPATH")} - {TOKEN_VARIABLE}
     environment = {name: os.environ[name] for name in sorted(names) if name in os.environ}
-    return Plan(inputs, {str(path): sha256(path) for path in others}, models, environment)
+    return CaseInputs(inputs, {str(path): sha256(path) for path in others}, models, environment)
 
 
-def fingerprint(scenario: Path, case: Case, files: Mapping[str, str], environment: Mapping[str, str]) -> str:
+def fingerprint(scenario: Path, case: SweepCase, files: Mapping[str, str], environment: Mapping[str, str]) -> str:
     """Differs whenever the case's results may."""
     facts = [version("gldcontrol"), read_tables(scenario, case.overrides), sorted(files.items()), environment]
     return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()
 
 
-def servers_of(scenario: Path, case: Case) -> list[tuple[Any, ...]]:
+def servers_of(scenario: Path, case: SweepCase) -> list[tuple[Any, ...]]:
     """The running servers that a case drives, each spelled in one way. A case with a bad value drives none."""
     with suppress(InputError):
         urls = [urlsplit(s.url) for s in read_scenario(scenario, case.overrides).sources.values() if s.url]
@@ -79,8 +79,8 @@ def servers_of(scenario: Path, case: Case) -> list[tuple[Any, ...]]:
     return []
 
 
-def refuse_shared_servers(scenario: Path, cases: Sequence[Case]) -> None:
-    users: dict[tuple[Any, ...], Case] = {}
+def refuse_shared_servers(scenario: Path, cases: Sequence[SweepCase]) -> None:
+    users: dict[tuple[Any, ...], SweepCase] = {}
     for case in cases if len(cases) > 1 else ():
         if outside := _outside(scenario, case):
             raise InputError(f"the cases would share what [{outside}] connects to: run each with `gldcontrol run`")
@@ -92,7 +92,7 @@ def refuse_shared_servers(scenario: Path, cases: Sequence[Case]) -> None:
                 )
 
 
-def _outside(scenario: Path, case: Case) -> str:
+def _outside(scenario: Path, case: SweepCase) -> str:
     with suppress(InputError):
         return next((key for key in ("hardware", "helics") if key in read_tables(scenario, case.overrides)), "")
     return ""

@@ -7,44 +7,46 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
 from gldcontrol.analyses.sweep import worker
 from gldcontrol.analyses.sweep.cluster import connected, outcomes
-from gldcontrol.analyses.sweep.grid import Case
-from gldcontrol.analyses.sweep.job import Job, Outcome
-from gldcontrol.analyses.sweep.ledger import Ledger
+from gldcontrol.analyses.sweep.grid import SweepCase
+from gldcontrol.analyses.sweep.job import CaseJob, CaseOutcome
+from gldcontrol.analyses.sweep.ledger import SweepLedger
 from gldcontrol.analyses.sweep.packing import Packer
-from gldcontrol.analyses.sweep.plan import Plan, fingerprint, plan_case, refuse_shared_servers, servers_of
-from gldcontrol.analyses.sweep.progress import counting
-from gldcontrol.analyses.sweep.table import Row, write_summary
+from gldcontrol.analyses.sweep.plan import CaseInputs, fingerprint, plan_case, refuse_shared_servers, servers_of
+from gldcontrol.analyses.sweep.table import CaseResult, write_summary
 from gldcontrol.errors import GldcontrolError, InputError, some_of
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
 from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 _log = logging.getLogger("gldcontrol")
-_TRUNKS = 4
+_WARM_ENGINES = 4
 """How many warmed engines wait for further cases."""
 
 
 @dataclass
 class _Item:
-    row: Row
-    plan: Plan | None = None
+    row: CaseResult
+    plan: CaseInputs | None = None
     fingerprint: str = ""
 
 
 def run_sweep(
     scenario: Path,
-    cases: list[Case],
+    cases: list[SweepCase],
     out: Path,
     workers: int | None,
     scheduler: str | None,
-    summarise: Callable[[list[Row], Path], None] = write_summary,
-) -> list[Row]:
+    summarise: Callable[[list[CaseResult], Path], None] = write_summary,
+) -> list[CaseResult]:
     """Write the cases' run folders, the table and the report. If no case is sound, nothing is written."""
-    ledger = Ledger(out, scenario)
+    ledger = SweepLedger(out, scenario)
     refuse_shared_servers(scenario, cases)
     with _each_warning_once():
-        with counting("checking", len(cases)) as advance:
+        with _progress_bar("checking", len(cases)) as advance:
             items = []
             for case in cases:
                 items.append(_checked(scenario, case, ledger))
@@ -60,20 +62,20 @@ def run_sweep(
     return rows
 
 
-def _checked(scenario: Path, case: Case, ledger: Ledger) -> _Item:
+def _checked(scenario: Path, case: SweepCase, ledger: SweepLedger) -> _Item:
     if (before := ledger.finished(case)) and servers_of(scenario, case):  # Its server has run, and may be gone.
         with suppress(OSError):
             files = {name: sha256(Path(name)) for name in before[1]}
             if before[0] == fingerprint(scenario, case, files, {}):
-                return _Item(Row(case), None, before[0])
+                return _Item(CaseResult(case), None, before[0])
     try:
         plan = plan_case(scenario, case)
     except (GldcontrolError, OSError) as error:
-        return _Item(Row(case, error=str(error)))
-    return _Item(Row(case), plan, fingerprint(scenario, case, plan.files, plan.environment))
+        return _Item(CaseResult(case, error=str(error)))
+    return _Item(CaseResult(case), plan, fingerprint(scenario, case, plan.files, plan.environment))
 
 
-def _require_a_sound_case(rows: list[Row]) -> None:
+def _require_a_sound_case(rows: list[CaseResult]) -> None:
     """A bad key spoils every case, and so shows in the lines that their errors share."""
     if all(row.error for row in rows):
         first, *others = (row.error.split("\n") for row in rows)
@@ -81,16 +83,18 @@ def _require_a_sound_case(rows: list[Row]) -> None:
         raise InputError("\n".join(shared) or "\n".join(dict.fromkeys(row.error for row in rows[:5])))
 
 
-def _is_due(item: _Item, ledger: Ledger) -> bool:
+def _is_due(item: _Item, ledger: SweepLedger) -> bool:
     before = ledger.finished(item.row.case)
     item.row.skipped = before is not None and before[0] == item.fingerprint
     return not item.row.skipped and not item.row.error
 
 
-def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | None, scheduler: str | None) -> None:
+def _run(
+    scenario: Path, due: dict[str, _Item], ledger: SweepLedger, workers: int | None, scheduler: str | None
+) -> None:
     with (
-        counting("running", len(due)) as advance,
-        warm_engine_pool(_TRUNKS) as warm_engines,
+        _progress_bar("running", len(due)) as advance,
+        warm_engine_pool(_WARM_ENGINES) as warm_engines,
         connected(scheduler, workers, len(due)) as client,
     ):
         pending: dict[str, Any] = {}
@@ -111,8 +115,8 @@ def _run(scenario: Path, due: dict[str, _Item], ledger: Ledger, workers: int | N
             advance(bool(due[name].row.error))
 
 
-def _in_place(scenario: Path, item: _Item, ledger: Ledger, warm_engines: WarmEnginePool | None) -> tuple[Any, ...]:
-    job = Job(item.row.name, str(scenario.absolute()), item.row.case.overrides, warm_engines=warm_engines)
+def _in_place(scenario: Path, item: _Item, ledger: SweepLedger, warm_engines: WarmEnginePool | None) -> tuple[Any, ...]:
+    job = CaseJob(item.row.name, str(scenario.absolute()), item.row.case.overrides, warm_engines=warm_engines)
     return worker.run_in_place, job, str(ledger.staging)
 
 
@@ -125,7 +129,7 @@ def _shipped(scenario: Path, item: _Item, client: Any, parcels: dict[str, Any]) 
     return worker.run_from_parcel, packer.job(item.row.name, scenario, item.row.case), parcels[contents]
 
 
-def _collect(item: _Item, outcome: Outcome, ledger: Ledger, is_local: bool) -> None:
+def _collect(item: _Item, outcome: CaseOutcome, ledger: SweepLedger, is_local: bool) -> None:
     row, folder = item.row, ledger.receive(item.row.case, outcome, is_local)
     if outcome.error:
         row.error = outcome.error.replace(outcome.folder, str(folder)) if outcome.folder else outcome.error
@@ -156,3 +160,22 @@ def _each_warning_once() -> Iterator[None]:
         yield
     finally:
         _log.removeFilter(is_new)
+
+
+@contextmanager
+def _progress_bar(title: str, cases: int) -> Iterator[Callable[[bool], None]]:
+    """Yield a function to call after each case, with whether it failed. The bar shows only on a terminal."""
+    console = Console(stderr=True)
+    if not console.file.isatty():
+        yield lambda failed: None
+        return
+    columns = (title, BarColumn(), MofNCompleteColumn(), "cases", TimeElapsedColumn(), "{task.description}")
+    with Progress(*columns, console=console, transient=True, refresh_per_second=2) as bar:
+        task, failures = bar.add_task("", total=cases), 0
+
+        def advance(failed: bool) -> None:
+            nonlocal failures
+            failures += failed
+            bar.update(task, advance=1, description=f"{failures} failed" if failures else "")
+
+        yield advance

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gldcontrol.analyses.sweep.differences import CONFIDENCE, Difference, differences
-from gldcontrol.analyses.sweep.grid import Case
+from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.errors import GldcontrolError
 from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
@@ -24,8 +24,8 @@ _log = logging.getLogger("gldcontrol")
 
 
 @dataclass
-class Row:
-    case: Case
+class CaseResult:
+    case: SweepCase
     name: str = ""
     error: str = ""
     skipped: bool = False
@@ -37,7 +37,7 @@ class Row:
         return "failed" if self.error else "complete"
 
 
-def write_summary(rows: Sequence[Row], folder: Path) -> None:
+def write_summary(rows: Sequence[CaseResult], folder: Path) -> None:
     """Fill in the rows' metrics, and write the sweep's tables and its report."""
     complete = [row for row in rows if not row.error]
     runs = [folder / row.name for row in complete]
@@ -59,7 +59,7 @@ def write_summary(rows: Sequence[Row], folder: Path) -> None:
         _log.warning(f"the sweep has no new report: {error}")
 
 
-def _write_table(rows: Sequence[Row], path: Path) -> None:
+def _write_table(rows: Sequence[CaseResult], path: Path) -> None:
     keys, varied = list(dict.fromkeys(key for row in rows for key in row.metrics)), _varied(rows)
     lines: list[list[Any]] = [["case", *varied, "status", "error", *keys]]
     for row in rows:
@@ -70,15 +70,15 @@ def _write_table(rows: Sequence[Row], path: Path) -> None:
     write_csv(lines, path)
 
 
-def _varied(rows: Sequence[Row]) -> list[str]:
+def _varied(rows: Sequence[CaseResult]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row.case.written))
 
 
-def _figures(rows: Sequence[Row]) -> dict[str, Figure]:
+def _figures(rows: Sequence[CaseResult]) -> dict[str, Figure]:
     return {key: figure for row in rows for key, figure in row.figures.items()}
 
 
-def _over_seeds(rows: Sequence[Row]) -> dict[str, list[Difference]]:
+def _over_seeds(rows: Sequence[CaseResult]) -> dict[str, list[Difference]]:
     """Return the differences from the baseline for each setting of the varied keys, over all its seeds."""
     metrics = {row.case.identity: row.metrics for row in rows}
     pairs: dict[str, list[tuple[dict[str, Any], dict[str, Any]]]] = {}
@@ -89,7 +89,7 @@ def _over_seeds(rows: Sequence[Row]) -> dict[str, list[Difference]]:
     return {label: list(differences(own, _figures(rows))) for label, own in pairs.items()}
 
 
-def _write_differences(rows: Sequence[Row], path: Path) -> None:
+def _write_differences(rows: Sequence[CaseResult], path: Path) -> None:
     lines = [[label, *each] for label, found in _over_seeds(rows).items() for each in found]
     write_csv([["case", *Difference._fields], *lines], path)
 
@@ -107,7 +107,7 @@ def _cell(value: Any) -> str:
     return to_cell(value) if isinstance(value, str) else json.dumps(value)
 
 
-def short_table(rows: Sequence[Row]) -> Iterator[str]:
+def short_table(rows: Sequence[CaseResult]) -> Iterator[str]:
     shown = [f for f in _figures(rows).values() if f.in_sweep and any(f.key in row.metrics for row in rows)]
     varied = _varied(rows)
     lines = [[*varied, "Status", *(figure.in_sweep for figure in shown)]]
@@ -117,7 +117,7 @@ def short_table(rows: Sequence[Row]) -> Iterator[str]:
     return aligned(lines, texts=len(varied) + 1)
 
 
-def short_differences(rows: Sequence[Row]) -> Iterator[str]:
+def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:
     """Yield the changes of the table's figures, and then of the summary's main ones that can be better or worse."""
     figures = _figures(rows).values()
     shown = [figure for figure in figures if figure.in_sweep]

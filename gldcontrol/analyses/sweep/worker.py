@@ -4,7 +4,6 @@ Each case has a process of its own. Unlike a thread it can be stopped, and neith
 reach the worker or a later case.
 """
 
-import os
 import pickle
 import subprocess
 import sys
@@ -17,40 +16,37 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from distributed import get_worker
 
-from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, Job, Outcome
-from gldcontrol.simulators.process import OWN_GROUP
+from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, CaseJob, CaseOutcome
+from gldcontrol.core.processes import start_python
 
 _POLL_S = 0.1
 
 
-def run_in_place(job: Job, staging: str) -> Outcome:
+def run_in_place(job: CaseJob, staging: str) -> CaseOutcome:
     """For a worker on the user's machine. A second try after a lost worker gets another folder."""
     return _run(job, Path(tempfile.mkdtemp(dir=staging)))
 
 
-def run_from_parcel(job: Job, parcel: bytes) -> Outcome:
+def run_from_parcel(job: CaseJob, parcel: bytes) -> CaseOutcome:
     if (ours := version("gldcontrol")) != job.version:
-        return Outcome(f"the worker has gldcontrol {ours}: install {job.version} there", "")
+        return CaseOutcome(f"the worker has gldcontrol {ours}: install {job.version} there", "")
     with tempfile.TemporaryDirectory(dir=get_worker().local_directory, ignore_cleanup_errors=True) as name:
         work = Path(name).resolve()
         root = (work / INPUTS).as_posix()
         _unpack(parcel, root)
         outcome = _run(job, work)
-        return Outcome(outcome.error.replace(root, ""), outcome.folder, _zipped(Path(outcome.folder)))
+        return CaseOutcome(outcome.error.replace(root, ""), outcome.folder, _zipped(Path(outcome.folder)))
 
 
-def _run(job: Job, work: Path) -> Outcome:
+def _run(job: CaseJob, work: Path) -> CaseOutcome:
     (work / JOB).write_bytes(pickle.dumps(job))
     worker, log = get_worker(), work / "output.log"
     key = worker.get_current_task()
-    command = [sys.executable, "-P", "-m", "gldcontrol.analyses.sweep.child", str(work)]
-    # The package may be importable only through our own path, as in a checkout.
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    command = ["-m", "gldcontrol.analyses.sweep.child", str(work)]
     with (
         log.open("wb") as output,
-        subprocess.Popen(
-            command, env=environment, stdin=subprocess.PIPE, stdout=output, stderr=output, **OWN_GROUP
-        ) as child,
+        # A user's controller may be importable only through this worker's own path.
+        start_python(command, search_path=sys.path, stdin=subprocess.PIPE, stdout=output, stderr=output) as child,
     ):
         # Leaving this block closes the child's input, which ends it.
         while child.poll() is None and (task := worker.state.tasks.get(key)) and task.state != "cancelled":
@@ -62,7 +58,7 @@ def _run(job: Job, work: Path) -> Outcome:
     elif child.returncode:
         last_words = log.read_text("utf-8", errors="replace").splitlines()[-3:]
         error = "\n  ".join([f"the case's process ended with status {child.returncode}", *last_words])
-    return Outcome(error, str(work / RESULTS / job.name))
+    return CaseOutcome(error, str(work / RESULTS / job.name))
 
 
 def _unpack(parcel: bytes, root: str) -> None:

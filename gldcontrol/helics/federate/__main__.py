@@ -6,15 +6,15 @@ import signal
 from datetime import UTC, datetime
 from pathlib import Path
 
+from gldcontrol.core.processes import die_with_parent
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.times import utc_label
 from gldcontrol.glm.prepared import EVENTS_FILE, PreparedModel
 from gldcontrol.helics.federate.interfaces import Interfaces
-from gldcontrol.helics.federate.timing import Timing
+from gldcontrol.helics.federate.timing import FederationClock
 from gldcontrol.helics.helics_msg import OUTCOME_FILE, Task
 from gldcontrol.helics.session import Session
 from gldcontrol.server.engine import WheelEngine
-from gldcontrol.server.lifeline import die_with_parent
 
 
 class _Engine(WheelEngine):
@@ -33,7 +33,7 @@ def _run(engine: _Engine, session: Session, task: Task) -> None:
     session.join(task.configure)
     interfaces = Interfaces(session, engine, task)
     interfaces.link()
-    timing = Timing(engine, session, interfaces, task)
+    timing = FederationClock(engine, session, interfaces, task)
     timing.install()
     session.initialise()
     session.execute()

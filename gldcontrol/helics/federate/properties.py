@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.units import convert
 from gldcontrol.formats.values import format_value, split_value
 from gldcontrol.server.engine import WheelEngine
 
@@ -68,7 +69,7 @@ class ModelProperty:
                 value = complex(value)
             except ValueError:
                 raise InputError(f"a partner sent {text!r} for {self.name}.{self.prop}, which is a number") from None
-        number = self.engine.units.convert(value, unit, self.unit) if unit and self.unit else value
+        number = convert(value, unit, self.unit) if unit and self.unit else value
         return number if self.type == "complex" else number.real
 
 

@@ -17,7 +17,7 @@ _CLOCK_UPDATE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64
 _BUNDLE_PERIOD_S = 3
 
 
-class Timing:
+class FederationClock:
     """The engine proposes its next event when it has solved the present one, and takes an earlier grant."""
 
     def __init__(self, engine: WheelEngine, session: Session, interfaces: Interfaces, task: Task) -> None:

@@ -23,7 +23,7 @@ class _Matrix(ctypes.Structure):
     _fields_ = (("kinds", c_int * 3), ("rows", c_int), ("columns", c_int), ("store", c_void_p))
 
 
-class _Columns(ctypes.Structure):
+class _CompressedColumns(ctypes.Structure):
     """Its `NCformat`."""
 
     _fields_ = (("size", c_int), ("values", POINTER(c_double)), ("rows", POINTER(c_int)), ("starts", POINTER(c_int)))
@@ -41,7 +41,7 @@ _Solve = ctypes.CFUNCTYPE(None, c_void_p, POINTER(_Matrix), *[c_void_p] * 4, POI
 
 def _compressed(matrix: _Matrix) -> tuple[Array, Array, Array]:
     """Views of the values, their rows, and where each column starts."""
-    store = _Columns.from_address(matrix.store)
+    store = _CompressedColumns.from_address(matrix.store)
     starts = as_array(store.starts, (matrix.columns + 1,))
     size = (int(starts[-1]),)
     return as_array(store.values, size), as_array(store.rows, size), starts

@@ -71,5 +71,5 @@ def sort_ranks(core: ctypes.CDLL) -> None:
 
 
 def stop_balancing_names(core: ctypes.CDLL) -> None:
-    """Stop the engine from measuring its whole tree of names for each new one. Its own `--avlbalance` sets this flag."""
+    """Stop the engine from measuring its whole tree of names for each new one. This is the flag of `--avlbalance`."""
     ctypes.c_bool.in_dll(core, "global_no_balance").value = True
