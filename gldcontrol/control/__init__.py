@@ -1,12 +1,14 @@
 """What a controller is, and what it is given before the first step. It does no I/O and knows no simulator."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from zlib import crc32
 
 import numpy as np
 
+from gldcontrol.control.resources import Resources, per_resource, with_further
 from gldcontrol.core.arrays import Array as Array
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
@@ -39,9 +41,9 @@ class Setup:
     published: Sequence[str] = ()
     """The signals of the controllers that come before this one."""
     select: Callable[[Houses, Selection], Houses] = lambda houses, _: houses
-    """Narrows houses by the keys `houses`, `pattern` and `share` of an inner table."""
+    """Narrows houses or resources by the keys `houses`, `pattern` and `share` of an inner table."""
     skip: Callable[[Iterable[str], str], None] = lambda objects, reason: None
-    """Tells `gldcontrol check` which objects the controller leaves alone, and why."""
+    """Tells `gldcontrol check` and the manifest which objects the controller leaves alone, and why."""
     demand: Callable[[str], Signal | bool] = lambda name: False
     """Asks the run for a signal of its own: the series, or else whether each step will have a value."""
     take_over: bool = False
@@ -51,6 +53,15 @@ class Setup:
     load_network: "Callable[[], Network] | None" = None
     forecast: Callable[[str], Forecast] = unavailable
     """Asks for a signal's forecast, which at each step tells only what could be known by then."""
+    further: Resources = field(default_factory=lambda: Resources.from_rows([]))
+    """The devices that the controller is given besides the first of each kind in each of its houses."""
+    fleets: list[Any] = field(default_factory=list)
+    """The fleets of devices that the controller has made so far. Each enters itself here."""
+
+    @cached_property
+    def resources(self) -> Resources:
+        """The rows of `houses`, followed by one row for each further device, such as a PV plant."""
+        return with_further(self.houses, self.further)
 
     @property
     def catalog(self) -> Catalog:
@@ -78,6 +89,8 @@ class Setup:
         assert isinstance(seeds, np.random.SeedSequence)
         rng = np.random.default_rng(np.random.SeedSequence(seeds.entropy, spawn_key=[crc32(key.encode())]))
         try:
+            if isinstance(houses, Resources):
+                return per_resource(parameter, houses, rng)
             return per_house(parameter, houses, rng)
         except InputError as error:
             raise error.within(f"controllers.{self.name}.{key}") from None

@@ -13,11 +13,11 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN
-from gldcontrol.core.arrays import Bools, Floats, Names
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import inverter
-from gldcontrol.devices.fleet import able
+from gldcontrol.devices.fleet import Source, obeying_rows
 from gldcontrol.errors import InputError, some_of
 
 CHARGE = "state_of_charge"
@@ -54,13 +54,18 @@ class Batteries(inverter.Inverters):
         """`real` and `reactive` are the powers to drive. A command beyond `most_va` ends the run."""
         houses = setup.houses if houses is None else houses
         written = ["P_Out"] * real + ["Q_Out"] * reactive
-        rows = able(
+        rows = obeying_rows(
             setup, houses, houses.battery_inverter, inverter.obstacles, written, "battery_inverter", key, strict
         )
-        fleet = cls(houses.take(rows), houses.battery_inverter[rows], rows, setup.catalog)
+        fleet = cls._enrolled(setup, houses.take(rows), houses.battery_inverter[rows], rows)
         for prop in written:
             fleet._drive(prop, None if most_va is None else (-most_va, most_va))
         return fleet
+
+    @classmethod
+    def observed(cls, setup: Setup) -> Self:
+        """Return all of the feeder's batteries, whatever their mode, to be read only."""
+        return cls._whole_feeder(setup, "battery_inverter")
 
     def efficiency(self, step: Step) -> Floats:
         """Return each battery's `one_way_efficiency`. Cells whose losses were not recorded are taken to have none."""
@@ -76,7 +81,7 @@ class Batteries(inverter.Inverters):
         (held_kwh, full_kwh), efficiency = self.stored_kwh(step), self.efficiency(step)
         return held_kwh * efficiency, (full_kwh - held_kwh) / efficiency
 
-    def _sources(self, quantity: str) -> list[tuple[str, Names, Bools]]:
+    def _sources(self, quantity: str) -> list[Source]:
         if quantity not in _OF_THE_CELLS:
             return super()._sources(quantity)
         if unknown := self.names[self.houses.battery == ""].tolist():

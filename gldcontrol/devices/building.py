@@ -53,11 +53,6 @@ _READBACK_DEGF = 0.05
 
 class _Parts(Fleet):
     @classmethod
-    def named(cls, setup: Setup, names: list[str]) -> Self:
-        none = np.empty(0, np.int64)
-        return cls(setup.houses.take(none), np.array(names, object), none, setup.catalog)
-
-    @classmethod
     def within(cls, setup: Setup, building: str) -> Self:
         parts = [name for name in setup.catalog.of_kind(cls.KIND) if setup.catalog.entries[name].parent == building]
         return cls.named(setup, parts)

@@ -11,11 +11,11 @@ from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
-from gldcontrol.devices.circuit import overload
-from gldcontrol.devices.fleet import Fleet, able
+from gldcontrol.devices.fleet import Fleet, obeying_rows
 from gldcontrol.devices.model_text import number
 from gldcontrol.devices.obedience import Check, Seen, Witness
-from gldcontrol.devices.obstacle import Obstacle
+from gldcontrol.devices.obstacle import Obstacle, overload
+from gldcontrol.feeder.description import Feeder
 
 POWER_KW, CHARGE_PERCENT, LOCATION = "realized_charge_rate", "battery_SOC", "vehicle_location"
 
@@ -43,8 +43,8 @@ class EvChargers(Fleet):
     @classmethod
     def of(cls, setup: Setup, houses: Houses | None = None, *, key: str = "") -> Self:
         houses = setup.houses if houses is None else houses
-        rows = able(setup, houses, houses.ev_charger, obstacles, [_RATE], "ev_charger", key)
-        fleet = cls(houses.take(rows), houses.ev_charger[rows], rows, setup.catalog)
+        rows = obeying_rows(setup, houses, houses.ev_charger, obstacles, [_RATE], "ev_charger", key)
+        fleet = cls._enrolled(setup, houses.take(rows), houses.ev_charger[rows], rows)
         fleet._drive(_RATE)
         fleet.sense(*cls.QUANTITIES)
         return fleet
@@ -72,13 +72,13 @@ class EvChargers(Fleet):
         return self._command(_RATE, np.clip(power_w, 0, self.read("rated_w", step)))
 
 
-def faults(catalog: Catalog, charger: str) -> Iterator[str]:
-    rated_w = number(catalog, charger, _RATE, _DEFAULT_RATE_W, {"W": 1, "kW": 1e3})
-    return overload(catalog, charger, rated_w, "IS110", default_amps=20)
+def faults(feeder: Feeder, charger: str) -> Iterator[str]:
+    rated_w = number(feeder.catalog, charger, _RATE, _DEFAULT_RATE_W)
+    return overload(feeder, charger, rated_w, "IS110", default_amps=20)
 
 
-def obstacles(catalog: Catalog, charger: str, written: Collection[str]) -> Iterator[Obstacle]:
-    if _RATE in written and (fault := next(faults(catalog, charger), "")):
+def obstacles(feeder: Feeder, charger: str, written: Collection[str]) -> Iterator[Obstacle]:
+    if _RATE in written and (fault := next(faults(feeder, charger), "")):
         cause, _, remedy = fault.partition(": ")
         yield Obstacle(cause, remedy=f"{remedy}, as simulator.set can")
 

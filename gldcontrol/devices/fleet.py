@@ -1,21 +1,36 @@
-"""What all kinds of device share: choosing those that can obey, and reading them by physical quantity."""
+"""What all kinds of device share: choosing those that can obey, and reading them by physical quantity.
 
-from collections.abc import Collection, Mapping
+A fleet names its ports `KIND.property`. A controller may have several fleets of one kind and join their ports with `|`.
+So where an earlier fleet of that controller has the name for other objects, the later one uses `KIND_2.property`, then
+`KIND_3.property`, and so on.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from gldcontrol.control import Setup
+from gldcontrol.control.resources import Resources, resources_of
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints, Names, where_known
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import OptionalPoints, Points, Step
 from gldcontrol.devices.obstacle import Obstacles, causes, group_by_obstacles, obstacle_message, remaining_obstacles
+from gldcontrol.devices.voltage_sensing import MOST_CONDUCTORS, Terminals
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.description import Feeder
+
+VOLTAGE = "voltage_pu"
+"""A quantity that every fleet has."""
+_CONDUCTORS = [f"conductor_{number}_v" for number in range(MOST_CONDUCTORS)]
+
+Source: TypeAlias = tuple[str, Names, Bools]
+"""A property that gives a quantity, the object that has it for each device, and the devices for which it does."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Fleet:
     """Devices of one kind. Every array that goes in or comes out has one element for each of `names`."""
 
@@ -27,12 +42,39 @@ class Fleet:
     reads: dict[str, Points] = field(default_factory=dict)
     writes: dict[str, Points] = field(default_factory=dict)
     _sensed: dict[str, list[tuple[str, Bools]]] = field(default_factory=dict)
+    """For each quantity, the ports that give it and the devices that each port covers."""
+    _write_ports: dict[str, str] = field(default_factory=dict)
+    _siblings: "list[Fleet]" = field(default_factory=list, repr=False)
+    """All fleets of the same controller."""
+    _port_prefix: str = ""
+    _feeder: Feeder | None = field(default=None, repr=False)
 
     KIND: ClassVar[str]
     QUANTITIES: ClassVar[Mapping[str, str]]
     """The engine's property for each quantity."""
     OPTIONAL: ClassVar[Collection[str]] = ()
     """The quantities that are always read as `optional`, because runs of earlier releases did not record them."""
+
+    @classmethod
+    def _enrolled(cls, setup: Setup, houses: Houses, names: Names, rows: Ints) -> Self:
+        """Make a fleet of this controller. `houses` and `names` are the devices' own, and `rows` their places."""
+        fleet = cls(houses, names, rows, setup.catalog, _siblings=setup.fleets, _feeder=setup.feeder)
+        setup.fleets.append(fleet)
+        return fleet
+
+    @classmethod
+    def named(cls, setup: Setup, names: Iterable[str]) -> Self:
+        """Return a fleet of objects that belong to no house. It drives nothing yet."""
+        objects = np.array(list(names), object)
+        no_houses = Resources.from_rows([{} for _ in objects])
+        return cls._enrolled(setup, no_houses, objects, np.arange(len(objects)))
+
+    @classmethod
+    def _whole_feeder(cls, setup: Setup, column: str) -> Self:
+        """Make a fleet that only reads. Its ports have names of their own, and displace no other fleet's."""
+        having = resources_of(setup.feeder).having(column)
+        names, rows = getattr(having, column), np.arange(len(having))
+        return cls(having, names, rows, setup.catalog, _port_prefix="all_", _feeder=setup.feeder)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -41,22 +83,40 @@ class Fleet:
         """Add quantities to `reads`. They are NaN outside `where`, and if `optional` where the simulator has none."""
         wanted = np.ones(len(self), bool) if where is None else where
         for quantity in quantities:
-            if quantity not in self.QUANTITIES:
-                hint = did_you_mean(quantity, self.QUANTITIES) or f" (it has {', '.join(self.QUANTITIES)})"
+            if quantity == VOLTAGE:
+                self.sense_voltage(wanted, optional=optional)
+            elif quantity in self.QUANTITIES:
+                self._sense_from(quantity, self._sources(quantity), wanted, optional or quantity in self.OPTIONAL)
+            else:
+                known = [*self.QUANTITIES, VOLTAGE]
+                hint = did_you_mean(quantity, known) or f" (it has {', '.join(known)})"
                 raise InputError(f"{type(self).__name__} has no quantity {quantity}{hint}")
-            self._sensed[quantity] = []
-            for prop, objects, among in self._sources(quantity):
-                if (mask := wanted & among).any():
-                    port = self.port(prop)
-                    self.reads[port] = (OptionalPoints if optional or quantity in self.OPTIONAL else Points)(
-                        objects[mask], prop
-                    )
-                    self._sensed[quantity].append((port, mask))
+
+    def sense_voltage(self, wanted: Bools, *, optional: bool = False, first_leg_only: bool = False) -> None:
+        """Add what `voltage_v` and the quantity `voltage_pu` need to `reads`.
+
+        With `first_leg_only`, nothing else is read of a split-phase service, not even its nominal voltage.
+        """
+        terminals = Terminals.of(self._feeder or Feeder(self.catalog), self._connected(), self.houses)
+        self.terminals = terminals = terminals.first_leg_only() if first_leg_only else terminals
+        for conductor, properties in zip(_CONDUCTORS, terminals.properties.T, strict=True):
+            sources = [(prop, terminals.nodes, properties == prop) for prop in dict.fromkeys(properties) if prop]
+            self._sense_from(conductor, sources, wanted, optional)
+        unsure = ~terminals.is_traced & (terminals.nodes != "") & (not first_leg_only)
+        self._sense_from(VOLTAGE, [("nominal_voltage", terminals.nodes, unsure)], wanted, optional)
+
+    def voltage_v(self, step: Step) -> Floats:
+        """Return each device's voltage from line to neutral, or NaN where there is none."""
+        return self.terminals.mean_v([self._gathered(conductor, step) for conductor in _CONDUCTORS])
 
     def read(self, quantity: str, step: Step) -> Array:
-        """A quantity that `sense` has asked for."""
+        """Return a quantity that `sense` has asked for."""
         if quantity not in self._sensed:
             raise InputError(f"call {type(self).__name__}.sense({quantity!r}) in setup, before reading it")
+        values = self._gathered(quantity, step)
+        return self.terminals.per_unit(self.voltage_v(step), values) if quantity == VOLTAGE else values
+
+    def _gathered(self, quantity: str, step: Step) -> Array:
         parts = [(step.readings[port], mask) for port, mask in self._sensed[quantity]]
         if len(parts) == 1 and len(parts[0][0]) == len(self):
             return parts[0][0]
@@ -66,21 +126,47 @@ class Fleet:
         return values
 
     def port(self, prop: str) -> str:
-        return f"{self.KIND}.{prop}"
+        """Return the name of the port through which a property is written."""
+        return self._write_ports.get(prop) or f"{self.KIND}.{prop}"
 
-    def _sources(self, quantity: str) -> list[tuple[str, Names, Bools]]:
-        """Each property that gives a quantity, the objects that have it, and the devices for which it does."""
+    def _connected(self) -> Names:
+        """Return the objects whose voltage the fleet senses."""
+        return self.names
+
+    def _sources(self, quantity: str) -> list[Source]:
         return [(self.QUANTITIES[quantity], self.names, np.ones(len(self), bool))]
 
+    def _sense_from(self, quantity: str, sources: list[Source], wanted: Bools, optional: bool) -> None:
+        self._sensed[quantity] = []
+        # Two quantities can need one property of different objects, as the phases of different nodes do.
+        in_use = [{port: self.reads[port] for parts in self._sensed.values() for port, _ in parts}]
+        for prop, objects, among in sources:
+            if (mask := wanted & among).any():
+                points = (OptionalPoints if optional else Points)(objects[mask], prop)
+                port = self._free_port(points, [fleet.reads for fleet in self._siblings if fleet is not self] + in_use)
+                self.reads[port] = points
+                self._sensed[quantity].append((port, mask))
+
     def _drive(self, prop: str, bounds: tuple[float, float] | None = None, objects: Names | None = None) -> None:
-        self.writes[self.port(prop)] = Points(self.names if objects is None else objects, prop, bounds)
+        points = Points(self.names if objects is None else objects, prop, bounds)
+        port = self._free_port(points, [fleet.writes for fleet in self._siblings if fleet is not self])
+        self.writes[port], self._write_ports[prop] = points, port
+
+    def _free_port(self, points: Points, taken: list[dict[str, Points]]) -> str:
+        """Return the first name that no other fleet uses for other objects. Fleets share a port for the same ones."""
+        kind, number = self._port_prefix + self.KIND, 1
+        port = f"{kind}.{points.property}"
+        while any(port in ports and not np.array_equal(ports[port].objects, points.objects) for ports in taken):
+            number += 1
+            port = f"{kind}_{number}.{points.property}"
+        return port
 
     def _command(self, prop: str, values: Floats | float) -> dict[str, Array]:
-        """NaN is no command."""
+        """Return a command to each device, or none to those whose value is NaN."""
         return {self.port(prop): where_known(np.broadcast_to(np.asarray(values, float), len(self)))}
 
 
-def able(
+def obeying_rows(
     setup: Setup,
     houses: Houses,
     names: Names,
@@ -90,23 +176,29 @@ def able(
     key: str = "",
     strict: bool = False,
 ) -> Ints:
-    """The rows of the devices that will follow writes to these properties. The user is told of the others.
+    """Return the rows of the devices that will follow writes to these properties, and tell the user of the others.
 
-    `lack` is what a house with an empty name lacks, and `key` the table within the controller's that asks.
-    With `strict`, an inverter of the wrong type or mode is an error.
+    `lack` is what a house with an empty name lacks, and `key` is the table within the controller's that asks. With
+    `strict`, a house's first inverter of the wrong type or mode is an error. A further one only gets the warning,
+    because a scenario need not have meant to include it.
     """
-    within, owner = key and f"{key}: ", ".".join(filter(None, ["controllers", setup.name, key]))
-    setup.skip(houses.house[names == ""], f"{within}no {lack}")
-    found = {n: remaining_obstacles(obstacles(setup.catalog, n, written), written, setup.take_over) for n in names if n}
+    reason_prefix, asker = key and f"{key}: ", ".".join(filter(None, ["controllers", setup.name, key]))
+    setup.skip(filter(None, houses.house[names == ""]), f"{reason_prefix}no {lack}")
+    found = {
+        name: remaining_obstacles(obstacles(setup.feeder, name, written), written, setup.take_over)
+        for name in filter(None, names)
+    }
+    required = set(names[houses.house != ""]) if strict else set()
     refusals = []
-    for hindered, group in group_by_obstacles(found).items():
-        if unequipped := [obstacle for obstacle in hindered if obstacle.unequipped]:
-            setup.skip(group, within + causes(unequipped))
-        elif strict and any(obstacle.refused for obstacle in hindered):
-            refusals.append(f"{owner}: {obstacle_message(setup.name, group, hindered)}")
+    for in_the_way, group in group_by_obstacles(found).items():
+        message = obstacle_message(setup.name, group, in_the_way)
+        if unequipped := [obstacle for obstacle in in_the_way if obstacle.unequipped]:
+            setup.skip(group, reason_prefix + causes(unequipped))
+        elif required.intersection(group) and any(obstacle.refused for obstacle in in_the_way):
+            refusals.append(f"{asker}: {message}")
         else:
-            setup.skip(group, within + causes(hindered))
-            setup.warn(f"{owner} leaves devices alone: {obstacle_message(setup.name, group, hindered)}")
+            setup.skip(group, reason_prefix + causes(in_the_way))
+            setup.warn(f"{asker} leaves devices alone: {message}")
     if refusals:
         raise InputError("\n".join(refusals))
     return np.flatnonzero([bool(name) and not found[name] for name in names])

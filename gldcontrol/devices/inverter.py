@@ -12,6 +12,7 @@ from gldcontrol.devices.fleet import Fleet
 from gldcontrol.devices.model_text import keyword, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness
 from gldcontrol.devices.obstacle import Obstacle, wrong_setting
+from gldcontrol.feeder.description import Feeder
 
 MODE = "four_quadrant_control_mode"
 OUTPUT = "VA_Out"
@@ -67,7 +68,8 @@ def mode_obstacles(catalog: Catalog, inverter: str, modes: Sequence[str], reacti
         yield wrong_setting("pf_reg", regulation, "EXCLUDED")
 
 
-def obstacles(catalog: Catalog, inverter: str, written: Collection[str]) -> Iterator[Obstacle]:
+def obstacles(feeder: Feeder, inverter: str, written: Collection[str]) -> Iterator[Obstacle]:
+    catalog = feeder.catalog
     if "power_factor" in written:
         yield from mode_obstacles(catalog, inverter, ["CONSTANT_PF"], reactive=True)
     elif "P_Out" in written or "Q_Out" in written:

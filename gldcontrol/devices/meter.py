@@ -5,10 +5,11 @@ from typing import Self
 import numpy as np
 
 from gldcontrol.control import Setup
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.control.resources import Resources
+from gldcontrol.core.arrays import Bools, Floats, Names
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
-from gldcontrol.devices.fleet import Fleet
+from gldcontrol.devices.fleet import VOLTAGE, Fleet
 from gldcontrol.errors import InputError, some_of
 
 ENERGY_WH, POWER_W = "measured_real_energy", "measured_real_power"
@@ -19,39 +20,34 @@ LOAD_W |= dict.fromkeys(_LINKS, "power_out")
 
 
 class Meters(Fleet):
-    """One for each house. The name is empty for a house that has none."""
+    """The meter of each house or further device. The name is empty for one that has none."""
 
     KIND = "meter"
-    QUANTITIES = {
-        "first_leg_v": "measured_voltage_1",
-        "second_leg_v": "measured_voltage_2",
-        "nominal_v": "nominal_voltage",
-        "load_w": POWER_W,
-    }
+    QUANTITIES = {"load_w": POWER_W}
 
     @classmethod
     def of(cls, setup: Setup, houses: Houses) -> Self:
-        return cls(houses, houses.meter, np.arange(len(houses)), setup.catalog)
+        return cls._enrolled(setup, houses, houses.meter, np.arange(len(houses)))
 
     @classmethod
     def for_voltage(cls, setup: Setup, houses: Houses) -> Self:
-        """Meters that can give `voltage_pu`."""
-        if unmetered := houses.house[houses.meter == ""].tolist():
-            raise InputError(
-                f"controllers.{setup.name}: no voltage for {some_of(unmetered)}: name a meter in the house table"
-            )
+        """Return meters that give `voltage_pu`, for a controller that cannot work without it."""
         meters = cls.of(setup, houses)
-        meters.sense("first_leg_v", "second_leg_v", "nominal_v")
+        meters.sense(VOLTAGE)
+        if unconnected := meters._connected()[meters.terminals.nodes == ""].tolist():
+            raise InputError(
+                f"controllers.{setup.name}: no voltage for {some_of(unconnected)}: name a meter in the house table"
+            )
         return meters
 
+    def sense(self, *quantities: str, where: Bools | None = None, optional: bool = False) -> None:
+        old = ("first_leg_v", "second_leg_v", "nominal_v")
+        super().sense(*dict.fromkeys(VOLTAGE if q in old else q for q in quantities), where=where, optional=optional)
+
     def voltage_pu(self, step: Step) -> Floats:
-        """The mean of the two legs, across which a 240 V device hangs. NaN where there is no reading, or 0 V."""
-        nominal_v = self.read("nominal_v", step)
-        first, second = (per_unit(self.read(leg, step), nominal_v) for leg in ("first_leg_v", "second_leg_v"))
-        return (first + second) / 2
+        return self.read(VOLTAGE, step)
 
-
-def per_unit(voltage_v: Array, nominal_v: Floats | float) -> Floats:
-    """The magnitude of real or complex voltages. A meter reads 0 before the first solution, which becomes NaN."""
-    magnitude_v = np.abs(voltage_v)
-    return np.where(magnitude_v > 0, magnitude_v / nominal_v, np.nan)
+    def _connected(self) -> Names:
+        houses = self.houses
+        devices = houses.device if isinstance(houses, Resources) else houses.house
+        return np.select([houses.house != "", devices != ""], [houses.house, devices], self.names)

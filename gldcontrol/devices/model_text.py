@@ -1,6 +1,6 @@
 """A device's settings as the model spells them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,11 +24,9 @@ def keyword(catalog: Catalog, name: str, key: str, default: str = "") -> str:
     return values.keyword(catalog.setting(name, key) or default, key)
 
 
-def number(catalog: Catalog, name: str, key: str, default: float, unit: str | Mapping[str, float] = "") -> float:
+def number(catalog: Catalog, name: str, key: str, default: float, unit: str = "") -> float:
     """Read a setting in its property's unit. It is NaN where only the engine can tell, as for a schedule or a draw."""
-    return values.number(
-        catalog.setting(name, key), unit if unit and isinstance(unit, str) else _UNITS.get(key, ""), default
-    )
+    return values.number(catalog.setting(name, key), unit or _UNITS.get(key, ""), default)
 
 
 def numbers(catalog: Catalog, names: Iterable[str], key: str, default: float, unit: str = "") -> Floats:

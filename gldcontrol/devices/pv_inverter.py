@@ -19,12 +19,13 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import inverter
-from gldcontrol.devices.fleet import able
+from gldcontrol.devices.fleet import Source, obeying_rows
 from gldcontrol.devices.inverter import MODE, TOLERANCE_PU, TOLERANCE_VA
 from gldcontrol.devices.model_text import keyword, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness
 from gldcontrol.devices.obstacle import Obstacle
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.description import Feeder
 
 _EITHER_MODE = ("CONSTANT_PF", "CONSTANT_PQ")
 _LEAST_SHARE = 1e-4
@@ -57,8 +58,8 @@ class PvInverters(inverter.Inverters):
         houses = setup.houses if houses is None else houses
         written = ["power_factor"] * reactive + ["derating"] * curtailed or ["P_Out"]
         obstacles = inverter.obstacles if written == ["P_Out"] else _obstacles
-        rows = able(setup, houses, houses.pv_inverter, obstacles, written, "pv_inverter", key, strict)
-        fleet = cls(houses.take(rows), houses.pv_inverter[rows], rows, setup.catalog)
+        rows = obeying_rows(setup, houses, houses.pv_inverter, obstacles, written, "pv_inverter", key, strict)
+        fleet = cls._enrolled(setup, houses.take(rows), houses.pv_inverter[rows], rows)
         if reactive:
             fleet._drive_power_factor(setup)
         if curtailed:
@@ -70,6 +71,11 @@ class PvInverters(inverter.Inverters):
         if not reactive and not curtailed:
             fleet._drive("P_Out")
         return fleet
+
+    @classmethod
+    def observed(cls, setup: Setup) -> Self:
+        """Return all of the feeder's PV inverters, whatever their mode, to be read only."""
+        return cls._whole_feeder(setup, "pv_inverter")
 
     def reactive(self, injected_var: Floats | float, step: Step, real_w: Floats | None = None) -> dict[str, Array]:
         """Reactive power comes first at the rating, and there is none without sun.
@@ -112,7 +118,7 @@ class PvInverters(inverter.Inverters):
     def _panels(self) -> Names:
         return np.array([self.catalog.child(name, "solar") for name in self.names], dtype=object)
 
-    def _sources(self, quantity: str) -> list[tuple[str, Names, Bools]]:
+    def _sources(self, quantity: str) -> list[Source]:
         if quantity.endswith("derating"):
             return [(self.QUANTITIES[quantity], self._panels(), np.ones(len(self), bool))]
         return super()._sources(quantity)
@@ -131,13 +137,14 @@ def share_of_sun(limit_pu: Floats, available_pu: Floats) -> Floats:
     return np.where(limit_pu >= 1, 1.0, np.clip(share, _LEAST_SHARE, 1))
 
 
-def _obstacles(catalog: Catalog, name: str, written: Collection[str]) -> Iterator[Obstacle]:
+def _obstacles(feeder: Feeder, name: str, written: Collection[str]) -> Iterator[Obstacle]:
+    catalog = feeder.catalog
     yield from inverter.mode_obstacles(catalog, name, _EITHER_MODE, reactive="power_factor" in written)
-    yield from panel_obstacles(catalog, catalog.child(name, "solar"), written)
+    yield from panel_obstacles(feeder, catalog.child(name, "solar"), written)
 
 
-def panel_obstacles(catalog: Catalog, panel: str, written: Collection[str]) -> Iterator[Obstacle]:
-    if "derating" in written and keyword(catalog, panel, "SOLAR_POWER_MODEL") == "PV_CURVE":
+def panel_obstacles(feeder: Feeder, panel: str, written: Collection[str]) -> Iterator[Obstacle]:
+    if "derating" in written and keyword(feeder.catalog, panel, "SOLAR_POWER_MODEL") == "PV_CURVE":
         remedy = "set SOLAR_POWER_MODEL to FLATPLATE on the solar object, as simulator.set can"
         yield Obstacle("a PV_CURVE panel has no use for derating", remedy=remedy)
 

@@ -17,6 +17,7 @@ from gldcontrol.devices import (
 from gldcontrol.devices.obedience import Check
 from gldcontrol.devices.obstacle import Obstacle, Obstacles, remaining_obstacles
 from gldcontrol.errors import some_of
+from gldcontrol.feeder.description import Feeder
 
 PHYSICAL_BOUNDS = {
     **dict.fromkeys(("cooling_setpoint", "heating_setpoint"), (32.0, 130.0)),
@@ -37,8 +38,9 @@ _FAULTS |= dict.fromkeys(switchgear.SOURCE_BUSES, switchgear.faults)
 _CHECKED = (thermostat, water_heater, inverter, pv_inverter, ev_charger, zip_load, building)
 
 
-def obstacles_to(catalog: Catalog, commanded: Addresses) -> dict[str, tuple[Obstacle, ...]]:
+def obstacles_to(feeder: Feeder, commanded: Addresses) -> dict[str, tuple[Obstacle, ...]]:
     """By object, what keeps these writes from having their effect."""
+    catalog = feeder.catalog
     written: dict[str, set[str]] = {}
     for prop, names in commanded.items():
         for name in names:
@@ -46,7 +48,7 @@ def obstacles_to(catalog: Catalog, commanded: Addresses) -> dict[str, tuple[Obst
     found: dict[str, list[Obstacle]] = {}
     for name, props in written.items():
         if obstacles := _OBSTACLES.get(catalog.kind(name)):
-            found.setdefault(name, []).extend(obstacles(catalog, name, props))
+            found.setdefault(name, []).extend(obstacles(feeder, name, props))
         if catalog.kind(name) == "solar" and "derating" in props:
             carrier = catalog.entries[name].parent
             found.setdefault(carrier, []).extend(pv_inverter.carrier_obstacles(catalog, carrier))
@@ -56,11 +58,11 @@ def obstacles_to(catalog: Catalog, commanded: Addresses) -> dict[str, tuple[Obst
     return {name: obstacles for name, obstacles in left.items() if obstacles}
 
 
-def model_faults(catalog: Catalog) -> list[str]:
+def model_faults(feeder: Feeder) -> list[str]:
     """What makes a device's results wrong with or without control, each with the objects that have it."""
     names_by_fault: dict[str, list[str]] = {}
-    for entry in catalog.rows():
-        for fault in _FAULTS[entry.kind](catalog, entry.name) if entry.kind in _FAULTS else ():
+    for entry in feeder.catalog.rows():
+        for fault in _FAULTS[entry.kind](feeder, entry.name) if entry.kind in _FAULTS else ():
             names_by_fault.setdefault(fault, []).append(entry.name)
     return [f"{some_of(names)}: {fault}" for fault, names in names_by_fault.items()]
 

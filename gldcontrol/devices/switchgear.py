@@ -15,6 +15,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices.model_text import keyword
 from gldcontrol.devices.obedience import Check, Seen, Witness
+from gldcontrol.feeder.description import Feeder
 
 PHASES = "ABC"
 CLOSED, FORMING, MAIN_BREAKER = "closed", "forming", "main_breaker"
@@ -118,8 +119,8 @@ def while_dead(catalog: Catalog) -> Iterator[tuple[str, str, float | str]]:
             yield from ((name, "four_quadrant_control_mode", "CONSTANT_PQ"), (name, "P_Out", 0.0), (name, "Q_Out", 0.0))
 
 
-def faults(catalog: Catalog, bus: str) -> Iterator[str]:
-    if catalog.setting(bus, "bustype") == "SWING_PQ":
+def faults(feeder: Feeder, bus: str) -> Iterator[str]:
+    if feeder.catalog.setting(bus, "bustype") == "SWING_PQ":
         yield (
             "once cut off, a SWING_PQ bus is a source without limit, and no meter counts what it supplies:"
             " to study islands, use [faults] and controllers.microgrids, which measure it"

@@ -1,6 +1,7 @@
 """A house's thermostat, with its cooling and heating."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -8,21 +9,26 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
-from gldcontrol.core.arrays import Array, Bools, Floats
+from gldcontrol.core.arrays import Array, Bools, Floats, Names
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
-from gldcontrol.devices.fleet import Fleet, able
+from gldcontrol.core.ports import Step
+from gldcontrol.devices.fleet import Fleet, obeying_rows
 from gldcontrol.devices.model_text import keyword, number, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness
 from gldcontrol.devices.obstacle import Obstacle, wrong_setting
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 
 SIDES = ("heating", "cooling")
 SETPOINT_BOUNDS_DEGF = (30.0, 130.0)
 # The `energy` counter is of no use: it counts as if the voltage were always nominal.
 RECORDED = ("air_temperature", OWN + "cooling_setpoint", OWN + "heating_setpoint", "hvac_load")
 
+_PARKING_MARGIN_DEGF = 10.0
+"""No occupant heats to under 40 degF, or cools to over 120 degF."""
 _OVERRIDES = np.array(["", "ON", "OFF", "NORMAL"], object)
+_SIDE_OF_OWN = {f"own_{side}_degf": side for side in SIDES}
 _MODES = {"cooling": ("AUTO", "COOL"), "heating": ("AUTO", "HEAT")}
 _MARGIN_DEGF = 0.25
 _FAN_KW = 0.25
@@ -30,6 +36,7 @@ _FAN_KW = 0.25
 _FAN_BTU_PER_H = 2000
 
 
+@dataclass(eq=False)
 class Thermostats(Fleet):
     """Houses whose cooling, heating or both follow a setpoint."""
 
@@ -62,6 +69,13 @@ class Thermostats(Fleet):
         "latent_fraction": "latent_load_fraction",
     }
 
+    def __post_init__(self) -> None:
+        self._equipped = {
+            side: np.array([has_system(self.catalog, house, side) for house in self.names], bool) for side in SIDES
+        }
+        self._own_degf = {side: np.full(len(self), np.nan) for side in SIDES}
+        self._commanded = {side: np.zeros(len(self), bool) for side in SIDES}
+
     @classmethod
     def of(
         cls,
@@ -77,14 +91,37 @@ class Thermostats(Fleet):
             raise InputError(f'sides should be a list of "cooling", "heating" or both, not {sides!r}')
         houses = setup.houses if houses is None else houses
         written = [f"{side}_setpoint" for side in sides] + ["override"] * switched
-        rows = able(setup, houses, houses.house, obstacles, written, "house", key)
-        fleet = cls(houses.take(rows), houses.house[rows], rows, setup.catalog)
+        rows = obeying_rows(setup, houses, houses.house, obstacles, written, "house", key)
+        fleet = cls._enrolled(setup, houses.take(rows), houses.house[rows], rows)
         for prop in written:
             fleet._drive(prop, None if prop == "override" else SETPOINT_BOUNDS_DEGF)
         return fleet
 
     def setpoint(self, side: str, degf: Floats | float) -> dict[str, Array]:
-        return self._command(f"{side}_setpoint", degf)
+        """Command the setpoints of one side, but leave alone those that no system follows.
+
+        A model switches a side off by having no equipment for it, or by parking its setpoint out of reach, such as
+        heating at -100 degF. A command that a controller works out from such a setpoint is out of bounds, and is
+        dropped. If a schedule parks the setpoint after a command, the nearest bound takes that command's place.
+        """
+        if side not in SIDES:
+            raise InputError(f'the side should be "cooling" or "heating", not {side!r}')
+        wanted_degf = np.broadcast_to(np.asarray(degf, float), len(self))
+        (low, high), own_degf, commanded = SETPOINT_BOUNDS_DEGF, self._own_degf[side], self._commanded[side]
+        unequipped = ~self._equipped[side]
+        switched_off = ((wanted_degf < low) | (wanted_degf > high)) & (is_parked(own_degf) | unequipped)
+        # Even without heating equipment, the engine stops unless that setpoint gives way to a lower one for cooling.
+        needless = unequipped & ((side == "cooling") | (wanted_degf >= own_degf))
+        command_degf = np.where(switched_off, np.clip(wanted_degf, low, high), wanted_degf)
+        command_degf[(switched_off | needless) & ~commanded] = np.nan
+        commanded |= ~np.isnan(command_degf)
+        return self._command(f"{side}_setpoint", command_degf)
+
+    def read(self, quantity: str, step: Step) -> Array:
+        values = super().read(quantity, step)
+        if side := _SIDE_OF_OWN.get(quantity):
+            self._own_degf[side] = values
+        return values
 
     def switch(self, on: Bools, off: Bools) -> dict[str, Array]:
         """Switch a house that is within its deadband, once. Only its setpoint keeps it there."""
@@ -93,6 +130,12 @@ class Thermostats(Fleet):
     def allow(self, on: Bools) -> dict[str, Array]:
         """Keep the others off until they reach the far edge of their deadband."""
         return {self.port("override"): _OVERRIDES[np.where(on, 3, 2)]}
+
+
+def is_parked(own_degf: Floats) -> Bools:
+    """Return whether an occupant's setpoint lies so far out that it only keeps its system from running."""
+    low, high = SETPOINT_BOUNDS_DEGF
+    return (own_degf < low + _PARKING_MARGIN_DEGF) | (own_degf > high - _PARKING_MARGIN_DEGF)
 
 
 def running(mode: Array) -> dict[str, Bools]:
@@ -119,7 +162,21 @@ def has_system(catalog: Catalog, house: str, side: str) -> bool:
     return keyword(catalog, house, f"{side}_system_type", "NONE" if old else "") != "NONE"
 
 
-def obstacles(catalog: Catalog, house: str, written: Collection[str]) -> Iterator[Obstacle]:
+def heat_sources(catalog: Catalog, houses: Names) -> Names:
+    """Return what heats each house: HEAT_PUMP, RESISTANCE, GAS or NONE."""
+
+    def source(house: str) -> str:
+        if not has_system(catalog, house, "heating"):
+            return "NONE"
+        old = keyword(catalog, house, "system_type")
+        default = "GAS" if "GAS" in old else "RESISTANCE" if "RESISTIVE" in old else "HEAT_PUMP"
+        return keyword(catalog, house, "heating_system_type", default)
+
+    return np.array([source(house) for house in houses], object)
+
+
+def obstacles(feeder: Feeder, house: str, written: Collection[str]) -> Iterator[Obstacle]:
+    catalog = feeder.catalog
     asked = [side for side in SIDES if f"{side}_setpoint" in written]
     if not asked and "override" not in written:
         return
@@ -133,7 +190,7 @@ def obstacles(catalog: Catalog, house: str, written: Collection[str]) -> Iterato
     mode = keyword(catalog, house, "thermostat_mode", "AUTO")
     if not (all if asked else any)(mode in _MODES[side] for side in sides):
         yield wrong_setting("thermostat_mode", mode, "AUTO")
-    if "override" in written and number(catalog, house, "dlc_offset", 0, {"degF": 1}) != 0:
+    if "override" in written and number(catalog, house, "dlc_offset", 0) != 0:
         yield wrong_setting("dlc_offset", catalog.setting(house, "dlc_offset"), "0")
 
 

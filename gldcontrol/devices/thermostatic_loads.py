@@ -5,9 +5,35 @@ import numpy as np
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import thermostat, water_heater
-from gldcontrol.devices.auxiliary_heat import AuxiliaryGuard
 from gldcontrol.devices.thermostat import Thermostats
 from gldcontrol.devices.water_heater import WaterHeaters
+
+
+class AuxiliaryGuard:
+    """Only a controller's rise is slowed. The occupant's schedule, and air that falls, still call auxiliary heat."""
+
+    def __init__(self, fleet: Thermostats) -> None:
+        self._fleet, self._offset_degf = fleet, np.zeros(len(fleet))
+        fleet.sense("air_degf", "deadband_degf", "own_heating_degf", "auxiliary_deadband_degf", "auxiliary_btu_per_h")
+
+    def limited(self, wanted_degf: Floats, step: Step) -> Floats:
+        """The heating setpoint to command in this step."""
+        read = self._fleet.read
+        own_degf = read("own_heating_degf", step)
+        # Halfway between the setpoint that starts the compressor and the one that starts the auxiliary heat.
+        safe_degf = read("air_degf", step) + (read("deadband_degf", step) + read("auxiliary_deadband_degf", step)) / 2
+        most_degf = np.maximum(safe_degf, own_degf + self._offset_degf)
+        degf = np.where((read("auxiliary_btu_per_h", step) > 0) & (wanted_degf > most_degf), most_degf, wanted_degf)
+        self._offset_degf = np.nan_to_num(degf - own_degf)
+        return degf
+
+    def may_force_on(self, step: Step) -> Bools:
+        """Forcing a house on moves the start of its auxiliary heat up by a deadband. Its setpoint starts the others."""
+        read = self._fleet.read
+        half_degf, auxiliary_degf = read("deadband_degf", step) / 2, read("auxiliary_deadband_degf", step)
+        starts_degf = read("own_heating_degf", step) + self._offset_degf + half_degf - auxiliary_degf
+        return ~((read("auxiliary_btu_per_h", step) > 0) & (read("air_degf", step) < starts_degf + auxiliary_degf / 2))
+
 
 _CLEARANCE_DEGF = 1e-6
 _LEAST_HOT_SHARE = 0.2
@@ -29,7 +55,10 @@ class Hvac:
         self.fleet, self._sides, self._step_s = fleet, sides, step_s
         self._fixed_side = next((side for side in thermostat.SIDES if side not in sides), None)
         fleet.sense("air_degf", "mode", "load_kw", "fan_w", "deadband_degf", *(f"rated_{side}_kw" for side in sides))
-        fleet.sense(*[f"{self._fixed_side}_degf"] * bool(self._fixed_side), *["lockout_s"] * hold)
+        if self._fixed_side:
+            fleet.sense(f"{self._fixed_side}_degf")
+        if hold:
+            fleet.sense("lockout_s")
         self._drawn_per_rated = {side: np.full(len(fleet), np.nan) for side in sides}
         self._guard = AuxiliaryGuard(fleet) if avoid_auxiliary and "heating" in sides else None
         self._switched_s = np.full(len(fleet), -np.inf)
@@ -39,15 +68,22 @@ class Hvac:
         self.fleet.sense(f"own_{side}_degf")
 
     def observe(self, step: Step) -> None:
-        self._step, fleet = step, self.fleet
-        mode = fleet.read("mode", step).astype(object)
-        if self._mode is not None:
-            self._switched_s[mode != self._mode] = step.time_s - self._step_s
-        self._mode, self.since_switch_s = mode, step.time_s - self._switched_s
-        self.temperature, self.deadband = fleet.read("air_degf", step), fleet.read("deadband_degf", step)
-        self.load_kw, self.running = fleet.read("load_kw", step), thermostat.running(mode)
-        self.auxiliary = np.asarray(mode == "AUX")
+        """Take this step's readings. The other methods and the public attributes then refer to them."""
+        self._step = step
+        self.temperature = self.fleet.read("air_degf", step)
+        self.deadband = self.fleet.read("deadband_degf", step)
+        self.load_kw = self.fleet.read("load_kw", step)
+        self._observe_mode(self.fleet.read("mode", step).astype(object), step.time_s)
         self.demand_kw = {side: self._demand_kw(side) for side in self._sides}
+
+    def _observe_mode(self, mode: Array, time_s: int) -> None:
+        """Note what runs, and since when. A change of mode is dated to the start of the step that has just ended."""
+        if self._mode is not None:
+            self._switched_s[mode != self._mode] = time_s - self._step_s
+        self._mode = mode
+        self.since_switch_s = time_s - self._switched_s
+        self.running = thermostat.running(mode)
+        self.auxiliary = np.asarray(mode == "AUX")
 
     def _demand_kw(self, side: str) -> Floats:
         """The engine's demand leaves out the fan and the voltage, so it is scaled as it was when last running."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
-from gldcontrol.core.arrays import Array, Bools, Floats, Names
+from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
-from gldcontrol.devices.circuit import overload
-from gldcontrol.devices.fleet import Fleet, able
+from gldcontrol.devices.fleet import Fleet, Source, obeying_rows
 from gldcontrol.devices.model_text import keyword, number, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness
-from gldcontrol.devices.obstacle import Obstacle, wrong_setting
+from gldcontrol.devices.obstacle import Obstacle, overload, wrong_setting
+from gldcontrol.feeder.description import Feeder
 
 SETPOINTS = ("tank_setpoint", "lower_tank_setpoint", "upper_tank_setpoint")
 SETPOINT_BOUNDS_DEGF = (32.0, 212.0)
@@ -69,8 +69,8 @@ class WaterHeaters(Fleet):
         names, written = houses.water_heater, [*SETPOINTS * setpoints, *["re_override"] * switched]
         if electric:
             names = np.where([_burns_gas(setup.catalog, name) for name in names], "", names)
-        rows = able(setup, houses, names, obstacles, written, f"{'electric ' * electric}water_heater", key)
-        fleet = cls(houses.take(rows), houses.water_heater[rows], rows, setup.catalog)
+        rows = obeying_rows(setup, houses, names, obstacles, written, f"{'electric ' * electric}water_heater", key)
+        fleet = cls._enrolled(setup, houses.take(rows), houses.water_heater[rows], rows)
         for prop in written:
             fleet._drive(prop, None if prop == "re_override" else SETPOINT_BOUNDS_DEGF)
         return fleet
@@ -88,7 +88,7 @@ class WaterHeaters(Fleet):
     def layered(self) -> Bools:
         return np.array([is_layered(self.catalog, name) for name in self.names], dtype=bool)
 
-    def _sources(self, quantity: str) -> list[tuple[str, Names, Bools]]:
+    def _sources(self, quantity: str) -> list[Source]:
         prop, layered = self.QUANTITIES[quantity], self.layered()
         if prop in UPPER_LAYER:
             return [(prop, self.names, ~layered), (UPPER_LAYER[prop], self.names, layered)]
@@ -115,7 +115,8 @@ def _burns_gas(catalog: Catalog, heater: str) -> bool:
     return keyword(catalog, heater, "heat_mode") == "GASHEAT"
 
 
-def obstacles(catalog: Catalog, heater: str, written: Collection[str]) -> Iterator[Obstacle]:
+def obstacles(feeder: Feeder, heater: str, written: Collection[str]) -> Iterator[Obstacle]:
+    catalog = feeder.catalog
     setpoints = set(written) & set(SETPOINTS)
     if keyword(catalog, heater, "waterheater_model") == "FORTRAN" and (setpoints or "re_override" in written):
         remedy = "choose another waterheater_model, as simulator.set can"
@@ -132,12 +133,13 @@ def obstacles(catalog: Catalog, heater: str, written: Collection[str]) -> Iterat
         yield wrong_setting("re_override", override, "OV_NORMAL")
 
 
-def faults(catalog: Catalog, heater: str) -> Iterator[str]:
+def faults(feeder: Feeder, heater: str) -> Iterator[str]:
+    catalog = feeder.catalog
     if catalog.setting(heater, "demand"):
         yield "`demand` is an electric power that a water heater ignores: write water_demand for the hot water drawn"
     if keyword(catalog, heater, "heat_mode", "ELECTRIC") == "ELECTRIC":
-        rated_kw = number(catalog, heater, "heating_element_capacity", 4.5, {"kW": 1, "W": 1e-3})
-        yield from overload(catalog, heater, 1000 * rated_kw, "IS220", default_amps=30)
+        rated_kw = number(catalog, heater, "heating_element_capacity", 4.5)
+        yield from overload(feeder, heater, 1000 * rated_kw, "IS220", default_amps=30)
 
 
 def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:

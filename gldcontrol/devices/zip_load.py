@@ -11,11 +11,12 @@ from gldcontrol.core.addresses import OWN, Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.ports import Step
-from gldcontrol.devices.fleet import Fleet, able
+from gldcontrol.devices.fleet import Fleet, obeying_rows
 from gldcontrol.devices.model_text import number
 from gldcontrol.devices.obedience import Check, Seen, Witness
 from gldcontrol.devices.obstacle import Obstacle
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.description import Feeder
 
 _TOLERANCE_PU, _TOLERANCE_KW = 0.3, 0.02
 """Wide enough for a constant impedance at any voltage in service."""
@@ -39,8 +40,8 @@ class ZipLoads(Fleet):
             raise InputError(f"controllers.{setup.name}.loads: no ZIPload {some_of(unknown)} in its houses{known}")
         names, house_rows = np.array(chosen, object), np.array([rows[name] for name in chosen], int)
         setup.skip(np.delete(setup.houses.house, house_rows), "no ZIPload")
-        kept = able(setup, setup.houses.take(house_rows), names, obstacles, ["multiplier"], "ZIPload")
-        fleet = cls(setup.houses.take(house_rows[kept]), names[kept], house_rows[kept], setup.catalog)
+        kept = obeying_rows(setup, setup.houses.take(house_rows), names, obstacles, ["multiplier"], "ZIPload")
+        fleet = cls._enrolled(setup, setup.houses.take(house_rows[kept]), names[kept], house_rows[kept])
         fleet._drive("multiplier")
         fleet.sense("own_factor", "duty_cycle")
         return fleet
@@ -53,8 +54,8 @@ class ZipLoads(Fleet):
         return self._command("multiplier", np.where(self.cycling(step), np.nan, factor * self.read("own_factor", step)))
 
 
-def obstacles(catalog: Catalog, load: str, written: Collection[str]) -> Iterator[Obstacle]:
-    if "multiplier" in written and number(catalog, load, "duty_cycle", -1, {"pu": 1}) >= 0:
+def obstacles(feeder: Feeder, load: str, written: Collection[str]) -> Iterator[Obstacle]:
+    if "multiplier" in written and number(feeder.catalog, load, "duty_cycle", -1) >= 0:
         yield Obstacle("the engine runs its duty cycle through multiplier", remedy="remove duty_cycle in the model")
 
 

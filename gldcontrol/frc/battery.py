@@ -5,11 +5,9 @@ Real power is positive when discharging, and reactive power when injected.
 
 import numpy as np
 
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.arrays import Floats
 from gldcontrol.devices.ieee1547 import volt_var
-from gldcontrol.devices.meter import per_unit
-from gldcontrol.frc.day_plan import Moment
-from gldcontrol.frc.rtp import rtp_adjusted
+from gldcontrol.frc.day_plan import Moment, rtp_adjusted
 from gldcontrol.frc.settings import BatterySettings
 
 
@@ -36,9 +34,9 @@ def real_power_w(delay_min: Floats, moment: Moment, price_ratio: float, settings
     return np.where(np.isnan(in_w), out_w, 0.0 - in_w)  # A bare minus would give -0.0.
 
 
-def reactive_power_var(voltage_v: Array, rating_va: Floats, settings: BatterySettings) -> Floats:
+def reactive_power_var(voltage_pu: Floats, rating_va: Floats, settings: BatterySettings) -> Floats:
     """Q_out = Q_pu Q_max. It is zero where the meter has no reading."""
-    return rating_va * volt_var(per_unit(voltage_v, settings.nominal_voltage_v), settings.volt_var)
+    return rating_va * volt_var(voltage_pu, settings.volt_var)
 
 
 def within_rating_w(real_w: Floats, reactive_var: Floats, rating_va: Floats) -> Floats:

@@ -4,10 +4,9 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.frc.day_plan import DayPlan
-from gldcontrol.frc.fleets import Batteries, Fleet, HeatPumps, WaterHeaters
+from gldcontrol.frc.day_plan import NO_SPIKE, DayPlan
+from gldcontrol.frc.fleets import BatteryControl, FleetControl, HeatPumpControl, WaterHeaterControl
 from gldcontrol.frc.parameters import with_parameters
-from gldcontrol.frc.rtp import NO_SPIKE
 from gldcontrol.frc.settings import FrcSettings
 
 
@@ -46,20 +45,20 @@ class Frc:
         return step.signals["real_time"] / peak_price if peak_price > 0 else NO_SPIKE
 
 
-def _fleets(setup: Setup, settings: FrcSettings) -> list[Fleet]:
+def _fleets(setup: Setup, settings: FrcSettings) -> list[FleetControl]:
     """The fleets that are switched on and have a device."""
     houses = with_parameters(setup.houses, settings.max_delay_min, setup.rng, setup.warn)
-    enabled: list[Fleet] = []
+    enabled: list[FleetControl] = []
     if settings.heat_pump.enabled:
-        enabled.append(HeatPumps(houses, setup, settings.heat_pump))
+        enabled.append(HeatPumpControl(houses, setup, settings.heat_pump))
     else:
         setup.skip(houses.house, "heat_pump.enabled is false")
     if settings.water_heater.enabled:
-        enabled.append(WaterHeaters(houses, setup, settings.water_heater))
+        enabled.append(WaterHeaterControl(houses, setup, settings.water_heater))
     else:
         setup.skip(filter(None, houses.water_heater), "water_heater.enabled is false")
     if settings.battery.real or settings.battery.reactive:
-        enabled.append(Batteries(houses, setup, settings.battery))
+        enabled.append(BatteryControl(houses, setup, settings.battery))
     else:
         setup.skip(filter(None, houses.battery_inverter), "battery.real and battery.reactive are false")
     fleets = [fleet for fleet in enabled if len(fleet.devices)]
@@ -69,7 +68,7 @@ def _fleets(setup: Setup, settings: FrcSettings) -> list[Fleet]:
     return fleets
 
 
-def _with_rtp_adjust(fleets: list[Fleet], setup: Setup) -> list[Fleet]:
+def _with_rtp_adjust(fleets: list[FleetControl], setup: Setup) -> list[FleetControl]:
     """The fleets that answer real-time prices. Lacking those prices is an error only if the user asked for that."""
     wanting = [fleet for fleet in fleets if fleet.rtp_adjust]
     if not wanting:

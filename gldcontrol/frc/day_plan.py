@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import Signal
+from gldcontrol.frc.settings import RtpRamp
 
 _HOUR_S = 3600
 _MARGIN_DAYS = 2
@@ -85,3 +87,13 @@ class DayPlan:
             until_peak_min=until_s / 60,
             since_charge_starts_min=((now_s - latest_s) / 60, (now_s - previous_s) / 60),
         )
+
+
+NO_SPIKE = 0.0
+"""A price ratio to which nothing responds."""
+
+
+def rtp_adjusted(planned: Floats, at_spike: Floats | float, price_ratio: float, ramp: RtpRamp) -> Floats:
+    """Move from the day-ahead plan toward `at_spike` as the price ratio rises."""
+    share = (price_ratio - ramp.rtp_start_ratio) / (ramp.rtp_full_ratio - ramp.rtp_start_ratio)
+    return planned + min(max(share, 0.0), 1.0) * (at_spike - planned)

@@ -4,30 +4,32 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gldcontrol import devices
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
-from gldcontrol.devices.meter import Meters
+from gldcontrol.devices import Batteries, Thermostats, WaterHeaters
 from gldcontrol.errors import some_of
 from gldcontrol.frc import battery, heat_pump, water_heater
 from gldcontrol.frc.day_plan import Moment
 from gldcontrol.frc.settings import BatterySettings, HeatPumpSettings, WaterHeaterSettings
+
+_SAME_BASE = 0.1
+"""A given base that differs from the feeder's by more than this share is taken for a mistake."""
 
 
 def _or_else(from_table: Floats, from_model: Floats) -> Floats:
     return np.where(np.isnan(from_table), from_model, from_table)
 
 
-class HeatPumps:
+class HeatPumpControl:
     """The houses that have cooling."""
 
     key = "heat_pump"
     follows_peak = True
 
     def __init__(self, houses: Houses, setup: Setup, settings: HeatPumpSettings) -> None:
-        self.devices = fleet = devices.Thermostats.of(setup, houses)
+        self.devices = fleet = Thermostats.of(setup, houses)
         self.settings, self.rtp_adjust, self.reads = settings, settings.rtp_adjust, fleet.reads
         fleet.sense("own_cooling_degf", where=np.isnan(fleet.houses.columns["base_cooling_degf"]))
         fleet.sense("mass_btu_per_degf", "ua_btu_per_degf_h", where=np.isnan(fleet.houses.columns["tau_h"]))
@@ -47,14 +49,14 @@ class HeatPumps:
         return fleet.setpoint("cooling", setpoint_degf)
 
 
-class WaterHeaters:
+class WaterHeaterControl:
     """The houses that have a water heater."""
 
     key = "water_heater"
     follows_peak = False
 
     def __init__(self, houses: Houses, setup: Setup, settings: WaterHeaterSettings) -> None:
-        self.devices = fleet = devices.WaterHeaters.of(setup, houses, electric=False)
+        self.devices = fleet = WaterHeaters.of(setup, houses, electric=False)
         self.settings, self.rtp_adjust, self.reads = settings, settings.rtp_adjust, fleet.reads
         fleet.sense("own_degf", where=np.isnan(fleet.houses.columns["base_tank_degf"]))
 
@@ -66,34 +68,44 @@ class WaterHeaters:
         return self.devices.setpoint(setpoint_degf)
 
 
-class Batteries:
+class BatteryControl:
     """The houses that have a battery inverter. One that is smaller than `rating_va` keeps to its own rating."""
 
     key = "battery"
 
     def __init__(self, houses: Houses, setup: Setup, settings: BatterySettings) -> None:
-        self.devices = fleet = devices.Batteries.of(
+        self.devices = fleet = Batteries.of(
             setup, houses, real=settings.real, reactive=True, most_va=settings.rating_va
         )
         self.settings, self.follows_peak = settings, settings.real
         self.rtp_adjust = settings.real and settings.rtp_adjust
-        self._meters = Meters.of(setup, fleet.houses)
-        metered = self._meters.names != ""
-        self._meters.sense("first_leg_v", where=metered & settings.reactive)
+        fleet.sense_voltage(np.full(len(fleet), settings.reactive), first_leg_only=True)  # As the paper's code does.
         fleet.sense("rating_va", optional=True)
-        self.reads = fleet.reads | self._meters.reads
-        if settings.reactive and (unmetered := fleet.names[~metered].tolist()):
+        self.reads = fleet.reads
+        if settings.reactive:
+            self._warn_of_voltages(setup)
+
+    def _warn_of_voltages(self, setup: Setup) -> None:
+        names, terminals, given_v = self.devices.names, self.devices.terminals, self.settings.given_base_v
+        if unmetered := names[terminals.nodes == ""].tolist():
             setup.warn(f"no Volt-VAr for {some_of(unmetered)}: name a meter in the house table")
+        if given_v and (other := terminals.is_traced & (abs(terminals.base_v / given_v - 1) > _SAME_BASE)).any():
+            setup.warn(
+                f"controllers.{setup.name}.battery.nominal_voltage_v is {given_v:g}, but 1 pu is"
+                f" {terminals.base_v[other][0]:g} V for {some_of(names[other].tolist())}: leave the key out"
+            )
 
     def commands(self, moment: Moment, price_ratio: float, step: Step) -> dict[str, Array]:
         fleet, settings = self.devices, self.settings
         own_va = fleet.read("rating_va", step)
         rating_va = np.where(own_va > 0, np.minimum(own_va, settings.rating_va), settings.rating_va)
-        reactive_var = battery.reactive_power_var(self._meters.read("first_leg_v", step), rating_va, settings)
+        given_v = settings.given_base_v
+        voltage_pu = fleet.voltage_v(step) / given_v if given_v else fleet.read("voltage_pu", step)
+        reactive_var = battery.reactive_power_var(voltage_pu, rating_va, settings)
         if not settings.real:
             return fleet.power(reactive_var=reactive_var)
         real_w = battery.real_power_w(fleet.houses.columns["delay_min"], moment, price_ratio, settings)
         return fleet.power(battery.within_rating_w(real_w, reactive_var, rating_va), reactive_var)
 
 
-Fleet: TypeAlias = HeatPumps | WaterHeaters | Batteries
+FleetControl: TypeAlias = HeatPumpControl | WaterHeaterControl | BatteryControl

@@ -3,8 +3,7 @@
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
-from gldcontrol.frc.day_plan import Moment
-from gldcontrol.frc.rtp import rtp_adjusted
+from gldcontrol.frc.day_plan import Moment, rtp_adjusted
 from gldcontrol.frc.settings import HeatPumpSettings
 
 

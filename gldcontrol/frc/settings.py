@@ -1,8 +1,15 @@
 """The FRC's table in a scenario. Every default is the paper's constant."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from gldcontrol.core.settings import ControllerSettings, Settings
 from gldcontrol.devices.ieee1547 import VoltVarCurve
@@ -93,9 +100,18 @@ class BatterySettings(RtpRamp):
     discharge_peak_w: NonNegativeFloat = 3600.0
     """The top of the discharging triangle."""
     nominal_voltage_v: PositiveFloat = 120.0
-    """The voltage that is 1 pu."""
+    """The voltage that is 1 pu, if the key is given. Otherwise each service has its own, which is usually this."""
     volt_var: VoltVarCurve = VoltVarCurve()
     """The Volt-VAr curve."""
+
+    @property
+    def given_base_v(self) -> float | None:
+        return self.nominal_voltage_v if "nominal_voltage_v" in self.model_fields_set else None
+
+    @model_serializer(mode="wrap")
+    def _without_unused_base(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """The scenario in a run's manifest can be run again, so it must not give a base that the user did not."""
+        return {key: value for key, value in dump(self).items() if key != "nominal_voltage_v" or self.given_base_v}
 
 
 class FrcSettings(ControllerSettings):

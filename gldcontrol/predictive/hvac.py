@@ -13,8 +13,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats
-from gldcontrol.devices.heating import heat_sources
-from gldcontrol.devices.thermostat import SIDES, clear_of, has_system, running
+from gldcontrol.devices.thermostat import SIDES, clear_of, has_system, heat_sources, running
 from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
 from gldcontrol.predictive.settings import HvacSettings
 from gldcontrol.predictive.switching import ThermostaticLoads

@@ -4,8 +4,8 @@ from gldcontrol.scenario.controller_kinds import ControllerKind
 from gldcontrol.voltage import metrics
 
 FEATURE: list[object] = [
-    ControllerKind("volt_var", "gldcontrol.voltage.volt_var:VoltVar"),
-    ControllerKind("volt_watt", "gldcontrol.voltage.volt_watt:VoltWatt"),
+    ControllerKind("volt_var", "gldcontrol.voltage.smart_inverters:VoltVar"),
+    ControllerKind("volt_watt", "gldcontrol.voltage.smart_inverters:VoltWatt"),
     ControllerKind("incentive", "gldcontrol.voltage.incentive:Incentive"),
     ControllerKind("opf", "gldcontrol.voltage.opf:Opf"),
     metrics.METRICS,

@@ -12,7 +12,7 @@ from gldcontrol.devices.pv_inverter import power_factor
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import houses_in
 from gldcontrol.scenario.controller_kinds import make_controller
-from gldcontrol.voltage.volt_var import within_capability
+from gldcontrol.voltage.smart_inverters import within_capability
 
 NOON = "2025-07-07T12:00"
 HOUSE = {"nominal_voltage": 120.0, "own_cooling_setpoint": 76.0, "own_heating_setpoint": 60, "thermostat_deadband": 2}

@@ -1,8 +1,9 @@
 """Making a feeder's controllers and setting them up."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -11,6 +12,7 @@ import numpy as np
 
 from gldcontrol import limits
 from gldcontrol.control import Controller, Setup
+from gldcontrol.control.resources import Resources, further_devices, select_resources, with_further
 from gldcontrol.core.blame import source_files
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
@@ -24,6 +26,7 @@ from gldcontrol.results.folder import require_table_names
 from gldcontrol.runner.forecasting import Forecaster
 from gldcontrol.runner.guard import Guard
 from gldcontrol.runner.head_meter import SignalRequests
+from gldcontrol.runner.study.claims import Enrolment, devices_to_give_up, left_alone, left_alone_warnings
 from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.wiring import WiredController
 from gldcontrol.scenario.controller_kinds import is_built_in, make_controller, names_a_kind, salvage_controller
@@ -53,152 +56,195 @@ class SetupContext:
     load_network: Callable[[], Any] | None = None
 
 
-@dataclass(frozen=True)
-class Enrolment:
-    """What a controller was given, and what it leaves alone."""
-
-    settings: ControllerSettings
-    houses: Houses
-    skipped: dict[str, dict[str, None]]
-    """For each reason, the objects."""
-    take_over: bool = False
-    """Whether its devices are put into the mode that it needs, in the private copy of the model."""
-    code: list[Path] = field(default_factory=list)
-    """The files of a user's controller."""
-    forecasts: list[str] = field(default_factory=list)
-    """The signals whose forecasts it uses."""
-
-
 class ControllerSet:
-    """The controllers of one feeder, in the order in which they run. Without a catalog, the feeder is unknown."""
+    """The controllers of one feeder, in the order in which they run.
 
-    def __init__(self, catalog: Catalog | None, houses: Houses, context: SetupContext) -> None:
+    `check` lists every problem of a scenario at once, so a controller is set up even after an earlier problem, and even
+    if the model could not be read and `feeder` is None.
+    """
+
+    def __init__(self, feeder: Feeder | None, context: SetupContext) -> None:
         self._context, self._problems = context, context.problems
-        self._blind, self._catalog = catalog is None, catalog or Catalog()
-        self._feeder = Feeder(self._catalog)
-        self.houses = houses
+        self._is_feeder_unknown = feeder is None
+        self.feeder = feeder or Feeder(Catalog())
+        self.houses, self._further = self.feeder.houses, further_devices(self.feeder)
         self.members: list[WiredController] = []
         self.requests = SignalRequests(context.clock, context.signals.known)
         self.enrolments: dict[str, Enrolment] = {}
+        self.left_alone: dict[str, list[str]] = {}
+        """By reason, the devices that no controller drives."""
+        self._controllers: dict[str, Controller] = {}
+        self._held_warnings: dict[str, list[str]] | None = {}
+        """Each controller's warnings wait here until it is certain which devices it keeps."""
 
     @property
     def published(self) -> list[str]:
-        return [signal for member in self.members for signal in member.ports.signals]
+        return _signals_of(self.members)
 
     def add(self, name: str, table: Mapping[str, Any], carried_over: bool) -> None:
-        key, path, problems = f"controllers.{name}", self._context.path, self._problems
-        made: tuple[Controller, ControllerSettings] | None
-        table = dict(table)
+        """Make a controller from its table and set it up, or note why that cannot be done."""
+        key, path, table = f"controllers.{name}", self._context.path, dict(table)
         if not isinstance(take_over := table.pop(TAKE_OVER, False), bool):
-            problems.note(InputError(f"{key}.{TAKE_OVER}: should be true or false, not {take_over!r}"), path)
-        objects, warn = self._context.objects, self._context.warn
-        try:
-            if name in objects:
-                made = adopted(name, objects[name], table, path.parent, warn)
-            else:
-                made = make_controller(name, table, path.parent)
-        except InputError as error:
-            origin = f"\n  {key} comes from the model's market objects: correct it there or in the scenario"
-            # Without a kind, a table may amend a market of the unknown model.
-            if not self._blind or name in objects or names_a_kind(name, table):
-                problems.note(InputError(f"{error}{origin * carried_over}"), path)
-            made, lost = (None, set()) if name in objects else salvage_controller(name, table, path.parent)
-            problems.lost_keys |= {f"{key}.{inner}" for inner in lost or {"kind"}}
-        houses = self._chosen(key, made[1] if made else _selection_in(table, path.parent))
-        if (
-            made is None
-            or houses is None
-            or not self._set_up(name, made[0], Enrolment(made[1], houses, {}, bool(take_over)))
-        ):
-            problems.lost_keys.add(key)
+            self._problems.note(InputError(f"{key}.{TAKE_OVER}: should be true or false, not {take_over!r}"), path)
+        made = self._make(name, table, carried_over)
+        chosen = self._choose(key, made[1] if made else _selection_in(table, path.parent))
+        member = None
+        if made and chosen:
+            self._controllers[name] = made[0]
+            member = self._set_up(name, Enrolment(made[1], *chosen, bool(take_over)), self.published)
+        if member:
+            self.join(member)
         else:
-            self._relay_tariff()
+            self._problems.lost_keys.add(key)
 
     def join(self, member: WiredController) -> None:
-        """Add a member that needs no setting up."""
+        """Add a member that needs no further setting up, and after it the tariff if that follows its signals."""
         self.members.append(member)
-        self._relay_tariff()
-
-    def _relay_tariff(self) -> None:
         if relay := self._context.signals.tariff_relay(self.published):
             self.members.append(WiredController(TARIFF, relay, relay.ports))
 
-    def _chosen(self, key: str, selection: Selection) -> Houses | None:
-        """None if the choice has a problem."""
-        if self._blind or self._problems.touch(*(f"{key}.{inner}" for inner in Selection.model_fields)):
-            selection = Selection.model_construct(houses=selection.houses)
+    def settle_claims(self) -> None:
+        """Give each further device to one writer, pass on the controllers' warnings, and name what is left alone."""
+        for name, drivers in devices_to_give_up(self.members, self.enrolments, self.feeder).items():
+            place, before = [member.name for member in self.members].index(name), self.enrolments[name]
+            enrolment = Enrolment(before.settings, before.houses, before.further.without(drivers), before.take_over)
+            for device, driver in drivers.items():
+                enrolment.skipped.setdefault(f"driven by controllers.{driver}", {})[device] = None
+            if member := self._set_up(name, enrolment, _signals_of(self.members[:place])):
+                self.members[place] = member
+        held, self._held_warnings = self._held_warnings or {}, None
+        for message in chain.from_iterable(held.values()):
+            self._context.warn(message)
+        if not self._problems.touch("controllers"):
+            self.left_alone = left_alone(self.members, self.enrolments, self.feeder)
+            for message in left_alone_warnings(self.left_alone, self.enrolments, self.feeder):
+                self._context.warn(message)
+
+    def _make(
+        self, name: str, table: dict[str, Any], carried_over: bool
+    ) -> tuple[Controller, ControllerSettings] | None:
+        """Return the controller and its settings. If the table has problems, note them and use what is left of it."""
+        key, path, objects = f"controllers.{name}", self._context.path, self._context.objects
+        try:
+            if name in objects:
+                return adopted(name, objects[name], table, path.parent, self._context.warn)
+            return make_controller(name, table, path.parent)
+        except InputError as error:
+            origin = f"\n  {key} comes from the model's market objects: correct it there or in the scenario"
+            # Without a kind, a table may amend a market of the unknown model.
+            if not self._is_feeder_unknown or name in objects or names_a_kind(name, table):
+                self._problems.note(InputError(f"{error}{origin if carried_over else ''}"), path)
+        made, lost = (None, set()) if name in objects else salvage_controller(name, table, path.parent)
+        self._problems.lost_keys |= {f"{key}.{inner}" for inner in lost or {"kind"}}
+        return made
+
+    def _choose(self, key: str, selection: Selection) -> tuple[Houses, Resources] | None:
+        """Return the houses and further devices that a controller is given, or None if the choice has a problem."""
+        only_houses = Selection.model_construct(houses=selection.houses)
+        if self._is_feeder_unknown or self._problems.touch(*(f"{key}.{inner}" for inner in Selection.model_fields)):
+            selection = only_houses
+        # Where the simulator has no catalog, the first controller's house table stands for the whole feeder.
+        lacks_houses = not self.feeder.catalog and not len(self.houses)
         with self._problems.noting(key):
-            if not self._catalog and not len(self.houses):
-                self.houses = self._select(self.houses, Selection.model_construct(houses=selection.houses))
-            return self._select(self.houses, selection)
-        self._blind |= not self._catalog and not len(self.houses)  # Later controllers would have had these houses.
+            if lacks_houses:
+                self.houses = self._select_houses(self.houses, only_houses)
+            return select_resources(self.houses, self._further, selection, self._select_houses)
+        self._is_feeder_unknown |= lacks_houses and not len(self.houses)
         return None
 
-    def _select(self, among: Houses, selection: Selection) -> Houses:
-        houses = select(among, selection, self._catalog, self._context.scenario.seed)
+    def _select_houses(self, among: Houses, selection: Selection) -> Houses:
+        houses = select(among, selection, self.feeder.catalog, self._context.scenario.seed)
         require_few_enough(len(houses))
         return houses
 
-    def _set_up(self, name: str, controller: Controller, enrolment: Enrolment) -> bool:
-        """Whether the controller has joined. Amid doubt, only what it finds in its house table counts."""
-        context, key, settings, houses = self._context, f"controllers.{name}", enrolment.settings, enrolment.houses
-        signals, placeholders = context.signals, context.signals.placeholders_given
-        unsound = self._blind or self._problems.touch(key)
-        if not is_built_in(settings.kind):
-            enrolment.code.extend(
-                filter(None, [file_of(settings.kind, context.path.parent), *source_files(type(controller))])
-            )
-            controller = Guard(name, controller)
+    def _select_within(self, key: str, among: Houses, selection: Selection) -> Houses:
+        """Narrow a controller's houses or resources by one of its inner tables."""
+        try:
+            if isinstance(among, Resources):
+                return with_further(*select_resources(*among.split(), selection, self._select_houses))
+            return self._select_houses(among, selection)
+        except InputError as error:
+            raise error.within(key) from None
 
-        def in_doubt() -> bool:
-            return unsound or self._problems.touch("time") or signals.placeholders_given > placeholders
+    def _set_up(self, name: str, enrolment: Enrolment, published: list[str]) -> WiredController | None:
+        """Set a controller up, and return it if that worked.
+
+        After an earlier problem, report only errors in its house table, since others may follow from that problem.
+        """
+        context, key, settings, houses = self._context, f"controllers.{name}", enrolment.settings, enrolment.houses
+        controller, signals, placeholders = self._controllers[name], context.signals, context.signals.placeholders_given
+        has_own_problem = self._is_feeder_unknown or self._problems.touch(key)
+        if not is_built_in(settings.kind):
+            files = [file_of(settings.kind, context.path.parent), *source_files(type(controller))]
+            enrolment.code.extend(filter(None, files))
+            controller = Guard(name, controller)
+        if self._held_warnings is not None:
+            self._held_warnings[name] = []
+
+        def follows_a_problem() -> bool:
+            return has_own_problem or self._problems.touch("time") or signals.placeholders_given > placeholders
 
         def warn(message: str) -> None:
-            if not in_doubt():
-                context.warn(message)
-
-        def narrowed(among: Houses, selection: Selection) -> Houses:
-            try:
-                return self._select(among, selection)
-            except InputError as error:
-                raise error.within(key) from None
+            if not follows_a_problem():
+                (context.warn if self._held_warnings is None else self._held_warnings[name].append)(message)
 
         def skip(objects: Iterable[str], reason: str) -> None:
             if names := dict.fromkeys(objects):
                 enrolment.skipped.setdefault(reason, {}).update(names)
 
-        # A stream per name, so that adding a controller does not change another's draws.
-        rng = np.random.default_rng([context.scenario.seed, crc32(name.encode(errors="replace"))])
-        services = narrowed, skip, partial(self.requests.ask, name), enrolment.take_over, context.minimum_step_s
-        setup = Setup(name, context.clock, houses, self._feeder, signals, rng, warn, self.published, *services)
+        setup = Setup(
+            name=name,
+            clock=context.clock,
+            houses=houses,
+            further=enrolment.further,
+            feeder=self.feeder,
+            signals=signals,
+            # Each name has its own stream, so that adding a controller does not change another's draws.
+            rng=np.random.default_rng([context.scenario.seed, crc32(name.encode(errors="replace"))]),
+            warn=warn,
+            published=published,
+            select=partial(self._select_within, key),
+            skip=skip,
+            demand=partial(self.requests.ask, name),
+            take_over=enrolment.take_over,
+            minimum_step_s=context.minimum_step_s,
+            load_network=context.load_network,
+        )
         forecaster = Forecaster(controller, context.scenario)
         try:
-            ports = forecaster.setup(replace(setup, load_network=context.load_network))
+            ports = forecaster.setup(setup)
         except InputError as error:
-            if not in_doubt() or (houses.columns and houses.source in str(error)):
+            if not follows_a_problem() or (houses.columns and houses.source in str(error)):
                 self._problems.note(error)
-            return False
-        if not unsound:
-            self.members.append(WiredController(name, forecaster if forecaster.is_needed else controller, ports))
-            enrolment.forecasts.extend(forecaster.by_method)
-            self.enrolments[name] = enrolment
-        return not unsound
+            return None
+        if has_own_problem:
+            return None
+        enrolment.forecasts.extend(forecaster.by_method)
+        in_fleets = {device for fleet in setup.fleets if fleet.writes for device in fleet.names}
+        enrolment.taken = in_fleets.intersection(enrolment.further.device)
+        self.enrolments[name] = enrolment
+        return WiredController(name, forecaster if forecaster.is_needed else controller, ports)
+
+
+def _signals_of(members: Iterable[WiredController]) -> list[str]:
+    return [signal for member in members for signal in member.ports.signals]
 
 
 def set_up_controllers(
-    catalog: Catalog | None,
+    feeder: Feeder | None,
     market: OldMarket,
     tables: Mapping[str, Any],
     context: SetupContext,
-    first: WiredController | None = None,
+    first: Sequence[WiredController] = (),
 ) -> ControllerSet:
-    """The controllers of an old model's market, of the scenario's tables, and those that come as objects."""
-    controllers = ControllerSet(catalog, houses_in(catalog or Catalog()), context)
-    if first:
-        controllers.join(first)
+    """Set up the controllers of an old model's market, of the scenario's tables, and those that come as objects."""
+    controllers = ControllerSet(feeder, context)
+    for member in first:
+        controllers.join(member)
     tables = overridden(market.controllers, tables)
     for name in dict.fromkeys([*tables, *context.objects]):
         controllers.add(name, tables.get(name, {}), carried_over=name in market.controllers)
+    controllers.settle_claims()
     with context.problems.noting():
         require_table_names({f"controllers.{member.name}": member.ports.tables for member in controllers.members})
     _warn_of_unused_forecasts(controllers, context)
@@ -206,7 +252,7 @@ def set_up_controllers(
 
 
 def _warn_of_unused_forecasts(controllers: ControllerSet, context: SetupContext) -> None:
-    """A scenario without controllers is a baseline, which may keep its other tables."""
+    """Warn of idle `forecasts` tables. A scenario without controllers is a baseline, and may keep them."""
     used = sorted({name for enrolment in controllers.enrolments.values() for name in enrolment.forecasts})
     if controllers.enrolments and not context.problems.touch("controllers"):
         for name in (name for name in context.scenario.forecasts or () if name not in used):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from gldcontrol.control.resources import further_devices
 from gldcontrol.core.addresses import without
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import DEVICES, Houses
@@ -16,7 +17,7 @@ from gldcontrol.formats.times import zone_name
 from gldcontrol.formats.weather.quantities import QUANTITIES
 from gldcontrol.results.probes import devices, head_power, standard_measurements
 from gldcontrol.runner.study import Study
-from gldcontrol.runner.study.controller_set import Enrolment
+from gldcontrol.runner.study.claims import Enrolment
 from gldcontrol.runner.study.weather import describe_weather
 from gldcontrol.runner.wiring import WiredController
 from gldcontrol.scenario.schema import SOURCES, SimulatorSettings, TimeSettings
@@ -42,6 +43,7 @@ def describe(study: Study) -> Iterator[str]:
             sections.append(
                 (f"controllers.{member.name} ({enrolment.settings.kind})", _controller(member, enrolment, study))
             )
+    sections.append(("driven by no controller", _left_alone(study)))
     sections += [("record", _addresses(study)), ("absent from the results", _absent(study))]
     for heading, lines in sections:
         if body := [f"  {line}" for line in lines]:
@@ -84,20 +86,16 @@ def _feeder(study: Study) -> Iterator[str]:
     yield f"{_counted(len(houses), 'house')}: {', '.join(equipped)}" if len(houses) else "no houses"
     if feeder.files:
         yield f"reads {some_of([path.name for path in feeder.files], 6)}"
-    yield from _strays(study)
+    if further := list(further_devices(study.controllers.feeder).device):
+        yield f"{_counted(len(further), 'device')} of no house, or second in one: {some_of(further)}"
     yield from (*feeder.notes, *study.taken_over)
     if feeder.market.controllers:
         yield f"its market carries over as {', '.join(f'controllers.{name}' for name in feeder.market.controllers)}"
 
 
-def _strays(study: Study) -> Iterator[str]:
-    """A house has one device of each kind, and no built-in controller drives any other."""
-    houses = study.controllers.houses
-    found = devices(study.simulator.overview.catalog, houses)
-    owned = {name for device in DEVICES for name in getattr(houses, device)}
-    every = (*found.water_heaters, *found.batteries, *found.pv_inverters, *found.ev_chargers)
-    if strays := [name for name in every if name not in owned]:
-        yield f"{_counted(len(strays), 'device')} of no house, or second in one: {some_of(strays)}"
+def _left_alone(study: Study) -> Iterator[str]:
+    for reason, names in study.controllers.left_alone.items():
+        yield f"{len(names):,} ({reason}): {some_of(names)}"
 
 
 def _signal(signal: Signal, clock: Clock) -> Iterator[str]:
@@ -137,7 +135,7 @@ def _controller(member: WiredController, enrolment: Enrolment, study: Study) -> 
     if not written:
         yield "drives nothing"
     others = [house for house in study.controllers.houses.house if house not in chosen]
-    keys = " and ".join(key for key in ("houses", "pattern", "share") if getattr(enrolment.settings, key) is not None)
+    keys = " and ".join(enrolment.choosing_keys)
     for reason, skipped in {f"not chosen by {keys}": others, **enrolment.skipped}.items():
         if skipped:
             yield f"skips {len(skipped):,} ({reason}): {some_of(list(skipped))}"

@@ -124,7 +124,7 @@ def _prepare(
         if simulator is None:
             problems.refuse()
         assert simulator is not None  # The problem that kept it unknown has been noted.
-        for fault in model_faults(simulator.overview.catalog):
+        for fault in model_faults(simulator.overview.feeder):
             log.warn(fault)
         taken_over = take_over(simulator, controllers, log.warn, problems)
 
@@ -195,7 +195,7 @@ def _controllers(
     """Set the scenario's controllers up, between those that the extensions put first and last."""
     first = [member for each in extensions for member in each.first_controllers(overview or Overview(), context)]
     controllers = set_up_controllers(
-        overview.catalog if overview else None, market, context.scenario.controllers, context, *first
+        overview.feeder if overview else None, market, context.scenario.controllers, context, first
     )
     for extension in extensions:
         for member in extension.last_controllers(controllers):

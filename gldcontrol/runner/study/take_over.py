@@ -20,7 +20,7 @@ def take_over(
     for member in controllers.members:
         enrolment = controllers.enrolments.get(member.name)
         allowed = bool(enrolment and enrolment.take_over)
-        found = obstacles_to(catalog, member.addresses(member.ports.writes))
+        found = obstacles_to(controllers.feeder, member.addresses(member.ports.writes))
         for obstacles, names in group_by_obstacles(
             {name: remaining_obstacles(each, (), allowed) for name, each in found.items()}
         ).items():

@@ -10,9 +10,9 @@ from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats, WaterHeaters, water_heater
-from gldcontrol.devices.auxiliary_heat import AuxiliaryGuard
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.devices.thermostat import clear_of
+from gldcontrol.devices.thermostatic_loads import AuxiliaryGuard
 from gldcontrol.devices.zip_load import ZipLoads
 from gldcontrol.errors import InputError, some_of
 
