@@ -8,11 +8,12 @@ from typing import Any
 
 from gldcontrol.control import Controller
 from gldcontrol.core.blame import blaming
+from gldcontrol.core.plugins import Plugin, installed_plugins
 from gldcontrol.core.settings import ControllerSettings
 from gldcontrol.core.validation import salvaged, validated
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.features import contributions
-from gldcontrol.scenario.user_classes import installed_kinds, load_class, require_methods, settings_schema
+from gldcontrol.scenario.user_classes import load_class, require_methods, settings_schema
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def make_controller(name: str, table: Mapping[str, Any], folder: Path) -> tuple[
 def salvage_controller(
     name: str, table: Mapping[str, Any], folder: Path
 ) -> tuple[tuple[Controller, ControllerSettings] | None, set[str]]:
-    """For a table with problems: the controller that its sound keys give, if any, and the other keys."""
+    """From a table with problems, return the controller that its sound keys give, if any, and the other keys."""
     kind = str(table.get("kind", name))
     with suppress(InputError), blaming(name):
         make, schema = _maker_and_schema(name, kind, folder)
@@ -50,12 +51,12 @@ def salvage_controller(
 
 
 def names_a_kind(name: str, table: Mapping[str, Any]) -> bool:
-    """Whether a table says its kind, rightly or nearly."""
+    """Say whether a table has a `kind`, or a name that is nearly that of a known kind."""
     return "kind" in table or bool(did_you_mean(name, known_kinds()))
 
 
 def known_kinds() -> list[str]:
-    return [*built_in_kinds(), *(kind for kind in installed_kinds() if kind not in built_in_kinds())]
+    return list(dict.fromkeys([*built_in_kinds(), *(plugin.name for plugin in installed_plugins("controllers"))]))
 
 
 def schema_of(kind: str, folder: Path) -> type[ControllerSettings]:
@@ -66,11 +67,40 @@ def is_built_in(kind: str) -> bool:
     return kind in built_in_kinds()
 
 
+def plugin_of(kind: str) -> Plugin | None:
+    """Return the entry point that supplies this kind of controller, if a user's package does."""
+    return None if is_built_in(kind) else next(iter(_offers_of(kind)), None)
+
+
+def outranked_plugins(kind: str) -> list[str]:
+    """Return a warning for each package that offers a controller under the name of this built-in kind."""
+    return [
+        f"the package {plugin.package_and_version} also offers the kind {kind}, but gldcontrol's own is used:"
+        f' for the package\'s, write kind = "{_class_reference(plugin)}"'
+        for plugin in (_offers_of(kind) if is_built_in(kind) else ())
+    ]
+
+
+def _offers_of(kind: str) -> list[Plugin]:
+    return [plugin for plugin in installed_plugins("controllers") if plugin.name == kind]
+
+
+def _class_reference(plugin: Plugin) -> str:
+    """Return the entry point as `module:Class`, without the spaces and extras that packaging allows in it."""
+    return "".join(plugin.entry_point.value.partition("[")[0].split())
+
+
 def _maker_and_schema(
     key: str, kind: str, folder: Path
 ) -> tuple[Callable[[ControllerSettings], Controller], type[ControllerSettings]]:
     try:
-        controller_class = load_class(_reference(kind), folder)
+        reference = _reference(kind)
+    except InputError as error:
+        raise error.within(key) from None
+    if plugin := plugin_of(kind):
+        key = f"{key} (from the package {plugin.package_and_version})"
+    try:
+        controller_class = load_class(reference, folder)
         schema = settings_schema(controller_class)
     except InputError as error:
         raise error.within(key) from error.__cause__
@@ -92,12 +122,12 @@ def _reference(kind: str) -> str:
         return built_in_kinds().get(kind, kind)
     if kind.endswith(".py"):
         raise InputError(f"name the class too, as in {kind}:MyController")
-    installed = installed_kinds()
-    if kind not in installed:
+    if not (offers := _offers_of(kind)):
         known = known_kinds()
         hint = did_you_mean(kind, known) or f" (the kinds are {', '.join(known)}, or your own as file.py:Class)"
         raise InputError(f"unknown kind of controller {kind}{hint}")
-    first, *others = sorted(installed[kind])
-    if others:
-        raise InputError(f"several packages offer the kind {kind}: write {' or '.join([first, *others])}")
-    return first
+    choices = {_class_reference(plugin): plugin.package for plugin in offers}
+    if len(choices) > 1:
+        listed = " or ".join(f"{reference} (from {package})" for reference, package in choices.items())
+        raise InputError(f"several packages offer the kind {kind}: write {listed}")
+    return _class_reference(offers[0])

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from importlib import import_module
-from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any, get_type_hints
@@ -18,16 +17,6 @@ from gldcontrol.core.blame import blaming, definition, described
 from gldcontrol.core.settings import ControllerSettings, InputPath
 from gldcontrol.core.validation import validated
 from gldcontrol.errors import InputError, did_you_mean
-
-_GROUP = "gldcontrol.controllers"
-
-
-def installed_kinds() -> dict[str, set[str]]:
-    """For each entry point's name, the classes that packages offer under it."""
-    kinds: dict[str, set[str]] = {}
-    for point in entry_points(group=_GROUP):
-        kinds.setdefault(point.name, set()).add(f"{point.module}:{point.attr or ''}")
-    return kinds
 
 
 def file_of(reference: str, folder: Path) -> Path | None:

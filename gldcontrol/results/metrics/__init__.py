@@ -20,6 +20,7 @@ from gldcontrol.results.metrics import (
     voltage,
 )
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
+from gldcontrol.results.metrics.plugins import add_plugin_metrics, plugin_figures, plugin_problems
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
@@ -44,8 +45,9 @@ def metric_groups() -> list[MetricGroup]:
 
 
 def headline_figures(runs: Iterable[Metrics] = ()) -> dict[str, Figure]:
-    """Return every headline figure by its key, in order."""
+    """Return every headline figure by its key, in order, with those that users' packages added to these runs."""
     figures = [figure for group in metric_groups() for figure in group.figures]
+    figures += plugin_figures(runs)
     return {figure.key: figure for figure in sorted(figures, key=lambda figure: figure.order)}
 
 
@@ -53,10 +55,11 @@ def warnings_in(metrics: Metrics) -> Iterator[str]:
     """Yield what a finished run's metrics give cause to warn of."""
     for group in metric_groups():
         yield from group.warnings(metrics) if group.warnings else ()
+    yield from plugin_problems(metrics)
 
 
 def work_out(run: Reader) -> Sheet:
-    """Compute the metrics of the finished steps, without writing anything."""
+    """Compute the built-in metrics of the finished steps, without writing anything."""
     sheet = Sheet()
     for group in metric_groups():
         group.compute(run, sheet)
@@ -68,6 +71,10 @@ def write_metrics(run_path: str | Path) -> dict[str, Any]:
     run = Reader(run_path)
     sheet = work_out(run)
     try:
-        return sheet.write(run.path)
+        sheet.write(run.path)  # Users' packages may read these, and whatever they do, these are safe.
+        add_plugin_metrics(run, sheet, metric_groups())
+        if sheet.packages:
+            folder.write_json(run.path / folder.METRICS, sheet.metrics)
     except OSError as error:
         raise RunError(f"{run.path / folder.METRICS}: cannot be written ({error.strerror})") from error
+    return sheet.metrics

@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, replacing, to_cell, write_json
 from gldcontrol.results.metrics.readings import Absent
 
+ABSENT, PACKAGES = "absent", "packages"
+"""The two keys of metrics.json that are no groups: why metrics are missing, and what users' packages added."""
+
 
 class Sheet:
     """A group is a function `(run: Reader, sheet: Sheet) -> None`:
@@ -28,6 +31,7 @@ class Sheet:
         self._absent: dict[str, str] = {}
         self._headings: dict[str, Sequence[str]] = {}
         self._tables: dict[str, dict[str, dict[str, Any]]] = {}
+        self.packages: dict[str, dict[str, Any]] = {}
 
     @contextmanager
     def giving(self, group: str, *keys: str) -> Iterator[None]:
@@ -64,7 +68,7 @@ class Sheet:
     @property
     def metrics(self) -> dict[str, Any]:
         """Return the content of metrics.json."""
-        return {**self._totals, "absent": self._absent}
+        return {**self._totals, ABSENT: self._absent} | ({PACKAGES: self.packages} if self.packages else {})
 
     def column(self, table: str, column: str) -> dict[str, Any]:
         """Return the cells of a column that are not empty, by object."""

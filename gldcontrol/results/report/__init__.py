@@ -1,6 +1,7 @@
 """The report: one HTML file that shows a run, or compares several, and needs no network."""
 
 import json
+import logging
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.formats.printable import printable
 from gldcontrol.results.folder import replacing
 from gldcontrol.results.report import changes, provenance
 from gldcontrol.results.report.cases import open_cases
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 REPORT = "report.html"
 _MARK = b"<!doctype html>\n<!-- gldcontrol report -->\n"
+_log = logging.getLogger("gldcontrol")
 
 
 def write_report(run_paths: Sequence[str | Path], out: Path, house: str | None = None) -> None:
@@ -57,14 +60,20 @@ def page_template() -> "Template":
 def _html(page: Page) -> str:
     # Features import this package for its charts, and should not have to load every section with it.
     from gldcontrol.results.report.sections import report_sections
+    from gldcontrol.results.report.sections.plugins import plugin_sections
 
     cases, folder = page.cases, Path(__file__).parent
     sections = [section for each in report_sections() if (section := each.build(page))]
+    added, plugin_problems = plugin_sections(page)
+    sections += added
+    for problem in plugin_problems:
+        _log.warning(printable(problem))
     runs = [{"label": case.label, "colour": case.colour} for case in cases]
     data = {"runs": runs, "time_title": page.time_title, "span_s": page.span_s}
     return page_template().render(
         cases=cases,
         sections=sections,
+        plugin_problems=plugin_problems,
         changes=changes,
         provenance=provenance,
         version=version("gldcontrol"),

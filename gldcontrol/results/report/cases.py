@@ -14,7 +14,7 @@ from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, from_cell, rea
 from gldcontrol.results.metrics import metric_groups, work_out
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import KEYS, rebound_against
-from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.metrics.sheet import PACKAGES, Sheet
 from gldcontrol.results.reader import Reader
 
 # Safe for colour-blind readers: Okabe and Ito's colours without the yellow, and for a sweep a ramp like viridis.
@@ -55,7 +55,8 @@ class Case(Reader):
     @cached_property
     def metrics(self) -> dict[str, Any]:
         """Return the totals by keys such as `feeder.peak_kw`."""
-        return _dotted({group: keys for group, keys in self.groups.items() if isinstance(keys, dict)})
+        groups = {group: keys for group, keys in self.groups.items() if isinstance(keys, dict) and group != PACKAGES}
+        return _dotted(groups)
 
     def why_not(self, key: str) -> str:
         """Say why a metric is missing."""

@@ -6,6 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from gldcontrol.errors import some_of
+from gldcontrol.results.metrics.sheet import PACKAGES
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import NOTHING, Cell, Table, by_run, run_cell
 
@@ -89,6 +90,17 @@ def runs(cases: Sequence[Case]) -> Table:
             ]
         )
     return table
+
+
+def packages(cases: Sequence[Case]) -> list[str]:
+    """Say which groups of metrics come from users' packages."""
+    notes = (
+        f"The metrics under {' and '.join(record['groups'])} come from the package {name} {record['version']}."
+        for case in cases
+        for name, record in case.groups.get(PACKAGES, {}).items()
+        if record["groups"]
+    )
+    return list(dict.fromkeys(notes))
 
 
 def warnings(cases: Sequence[Case]) -> list[str]:
