@@ -3,12 +3,31 @@
 from collections.abc import Callable, Mapping, Set
 from pathlib import Path
 
+from gldcontrol.control import Setup
 from gldcontrol.core.clock import Clock
+from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError, did_you_mean
-from gldcontrol.tariffs.prices import price_signal
-from gldcontrol.tariffs.relay import Relay
+from gldcontrol.tariffs.prices import price_at, price_signal
 from gldcontrol.tariffs.settings import TARIFF, Tariff
+
+
+class Relay:
+    """Runs right after the last controller whose signal the tariff follows."""
+
+    ports = Ports(signals=[TARIFF])
+
+    def __init__(self, tariff: Tariff) -> None:
+        self._tariff = tariff
+
+    def setup(self, setup: Setup) -> Ports:
+        return self.ports
+
+    def step(self, step: Step) -> dict[str, float]:
+        price = price_at(self._tariff, step.time)
+        if isinstance(price, str):
+            price = step.signals.get(price, float("nan"))
+        return {TARIFF: price + self._tariff.first_tier_price}
 
 
 class TariffSource:

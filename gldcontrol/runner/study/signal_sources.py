@@ -18,9 +18,8 @@ from gldcontrol.scenario.controller_kinds import is_built_in
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.signal_files import read_signal, signal_names
-from gldcontrol.tariffs.relay import Relay
 from gldcontrol.tariffs.settings import TARIFF
-from gldcontrol.tariffs.source import TariffSource
+from gldcontrol.tariffs.source import Relay, TariffSource
 
 _MARGIN_S = 7 * 86400
 
