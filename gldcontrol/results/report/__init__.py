@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gldcontrol.errors import InputError, RunError
-from gldcontrol.formats.printable import printable
+from gldcontrol.formats.text import printable
 from gldcontrol.results.folder import replacing
 from gldcontrol.results.report import changes, provenance
 from gldcontrol.results.report.cases import open_cases
