@@ -1,10 +1,10 @@
 """What the private copy needs for an outage. The catalog does not have these objects."""
 
 from collections.abc import Iterator, Sequence
+from math import isnan
 
-from gldcontrol.core.catalog import Catalog
-from gldcontrol.devices.switchgear import PHASES, inherited, plain_loads, wired_houses
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.amendments import amend
 from gldcontrol.glm.model import Model
 from gldcontrol.simulators.interface import Overview
@@ -28,10 +28,6 @@ def tie_meter_of(bus: str, phase: str) -> str:
     return f"gldcontrol_formed_{phase}_{bus}"
 
 
-def phases_of(catalog: Catalog, bus: str) -> list[str]:
-    return [phase for phase in PHASES if phase in inherited(catalog, bus, "phases")]
-
-
 def allow_outages(overview: Overview) -> list[str]:
     """Let the engine solve a feeder that is in pieces, and give each house a panel. Returns what was changed."""
     model = overview.models[""]
@@ -52,17 +48,17 @@ def allow_outages(overview: Overview) -> list[str]:
     if fuses := catalog.of_kind("fuse"):
         amend(document, model.objects, {fuse: {"current_limit": "1e9"} for fuse in fuses})
         notes.append(f"the fuses never blow ({some_of(fuses)}), for protection is not simulated")
-    houses = wired_houses(catalog)
+    houses = overview.feeder.wired_houses
     amend(document, model.objects, {house: {"parent": panel_of(house)} for house in houses})
     for house in houses:
         bus = catalog.entries[house].parent
         kind = "triplex_meter" if catalog.kind(bus).startswith("triplex") else "meter"
-        model.appendix.append(_object(kind, panel_of(house), parent=bus, **_like(catalog, bus)))
+        model.appendix.append(_object(kind, panel_of(house), parent=bus, **_like(overview.feeder, bus)))
     return [f"for the faults, {note}" for note in notes]
 
 
 def own_configurations(model: Model) -> dict[str, str]:
-    """By regulator, a configuration that no other has. One that was shared is copied."""
+    """Return, for each regulator, a configuration that no other has. One that was shared is copied."""
     objects, own = model.objects, dict[str, str]()
     name_of = {block: name for name, block in objects.blocks.items()}
     for regulator in model.catalog.of_kind("regulator"):
@@ -79,7 +75,7 @@ def own_configurations(model: Model) -> dict[str, str]:
     return own
 
 
-def add_breakers(model: Model, links: Sequence[str]) -> None:
+def add_breakers(model: Model, feeder: Feeder, links: Sequence[str]) -> None:
     """Put a switch in series with each link. The engine stops if a line is open while both its ends are live."""
     catalog, ends = model.catalog, {}
     for link in links:
@@ -88,8 +84,8 @@ def add_breakers(model: Model, links: Sequence[str]) -> None:
         bus, end = catalog.setting(link, side), f"gldcontrol_end_{link}"
         if not bus or catalog.kind(bus).startswith("triplex"):
             raise InputError(f"{link} cannot be opened: name a link of the primary, or a service transformer")
-        like = _like(catalog, bus)
-        shared = [p for p in phases_of(catalog, bus) if p in catalog.setting(link, "phases")]
+        like = _like(feeder, bus)
+        shared = [p for p in feeder.bus(bus).conductors if p in catalog.setting(link, "phases")]
         like["phases"] = "".join([*shared, *(letter for letter in "DN" if letter in like["phases"])])
         first, second = (end, bus) if side == "to" else (bus, end)
         model.appendix += [_object("node", end, **like), _switch(breaker_of(link), first, second, like["phases"], True)]
@@ -97,21 +93,21 @@ def add_breakers(model: Model, links: Sequence[str]) -> None:
     amend(model.document, model.objects, ends)
 
 
-def add_busbars(model: Model) -> list[str]:
+def add_busbars(model: Model, feeder: Feeder) -> list[str]:
     """Move the plain loads that hang on a source bus to a busbar behind a breaker, and return those sources.
 
     No link lies between such a load and the source, so the loss of the substation would otherwise leave it supplied.
     """
-    catalog, sources = model.catalog, model.catalog.swing_buses()
     moved: dict[str, str] = {}
-    for load in plain_loads(catalog):
-        chain = [load, *(entry.name for entry in catalog.ancestors(load))]
-        if len(chain) > 1 and chain[-1] in sources:
-            moved[chain[-2]] = chain[-1]
+    for load in feeder.plain_loads:
+        *below, bus = feeder.lineage(load)
+        # A building's load is not in the model's text, and the building cuts that off itself.
+        if below and bus in feeder.source_buses and below[-1] in model.objects.blocks:
+            moved[below[-1]] = bus
     amend(model.document, model.objects, {name: {"parent": f"gldcontrol_busbar_{bus}"} for name, bus in moved.items()})
     for source in dict.fromkeys(moved.values()):
-        busbar, like = f"gldcontrol_busbar_{source}", _like(catalog, source)
-        kind = "triplex_node" if catalog.kind(source).startswith("triplex") else "node"
+        busbar, like = f"gldcontrol_busbar_{source}", _like(feeder, source)
+        kind = "triplex_node" if feeder.kind(source).startswith("triplex") else "node"
         model.appendix += [
             _object(kind, busbar, **like),
             _switch(breaker_of(source), source, busbar, like["phases"], True),
@@ -119,38 +115,44 @@ def add_busbars(model: Model) -> list[str]:
     return list(dict.fromkeys(moved.values()))
 
 
-def add_formers(model: Model, buses: Sequence[str]) -> None:
+def add_formers(model: Model, feeder: Feeder, buses: Sequence[str]) -> None:
     """Give each bus an open, metered tie on each phase to an ideal source of its nominal voltage.
 
     The islands share that source, through which they cannot affect each other.
     """
-    catalog, sources = model.catalog, dict[str, str]()
+    sources: dict[str, str] = {}
     for bus in buses:
-        volts = _like(catalog, bus)["nominal_voltage"]
+        volts, base_v = _like(feeder, bus)["nominal_voltage"], feeder.bus(bus).base_v
         if volts not in sources:
             sources[volts] = f"gldcontrol_source_{len(sources)}"
-            model.appendix += _source(sources[volts], volts)
-        for phase in phases_of(catalog, bus):
+            model.appendix += _source(sources[volts], volts, base_v)
+        for phase in feeder.bus(bus).conductors:
             meter, phases = tie_meter_of(bus, phase), f"{phase}N"
             model.appendix.append(_object("meter", meter, parent=sources[volts], phases=phases, nominal_voltage=volts))
             model.appendix.append(_switch(tie_of(bus, phase), meter, bus, phases, False))
 
 
-def _source(name: str, volts: str) -> Iterator[str]:
-    """No SWING_PQ, which dies for good if the engine takes up a closed breaker before an opened tie.
+def _source(name: str, volts: str, base_v: float) -> Iterator[str]:
+    """Declare an ideal source that holds `base_v`, whatever its nominal voltage.
 
-    It has a second bus, so that the solver never meets an empty system.
+    It is no SWING_PQ bus, for that dies for good if the engine takes up a closed breaker before an opened tie. It has
+    a second bus, so that the solver never meets an empty system.
     """
-    yield _object("node", name, bustype="SWING", phases="ABCN", nominal_voltage=volts)
+    angles_deg = {"A": 0, "B": -120, "C": 120} if float(volts) != base_v else {}
+    held = {f"voltage_{phase}": f"{base_v!r}{angle:+}d" for phase, angle in angles_deg.items()}
+    yield _object("node", name, bustype="SWING", phases="ABCN", nominal_voltage=volts, **held)
     yield _object("node", f"{name}_stub", phases="ABCN", nominal_voltage=volts)
     yield _switch(f"{name}_link", name, f"{name}_stub", "ABCN", True)
 
 
-def _like(catalog: Catalog, bus: str) -> dict[str, str]:
-    settings = {key: inherited(catalog, bus, key) for key in ("phases", "nominal_voltage")}
-    if lacking := [key for key, value in settings.items() if not value]:
-        raise InputError(f"a run with faults needs the {lacking[0]} of {bus}: give it in the model or simulator.set")
-    return settings
+def _like(feeder: Feeder, node: str) -> dict[str, str]:
+    """Return the settings of a new node at the same voltage level as this one."""
+    bus = feeder.bus(node)
+    if not bus.phases or isnan(bus.base_v):
+        lacking = "nominal_voltage" if bus.phases else "phases"
+        raise InputError(f"a run with faults needs the {lacking} of {node}: give it in the model or simulator.set")
+    # The engine refuses a child or a switch whose nominal voltage differs from the one that the model states.
+    return {"phases": bus.phases, "nominal_voltage": repr(bus.base_v if isnan(bus.nominal_v) else bus.nominal_v)}
 
 
 def _switch(name: str, start: str, end: str, phases: str, closed: bool) -> str:

@@ -3,11 +3,10 @@
 from pydantic import Field
 
 from gldcontrol.core.addresses import Addresses
-from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.settings import Settings
-from gldcontrol.devices.switchgear import is_open
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.formats.times import instant
 from gldcontrol.outages.probes import WITHOUT_FAULTS, outage_measurements
 from gldcontrol.outages.simulator import FeederWithOutages, Outage
@@ -41,7 +40,7 @@ class Faults(Extension):
         self._links: dict[str, list[str]] = {}
         for name, fault in self.settings.items():
             with self.problems.noting(f"faults.{name}"):
-                self._links[name] = _lost_links(fault, inner.overview.catalog)
+                self._links[name] = _lost_links(fault, inner.overview.feeder)
         with self.problems.noting("faults"):
             links = list(dict.fromkeys(link for links in self._links.values() for link in links))
             may_lose_substation = any(fault.line is None for fault in self.settings.values())
@@ -63,18 +62,14 @@ class Faults(Extension):
         self._simulator.outages.clear()
 
 
-def _lost_links(fault: FaultSettings, catalog: Catalog) -> list[str]:
-    links = [name for name in catalog.entries if catalog.setting(name, "from") and catalog.setting(name, "to")]
+def _lost_links(fault: FaultSettings, feeder: Feeder) -> list[str]:
     if fault.line is None:
-        swings = set(catalog.swing_buses())
-        at_swing = {name for name in catalog.entries if swings & {name, *(e.name for e in catalog.ancestors(name))}}
-        leaving = [link for link in links if at_swing & {catalog.setting(link, "from"), catalog.setting(link, "to")}]
-        if not leaving:
+        if not feeder.source_links:
             raise InputError("no link leaves a SWING bus of the model, so it has no substation to lose")
-        return leaving
-    if (link := catalog.resolve(fault.line)) not in links:
-        raise InputError(f"the model has no line or other link {link}{did_you_mean(link, links)}")
-    if is_open(catalog, link):
+        return feeder.source_links
+    if (link := feeder.catalog.resolve(fault.line)) not in feeder.links:
+        raise InputError(f"the model has no line or other link {link}{did_you_mean(link, feeder.links)}")
+    if link in feeder.open_links:
         raise InputError(f"{link} is open in the model, so its loss would change nothing")
     return [link]
 

@@ -10,23 +10,24 @@ from gldcontrol.formats.values import is_given
 
 
 class Hold:
-    """One setting of the devices that need it while they are dead."""
+    """One setting, such as a tank's override, at the value that stops each device while it has no supply."""
 
     def __init__(self, prop: str, names: Sequence[str], value: float | str, scheduled: Bools) -> None:
         self.prop, self.names, self._value = prop, np.array(names, object), value
         self._scheduled = scheduled
-        """Those that follow a schedule of the model, for no controller has commanded them."""
+        """Whether each follows a schedule of the model, as it does until a controller commands it."""
         self.held = np.zeros(len(names), bool)
-        self.meant = self.nothing()
-        """What the held ones would have now."""
+        self.unheld = self.nothing()
+        """The value that each held device would have now if it were supplied."""
         self._ever_held = self.held
 
     def nothing(self) -> Array:
+        """Return an array that holds no command."""
         count = len(self.names)
         return np.full(count, "", object) if isinstance(self._value, str) else np.full(count, np.nan)
 
     def commands(self, asked: Array, dead: Bools, read: Callable[[Addresses], Values]) -> Array:
-        """What to write, in place of what the controllers have asked."""
+        """Return what to write in place of what the controllers have asked."""
         given = is_given(asked)
         dying, reviving = dead & ~self.held, self.held & ~dead
         self._scheduled = self._scheduled & ~given
@@ -35,10 +36,10 @@ class Hold:
         following = self._scheduled & self._ever_held
         for prop, which in ((self.prop, dying), (OWN + self.prop, following)):
             if which.any():
-                self.meant[which] = read({prop: list(self.names[which])})[prop].real
-        self.meant[given] = asked[given]
+                self.unheld[which] = read({prop: list(self.names[which])})[prop].real
+        self.unheld[given] = asked[given]
         self.held = dead
         written, passed = self.nothing(), (given | reviving | following) & ~dead
-        written[passed] = self.meant[passed]
+        written[passed] = self.unheld[passed]
         written[dying] = self._value
         return written

@@ -18,9 +18,8 @@ from gldcontrol.devices.building import BUILDING, FAN
 from gldcontrol.errors import RunError, some_of
 from gldcontrol.formats.values import is_given
 from gldcontrol.outages import additions
-from gldcontrol.outages.feed import Feed
 from gldcontrol.outages.holds import Hold
-from gldcontrol.outages.sensing import OutageSensors
+from gldcontrol.outages.sensing import OutageSensors, fed_by
 from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 
@@ -39,34 +38,35 @@ class FeederWithOutages(Wrapper):
         """Prepare the private copy for the loss of these links, and mark them in the catalog."""
         super().__init__(inner)
         self.outages: list[Outage] = []
-        self._model = inner.overview.models[""]
+        self._model, self._feeder = inner.overview.models[""], inner.overview.feeder
         inner.overview.catalog.amend({link: {gear.FAULTED: "TRUE"} for link in links})
         self._notes = additions.allow_outages(inner.overview)
-        additions.add_breakers(self._model, links)
-        self._busbars = additions.add_busbars(self._model) if may_lose_substation else []
+        additions.add_breakers(self._model, self._feeder, links)
+        self._busbars = additions.add_busbars(self._model, self._feeder) if may_lose_substation else []
         self.overview = replace(inner.overview, notes=[*inner.overview.notes, *self._notes])
 
     def open(self, assignment: Assignment) -> None:
-        catalog, self._asked = self.overview.catalog, assignment.commanded
+        feeder, catalog, self._asked = self._feeder, self._feeder.catalog, assignment.commanded
         self._time_s, self._step_s = assignment.clock.start_s, assignment.clock.step_s
         faultable = gear.faultable(catalog)
-        operated = [name for name in self._asked.get(gear.CLOSED, ()) if catalog.setting(name, "to")]
+        operated = [name for name in self._asked.get(gear.CLOSED, ()) if name in feeder.links]
         self._links = list(dict.fromkeys([*faultable, *operated]))
         self._buses = [name for name in self._asked.get(gear.FORMING, ()) if catalog.kind(name) in gear.BUSES]
-        self._houses = gear.wired_houses(catalog)
-        additions.add_breakers(self._model, self._links[len(faultable) :])
-        additions.add_formers(self._model, self._buses)
-        self._feed, self._sensors = Feed(catalog), OutageSensors(catalog, self._houses, self._buses)
+        self._houses = feeder.wired_houses
+        self._houses_at_source = {house for house in self._houses if feeder.bus_of(house) in feeder.source_buses}
+        additions.add_breakers(self._model, self._feeder, self._links[len(faultable) :])
+        additions.add_formers(self._model, self._feeder, self._buses)
+        self._sensors = OutageSensors(feeder, self._houses, self._buses)
         self._own = {gear.CLOSED: self._links, gear.FORMING: self._buses, gear.MAIN_BREAKER: self._houses}
         self._off: dict[str, set[str]] = {
             gear.CLOSED: set(),
             gear.FORMING: set(self._buses),
             gear.MAIN_BREAKER: set(),
-            gear.STATUS: {name for name in catalog.entries if gear.is_open(catalog, name)},
+            gear.STATUS: set(feeder.open_links),
         }
         self._faulted, self._written = set[str](), dict[str, Array]()
         self._is_substation_lost = False
-        self._fed_by = self._feed.fed_by(self._off[gear.STATUS], ())
+        self._fed_by = fed_by(feeder, feeder.open_links, forming=(), is_grid_lost=False)
         held: dict[tuple[str, float | str], list[str]] = {}
         for name, prop, value in gear.while_dead(catalog):
             held.setdefault((prop, value), []).append(name)
@@ -74,7 +74,7 @@ class FeederWithOutages(Wrapper):
         held |= {gear.DEAD_REGULATOR: list(configurations.values())} if configurations else {}
         self._regulator_of = {name: regulator for regulator, name in configurations.items()}
         self._switches = [additions.breaker_of(link) for link in (*self._links, *self._busbars)]
-        self._tied = [(bus, phase) for bus in self._buses for phase in additions.phases_of(catalog, bus)]
+        self._tied = [(bus, phase) for bus in self._buses for phase in feeder.bus(bus).conductors]
         self._switches += [additions.tie_of(*tie) for tie in self._tied]
         self._buildings = catalog.of_kind(BUILDING, FAN)
         self._added = {
@@ -102,13 +102,13 @@ class FeederWithOutages(Wrapper):
         return merged([ask_inner(theirs), without({p: addresses[p] for p in addresses if p in ours}, ours)])
 
     def begin(self, reads: Addresses) -> Values:
-        engine_reads = self._sensors.choose(reads, self._feed)
+        engine_reads = self._sensors.choose(reads)
         self._hold_rows = [
-            (self._at(hold.prop, hold.names), self._feed.rows(self._regulator_of.get(n, str(n)) for n in hold.names))
+            (self._at(hold.prop, hold.names), self._feeder.rows(self._regulator_of.get(n, str(n)) for n in hold.names))
             for hold in self._holds
         ]
-        self._house_rows = self._feed.rows(self._houses)
-        self._served_rows = self._feed.rows([*self._houses, *self._buildings])
+        self._house_rows = self._feeder.rows(self._houses)
+        self._served_rows = self._feeder.rows([*self._houses, *self._buildings])
         return self._readings(super().begin(engine_reads))
 
     def step(self, commands: Values) -> Values:
@@ -131,11 +131,16 @@ class FeederWithOutages(Wrapper):
         return self._readings(raw)
 
     def _readings(self, raw: Values) -> Values:
-        """The engine must bear out what the switches say, or else every figure of the outage would be wrong."""
+        """Return the readings, having checked that the engine bears out what the switches say.
+
+        If it did not, every figure of the outage would be wrong.
+        """
         fed, live = self._fed_by[self._house_rows] != gear.NOTHING, self._sensors.live_houses(raw)
         odd = [self._houses[row] for row in np.flatnonzero(fed != live)]
         # A house that only its own panel cuts off still sees the voltage of its bus.
-        cut_off_at_panel = self._off[gear.MAIN_BREAKER] | (self._feed.at_sources if self._is_substation_lost else set())
+        cut_off_at_panel = self._off[gear.MAIN_BREAKER] | (
+            self._houses_at_source if self._is_substation_lost else set()
+        )
         if odd := [house for house in odd if house not in cut_off_at_panel]:
             raise RunError(
                 f"the engine's voltage at {some_of(odd)} does not fit the state of the switches: a player or an"
@@ -144,7 +149,7 @@ class FeederWithOutages(Wrapper):
         return self._sensors.readings(raw, self._fed_by, self._faulted, self._holds)
 
     def _switch(self, commands: Values) -> bool:
-        """Take note of the faults and of what is switched. Returns whether anything has changed."""
+        """Take note of the faults and of what is switched, and return whether anything has changed."""
         before = self._faulted, self._is_substation_lost, dict(self._off)
         present = [outage for outage in self.outages if outage.start_s <= self._time_s < outage.stop_s]
         self._faulted = {link for outage in present for link in outage.links}
@@ -156,8 +161,11 @@ class FeederWithOutages(Wrapper):
         if before == (self._faulted, self._is_substation_lost, self._off):
             return False
         opened = self._faulted.union(*(self._off[prop] for prop in (gear.CLOSED, gear.MAIN_BREAKER, gear.STATUS)))
-        self._fed_by = self._feed.fed_by(
-            opened, [bus for bus in self._buses if bus not in self._off[gear.FORMING]], self._is_substation_lost
+        self._fed_by = fed_by(
+            self._feeder,
+            opened,
+            [bus for bus in self._buses if bus not in self._off[gear.FORMING]],
+            self._is_substation_lost,
         )
         return True
 
@@ -176,9 +184,11 @@ class FeederWithOutages(Wrapper):
         return states
 
     def _at(self, prop: str, names: Sequence[str] | Array) -> Array:
+        """Return the places of these objects among those to which the property is written."""
         return rows_of(names, self._writes[prop])
 
     def _put(self, writes: Values, prop: str, rows: Array, values: Array) -> None:
+        """Enter values at these places of a property's writes. Its other places hold no command."""
         text = values.dtype == object
         if prop not in writes:
             writes[prop] = np.full(len(self._writes[prop]), "" if text else np.nan, values.dtype)

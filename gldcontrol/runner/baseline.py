@@ -1,4 +1,8 @@
-"""The run against which a study's effect is measured: the same scenario without some controllers' commands."""
+"""The baseline: the same scenario without the commands of some controllers.
+
+A run is compared with its baseline, and a grid service is scored against the baseline's load. The baseline is usually
+run afresh. Where it cannot be, `baseline.run` names an earlier run, and this module checks that it fits.
+"""
 
 import os
 import shutil
@@ -30,6 +34,7 @@ from gldcontrol.results.folder import (
 )
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.head_meter import HeadMeter
+from gldcontrol.runner.provenance import same_controllers
 from gldcontrol.runner.study import Study
 
 SETTLING = "settling"
@@ -37,7 +42,7 @@ SETTLING = "settling"
 
 
 def head_series_kw(run: Reader, clock: Clock) -> Floats:
-    """`feeder_kw` at each step and at the stop time, by the very sum that the loop takes."""
+    """Return `feeder_kw` at each step and at the stop time, by the very sum that the loop takes."""
     meter = HeadMeter(run.feeder)
     meter.connect(run.addresses(MEASUREMENTS))
     power_kw = [
@@ -50,6 +55,7 @@ def head_series_kw(run: Reader, clock: Clock) -> Floats:
 
 
 def require_comparable(study: Study) -> None:
+    """Raise InputError, and close the simulator, if the study cannot be compared with its baseline."""
     problem = ""
     if not study.controllers.enrolments:
         problem = "the scenario has no controller, so it is its own baseline: add one, or leave --compare out"
@@ -63,22 +69,26 @@ def require_comparable(study: Study) -> None:
 
 
 def earlier_baseline(path: Path, study: Study) -> Reader:
-    """The run at `path`, or the baseline within it, if it fits the study."""
+    """Return the run at `path`, or the baseline within it. Raise InputError if it does not fit the study."""
     scenario, clock, askers, warn = study.resolved_scenario(), study.clock, study.baseline_askers, study.warn
     run = Reader(path / BASELINE if (path / BASELINE / MANIFEST).is_file() else path)
-    misfits = [*_other_span(run, clock), *_other_lead_in(run, scenario), *_other_model(run, scenario, study)]
-    if misfits := [*misfits, *_control(run, study, askers)]:
+    misfits = [
+        *_differences_in_span(run, clock),
+        *_differences_in_lead_in(run, scenario),
+        *_differences_in_model(run, scenario, study),
+    ]
+    if misfits := [*misfits, *_commands_to_the_same_devices(run, study, askers)]:
         raise InputError(f"{run.path} is no baseline of this scenario: {'; '.join(misfits)}")
     ours = {name: table for name, table in scenario["controllers"].items() if name not in askers}
-    if run.manifest.get("scenario", {}).get("controllers", {}) != ours:
+    if not same_controllers(ours, run.manifest.get("scenario", {}).get("controllers", {})):
         warn(f"baseline.run: the other controllers of {run.path} differ from this scenario's, and so may its load")
-    if reason := next(_other_engine_setup(run, scenario, study), ""):
+    if reason := next(_differences_in_engine_setup(run, scenario, study), ""):
         warn(f"baseline.run: {run.path} may differ from this run even without a request: {reason}")
     return run
 
 
-def _other_engine_setup(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
-    """How merely being set up to command other properties changes the physics of a model."""
+def _differences_in_engine_setup(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
+    """Say why the earlier run's physics may differ, merely because it was set up to command other properties."""
     both, whole = (study.points.commanded, run.addresses(COMMANDS)), study.simulator.overview
     for name, source in (scenario.get("feeders") or {"": scenario["simulator"]}).items():
         prefix, feeder = name and f"{name}/", whole.parts.get(name, whole)
@@ -103,7 +113,7 @@ def _other_engine_setup(run: Reader, scenario: Mapping[str, Any], study: Study) 
             yield f"only one of them takes {some_of(detached)} off the model's schedule"
 
 
-def _other_span(run: Reader, clock: Clock) -> Iterator[str]:
+def _differences_in_span(run: Reader, clock: Clock) -> Iterator[str]:
     if run.clock.start_s != clock.start_s:
         yield f"it starts at {clock.label(run.clock.start_s)}, not {clock.label(clock.start_s)}"
     if run.clock.step_s != clock.step_s:
@@ -112,7 +122,7 @@ def _other_span(run: Reader, clock: Clock) -> Iterator[str]:
         yield f"it ends at {clock.label(end_s)}, before {clock.label(clock.stop_s)}"
 
 
-def _other_lead_in(run: Reader, scenario: Mapping[str, Any]) -> Iterator[str]:
+def _differences_in_lead_in(run: Reader, scenario: Mapping[str, Any]) -> Iterator[str]:
     ours, theirs = scenario["time"], run.manifest.get("scenario", {}).get("time", {})
     for key in ("warm_up", "settle"):
         if ours.get(key, 0) != theirs.get(key, 0):
@@ -126,7 +136,7 @@ def _model_settings(scenario: Mapping[str, Any]) -> list[tuple[Any, ...]]:
     return [(source["macros"], source["globals"], source.get("set")) for source in sources if "model" in source]
 
 
-def _other_model(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
+def _differences_in_model(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
     theirs, feeder = run.manifest.get("scenario", {}), study.simulator.overview
     if theirs.get("seed") != scenario["seed"]:
         yield f"its seed is {theirs.get('seed')}, not {scenario['seed']}"
@@ -142,7 +152,8 @@ def _other_model(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iter
             yield "its macros, globals or simulator.set differ"
 
 
-def _control(run: Reader, study: Study, askers: Sequence[str]) -> Iterator[str]:
+def _commands_to_the_same_devices(run: Reader, study: Study, askers: Sequence[str]) -> Iterator[str]:
+    """Say so if the earlier run commanded what the controllers that need a baseline will command."""
     ours = merged(
         member.addresses(member.ports.writes) for member in study.controllers.members if member.name in askers
     )
@@ -158,18 +169,18 @@ def _control(run: Reader, study: Study, askers: Sequence[str]) -> Iterator[str]:
 def adopt(run: Reader, folder: Path) -> None:
     """Put an earlier run's results where a new baseline would be, so that the run folder needs no other."""
     try:
-        shutil.copytree(run.path, folder, ignore=_not_results(run.path), copy_function=_link_or_copy)
+        shutil.copytree(run.path, folder, ignore=_all_but_results(run.path), copy_function=_link_or_copy)
     except OSError as error:
         raise RunError(f"{folder}: cannot copy the baseline here ({error.strerror or error})") from None
 
 
-def _not_results(top: Path) -> Callable[[str, list[str]], list[str]]:
+def _all_but_results(top: Path) -> Callable[[str, list[str]], list[str]]:
     kept = (MANIFEST, OBJECTS, METRICS, BY_OBJECT, TABLES)
     return lambda folder, names: [name for name in names if name not in kept] if Path(folder) == top else []
 
 
 def _link_or_copy(source: str, target: str) -> None:
-    """A Parquet part never changes, so two runs can share it."""
+    """Link a Parquet part, which never changes and so can be shared, and copy any other file."""
     if source.endswith(".parquet"):
         with suppress(OSError):
             os.link(source, target)

@@ -1,4 +1,8 @@
-"""Bringing a new engine to where a stopped run was. None can be saved exactly, so it takes the same steps again."""
+"""Bringing a new engine to where a stopped run was.
+
+No engine can be saved exactly, so the new one takes the recorded steps again. It is given the recorded commands, and
+each of its readings must equal the recorded one.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -14,7 +18,7 @@ from gldcontrol.results.reader import Reader
 
 
 class CatchUp:
-    """Call each method once in a step, from the start time on. Past the end of the record they do nothing."""
+    """The record of a stopped run. Call each method once in a step; past the record's end they do nothing."""
 
     def __init__(self, run: Reader, warn: Callable[[str], None]) -> None:
         self._run, self._warn = run, warn
@@ -22,13 +26,14 @@ class CatchUp:
         self._rows = {table: _rows(run, table, _length(run, table)) for table in (COMMANDS, MEASUREMENTS)}
 
     def require_addresses(self, measured: Addresses, commanded: Addresses) -> None:
+        """Raise InputError if this run would record other columns than the stopped one did."""
         for table, addresses in ((MEASUREMENTS, measured), (COMMANDS, commanded)):
             ours = {prop: list(names) for prop, names in addresses.items() if len(names)}
             if self._run.addresses(table) not in ({}, ours):
                 raise InputError(f"{self._run.path} has other {table} than this run would: run it anew")
 
     def commands(self, time_s: int, decided: Values) -> Values:
-        """What was recorded outranks what a controller decides now, for that is what the engine was given."""
+        """Return the commands to give. The recorded ones outrank those decided now, for the engine was given them."""
         recorded = next(self._rows[COMMANDS], None)
         if recorded is None or not (prop := _first_difference(recorded, decided)):
             return decided
@@ -40,6 +45,7 @@ class CatchUp:
         return {p: recorded[p] for p in (*decided, *recorded) if p in recorded and is_given(recorded[p]).any()}
 
     def check(self, readings: Values) -> None:
+        """Raise RunError if the readings differ from the recorded ones."""
         recorded = next(self._rows[MEASUREMENTS], None)
         if recorded is not None and (prop := _first_difference(recorded, readings)):
             raise RunError(f"the simulator does not repeat the recorded {prop}, so this run cannot be resumed")
@@ -59,6 +65,7 @@ def _rows(run: Reader, table: str, length: int) -> Iterator[Values]:
 
 
 def _first_difference(recorded: Values, now: Values) -> str:
+    """Return the first property whose values differ, or an empty text."""
     return next((p for p, values in recorded.items() if not _same(values, now.get(p))), "")
 
 

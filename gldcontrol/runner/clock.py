@@ -1,4 +1,7 @@
-"""The time before a run's start: first the model warms up alone, and then the controllers settle."""
+"""The run's clock, from the scenario and from what the simulator knows.
+
+Before the start that is scored, the model may first warm up alone, and the controllers may then settle.
+"""
 
 from dataclasses import replace
 from datetime import tzinfo
@@ -12,16 +15,17 @@ from gldcontrol.simulators.interface import Overview
 
 
 def control_clock(clock: Clock, settings: TimeSettings) -> Clock:
-    """The span in which the controllers act."""
+    """Return the span in which the controllers act."""
     return replace(clock, start_s=clock.start_s - (settings.settle or 0))
 
 
 def whole_clock(clock: Clock, settings: TimeSettings) -> Clock:
-    """The span for which the model runs."""
+    """Return the span for which the model runs."""
     return replace(clock, start_s=control_clock(clock, settings).start_s - (settings.warm_up or 0))
 
 
 def require_whole_steps(clock: Clock, settings: TimeSettings, every_s: int | None) -> None:
+    """Raise InputError unless the warm-up, the settling time and the recording interval fit the step."""
     spans_s = {"time.warm_up": settings.warm_up, "time.settle": settings.settle, "record.every": every_s}
     for key, span_s in spans_s.items():
         if span_s and span_s % clock.step_s:
@@ -36,12 +40,13 @@ def require_whole_steps(clock: Clock, settings: TimeSettings, every_s: int | Non
 _YEAR_S = 365.25 * 86400
 
 
-def run_clock(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> Clock:
-    _require_agreement(settings, feeder, zone)
+def run_clock(settings: TimeSettings, overview: Overview, zone: tzinfo | None) -> Clock:
+    """Return the span that is scored. What the scenario leaves out comes from the simulator."""
+    _require_agreement(settings, overview, zone)
     if zone is None:
         raise InputError("time.timezone is missing, and the simulator does not tell it")
-    start_s = instant(settings.start, zone) if settings.start else feeder.start_s
-    stop_s = instant(settings.stop, zone) if settings.stop else feeder.stop_s
+    start_s = instant(settings.start, zone) if settings.start else overview.start_s
+    stop_s = instant(settings.stop, zone) if settings.stop else overview.stop_s
     if start_s is None or stop_s is None:
         missing = [key for key, time_s in (("start", start_s), ("stop", stop_s)) if time_s is None]
         raise InputError("\n".join(f"time.{key} is missing, and the simulator has none" for key in missing))
@@ -55,7 +60,7 @@ def run_clock(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> 
             f"the run has {clock.steps:,} steps, and the limit is {limits.STEPS:,}:"
             " set an earlier time.stop or a longer time.step"
         )
-    parts = {f"feeders.{name}": part for name, part in feeder.parts.items()} or {"simulator": feeder}
+    parts = {f"feeders.{name}": part for name, part in overview.parts.items()} or {"simulator": overview}
     for key, seconds in (("step", settings.step), ("start", start_s)):
         for table, part in parts.items():
             if seconds % part.minimum_step_s:
@@ -70,14 +75,14 @@ def run_clock(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> 
     return Clock(start_s, stop_s - spare_s, settings.step, zone)
 
 
-def _require_agreement(settings: TimeSettings, feeder: Overview, zone: tzinfo | None) -> None:
-    """Where several feeders leave no default, the scenario must choose."""
-    zones = {zone_name(part.zone): name for name, part in feeder.parts.items() if part.zone}
+def _require_agreement(settings: TimeSettings, overview: Overview, zone: tzinfo | None) -> None:
+    """Raise InputError where several feeders disagree on a default, so that the scenario must choose."""
+    zones = {zone_name(part.zone): name for name, part in overview.parts.items() if part.zone}
     if zone is None and len(zones) > 1:
         listed = ", ".join(f"{key} in feeders.{name}" for key, name in zones.items())
         raise InputError(f"the feeders' time zones differ ({listed}): set time.timezone")
-    start_s, stop_s = feeder.start_s, feeder.stop_s
-    if feeder.parts and not (settings.start or settings.stop) and start_s and stop_s and stop_s <= start_s:
-        early = next(name for name, part in feeder.parts.items() if part.stop_s == stop_s)
-        late = next(name for name, part in feeder.parts.items() if part.start_s == start_s)
+    start_s, stop_s = overview.start_s, overview.stop_s
+    if overview.parts and not (settings.start or settings.stop) and start_s and stop_s and stop_s <= start_s:
+        early = next(name for name, part in overview.parts.items() if part.stop_s == stop_s)
+        late = next(name for name, part in overview.parts.items() if part.start_s == start_s)
         raise InputError(f"feeders.{early} stops before feeders.{late} starts: set time.start and time.stop")

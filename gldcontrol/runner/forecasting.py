@@ -16,8 +16,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.series.rows import read_series
 from gldcontrol.runner.metered_series import BASE_LOAD_KW, IRRADIANCE, METERED, OUTDOOR, PV_KW, MeteredSeries
-from gldcontrol.scenario.forecasts import ForecastSettings
-from gldcontrol.scenario.schema import Scenario
+from gldcontrol.scenario.schema import ForecastSettings, Scenario
 from gldcontrol.tariffs.prices import price_at
 from gldcontrol.tariffs.settings import TARIFF
 

@@ -11,10 +11,12 @@ from gldcontrol.core.blame import blaming, definition
 from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
-from gldcontrol.runner.command_checks import checked_commands
+from gldcontrol.runner.wiring import checked_commands
 
 
 class Guard:
+    """A user's controller, with every mistake that it makes turned into a message that names its file and line."""
+
     def __init__(self, name: str, controller: Controller) -> None:
         self._name, self._key, self._controller = name, f"controllers.{name}", controller
 
@@ -42,7 +44,7 @@ class Guard:
 
     def _check(self, returned: object) -> None:
         if not isinstance(returned, Mapping):
-            raise RunError(f"{self._key}: step should return a dict by port, not {_a(returned)}")
+            raise RunError(f"{self._key}: step should return a dict by port, not {_described(returned)}")
         for port, value in returned.items():
             try:
                 self._check_port(port, value)
@@ -56,7 +58,7 @@ class Guard:
                 checked_commands(self._name, ports.writes[port], value)
         elif port in ports.signals:
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
-                raise TypeError(f"a signal is one number, not {_a(value)}")
+                raise TypeError(f"a signal is one number, not {_described(value)}")
         elif port in ports.tables:
             if not isinstance(value, Mapping) or TIME in value:
                 raise TypeError(f"a table's rows are a dict of columns, of which none is called {TIME}")
@@ -67,9 +69,9 @@ class Guard:
 
 
 def _faults_of(ports: object) -> Iterator[str]:
-    """Only the first is sure to make sense."""
+    """Say what is wrong with the ports that `setup` returned. Only the first fault is sure to make sense."""
     if not isinstance(ports, Ports):
-        yield f"setup should return gldcontrol.Ports, not {_a(ports)}"
+        yield f"setup should return gldcontrol.Ports, not {_described(ports)}"
         return
     for field in ("reads", "writes"):
         by_name = getattr(ports, field)
@@ -88,7 +90,8 @@ def _faults_of(ports: object) -> Iterator[str]:
 
 def _faults_of_points(points: Points) -> Iterator[str]:
     if not _are_names(points.objects):
-        yield f"the objects should be a list or array of names, such as setup.houses.house, not {_a(points.objects)}"
+        found = _described(points.objects)
+        yield f"the objects should be a list or array of names, such as setup.houses.house, not {found}"
     if "" in list(points.objects):
         yield "a house lacks this device, so its name is empty: choose the houses with setup.having"
     if not isinstance(points.property, str) or not points.property:
@@ -104,5 +107,5 @@ def _are_names(names: object) -> bool:
     return is_list and all(isinstance(name, str) for name in names)  # type: ignore[attr-defined]
 
 
-def _a(value: object) -> str:
+def _described(value: object) -> str:
     return "None" if value is None else f"a value of type {type(value).__name__}"

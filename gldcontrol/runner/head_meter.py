@@ -1,4 +1,4 @@
-"""The two signals that the run itself supplies, to the controllers that ask for them."""
+"""The signals `feeder_kw` and `baseline_kw`, which the run itself supplies to the controllers that ask for them."""
 
 from collections import defaultdict
 from collections.abc import Container
@@ -14,7 +14,7 @@ from gldcontrol.results.probes import head_power
 
 
 class SignalRequests:
-    """Who has asked for `feeder_kw` and `baseline_kw`."""
+    """The controllers that have asked for `feeder_kw` and for `baseline_kw`."""
 
     def __init__(self, clock: Clock, from_files: Container[str]) -> None:
         self._clock, self._from_files = clock, from_files
@@ -23,6 +23,7 @@ class SignalRequests:
         """Its values are NaN until the baseline has been run or read."""
 
     def ask(self, controller: str, name: str) -> Signal | bool:
+        """Note a request. Return the whole series, or else whether the run will supply a value at each step."""
         if name not in (FEEDER_KW, BASELINE_KW):
             return False
         if name in self._from_files:
@@ -39,7 +40,7 @@ class SignalRequests:
 
 
 class HeadMeter:
-    """The real power through all feeder heads."""
+    """The readings whose sum is the real power into all feeders."""
 
     def __init__(self, network: Feeder) -> None:
         self.addresses: dict[str, list[str]] = defaultdict(list)
@@ -50,6 +51,7 @@ class HeadMeter:
                 self._factors[term.property].append(term.factor.real / 1000)
 
     def connect(self, measured: Addresses) -> None:
+        """Find the readings among those that the run measures."""
         self._rows = {prop: rows_of(names, measured[prop]) for prop, names in self.addresses.items()}
 
     def power_kw(self, readings: Values) -> float:

@@ -8,7 +8,7 @@ from types import FrameType
 
 
 class Interrupts:
-    """Signals reach only the main thread, so in any other this does nothing."""
+    """The handler of Ctrl-C and SIGTERM. They reach only the main thread, so in any other it does nothing."""
 
     def __init__(self) -> None:
         self._holding = False
@@ -16,6 +16,7 @@ class Interrupts:
 
     @contextmanager
     def caught(self) -> Iterator[None]:
+        """Raise KeyboardInterrupt within this block when either signal comes."""
         in_main_thread = threading.current_thread() is threading.main_thread()
         signals = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
         before = {number: signal.signal(number, self._on_signal) for number in signals}
@@ -27,7 +28,7 @@ class Interrupts:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """One signal waits for the end of this block. A second does not."""
+        """Delay one signal until the end of this block. A second signal interrupts at once."""
         self._holding = True
         try:
             yield

@@ -1,4 +1,8 @@
-"""The loop: read, decide, write, advance."""
+"""The loop: read, decide, write, advance.
+
+In each step the controllers decide from the last readings, their commands are recorded and sent to the simulator, and
+the readings that come back are recorded. Ctrl-C waits while a step is being recorded, so the folder stays whole.
+"""
 
 import logging
 import shutil
@@ -37,7 +41,7 @@ _WORKING_FOLDERS = ("engine", "feeders")
 
 
 class Loop:
-    """One run, a step at a time. Whatever happens after `start`, `finish` must be called."""
+    """One run, taken a step at a time. Whatever happens after `start`, `finish` must be called."""
 
     def __init__(
         self,
@@ -48,6 +52,11 @@ class Loop:
         compared: bool = False,
         cores: Collection[int] = (),
     ) -> None:
+        """Claim the run folder.
+
+        `earlier` is what that folder holds if the run is being resumed, `compared` says that the report is to show
+        the baseline too, and the engine keeps to `cores` if there are any.
+        """
         self.warm_engines, self._compared, self._cores = warm_engines, compared, cores
         self._catch_up = CatchUp(earlier, study.warn) if earlier else None
         self._was_complete = earlier is not None and earlier.status == "complete"
@@ -69,6 +78,8 @@ class Loop:
         self._started = False
 
     def run(self, *after_each_step: Callable[[int], None]) -> None:
+        """Take every step, and call each of these functions with the time that has been reached."""
+
         def show(time_s: int) -> None:
             for call in after_each_step:
                 call(time_s)
@@ -88,7 +99,7 @@ class Loop:
             for stale in (path for name in _WORKING_FOLDERS if (path := self.folder / name).is_dir()):
                 shutil.rmtree(stale)
         with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile:
-            # Work for the wait. Arrow imports pandas on first use, and a failure here will recur where it matters.
+            # These slow imports are done while the engine loads. If one fails, it will fail again where it is needed.
             meanwhile.submit(import_module, "pandas")
             meanwhile.submit(page_template)
             warm_up_s = study.scenario.time.warm_up or 0
@@ -115,7 +126,7 @@ class Loop:
         engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
         self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine)
         self._started = True
-        self._take(raw, {})
+        self._take_readings(raw, {})
         while self.time_s < self._clock.start_s:
             self.step()
             show(self.time_s)
@@ -131,7 +142,7 @@ class Loop:
         with self.timed("engine_s"):
             raw = self._simulator.step(decisions.commands)
         self.time_s += self._clock.step_s
-        self._take(raw, decisions.commands)
+        self._take_readings(raw, decisions.commands)
 
     def _record(self, decisions: Decisions) -> None:
         time_s, recorder = self.time_s, self._recorder
@@ -145,11 +156,12 @@ class Loop:
             recorder.add_rows(SETTLING, time_s, {FEEDER_KW: self._signals[FEEDER_KW]})
 
     def signals(self) -> dict[str, float]:
-        """The signals before this step's decisions: those that controllers publish are still the last step's."""
+        """Return the signals before this step's decisions. Those that controllers publish are still the last step's."""
         known = {name: float(signal.at(self.time_s)) for name, signal in self.study.signals.items()}
-        return self._signals | known | self._metered()
+        return self._signals | known | self._feeder_load_signals()
 
-    def _metered(self) -> dict[str, float]:
+    def _feeder_load_signals(self) -> dict[str, float]:
+        """Return `feeder_kw` and `baseline_kw`, if a controller has asked for them."""
         head = self.study.points.head
         if head is None:
             return {}
@@ -161,7 +173,8 @@ class Loop:
             signals[BASELINE_KW] = float(series.values[row])
         return signals
 
-    def _take(self, raw: Values, last_commands: Values) -> None:
+    def _take_readings(self, raw: Values, last_commands: Values) -> None:
+        """Complete the simulator's readings, check them against any earlier record, and record them."""
         self.readings = self._sensors.complete(raw, last_commands)
         if self.time_s >= self._clock.start_s:
             if self._catch_up:
@@ -212,7 +225,8 @@ class Loop:
             self._recorder.note(warnings=self.study.warnings)
         try:
             if not self.study.is_reference:
-                write_report([*[self.folder / BASELINE] * compared, self.folder], self.folder / REPORT)
+                runs = [self.folder / BASELINE, self.folder] if compared else [self.folder]
+                write_report(runs, self.folder / REPORT)
         except GldcontrolError as error:  # The results stand without it, and it can be made later.
             _log.warning(f"the run is complete, but has no report: {error}")
         if not self._was_complete:
@@ -224,6 +238,7 @@ class Loop:
 
     @contextmanager
     def timed(self, key: str) -> Iterator[None]:
+        """Add the time that this block takes to the manifest's timing."""
         began = time.perf_counter()
         try:
             yield

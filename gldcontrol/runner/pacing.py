@@ -11,7 +11,7 @@ from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 @dataclass
 class Pacer:
-    """Every deadline counts from the start, so neither a late step nor a long sleep shifts those after it."""
+    """The deadlines of the steps. Each counts from the start, so a late step does not shift those after it."""
 
     period_s: float
     now: Callable[[], float] = time.monotonic

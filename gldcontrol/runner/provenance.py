@@ -1,18 +1,21 @@
 """What a run's manifest says of its inputs."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from gldcontrol.core.settings import Selection, overlaid
 from gldcontrol.results.folder import BASELINE, sha256
 from gldcontrol.runner.study import Study
+from gldcontrol.runner.study.controller_set import TAKE_OVER
 
 
 def provenance(study: Study) -> dict[str, Any]:
+    """Return the manifest's account of the scenario, the versions and the input files."""
     versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
     files = _input_files(study)
     return {
@@ -23,6 +26,20 @@ def provenance(study: Study) -> dict[str, Any]:
         "inputs": {str(path): sha256(path) for path in files},
         "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
     }
+
+
+def same_controllers(ours: Mapping[str, Any], recorded: Mapping[str, Any]) -> bool:
+    """Return whether a manifest has the same controllers with the same settings.
+
+    Another release may record more or fewer defaults, so only the settings that both have are compared. The choice of
+    houses and `take_over` have no default, and must be in both or in neither.
+    """
+    chosen = (*Selection.model_fields, TAKE_OVER)
+    return ours.keys() == recorded.keys() and all(
+        overlaid(table, recorded[name]) == overlaid(recorded[name], table)
+        and all(table.get(key) == recorded[name].get(key) for key in chosen)
+        for name, table in ours.items()
+    )
 
 
 def _input_files(study: Study) -> list[Path]:
@@ -43,6 +60,6 @@ def _paths_in(value: Any) -> Iterator[Path]:
 
 
 def _says_synthetic(path: Path) -> bool:
-    """Whether a file opens with the comment that generated models, weather and prices have."""
+    """Return whether a file opens with the comment that generated models, weather and prices have."""
     with path.open("rb") as file:
         return file.read(16).startswith((b"// Synthetic ", b"# Synthetic "))

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from gldcontrol.control import Controller
 from gldcontrol.errors import InputError, some_of
@@ -14,7 +15,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import still_going
 from gldcontrol.results.report import REPORT
 from gldcontrol.results.thinning import thin
-from gldcontrol.runner.provenance import provenance
+from gldcontrol.runner.provenance import provenance, same_controllers
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.whole_run import run_study
@@ -24,7 +25,7 @@ _log = logging.getLogger("gldcontrol")
 
 
 def resume_run(path: Path, objects: Mapping[str, Controller] | None, progress: bool) -> Path:
-    """Nothing is written unless the study is the very one that began."""
+    """Finish the run in this folder. Nothing is written unless the study is the very one that began."""
     run = Reader(path)
     if Lock(run.path / LOCK).may_be_held():
         raise still_going(run.path)
@@ -54,7 +55,7 @@ def resume_run(path: Path, objects: Mapping[str, Controller] | None, progress: b
 
 
 def _is_finished(run: Reader) -> bool:
-    """The metrics, the report and any thinning come after the status."""
+    """Return whether the metrics, the report and any thinning are done too, since they come after the status."""
     runs = [Reader(path.parent) for path in run.path.glob(f"**/{MANIFEST}") if "engine" not in path.parts[-2:]]
     has_figures = all(each.status == "complete" and (each.path / METRICS).exists() for each in runs)
     is_to_be_thinned = run.manifest.get("scenario", {}).get("record", {}).get("every", 0) > run.clock.step_s
@@ -62,8 +63,13 @@ def _is_finished(run: Reader) -> bool:
 
 
 def _changes(run: Reader, study: Study) -> Iterator[str]:
+    """Name the tables and inputs in which the study differs from the one that began."""
     now, then = json.loads(as_json(provenance(study))), run.manifest
     keys = dict.fromkeys([*now["scenario"], *then["scenario"]])
-    yield from (key for key in keys if now["scenario"].get(key) != then["scenario"].get(key))
+    yield from (key for key in keys if not _agrees(now["scenario"].get(key), then["scenario"].get(key), key))
     if now["inputs"] != then["inputs"]:
         yield "input files"
+
+
+def _agrees(now: Any, then: Any, key: str) -> bool:
+    return same_controllers(now, then) if key == "controllers" else bool(now == then)

@@ -1,4 +1,9 @@
-"""Choosing what to read, and supplying `own_` settings where the simulator has none."""
+"""Choosing what to read, and supplying the occupants' own settings where the simulator has none.
+
+`own_cooling_setpoint` is the setpoint that a house would have without our commands. Where a schedule drives the
+setpoint, the engine has that property. Elsewhere it is the setpoint as last read before the first command, which this
+module keeps.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,31 +18,38 @@ from gldcontrol.simulators.interface import Simulator
 
 @dataclass
 class _OwnSetting:
-    """`own_X` is the model's detached schedule if there is one. If not, it is X as it was before our first command."""
+    """One own setting of all the objects for which it is measured."""
 
     scheduled: Bools
+    """Whether the simulator gives the own setting itself."""
     scheduled_rows: Ints
     plain_rows: Ints
     commanded: Bools
     command_rows: Ints
     overridden: Bools
+    """Whether each object has had a command."""
     held: Array
+    """The own setting as it is now known."""
 
 
 class Sensors:
-    """Reads `measured` from a simulator. What is `needed`, by whom, must exist; what is `wanted` may not."""
+    """The readings of a run. `measured` is what the run sees, and `reads` is what the simulator is asked for."""
 
     def __init__(
         self, simulator: Simulator, needed: Mapping[str, Addresses], wanted: Addresses, commanded: Addresses
     ) -> None:
+        """Raise InputError if the simulator lacks anything `needed`, which is listed by who needs it.
+
+        What is only `wanted` is left out if the simulator lacks it.
+        """
         asked = merged([*needed.values(), wanted])
         own = {prop: names for prop, names in asked.items() if prop.startswith(OWN)}
         unscheduled = simulator.missing(own) if own else {}
         stand_ins = {prop.removeprefix(OWN): names for prop, names in unscheduled.items()}
         absent = simulator.missing(merged([without(asked, own), stand_ins]))
-        lacking = merged(
-            [absent, *(_common({p: unscheduled[p]}, {p: absent.get(p[len(OWN) :], ())}) for p in unscheduled)]
-        )
+        # An own setting is lacking only where the simulator has neither a schedule nor the setting itself.
+        unknown = (_common({p: unscheduled[p]}, {p: absent.get(p.removeprefix(OWN), ())}) for p in unscheduled)
+        lacking = merged([absent, *unknown])
         for who, addresses in needed.items():
             refuse_missing(simulator, who, _common(addresses, lacking))
         self.measured = without(asked, lacking)
@@ -60,7 +72,7 @@ class Sensors:
         )
 
     def complete(self, raw: Values, last_commands: Values) -> Values:
-        """Values for `measured`, from those for `reads`."""
+        """Return the values for `measured`, given those for `reads`."""
         # Stand-ins come last in `reads`, so a slice drops them.
         values = {prop: raw[prop][: len(names)] for prop, names in self.measured.items() if prop not in self._own}
         for prop, own in self._own.items():
@@ -80,10 +92,12 @@ class Sensors:
 
 
 def _common(addresses: Addresses, others: Addresses) -> Addresses:
+    """Return the addresses that both have."""
     return without(addresses, without(addresses, others))
 
 
 def refuse_missing(simulator: Simulator, who: str, missing: Addresses) -> None:
+    """Raise InputError for the first of these addresses, naming who needs it."""
     catalog = simulator.overview.catalog
     for prop, names in missing.items():
         if catalog and (unknown := [name for name in names if name not in catalog]):

@@ -6,12 +6,13 @@ before the run starts. The baseline of a plain comparison runs at the same time 
 
 import logging
 import shutil
-from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from gldcontrol.core.clock import Clock
 from gldcontrol.errors import RunError
 from gldcontrol.results.folder import BASELINE, MANIFEST, METRICS
 from gldcontrol.results.reader import Reader
@@ -19,10 +20,30 @@ from gldcontrol.runner.baseline import adopt, head_series_kw
 from gldcontrol.runner.clock import control_clock, whole_clock
 from gldcontrol.runner.concurrent_run import ConcurrentRun
 from gldcontrol.runner.loop import Loop
-from gldcontrol.runner.progress import progress_bar
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.prepare import prepare_baseline, prepare_reference
 from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
+
+
+@contextmanager
+def _progress_bar(clock: Clock, wanted: bool, title: str = "") -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with each simulated time. It draws a bar only on a terminal or in a notebook."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not wanted or not (console.is_jupyter or console.file.isatty()):
+        yield lambda time_s: None
+        return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(f"{title}loading the model", total=None)
+        span_s = clock.stop_s - clock.start_s
+        yield lambda time_s: bar.update(
+            task, description=title + clock.label(time_s), completed=time_s - clock.start_s, total=span_s
+        )
+
 
 _log = logging.getLogger("gldcontrol")
 
@@ -99,7 +120,7 @@ def _run_loop(
             with comparison.running(run_baseline) if comparison else nullcontext():
                 supply_references(loop, progress)
                 has_started = True
-                with progress_bar(whole_clock(clock, study.scenario.time), progress, title) as show:
+                with _progress_bar(whole_clock(clock, study.scenario.time), progress, title) as show:
                     loop.run(show, *filter(None, [stop_if_cancelled]))
         except BaseException as error:
             with loop.interrupts.held():

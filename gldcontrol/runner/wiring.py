@@ -1,4 +1,4 @@
-"""Joining the controllers' ports into one set of addresses."""
+"""Joining the controllers' ports into one set of addresses, and keeping bad commands from the engine."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,8 +11,42 @@ from gldcontrol.core.addresses import Addresses, Values, merged, rows_of
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.ports import OptionalPoints, Points, Ports, Step
+from gldcontrol.devices.survey import PHYSICAL_BOUNDS
 from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
-from gldcontrol.runner.command_checks import checked_commands
+
+
+def checked_commands(controller: str, points: Points, value: Any) -> tuple[Array, Array]:
+    """Return the commands as an array over the port's objects, and which of them are given.
+
+    Raise RunError for a command that is not finite or lies outside its bounds.
+    """
+    count = len(points.objects)
+    array = np.asarray(np.ma.getdata(value))
+    if array.shape not in ((), (count,)):
+        raise RunError(f"controllers.{controller} gave {array.size} values of {points.property} for {count} objects")
+    given = np.broadcast_to(~np.ma.getmaskarray(value), count)
+    if array.dtype.kind in "UO":
+        array = np.broadcast_to(array.astype(object), count)
+        # A number passed as text would get past the checks on numbers.
+        wrong = [item for item in set(array[given].tolist()) if not _is_keyword(item)]
+        bad = np.array([item in wrong for item in array]) if wrong else np.zeros(count, bool)
+    else:
+        array = np.broadcast_to(array.astype(complex if array.dtype.kind == "c" else float), count)
+        bad = ~np.isfinite(array)
+        if bounds := points.bounds or PHYSICAL_BOUNDS.get(points.property):
+            bad |= (array.real < bounds[0]) | (array.real > bounds[1])
+    if (bad := bad & given).any():
+        row = int(bad.argmax())
+        bounds = points.bounds or PHYSICAL_BOUNDS.get(points.property)
+        allowed = f" (allowed: {bounds[0]:g} to {bounds[1]:g})" if bounds else ""
+        raise RunError(
+            f"controllers.{controller} commanded {array[row]} for {points.objects[row]}.{points.property}{allowed}"
+        )
+    return array, given
+
+
+def _is_keyword(item: object) -> bool:
+    return isinstance(item, str) and (not item or (item[0].isalpha() and item.lower() not in ("nan", "inf")))
 
 
 @dataclass(frozen=True)
@@ -24,17 +58,18 @@ class WiredController:
     ports: Ports
 
     def addresses(self, ports: Mapping[str, Points]) -> Addresses:
+        """Return the addresses of some of its ports."""
         return merged({points.property: list(points.objects)} for points in ports.values())
 
     def reads(self, optional: bool) -> Addresses:
-        """The readings that it can do without, or else those that it needs."""
+        """Return the readings that it can do without, or else those that it needs."""
         ports = self.ports.reads.items()
         return self.addresses(
             {port: points for port, points in ports if isinstance(points, OptionalPoints) == optional}
         )
 
     def muted(self) -> "WiredController":
-        """The member without its commands and rows. It runs only if others may need its signals."""
+        """Return the same controller without its commands and rows. It runs only if others may need its signals."""
         return replace(self, controller=_Muted(self.controller, self.ports))
 
 
@@ -60,7 +95,7 @@ class Decisions:
 
 
 def commanded_by(members: Sequence[WiredController], carried_over: Collection[str] = ()) -> Addresses:
-    """Every address that is written. Two writers of one address are refused."""
+    """Return every address that is written. Raise InputError if two ports write the same one."""
     writers: dict[tuple[str, str], str] = {}
     clashes: dict[tuple[str, str], list[str]] = {}
     for member in members:
@@ -85,7 +120,7 @@ def _clash(first: str, second: str, addresses: list[str], carried_over: Collecti
 
 
 class Wiring:
-    """Hands each controller its readings, and gathers the commands."""
+    """The link between the controllers' own ports and the simulator's addresses."""
 
     def __init__(
         self, members: Sequence[WiredController], measured: Addresses, commanded: Addresses, clock: Clock
@@ -95,7 +130,7 @@ class Wiring:
         self._write_rows = [_rows_by_port(member.ports.writes, commanded) for member in members]
 
     def decide(self, time_s: int, signals: dict[str, float], readings: Values) -> Decisions:
-        """Published signals are put into `signals`."""
+        """Step each controller in turn, and gather their commands. The signals that they publish go into `signals`."""
         decisions, time = Decisions(), self._clock.local(time_s)
         for member, read_rows, write_rows in zip(self._members, self._read_rows, self._write_rows, strict=True):
             ports = member.ports
@@ -123,7 +158,7 @@ class Wiring:
 
 
 def _rows_by_port(ports: Mapping[str, Points], addresses: Addresses) -> dict[str, Ints]:
-    """The row of an optional reading that the simulator lacks is -1."""
+    """Return where each port's objects lie among the addresses, or -1 for an optional reading that is lacking."""
     return {
         port: rows_of(points.objects, addresses.get(points.property, ()), absent=-1) for port, points in ports.items()
     }

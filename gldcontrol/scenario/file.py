@@ -1,4 +1,4 @@
-"""Reading a scenario file, and overriding its keys."""
+"""Reading a scenario file with its overrides, or as much of it as is sound."""
 
 import tomllib
 from collections.abc import Mapping
@@ -6,14 +6,18 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.core.validation import validated
+from pydantic import create_model
+
+from gldcontrol.core.settings import Settings
+from gldcontrol.core.validation import salvaged, validated
 from gldcontrol.errors import InputError
 from gldcontrol.formats.toml import read_toml
-from gldcontrol.scenario.schema import SOURCES, Scenario, scenario_schema
+from gldcontrol.scenario.problems import Problems
+from gldcontrol.scenario.schema import SOURCES, Scenario, SimulatorSettings, scenario_schema
 
 
 def read_tables(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The file with its overrides, not yet validated."""
+    """Return the file's tables with the overrides applied, not yet validated."""
     tables = read_toml(path)
     for key, value in overrides.items():
         _override(tables, key, value)
@@ -29,7 +33,7 @@ def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Scenario:
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML or else a bare string."""
+    """Split `KEY=VALUE`, where the value is TOML or else a bare string."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write it as KEY=VALUE, such as time.step=300")
@@ -55,3 +59,27 @@ def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
         for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals", "draft", "fast", "set"):
             tables.pop(key, None)
     tables[last] = deepcopy(value)
+
+
+def sound_scenario(path: Path, overrides: Mapping[str, Any], problems: Problems) -> Scenario:
+    """Read as much of a scenario as is sound, so that one bad key does not hide the other problems.
+
+    Bad keys are noted as lost and take their defaults. If `simulator` is lost, the scenario has None there.
+    """
+    tables = read_tables(path, overrides)
+    try:
+        return validated(scenario_schema(), tables, path.parent)
+    except InputError as error:
+        problems.note(error, path)
+    fields: dict[str, Any] = {name: (field.annotation, field) for name, field in scenario_schema().model_fields.items()}
+    fields["simulator"] = (SimulatorSettings | None, None)
+    parts, lost = salvaged(create_model("Parts", __base__=Settings, **fields), tables, path.parent, depth=2)
+    assert parts is not None  # No part is required.
+    values = dict(parts)
+    problems.lost_keys |= lost
+    if problems.touch("tariff"):
+        values["tariff"] = None
+    elif values["simulator"] or values["feeders"]:
+        with problems.noting(path):  # The rules between tables apply only once each table is sound.
+            validated(scenario_schema(), values, path.parent)
+    return scenario_schema().model_construct(parts.model_fields_set, **values)

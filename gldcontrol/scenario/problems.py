@@ -7,13 +7,15 @@ from gldcontrol.errors import InputError
 
 
 class Problems:
+    """The problems found so far, and the keys whose values they leave unknown."""
+
     def __init__(self) -> None:
         self.lost_keys: set[str] = set()
         """The scenario's keys whose value is unknown, because of a problem that has been noted."""
         self._messages: dict[str, str] = {}
 
     def note(self, error: InputError, place: object = None) -> None:
-        """A problem that is met again, as in a file that two keys name, counts once."""
+        """Keep a problem. One that is met again, as in a file that two keys name, counts once."""
         self._messages.setdefault(str(error), str(error.within(place) if place else error))
 
     @contextmanager
@@ -26,7 +28,7 @@ class Problems:
                 self.note(error, place)
 
     def touch(self, *keys: str) -> bool:
-        """Whether one of these keys is lost, wholly or in part."""
+        """Return whether one of these keys is lost, wholly or in part."""
         return any(
             f"{lost}.".startswith(f"{key}.") or key.startswith(f"{lost}.") for key in keys for lost in self.lost_keys
         )

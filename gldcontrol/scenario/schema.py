@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     Discriminator,
     Field,
+    PositiveFloat,
     StrictInt,
     Tag,
     ValidationInfo,
@@ -29,8 +30,41 @@ from gldcontrol.formats.series.wall_clock import offset_s, shown
 from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.results.folder import is_portable
-from gldcontrol.scenario.forecasts import ForecastSettings
 from gldcontrol.tariffs.settings import TARIFF, Tariff
+
+_KEYS = {
+    "published": {"publish_hour"},
+    "persistence": {"correlation_h"},
+    "file": {"file"},
+    "noisy": {"error", "relative_error", "correlation_h"},
+    "perfect": set(),
+}
+
+
+class ForecastSettings(Settings):
+    method: Literal["published", "persistence", "file", "noisy", "perfect"]
+    """How the future is estimated."""
+    publish_hour: float | None = Field(default=None, ge=0, le=24)
+    """For `published`, the hour at which the next day becomes known."""
+    correlation_h: PositiveFloat | None = None
+    """The time in which a departure or an error fades."""
+    file: PriceFile | None = None
+    """For `file`, your own forecast."""
+    error: PositiveFloat | None = None
+    """For `noisy`, the standard deviation far ahead, in the signal's unit."""
+    relative_error: PositiveFloat | None = None
+    """Or that as a share of the value."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_method(self) -> Self:
+        if stray := {key for key, value in self if value is not None} - {"method"} - _KEYS[self.method]:
+            raise ValueError(f"the method {self.method} has no use for {' or '.join(sorted(stray))}")
+        if self.method == "file" and self.file is None:
+            raise ValueError("the method file needs the key file")
+        if self.method == "noisy" and (self.error is None) == (self.relative_error is None):
+            raise ValueError("the method noisy needs either error or relative_error")
+        return self
+
 
 SOURCES = ("model", "url", "replay")
 

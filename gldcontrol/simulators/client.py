@@ -12,7 +12,7 @@ from gldcontrol.simulators.interface import Assignment
 
 
 class StepClient:
-    """One run on a server. Steps are numbered, so a retry never advances the clock twice."""
+    """One run on a server. Its steps are numbered, so that a retry never advances the clock twice."""
 
     def __init__(self, connection: Connection, assignment: Assignment) -> None:
         self._connection, self._assignment = connection, assignment
@@ -23,6 +23,7 @@ class StepClient:
         """The addresses at which the engine stored another value than the last step's command."""
 
     def missing(self, addresses: Addresses) -> Addresses:
+        """Return those of the addresses that the model lacks."""
         missing: Addresses = self._post("missing", {"addresses": _listed(addresses)})["addresses"]
         return missing
 
@@ -32,7 +33,7 @@ class StepClient:
     def warm_up(self) -> None:
         """Take the very steps of a run that began earlier and gave no command."""
         clock, warm_up_s = self._assignment.clock, self._assignment.warm_up_s
-        if warm_up_s or self._assignment.warm_engines:  # A trunk also solves the start time for its branches.
+        if warm_up_s or self._assignment.warm_engines:  # An engine that will be copied solves the start time first.
             earlier = replace(clock, start_s=clock.start_s - warm_up_s)
             client = StepClient(self._connection, replace(self._assignment, clock=earlier))
             client.begin({})

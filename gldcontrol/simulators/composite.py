@@ -20,8 +20,8 @@ from gldcontrol.simulators.concurrent import Calls, about
 from gldcontrol.simulators.interface import Assignment, Overview, Simulator
 
 
-def joined(feeders: Mapping[str, Overview]) -> Overview:
-    """Its span is the one that all have in common, and it has a zone only if they agree on one."""
+def joint_overview(feeders: Mapping[str, Overview]) -> Overview:
+    """Return the overview of several feeders. It has the span that all share, and a zone only if they agree on one."""
     if problems := list(_obstacles(feeders)):
         raise InputError("\n".join(problems))
     starts_s = {feeder.start_s for feeder in feeders.values() if feeder.start_s is not None}
@@ -35,7 +35,7 @@ def joined(feeders: Mapping[str, Overview]) -> Overview:
     if len(starts_s) > 1 or len(stops_s) > 1:
         notes.append("the feeders' clocks differ: time.start defaults to the latest start, time.stop to the first stop")
     return Overview(
-        Catalog(_within(name, entry) for name, feeder in feeders.items() for entry in feeder.catalog.rows()),
+        Catalog(_prefixed(name, entry) for name, feeder in feeders.items() for entry in feeder.catalog.rows()),
         max(starts_s, default=None),
         min(stops_s, default=None),
         next(iter(zones.values())) if len(zones) == 1 else None,
@@ -49,6 +49,7 @@ def joined(feeders: Mapping[str, Overview]) -> Overview:
 
 
 def _obstacles(feeders: Mapping[str, Overview]) -> Iterator[str]:
+    """Say why any of these feeders cannot run beside the others."""
     for name, feeder in feeders.items():
         if feeder.market.summary:
             yield about(name, "a model's market objects carry over only under [simulator]: take them out of the model")
@@ -56,7 +57,9 @@ def _obstacles(feeders: Mapping[str, Overview]) -> Iterator[str]:
             yield about(name, "these files do not tell their objects, as the other feeders do: replay a run folder")
 
 
-def _within(feeder: str, entry: Entry) -> Entry:
+def _prefixed(feeder: str, entry: Entry) -> Entry:
+    """Return an entry with the feeder's name in front of each name that it holds."""
+
     def named(name: str) -> str:
         return name and f"{feeder}/{name}"
 
@@ -66,7 +69,7 @@ def _within(feeder: str, entry: Entry) -> Entry:
 
 
 class Split:
-    """Addresses by feeder, under the names that each feeder knows."""
+    """A set of addresses divided among the feeders, under the names that each feeder knows."""
 
     def __init__(self, addresses: Addresses) -> None:
         self._sizes = {prop: len(names) for prop, names in addresses.items()}
@@ -83,9 +86,11 @@ class Split:
         return self._names.get(feeder, {})
 
     def share(self, feeder: str, values: Values) -> Values:
+        """Return one feeder's part of the values."""
         return {prop: array[self._rows[feeder, prop]] for prop, array in values.items() if (feeder, prop) in self._rows}
 
     def gather(self, shares: Mapping[str, Values]) -> Values:
+        """Join the feeders' values into the order of the whole set."""
         values: Values = {}
         for prop, size in self._sizes.items():
             parts = {feeder: share[prop] for feeder, share in shares.items() if (feeder, prop) in self._rows}
@@ -97,7 +102,7 @@ class Split:
 
 
 def _as_text(array: Array) -> Array:
-    """One feeder may have numbers, or no reading yet, where another has text."""
+    """Return an array as text, since one feeder may have numbers, or no reading yet, where another has text."""
     return array if array.dtype == object else np.where(np.isnan(array), "", array.astype(str)).astype(object)
 
 
@@ -110,7 +115,7 @@ _GRACE_S = 2.0
 class Composite(Simulator):
     def __init__(self, parts: Mapping[str, Simulator]) -> None:
         self._parts = parts
-        self.overview = joined({name: part.overview for name, part in parts.items()})
+        self.overview = joint_overview({name: part.overview for name, part in parts.items()})
         self._calls = Calls()
         self._stepping = False
 
@@ -138,7 +143,10 @@ class Composite(Simulator):
         }
 
     def _each(self, call: Callable[[str, Simulator], Any]) -> dict[str, Any]:
-        """Warnings are passed on afterwards, so that their order does not depend on which feeder was quickest."""
+        """Call every feeder at the same time.
+
+        Their warnings are passed on afterwards, so that the order does not depend on which feeder was quickest.
+        """
         results = self._calls.run({name: partial(call, name, part) for name, part in self._parts.items()})
         for name, warnings in self._warnings.items():
             while warnings:

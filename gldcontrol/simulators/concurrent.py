@@ -14,7 +14,7 @@ _OWN_KEY = re.compile(r"\bsimulator\.(?=(?:model|url|replay|macros|globals|timeo
 
 
 def about(feeder: str, message: str) -> str:
-    """A simulator's message, in terms of its table among the feeders. Indented lines continue a problem."""
+    """Reword a simulator's message in terms of its table among the feeders. Indented lines continue a problem."""
     key = f"feeders.{feeder}"
     lines = _OWN_KEY.sub(f"{key}.", message).split("\n")
     return "\n".join(line if line.startswith((" ", f"{key}.")) else f"{key}: {line}" for line in lines)
@@ -22,6 +22,7 @@ def about(feeder: str, message: str) -> str:
 
 @contextmanager
 def naming(feeder: str) -> Iterator[None]:
+    """Reword any error of this block as one of this feeder."""
     try:
         yield
     except GldcontrolError as error:
@@ -29,13 +30,16 @@ def naming(feeder: str) -> Iterator[None]:
 
 
 class Calls:
-    """The work is in other processes, so threads suffice. They are daemons: a hung server must not hold up our exit."""
+    """Calls that run at the same time. Their work is in other processes, so threads suffice.
+
+    The threads are daemons, so that a hung server cannot hold up our exit.
+    """
 
     def __init__(self) -> None:
         self._futures: dict[str, Future[Any]] = {}
 
     def run(self, calls: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
-        """Each feeder's result. The first error is raised at once, and leaves the other calls under way."""
+        """Return each feeder's result. The first error is raised at once, and leaves the other calls under way."""
         self._start(calls)
         wait(self._futures.values(), return_when=FIRST_EXCEPTION)
         for future in self._futures.values():

@@ -23,9 +23,10 @@ class Gone(Unreachable):
 
 
 class Connection:
-    """`check_alive` raises when the server is known to be dead, which ends the retries at once.
+    """A connection to one server.
 
-    Unless `pooled`, each request has a socket of its own.
+    `check_alive` raises when the server is known to be dead, which ends the retries at once. Unless `pooled`, each
+    request has a socket of its own.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Connection:
         self._session.headers["Authorization"] = f"Bearer {token}"
 
     def request_once(self, method: str, path: str, body: Any = None, timeout_s: float = 0) -> requests.Response:
-        """One attempt, which raises what `requests` raises."""
+        """Make one attempt, and raise what `requests` raises."""
         timeouts_s = (_CONNECT_TIMEOUT_S, timeout_s or self._timeout_s)
         try:
             return self._session.request(method, self.url + path, json=body, timeout=timeouts_s, allow_redirects=False)
@@ -57,6 +58,7 @@ class Connection:
                 self._session.close()
 
     def request(self, method: str, path: str, body: Any = None) -> requests.Response:
+        """Make a request, and repeat it while the fault may pass. Raise `Unreachable` if it does not."""
         timeouts = 0
 
         def attempt() -> requests.Response:

@@ -20,7 +20,7 @@ _MODEL_KEYS = {"engine", "time_s", "stop_s", "zone", "minimum_step_s", "objects"
 
 
 def discover(url: str, timeout_s: float) -> tuple[Connection, dict[str, Any] | None]:
-    """A connection, and the server's account of its model. A stock server gives none."""
+    """Return a connection, and the server's account of its model. A stock server gives no such account."""
     _check_form(url)
     ours, stock = Connection(url, timeout_s), Connection(url, timeout_s, pooled=False)
     deadline = time.monotonic() + _STARTING_S
@@ -46,7 +46,7 @@ def discover(url: str, timeout_s: float) -> tuple[Connection, dict[str, Any] | N
 
 
 def _check_form(url: str) -> None:
-    """The URL is left out of this message, because it may hold a password."""
+    """Raise InputError for a malformed URL. The message leaves the URL out, because it may hold a password."""
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -66,7 +66,7 @@ def _ask(connection: Connection, path: str) -> requests.Response | None:
 
 
 def _ask_with_token(connection: Connection) -> requests.Response | None:
-    """Only a server that asks for the token gets it."""
+    """Ask again with the token. Only a server that has asked for the token gets it."""
     token = os.environ.get(TOKEN_VARIABLE, "")
     if not token:
         raise InputError(f"simulator.url: {connection.url} needs a token: set {TOKEN_VARIABLE} to the server's value")

@@ -31,15 +31,15 @@ _WENT_ON = "the engine reported an error and went on ({message})"
 
 
 class EngineWarnings:
-    """Follows the engine's log, and tells each kind of message the first time that it comes."""
+    """A reader of the engine's log, which warns of each kind of message the first time that it comes."""
 
     def __init__(self, log: Path, warn: Callable[[str], None]) -> None:
         self._log, self._warn = log, warn
         self._position = 0
-        self._told: set[str] = set()
+        self._kinds_seen: set[str] = set()
 
     def relay(self) -> None:
-        """Call this only while the engine is sound: the errors that stop it are quoted where it stops."""
+        """Warn of the new messages. Call this only while the engine is sound, for fatal errors are quoted elsewhere."""
         if not self._log.exists() or self._log.stat().st_size <= self._position:
             return
         with self._log.open("rb") as log:
@@ -54,7 +54,7 @@ class EngineWarnings:
     def _tell(self, level: str, time: str, message: str) -> None:
         known = ((words, found.groups()) for pattern, words in _PATTERNS if (found := pattern.match(message)))
         words, parts = next(known, (_WENT_ON if level == "ERROR" else "", ()))
-        if words and words not in self._told:
-            self._told.add(words)
+        if words and words not in self._kinds_seen:
+            self._kinds_seen.add(words)
             when = "" if time == "INIT" else f"at {time}, "
             self._warn(f"{when}{words.format(*parts, message=message)}; engine.log has any others of this kind")

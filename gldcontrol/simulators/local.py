@@ -1,4 +1,8 @@
-"""A model file, run by our server in a child process."""
+"""A model file, run by our server in a child process.
+
+Runs that share a model can share its load and warm-up. The first of them starts an engine in the pool of warm engines,
+warms it up and leaves it there. Each run, the first too, then takes its steps in a forked copy of that engine.
+"""
 
 import secrets
 import shutil
@@ -29,8 +33,8 @@ class LocalEngine(Simulator):
         self.model, self._seed, self._timeout_s, self._fast = model, seed, timeout_s, fast
         self._process: ServerProcess | None = None
         self._connection: Connection | None = None
-        self._trunk: WarmEngine | None = None
-        self._hung = self._closed = self._is_branch = False
+        self._warm_engine: WarmEngine | None = None
+        self._hung = self._closed = self._is_fork = False
         self._launching = Lock()  # Among several feeders, `close` may come while another thread is in `open`.
         self.overview = Overview(
             model.catalog,
@@ -64,54 +68,57 @@ class LocalEngine(Simulator):
                 replace(PreparedModel.read(self._folder), fast=True).save(self._folder)
         if assignment.warm_engines:
             stepping = clock.start_s, clock.step_s, bool(assignment.commanded)
-            self._trunk = assignment.warm_engines.claim(self._folder, stepping, self._require_open)
+            self._warm_engine = assignment.warm_engines.claim(self._folder, stepping, self._require_open)
         self._launch()
-        if self._trunk and assignment.is_part:  # Another feeder may be waiting for this very trunk.
+        if self._warm_engine and assignment.is_part:  # Another feeder may be waiting for this very engine.
             self._warm_up()
 
     def _require_open(self) -> None:
         if self._closed:
-            self._release_trunk()
+            self._release_warm_engine()
             raise RunError("the run ended before this model was loaded")
 
     def _launch(self) -> None:
-        """Start our own engine, or a branch, or else the trunk, which we then hold until we have warmed it up."""
-        trunk, token = self._trunk, secrets.token_hex(16)  # Loopback is open to every user of this machine.
+        """Start the process: an engine of our own, a copy of a warm one, or the engine that we will first warm up."""
+        warm_engine, token = self._warm_engine, secrets.token_hex(16)  # Loopback is open to every user of this machine.
         with self._launching:
             self._require_open()
-            if trunk is None:
+            if warm_engine is None:
                 self._process = ServerProcess(self._folder, self._log, token=token).start(supervised=True)
-            elif trunk.is_ready():
-                self._process = ServerProcess(self._folder, self._log, token=token).fork_from(trunk)
-                self._is_branch = True
+            elif warm_engine.is_ready():
+                self._process = ServerProcess(self._folder, self._log, token=token).fork_from(warm_engine)
+                self._is_fork = True
             else:
-                trunk.copy_model_from(self._folder)
-                with trunk.lifeline() as lifeline:
-                    self._process = ServerProcess(trunk.engine, trunk.log, token=token).start(0, True, lifeline)
+                warm_engine.copy_model_from(self._folder)
+                with warm_engine.lifeline() as lifeline:
+                    self._process = ServerProcess(warm_engine.engine, warm_engine.log, token=token).start(
+                        0, True, lifeline
+                    )
         self._warnings = EngineWarnings(self._log, self._assignment.warn)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
-        if self._is_branch:
-            self._release_trunk()
+        if self._is_fork:
+            self._release_warm_engine()
         self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
         self._connection.authorise(token)
         self._client = StepClient(self._connection, self._assignment)
 
     def _warm_up(self) -> None:
+        """Take the steps before the start. An engine of the pool is then left there, and we go on in a copy of it."""
         assert self._process is not None
         assert self._connection is not None
         self._process.skip_log_so_far()
         with self._quoting_the_engine(InputError):
             self._client.warm_up()
-        if self._trunk:
+        if self._warm_engine:
             self._connection.close()
-            self._process.keep_for_forking(self._trunk, self._timeout_s)
+            self._process.keep_for_forking(self._warm_engine, self._timeout_s)
             self._process = None
             self._launch()
 
-    def _release_trunk(self) -> None:
-        if trunk := self._trunk:
-            self._trunk = None
-            trunk.lock.release()
+    def _release_warm_engine(self) -> None:
+        if warm_engine := self._warm_engine:
+            self._warm_engine = None
+            warm_engine.lock.release()
 
     def missing(self, addresses: Addresses) -> Addresses:
         with self._quoting_the_engine(InputError):
@@ -120,7 +127,7 @@ class LocalEngine(Simulator):
     unwritable = missing
 
     def begin(self, reads: Addresses) -> Values:
-        if not self._is_branch:
+        if not self._is_fork:
             self._warm_up()
         assert self._process is not None
         self._process.pin_to_cores(self._assignment.cores)
@@ -137,6 +144,7 @@ class LocalEngine(Simulator):
 
     @contextmanager
     def _quoting_the_engine(self, kind: type[GldcontrolError]) -> Iterator[None]:
+        """Raise any error of this block as this kind, with the engine's own messages added."""
         assert self._process is not None
         try:
             yield
@@ -151,7 +159,7 @@ class LocalEngine(Simulator):
             "kind": "model",
             "engine": version("gridlabd"),
             "shortcuts": self._process.shortcuts,
-            **({"branched": True} if self._is_branch else {}),
+            **({"branched": True} if self._is_fork else {}),
             "write_delay_s": self._client.write_delay_s,
             "model_changes": [*self.model.changes, *self.model.assigned],
         }
@@ -161,12 +169,12 @@ class LocalEngine(Simulator):
             self._closed = True
         if self._connection:
             self._connection.close()
-        growing = None if self._is_branch else self._trunk
+        still_warming = None if self._is_fork else self._warm_engine
         try:
             if self._process:
-                self._process.stop(orderly=not self._hung and not growing)
-            if growing:
+                self._process.stop(orderly=not self._hung and not still_warming)
+            if still_warming:
                 with suppress(OSError):
-                    shutil.copyfile(growing.log, self._log)
+                    shutil.copyfile(still_warming.log, self._log)
         finally:
-            self._release_trunk()
+            self._release_warm_engine()

@@ -1,22 +1,73 @@
-"""A server that someone else started: ours, or a stock GridLAB-D."""
+"""A server that someone else started: ours, or a stock GridLAB-D.
 
+The schedules of a served model cannot be detached from afar, and may overwrite our commands. So some commands are read
+back after each step, and the run warns if one was lost.
+"""
+
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import tzinfo
 from typing import Any
 
+import numpy as np
 import requests
 
 from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.errors import InputError
+from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.formats.wire import API
 from gldcontrol.simulators.client import StepClient
 from gldcontrol.simulators.connection import Connection
 from gldcontrol.simulators.discovery import discover
 from gldcontrol.simulators.interface import Assignment, Overview, Simulator
-from gldcontrol.simulators.readback import Readback
 from gldcontrol.simulators.stock.server import StockServer
+
+_POWERS = ("P_Out", "Q_Out")
+_SAMPLE = 16
+"""Addresses of each property that are checked again in a step."""
+
+
+class Readback:
+    """The check of commands: each setpoint and power after its first command, and a rotating sample of the rest."""
+
+    def __init__(self, assignment: Assignment, read: Callable[[Addresses], Values]) -> None:
+        self._commanded, self._warn, self._read = assignment.commanded, assignment.warn, read
+        self._checked_in_step = {
+            prop: np.zeros(len(names), int)
+            for prop, names in assignment.commanded.items()
+            if prop.endswith("setpoint") or prop in _POWERS
+        }
+        self._step = 0
+
+    def check(self, commands: Values, adjusted: Collection[str]) -> None:
+        self._step += 1
+        due = dict(self._due(commands))
+        if not due:
+            return
+        addresses = {prop: [self._commanded[prop][row] for row in rows] for prop, rows in due.items()}
+        found, excused = self._read(addresses), set(adjusted)
+        for prop, rows in due.items():
+            differing = np.flatnonzero(~np.isclose(found[prop], commands[prop][rows], rtol=1e-9, atol=1e-9))
+            if lost := [a for row in differing if (a := f"{addresses[prop][row]}.{prop}") not in excused]:
+                self._warn(
+                    f"the served model overwrites commands to {prop}, so this run does not show their effect"
+                    f"\n  first at {some_of(lost)}"
+                    "\n  remove the schedule, player or controller that drives it, or use simulator.model,"
+                    " which detaches schedules and players"
+                )
+                del self._checked_in_step[prop]
+
+    def _due(self, commands: Values) -> Iterator[tuple[str, list[int]]]:
+        for prop, checked in self._checked_in_step.items():
+            if prop in commands and commands[prop].dtype != object:
+                given = np.flatnonzero(~np.isnan(commands[prop]))
+                count = np.count_nonzero(checked[given] == 0) + _SAMPLE
+                rows = given[np.argsort(checked[given], kind="stable")[:count]]
+                checked[rows] = self._step
+                if rows.size:
+                    yield prop, rows.tolist()
+
 
 _SHUTDOWN_REQUEST_S = 2.0
 
@@ -55,7 +106,7 @@ class GldcontrolServer:
         return {"server": "gldcontrol", "engine": self._engine, "write_delay_s": self._client.write_delay_s}
 
     def end(self) -> None:
-        """The model's recorders flush only when the server exits."""
+        """Ask the server to exit, since only then do the model's recorders flush."""
         with suppress(requests.RequestException):
             self._connection.request_once("POST", f"{API}/shutdown", timeout_s=_SHUTDOWN_REQUEST_S)
 
@@ -116,7 +167,7 @@ class RemoteServer(Simulator):
         return {"kind": "url"} | self._server.facts()
 
     def close(self) -> None:
-        """A server with time left stays paused."""
+        """End a server that has reached its stop time. One with time left stays paused."""
         if self._at_stop:
             self._at_stop = False
             self._server.end()

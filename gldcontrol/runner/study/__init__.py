@@ -23,6 +23,8 @@ _log = logging.getLogger("gldcontrol")
 
 @dataclass
 class WarningLog:
+    """The warnings of one run, each given once."""
+
     first_lines: set[str] = field(default_factory=set)
     messages: list[str] = field(default_factory=list)
 
@@ -36,6 +38,8 @@ class WarningLog:
 
 @dataclass
 class Study:
+    """Everything that the loop needs for one run."""
+
     path: Path
     overrides: Mapping[str, Any]
     scenario: Scenario
@@ -68,7 +72,7 @@ class Study:
 
     @property
     def is_reference(self) -> bool:
-        """Whether it runs only for another run to be measured against, and so says nothing and has no report."""
+        """Whether it runs only for another run to be measured against. Such a run prints nothing and has no report."""
         return self.is_baseline or bool(self.muted_table)
 
     @property
@@ -91,7 +95,7 @@ class Study:
         return self.baseline_askers or list(self.controllers.enrolments)
 
     def resolved_scenario(self) -> dict[str, Any]:
-        """Every key with the value that the run uses."""
+        """Return every key of the scenario with the value that the run uses."""
         clock = self.clock
         start, stop = (clock.local(time_s).isoformat() for time_s in (clock.start_s, clock.stop_s))
         lead_in = self.scenario.time.model_dump(include={"warm_up", "settle", "speed"}, exclude_none=True)

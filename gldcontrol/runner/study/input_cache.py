@@ -1,4 +1,4 @@
-"""Inputs that have been read, for runs that follow one another closely."""
+"""A cache of models and price files, for runs that follow one another closely, such as a learner's episodes."""
 
 import gc
 import pickle
@@ -16,13 +16,16 @@ class _Kept(NamedTuple):
 
 
 class InputCache:
-    """A run edits its model, so each gets a copy. That takes a fifth of the time of reading it."""
+    """Inputs that have been read. A run edits its model, so each gets a copy, which takes a fifth of the time."""
 
     def __init__(self) -> None:
         self._kept: dict[str, _Kept] = {}
 
     def get(self, key: str, read: Callable[[], Input], files_of: Callable[[Input], Iterable[Path]]) -> Input:
-        """`key` names all that `read` depends on, except for the files. A change to one of those has it read again."""
+        """Return a copy of what `read` gives, and call that only if `key` is new or one of the files has changed.
+
+        `key` must name all that `read` depends on, except for the content of the files.
+        """
         kept = self._kept.pop(key, None)
         if kept and _stamps(kept.stamps) == kept.stamps:
             value: Input = _unpickled(kept.pickled)
@@ -38,7 +41,7 @@ def _stamps(files: Iterable[Path]) -> dict[Path, tuple[int, int] | None]:
 
 
 def _unpickled(pickled: bytes) -> Any:
-    """The collector would search the new objects again and again, and double the time."""
+    """Unpickle with the garbage collector off, for it would search the new objects so often as to double the time."""
     collecting = gc.isenabled()
     gc.disable()
     try:

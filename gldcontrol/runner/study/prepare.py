@@ -30,8 +30,8 @@ from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.study.simulators import simulator_of
 from gldcontrol.runner.study.take_over import take_over
 from gldcontrol.runner.study.weather import weather_signals
+from gldcontrol.scenario.file import sound_scenario
 from gldcontrol.scenario.problems import Problems
-from gldcontrol.scenario.salvage import sound_scenario
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.user_classes import copied, require_distinct
 from gldcontrol.simulators.interface import Overview, Simulator

@@ -56,6 +56,7 @@ class SignalSources(Mapping[str, Signal]):
         return len(self.known)
 
     def _is_lost(self, name: str) -> bool:
+        """Return whether a noted problem keeps this signal unknown."""
         keys = [f"signals.{name}"]
         if name in ("day_ahead", "real_time"):
             keys.append(f"prices.{name}")
@@ -73,7 +74,7 @@ class SignalSources(Mapping[str, Signal]):
         return any(self._is_lost(name) for name in names if isinstance(name, str) and name != TARIFF)
 
     def read_files(self, zone: tzinfo | None, inputs: InputCache | None = None) -> None:
-        """Without a sound clock the files are read for their own problems, and then set aside."""
+        """Read each signal's file. Without a sound clock, they are read only to find their own problems."""
         clock = self._clock
         for name in signal_names(self._scenario):
             with self._problems.noting():
@@ -90,7 +91,10 @@ class SignalSources(Mapping[str, Signal]):
         return inputs.get(repr((name, file, zone)), read, lambda _: [file.file]) if inputs else read()
 
     def offer(self, weather: Mapping[str, Signal], has_objects: bool) -> None:
-        """A file of the same name outranks the weather. A model's own is recorded only where it may be used."""
+        """Make the weather available as signals, unless a file has the same name.
+
+        A model's own weather is taken up, and so recorded, only where a controller may use it.
+        """
         self._offered = dict(weather)
         kinds = (table.get("kind") for table in self._scenario.controllers.values())
         if self._scenario.weather or has_objects or any(isinstance(k, str) and not is_built_in(k) for k in kinds):
@@ -98,11 +102,12 @@ class SignalSources(Mapping[str, Signal]):
                 self._take_up(name)
 
     def _take_up(self, name: str) -> None:
+        """Make an offered signal one of the run's."""
         if name in self._offered and name not in self._scenario.signals:
             self.known.setdefault(name, self._offered[name])
 
     def add_market(self, market: OldMarket) -> None:
-        """A file of the same name outranks the model."""
+        """Add the signals of an old model's market, unless a file has the same name."""
         for name, over in market.signals.items():
             if name not in self:
                 with self._problems.noting(unless=self._problems.touch("time")):
@@ -111,6 +116,7 @@ class SignalSources(Mapping[str, Signal]):
                     self._problems.lost_keys.add(f"signals.{name}")
 
     def add_tariff(self, warn: Callable[[str], None]) -> None:
+        """Add the tariff's prices, if they can be known before the run."""
         if self._scenario.tariff and not self._problems.touch("time") and not self._tariff_is_lost():
             try:
                 self.known |= self._tariff.known_ahead(self._clock, self.known, warn)
@@ -125,7 +131,7 @@ class SignalSources(Mapping[str, Signal]):
             self._problems.lost_keys.add("prices.day_ahead")
 
     def tariff_relay(self, published: list[str]) -> Relay | None:
-        """The controller that publishes the tariff, once the signals that it follows are there."""
+        """Return the controller that publishes the tariff, once the signals that it follows are there."""
         return self._tariff.relay_once_possible({*self.known, *published})
 
     def require_for_tariff(self, published: list[str]) -> None:
@@ -134,7 +140,7 @@ class SignalSources(Mapping[str, Signal]):
 
 
 def _in_any_zone(scenario: Scenario, name: str) -> Signal:
-    """When the run's zone is unknown, a repeated or skipped hour is no proof of a problem."""
+    """Read a file when the run's zone is unknown. A repeated or skipped hour is then no proof of a problem."""
     for key in ("America/New_York", "Europe/Berlin"):
         try:
             return read_signal(scenario, name, ZoneInfo(key))

@@ -20,7 +20,7 @@ _TIMEOUT_S = 120
 
 
 def try_engine(study: Study) -> str:
-    """What was found to be sound. Raises InputError with what was not. A server is only asked, never advanced."""
+    """Say what was found to be sound, or raise InputError with what was not. A server is never advanced."""
     models = study.simulator.overview.models
     if not models:
         return "there is no model file to load"
@@ -43,6 +43,7 @@ def try_engine(study: Study) -> str:
 
 
 def _start(study: Study, assignment: Assignment, models: Mapping[str, Model]) -> None:
+    """Open the simulator as a run would, and solve the start time."""
     problems = []
     try:
         sensors = connect(study.points, study.simulator, study.controllers, assignment)
@@ -58,7 +59,7 @@ def _start(study: Study, assignment: Assignment, models: Mapping[str, Model]) ->
 
 
 def _unknown_to_tapes(model: Model, simulator: Simulator, prefix: str) -> Iterator[str]:
-    """The engine would find these only when the player or the recorder first acts."""
+    """Name the properties of players and recorders that do not exist. The engine would find them only in the run."""
     named = tape_properties(model.document, model.objects)
     asked: dict[str, list[str]] = {}
     for name, prop in named:
@@ -70,7 +71,7 @@ def _unknown_to_tapes(model: Model, simulator: Simulator, prefix: str) -> Iterat
 
 
 def _every_unknown(model: Model, study: Study, assignment: Assignment, error: GldcontrolError) -> Iterator[str]:
-    """The engine stops at the first property that it does not know, so it is asked again without each."""
+    """Name every property that the engine does not know. It stops at the first, so it is asked again without each."""
     for _ in range(_MOST_LOADS):
         found = _UNKNOWN.search(str(error))
         if not found or not (problem := unknown_properties(model.document, found[2], found[1])):
@@ -84,6 +85,7 @@ def _every_unknown(model: Model, study: Study, assignment: Assignment, error: Gl
 
 
 def _load(model: Model, study: Study, assignment: Assignment, solve: bool) -> None:
+    """Load one model in an engine of its own."""
     engine = LocalEngine(model, study.scenario.seed, _TIMEOUT_S)
     with TemporaryDirectory(prefix="gldcontrol-") as folder:
         try:

@@ -25,7 +25,10 @@ _MARGIN_S = 8 * 86400
 def weather_signals(
     scenario: Scenario, overview: Overview | None, clock: Clock, problems: Problems, warn: Callable[[str], None]
 ) -> dict[str, Signal]:
-    """Also checks each model's weather and players against the run. Feeders whose weather differs give no signal."""
+    """Return the weather as signals, and check each model's weather and players against the run.
+
+    Feeders whose weather differs give no signal.
+    """
     if overview is None or problems.touch("time", "weather"):
         return {}
     run_s, wide_s = (clock.start_s, clock.stop_s), (clock.start_s - _MARGIN_S, clock.stop_s + _MARGIN_S)
@@ -69,6 +72,7 @@ def _agree(signal: Signal, other: Signal | None, clock: Clock) -> bool:
 
 
 def describe_weather(overview: Overview, clock: Clock) -> Iterator[str]:
+    """Say where each model's weather comes from, and what it is like during the run."""
     for prefix, model in overview.models.items():
         climates = model.climates
         for source in climates.sources.values():

@@ -37,7 +37,7 @@ class EarlierRun:
         return name in self._columns.get(prop, ())
 
     def play(self, reads: Addresses, clock: Clock, warn: Callable[[str], None]) -> Iterator[Values]:
-        """The readings at the start time and after each step."""
+        """Yield the readings at the start time and after each step."""
         run = self._run
         if clock.start_s < run.clock.start_s:
             warn(f"{run.path} begins at {clock.label(run.clock.start_s)}: there are no readings before that")

@@ -72,7 +72,7 @@ class Tapes:
         return next((form for form in forms if all(f"{name}.{prop}{part}" in self._tracks for part in form)), ())
 
     def play(self, reads: Addresses, clock: Clock, warn: Callable[[str], None]) -> Iterator[Values]:
-        """The readings at the start time and after each step."""
+        """Yield the readings at the start time and after each step."""
         series = {prop: [self._series(name, prop, warn) for name in names] for prop, names in reads.items()}
         times = {f"{n}.{prop}": t for prop in reads for n, (t, _) in zip(reads[prop], series[prop], strict=True)}
         if late := [address for address, times_s in times.items() if times_s[0] > clock.start_s + _LONG_S]:
@@ -103,12 +103,12 @@ class Tapes:
 
 
 def _ends_early(times_s: Ints, stop_s: int) -> bool:
-    """A single row is a constant, and does not end."""
+    """Return whether the rows end before the stop time. A single row is a constant, and does not end."""
     return len(times_s) > 1 and bool(stop_s - times_s[-1] > max(_LONG_S, np.diff(times_s).max()))
 
 
 def _held(prop: str, series: Sequence[tuple[Ints, Array]], clock: Clock) -> Iterator[Array]:
-    """One property of all its objects at each step, from their rows merged in time order."""
+    """Yield one property of all its objects at each step, from their rows merged in time order."""
     if len({values.dtype == object for _, values in series}) > 1:
         raise InputError(f"the files give {prop} as numbers for some objects and as text for others")
     steps, columns, changes = [], [], []

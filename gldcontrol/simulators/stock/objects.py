@@ -11,7 +11,7 @@ _DEVICE_KINDS = ("house", "waterheater", "inverter", "battery", "solar")
 
 
 def read_catalog(routes: Routes) -> tuple[Catalog, dict[str, str]]:
-    """The catalog, and for each of its names the one by which the server knows the object."""
+    """Return the catalog, and for each of its names the one by which the server knows the object."""
     if "id" not in routes.header("object:0") or not (listed := routes.find(_EVERY_OBJECT)):
         raise InputError(f"simulator.url: {routes.url} lists no objects")
     kinds = _kinds(routes, listed)
@@ -39,7 +39,7 @@ def read_catalog(routes: Routes) -> tuple[Catalog, dict[str, str]]:
 
 
 def _kinds(routes: Routes, listed: list[str]) -> dict[str, str]:
-    """Each class is searched for only after one of its objects has been seen, so the search is never empty."""
+    """Return each object's class. A class is searched for only once an object of it is seen, so no search is empty."""
     kinds: dict[str, str] = {}
     for number, name in enumerate(listed):
         if name not in kinds:

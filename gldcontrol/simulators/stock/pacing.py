@@ -12,14 +12,14 @@ _POLL_S = (0.002, 0.05)
 _START_PAUSED = 'start it with -D "pauseat=START TIME"'
 
 
-class Pacer:
+class StockClock:
     def __init__(self, routes: Routes, timeout_s: float, zone: tzinfo | None) -> None:
         self._routes, self._timeout_s, self._zone = routes, timeout_s, zone or UTC
         if routes.get_global("dateformat") not in ("", "ISO"):
             raise InputError(f"simulator.url: {routes.url} could misread our times: start it with dateformat=ISO")
 
     def instant(self, name: str) -> int | None:
-        """The value of a global time. None stands for NEVER and INIT."""
+        """Return the value of a global time. None stands for NEVER and INIT."""
         label = self._routes.get_global(name)
         return parse_label(label, self._zone) if label[:1].isdecimal() else None
 
@@ -27,7 +27,7 @@ class Pacer:
         return self._routes.get_global("mainloop_state") == "PAUSED"
 
     def paused_time_s(self) -> int:
-        """Where the server waits. One that is still initialising gets the time-out to do so."""
+        """Return the time at which the server waits. One that is still initialising gets the time-out to pause."""
         began, start_s = time.monotonic(), self.instant("starttime")
         while True:
             paused, now_s = self._paused(), self.instant("clock")

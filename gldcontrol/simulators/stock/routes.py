@@ -45,11 +45,15 @@ class Routes:
         return response.content.decode(errors="replace")
 
     def get_global(self, name: str) -> str:
-        """Empty when there is no such global."""
+        """Return a global's text, which is empty when there is no such global."""
         return self._get(f"/raw/{name}") or ""
 
     def pause_at(self, time_s: int) -> None:
-        """In GMT, which has no repeated hour. A label that the engine cannot parse would let it run to its end."""
+        """Let the model run until this time.
+
+        The time is sent in GMT, which has no repeated hour. A label that the engine cannot parse would let it run to
+        its end.
+        """
         if self._get(f"/control/pauseat={quote(utc_label(time_s), safe=':')}") is None:
             raise RunError(f"{self.url} refuses to pause at {utc_label(time_s)}")
 
@@ -63,12 +67,12 @@ class Routes:
         return [name for _, name in _FIELD.findall(self._get(f"/find/{query}") or "")]
 
     def header(self, name: str) -> dict[str, str]:
-        """An object's `id`, `class` and `parent`. They come first, so a property of the same name does not count."""
+        """Return an object's `id`, `class` and `parent`. They come first, so a property of that name does not count."""
         text = self._get(f"/json/{quote(name, safe=':')}/*%5Bdict%5D") or ""
         return dict(_FIELD.findall(text.partition('"rank"')[0]))
 
     def read(self, addresses: Iterable[Address]) -> dict[Address, str]:
-        """What does not exist is left out."""
+        """Return the text of each address. What does not exist is left out."""
         found, items = {}, []
         for name, prop in dict.fromkeys(addresses):
             if _fits_a_batch(name, prop):

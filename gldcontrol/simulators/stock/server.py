@@ -13,20 +13,20 @@ from gldcontrol.formats.values import FULL_PRECISION, format_value, is_given, pa
 from gldcontrol.simulators.connection import Connection, Gone
 from gldcontrol.simulators.interface import Assignment, Overview
 from gldcontrol.simulators.stock.objects import read_catalog
-from gldcontrol.simulators.stock.pacing import Pacer
+from gldcontrol.simulators.stock.pacing import StockClock
 from gldcontrol.simulators.stock.routes import Address, Routes
 
 
 class StockServer:
     def __init__(self, connection: Connection, timeout_s: float, zone: tzinfo | None) -> None:
         self._routes = routes = Routes(connection)
-        self._pacer = Pacer(routes, timeout_s, zone)
-        self._time_s = self._pacer.paused_time_s()
+        self._server_clock = StockClock(routes, timeout_s, zone)
+        self._time_s = self._server_clock.paused_time_s()
         self._engine = ".".join(filter(None, (routes.get_global(f"version.{p}") for p in ("major", "minor", "patch"))))
         self._formats = {name: text for name in FULL_PRECISION if (text := routes.get_global(name))}
         catalog, self._handles = read_catalog(routes)
         minimum_step_s = max(int(routes.get_global("minimum_timestep") or 1), 1)
-        self.overview = Overview(catalog, self._time_s, self._pacer.instant("stoptime"), None, minimum_step_s)
+        self.overview = Overview(catalog, self._time_s, self._server_clock.instant("stoptime"), None, minimum_step_s)
 
     def open(self, assignment: Assignment) -> None:
         self._clock, self._commanded = assignment.clock, assignment.commanded
@@ -55,20 +55,20 @@ class StockServer:
     def begin(self, reads: Addresses) -> Values:
         if self._clock.start_s > self._time_s:
             self._routes.pause_at(self._clock.start_s)
-            self._pacer.wait_for(self._clock.start_s)
+            self._server_clock.wait_for(self._clock.start_s)
         self._time_s, self._reads = self._clock.start_s, reads
         self._last = self.read(reads)
         return self._last
 
     def step(self, commands: Values) -> tuple[Values, list[str]]:
-        """The readings, and the addresses at which the engine stored another value. Stock adjusts none."""
-        if self._pacer.instant("clock") != self._time_s:
+        """Return the readings, and the addresses at which the engine stored another value. A stock server has none."""
+        if self._server_clock.instant("clock") != self._time_s:
             raise RunError("another client has moved the server's clock")
         self._write(commands)
         self._time_s += self._clock.step_s
         try:
             self._routes.pause_at(self._time_s)  # The time is absolute, so a retry cannot advance twice.
-            self._pacer.wait_for(self._time_s)
+            self._server_clock.wait_for(self._time_s)
         except Gone:
             stop_s = self.overview.stop_s
             if stop_s is None or self._time_s + self._clock.step_s <= stop_s:

@@ -11,7 +11,7 @@ from studies import ROOT
 from gldcontrol.errors import RunError
 from gldcontrol.simulators.connection import Connection
 from gldcontrol.simulators.discovery import discover
-from gldcontrol.simulators.stock.pacing import Pacer
+from gldcontrol.simulators.stock.pacing import StockClock
 from gldcontrol.simulators.stock.routes import Routes
 
 TRANSCRIPT = json.loads((ROOT / "tests/data/stock-server/stock-4.3-transcript.json").read_text())
@@ -60,7 +60,7 @@ def test_two_requests_tell_a_stock_server(player):
 
 
 def test_the_clock_comes_from_the_server(player):
-    pacer = Pacer(player.routes, 5, None)
+    pacer = StockClock(player.routes, 5, None)
     assert (pacer.paused_time_s(), pacer.instant("stoptime")) == (START_S, START_S + 3600)
 
 
@@ -97,12 +97,12 @@ def test_a_request_that_cannot_fit_is_not_sent(player):
 def test_a_late_pause_names_the_remedy(player):
     player.row = first("/control/pauseat=2017-07-06%2000:07:30")
     with pytest.raises(RunError, match=r"paused 30 s after 2017-07-06 07:07:30 GMT.*recorder"):
-        Pacer(player.routes, 5, None).wait_for(START_S + 450)
+        StockClock(player.routes, 5, None).wait_for(START_S + 450)
 
 
 def test_a_clock_that_stays_is_a_hang(player):
     with pytest.raises(RunError, match="has not moved"):
-        Pacer(player.routes, 0.05, None).wait_for(START_S + 60)
+        StockClock(player.routes, 0.05, None).wait_for(START_S + 60)
 
 
 def test_the_formats_are_put_back_after_a_failure(player):
