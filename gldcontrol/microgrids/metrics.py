@@ -55,7 +55,7 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
     """Return the loans, and further energy that the inverters could not have carried along with the bus's vars."""
     catalog, step_h = event.run.catalog, event.run.clock.step_s / 3600
     names = working_inverters(catalog)
-    shares = switchgear.phase_shares(catalog, names)
+    shares = event.run.feeder.phase_shares(names)
 
     def read(wanted: Addresses) -> list[Array]:
         empty = np.zeros((len(event.fed_by), 0))

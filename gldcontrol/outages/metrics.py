@@ -7,7 +7,6 @@ import numpy as np
 
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.devices import switchgear
 from gldcontrol.devices.switchgear import FED_BY, GRID, NOTHING
 from gldcontrol.errors import InputError
 from gldcontrol.outages.probes import WITHOUT_FAULTS, customer_flows, customers
@@ -35,7 +34,7 @@ class Interruption:
 
     @cached_property
     def rows(self) -> slice:
-        """Among the run's steps."""
+        """Return the steps of the interruption, among those of the run."""
         if not has_faults(self.run):
             raise Absent("the scenario has no faults")
         require(self.customers, "customer")
@@ -47,7 +46,7 @@ class Interruption:
         return slice(max(int(off[0]) - 1, 0), last)
 
     def at_instants(self, prop: str, objects: list[str]) -> Floats:
-        """Readings at the start of the first step, and at the end of each."""
+        """Return the readings at the start of the first step, and at the end of each."""
         first_s, last_s = self.run.times_s[[self.rows.start, self.rows.stop]]
         chunks = readings(self.run, {prop: objects})
         return np.concatenate([values[(first_s <= times_s) & (times_s <= last_s)] for times_s, values in chunks])
@@ -58,23 +57,23 @@ class Interruption:
 
     @cached_property
     def counted(self) -> Bools:
-        """By customer. A model may have `load` objects that draw nothing, and are only buses."""
-        houses = np.arange(len(self.customers)) < len(switchgear.wired_houses(self.run.catalog))
+        """Mark the customers who count in the indices. A `load` that draws nothing is only a bus, and does not."""
+        houses = np.arange(len(self.customers)) < len(self.run.feeder.wired_houses)
         return houses if houses.all() else houses | (self.wanted_kw.max(axis=0) > _LEAST_LOAD_KW)
 
     def share(self, state: Bools) -> Floats:
-        """The part of each step that is spent in a state. Switches act one write delay into the step."""
+        """Return the part of each step that is spent in a state. Switches act one write delay into the step."""
         early = min(self.run.manifest["simulator"]["write_delay_s"] / self.run.clock.step_s, 1)
         return np.asarray(early * state[:-1] + (1 - early) * state[1:])
 
     @cached_property
     def cut_off_kw(self) -> Floats:
-        """What each would have drawn without the faults, while it was off the grid."""
+        """Return what each customer would have drawn without the faults, while it was off the grid."""
         return self.wanted_kw * self.share(self.fed_by != GRID)
 
     @cached_property
     def served_kw(self) -> Floats:
-        """What each drew from an island."""
+        """Return what each customer drew from an island."""
         islanded, live = self.share(self.fed_by > GRID), self.share(self.fed_by != NOTHING)
         return np.asarray(self.drawn_kw * np.divide(islanded, live, out=np.zeros(live.shape), where=live > 0))
 
@@ -156,7 +155,7 @@ def _energy(event: Interruption, sheet: Sheet) -> None:
 
 
 def _temperatures(event: Interruption, sheet: Sheet) -> None:
-    houses = switchgear.wired_houses(event.run.catalog)
+    houses = event.run.feeder.wired_houses
     if not (cut_off := event.fed_by[:, : len(houses)] != GRID).any():
         raise Absent("no house was cut off")
     air_degf = np.ma.MaskedArray(event.at_instants("air_temperature", houses), ~cut_off)
@@ -166,7 +165,7 @@ def _temperatures(event: Interruption, sheet: Sheet) -> None:
 
 
 def _restoration(event: Interruption, sheet: Sheet) -> None:
-    """Over the hour after each return of a customer to the grid."""
+    """Give the feeder's peak over the hour after each return of a customer to the grid."""
     returns = ((event.fed_by[:-1] != GRID) & (event.fed_by[1:] == GRID)).any(axis=1)
     if not returns.any():
         raise Absent("the grid did not return to any customer before the run ended")

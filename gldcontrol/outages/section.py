@@ -56,7 +56,7 @@ def _dark(case: Case, event: Interruption) -> list[Trace]:
 
 
 def _drawn(case: Case, event: Interruption, *series: Floats) -> tuple[Floats, Floats]:
-    """Over the whole run, with 0 outside the outage."""
+    """Thin series for a chart of the whole run, in which they are 0 outside the outage."""
     values = np.zeros((len(case.times_s) - 1, len(series)))
     values[event.rows] = np.column_stack(series)
     return drawable(case, iter([(case.times_s[1:], values)]))

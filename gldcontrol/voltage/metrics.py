@@ -1,47 +1,52 @@
-"""What the prices of `incentive` and `opf` cost each customer (NIST SP 1900-603, 3.5 and 5.5)."""
+"""What the prices of `incentive` and `opf` cost each customer (NIST SP 1900-603, 3.5 and 5.5).
 
+These controllers post prices for each place at which power enters the network: every customer's meter, and every
+inverter or bus that no meter can stand for. A customer pays its meter's prices for its own net energy, except that an
+inverter with prices of its own is settled at those. A plant that stands behind no meter is nobody's, and is not billed.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.errors import some_of
 from gldcontrol.results.columns import TIME
+from gldcontrol.results.metrics.bills import PERCENTILES
 from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.probes import devices, inverter_flows, meter_flows
+from gldcontrol.results.probes import inverter_outputs, meter_flows
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import MapLayerSource
 from gldcontrol.results.report.maps import MapLayer
 
 _PARTS = ("energy", "losses", "congestion", "voltage")
-_SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
 
 
 def pricing_controllers(run: Reader) -> dict[str, str]:
-    """The kind of each controller that has recorded prices by customer."""
+    """Return the kind of each controller that has recorded prices by customer."""
     kinds = {name: table.get("kind") for name, table in run.manifest.get("scenario", {}).get("controllers", {}).items()}
     return {
         name: kind for name, kind in kinds.items() if kind in ("incentive", "opf") and f"{name}_prices" in run.tables()
     }
 
 
+def priced_places(run: Reader, controller: str) -> list[str]:
+    """Name the meters, inverters and buses for which a controller posts prices, in the order of each step's rows."""
+    first = next(filter(len, run.parts(f"{controller}_prices", (TIME, "meter"))), None)
+    return [] if first is None else list(dict.fromkeys(first["meter"].to_pylist()))
+
+
 def posted_prices(run: Reader, controller: str, columns: Sequence[str]) -> Iterator[tuple[int, Floats]]:
-    """For each step, its start and the prices as columns by the run's meters."""
-    order: Ints | None = None
-    held = np.empty((len(columns) + 1, 0))
-    names: list[str] = []
-    for part in run.parts(f"{controller}_prices", (TIME, "meter", *columns)):
-        held = np.hstack([held, [part[column].to_numpy() for column in (TIME, *columns)]])
-        names += part["meter"].to_pylist() if order is None else []
-        *whole, held = np.split(held, np.flatnonzero(np.diff(held[0])) + 1, axis=1)
-        for step in whole:
-            order = rows_of(run.feeder.meters, names[: step.shape[1]]) if order is None else order
-            yield int(step[0, 0]), step[1:, order]
-    if held.size:
-        yield int(held[0, 0]), held[1:, rows_of(run.feeder.meters, names) if order is None else order]
+    """Yield each step's start, and its values of these columns by place. The rows of one step are in one part."""
+    for part in filter(len, run.parts(f"{controller}_prices", (TIME, *columns))):
+        times_s, firsts = np.unique(part[TIME].to_numpy(), return_index=True)
+        values = np.array([part[column].to_numpy() for column in columns], float)
+        yield from zip(times_s.tolist(), np.split(values, firsts[1:], axis=1), strict=True)
 
 
 def nodal(run: Reader, sheet: Sheet) -> None:
@@ -59,7 +64,7 @@ def nodal(run: Reader, sheet: Sheet) -> None:
             columns = {f"{key}_usd": each for key, each in usd.items()} | {"locational_usd": locational}
             sheet.table("nodal", meters, **columns)
             sheet.total("nodal", **{key: each.sum() for key, each in columns.items()})
-            sheet.total("nodal", **{key: np.percentile(locational, percent) for key, percent in _SPREAD.items()})
+            sheet.total("nodal", **{key: np.percentile(locational, percent) for key, percent in PERCENTILES.items()})
             sheet.total("nodal", gini=gini(abs(locational)))
             if run.manifest["scenario"].get("tariff", {}).get("price") == f"{name}.price":
                 _amend_bills(sheet, meters, usd["energy"] + locational - at_mean_usd)
@@ -68,7 +73,7 @@ def nodal(run: Reader, sheet: Sheet) -> None:
 
 
 def gini(amounts: Floats) -> float:
-    """0 if all are equal, and near 1 if one has everything."""
+    """Return the Gini coefficient, which is 0 if all amounts are equal, and near 1 if one has everything."""
     count, total = len(amounts), amounts.sum()
     return float((2 * np.arange(count) + 1 - count) @ np.sort(amounts) / (count * total)) if total else 0.0
 
@@ -81,41 +86,53 @@ def _amend_bills(sheet: Sheet, meters: list[str], added_usd: Floats) -> None:
 
 
 def _charges_usd(run: Reader, controller: str) -> dict[str, Floats]:
-    """From the metered energy, and the inverters' metered output. A payment to the customer is negative."""
-    meters, found = run.feeder.meters, devices(run.catalog, run.houses)
-    pv, batteries = ([n for n in names if run.feeder.meter_of(n)] for names in (found.pv_inverters, found.batteries))
-    owners = rows_of(map(run.feeder.meter_of, [*pv, *batteries]), meters)
-    flows = flows_kva(run, [*meter_flows(run.feeder, meters), *inverter_flows(pv, batteries)])
+    """Charge each customer for its metered energy and its inverters' output. A payment to the customer is negative."""
+    feeder, places = run.feeder, priced_places(run, controller)
+    meters, row_of = feeder.meters, {place: row for row, place in enumerate(places)}
+    outputs = [term for term in inverter_outputs(feeder) if feeder.meter_of(term.name)]
+    inverters = [feeder.inverters[term.name] for term in outputs]
+    owners = rows_of([inverter.meter for inverter in inverters], meters)
+    meter_rows = rows_of(meters, places, absent=-1)
+    inverter_rows = np.array(
+        [row_of.get(each.name, row_of.get(each.node, row_of.get(each.meter, -1))) for each in inverters], int
+    )
+    customer_of_place = rows_of(map(feeder.meter_of, places), meters, absent=-1)
+    billed_places = customer_of_place >= 0
+
+    def by_owner(amounts: Floats) -> Floats:
+        return np.asarray(np.bincount(owners, amounts, len(meters)), float)
+
+    flows = (step for chunk in flows_kva(run, [*meter_flows(feeder, meters), *outputs]) for step in chunk)
     prices = posted_prices(run, controller, (*_PARTS, "price", "reactive", "pv_curtailed_kw"))
-    usd_per_h = np.zeros((len(_PARTS) + 3, len(meters)))
-    for power_kva, start_s in zip((row for chunk in flows for row in chunk), run.times_s, strict=False):
-        time_s, posted = next(prices, (None, usd_per_h))
+    usd_per_h: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(len(meters)))
+    for power_kva, start_s in zip(flows, run.times_s, strict=False):
+        time_s, posted = next(prices, (None, np.empty(0)))
         if time_s != start_s:
             raise Absent(f"there are no prices for {run.clock.label(int(start_s))}")
         *parts, price, reactive, curtailed_kw = posted
-        net_kw, injected_kvar = (
-            power_kva[: len(meters)].real,
-            np.bincount(owners, power_kva[len(meters) :].imag, len(meters)),
-        )
-        usd_per_h += [
-            *(part * net_kw for part in parts),
-            -reactive * injected_kvar,
-            parts[-1] * curtailed_kw,
-            price.mean() * net_kw,
-        ]
-    return dict(zip((*_PARTS, "reactive", "curtailment", "at_mean"), usd_per_h * run.clock.step_s / 3600, strict=True))
+        net_kw, output_kva = power_kva[: len(meters)].real, power_kva[len(meters) :]
+        if (unpriced := (meter_rows < 0) & (net_kw != 0)).any():
+            raise Absent(f"no prices were posted for {some_of(np.array(meters)[unpriced].tolist())}")
+        for name, part in zip(_PARTS, parts, strict=True):
+            premium = part[inverter_rows] - part[meter_rows[owners]]
+            usd_per_h[name] += part[meter_rows] * net_kw - by_owner(premium * output_kva.real)
+        usd_per_h["reactive"] -= by_owner(reactive[inverter_rows] * output_kva.imag)
+        forgone = parts[_PARTS.index("voltage")] * curtailed_kw
+        usd_per_h["curtailment"] += np.bincount(customer_of_place[billed_places], forgone[billed_places], len(meters))
+        usd_per_h["at_mean"] += price.mean() * net_kw  # That is the controller's signal, which a tariff may follow.
+    return {name: usd * run.clock.step_s / 3600 for name, usd in usd_per_h.items()}
 
 
 def price_layers(case: Case, times_s: Ints) -> Iterator[MapLayer]:
-    """Yield the map's layers of the prices of energy and of vars at each meter."""
-    meters = case.feeder.meters
+    """Yield the map's layers of the prices of energy and of vars."""
     for name in pricing_controllers(case):
+        places = priced_places(case, name)
         shown = set(np.minimum(times_s, times_s[-1] - case.clock.step_s).tolist())
         posted = posted_prices(case, name, ("price", "reactive"))
         if rows := {time_s: prices for time_s, prices in posted if time_s in shown}:
             real, reactive = np.array([*rows.values()]).transpose(1, 0, 2)
-            yield MapLayer("Price ($/kWh)", meters, np.array([*rows]), real, centre=float(np.median(real)))
-            yield MapLayer("Price of vars ($/kvarh)", meters, np.array([*rows]), reactive, centre=0.0)
+            yield MapLayer("Price ($/kWh)", places, np.array([*rows]), real, centre=float(np.median(real)))
+            yield MapLayer("Price of vars ($/kvarh)", places, np.array([*rows]), reactive, centre=0.0)
 
 
 METRICS = MetricGroup(("nodal",), nodal, order=40)

@@ -5,22 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.core.signals import Signal
+from gldcontrol.core.signals import Signal, wholesale_price_name
 from gldcontrol.features import contributions
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
-from gldcontrol.results.metrics.readings import Absent, flows_kva, require
+from gldcontrol.results.metrics.readings import Absent, flows_kva, require, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import depleted_kwh
-from gldcontrol.results.probes import INVERTER_POWER, METER_ENERGY, Term, devices, inverter_flows, meter_flows
+from gldcontrol.results.probes import (
+    INVERTER_POWER,
+    METER_ENERGY,
+    Term,
+    inverter_outputs,
+    meter_flows,
+)
 from gldcontrol.results.reader import Reader
 from gldcontrol.tariffs.charges import Accounts
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 
 _PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
-_SPREAD = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
+PERCENTILES = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
 _SHARES = ("load_usd", "pv_revenue_usd", "battery_revenue_usd")
 _PRICE_STATISTICS = {f"{name}_wholesale_usd_per_kwh": getattr(np, name) for name in ("mean", "min", "max")}
 _ADJUSTED = ("adjusted_total_usd", "depleted_kwh", "depleted_usd", "stored_energy_usd_per_kwh")
@@ -35,14 +42,14 @@ class BillAmendment:
 
 
 def bills(run: Reader, sheet: Sheet) -> None:
-    """Each meter's bill and its parts, and their sums."""
+    """Give each customer's bill and its parts, and their sums."""
     meters = run.feeder.meters
 
     def give(**columns: Floats) -> None:
         sheet.total("bills", **{name: column.sum() for name, column in columns.items()})
         sheet.table("bills", meters, **columns)
 
-    with sheet.giving("bills", "total_usd", *_PARTS, *_SPREAD, *_SHARES, *_ADJUSTED):
+    with sheet.giving("bills", "total_usd", *_PARTS, *PERCENTILES, *_SHARES, *_ADJUSTED):
         require(meters, "customer's meter")
         pricing = _Pricing(run)
         accounts = Accounts(pricing.tariff, run.clock, len(meters))
@@ -50,28 +57,25 @@ def bills(run: Reader, sheet: Sheet) -> None:
             accounts.add(starts_s, net_kwh, *pricing.at(starts_s))
         total_usd = accounts.energy_usd + accounts.fixed_usd
         give(total_usd=total_usd, **{part: getattr(accounts, part) for part in _PARTS})
-        sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in _SPREAD.items()})
+        sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in PERCENTILES.items()})
         for amendment in contributions(BillAmendment):
             give(**amendment.columns(run, meters, total_usd))
         with sheet.giving("bills", *_ADJUSTED):
-            by_kind, price = depleted_kwh(run, meters), pricing.of_stored_energy()
+            by_kind, price = depleted_kwh(run, meters), pricing.stored_energy_price()
             kwh = np.sum(list(by_kind.values()), axis=0)
             give(adjusted_total_usd=total_usd + price * kwh, depleted_kwh=kwh, depleted_usd=price * kwh)
             sheet.total("bills", **{f"depleted_{kind}_kwh": each.sum() for kind, each in by_kind.items()})
             sheet.total("bills", stored_energy_usd_per_kwh=price)
-        load_usd, with_pv_usd = _without_resources_usd(run, meters, pricing)
-        give(load_usd=load_usd, pv_revenue_usd=load_usd - with_pv_usd)
-        give(battery_revenue_usd=with_pv_usd - accounts.energy_usd)
+        give(**_by_resource_usd(run, meters, pricing, accounts.energy_usd))
 
 
 def prices(run: Reader, sheet: Sheet) -> None:
     """Give the mean and the range of the wholesale price (Appendix B, metric 1a)."""
     with sheet.giving("prices", *_PRICE_STATISTICS):
         signals = run.rows(SIGNALS)
-        names = [name for name in ("real_time", "day_ahead") if name in signals.column_names and len(signals)]
-        if not names:
+        if not len(signals) or not (name := wholesale_price_name(signals.column_names)):
             raise Absent("the run has no real_time or day_ahead price")
-        usd_per_kwh = signals[names[0]].to_numpy()
+        usd_per_kwh = signals[name].to_numpy()
         sheet.total("prices", **{key: statistic(usd_per_kwh) for key, statistic in _PRICE_STATISTICS.items()})
 
 
@@ -82,19 +86,19 @@ class _Pricing:
         self._run, self._signals = run, run.rows(SIGNALS)
         if table := run.manifest.get("scenario", {}).get("tariff"):
             self.tariff, self._signal = Tariff.model_validate(table), TARIFF
-        elif names := [name for name in ("real_time", "day_ahead") if name in self._signals.column_names]:
-            self.tariff, self._signal = Tariff(price=names[0]), names[0]
+        elif name := wholesale_price_name(self._signals.column_names):
+            self.tariff, self._signal = Tariff(price=name), name
         else:
             raise Absent("the run has no tariff, and no real_time or day_ahead price")
 
     def at(self, times_s: Ints) -> tuple[Floats, Floats]:
-        """What an imported and an exported kWh are worth."""
+        """Return what an imported and an exported kWh are worth."""
         export = self._signal if self.tariff.export_price is None else self.tariff.export_price
         exports = self._recorded(export, times_s) if isinstance(export, str) else np.full(len(times_s), export)
         return self._recorded(self._signal, times_s), exports
 
-    def of_stored_energy(self) -> float:
-        """The tariff's own figure, or else the mean over the run of the price of an import."""
+    def stored_energy_price(self) -> float:
+        """Return the tariff's own price for stored energy, or else the mean over the run of the price of an import."""
         if self.tariff.stored_energy_price is not None:
             return self.tariff.stored_energy_price
         return float(self._recorded(self._signal, self._run.times_s[:-1]).mean())
@@ -109,7 +113,7 @@ class _Pricing:
 
 
 def _steps(run: Reader, meters: list[str], inverters: Sequence[Term] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """In chunks: the steps' starts, the meters' net kWh, and the inverters' kWh."""
+    """Yield, in chunks, the steps' starts, each customer's own net kWh, and the inverters' kWh."""
     done = 0
     for power_kva in flows_kva(run, [*meter_flows(run.feeder, meters), *inverters]):
         starts_s = run.times_s[done : done + len(power_kva)]
@@ -120,25 +124,32 @@ def _steps(run: Reader, meters: list[str], inverters: Sequence[Term] = ()) -> It
         yield starts_s, net_kwh, output_kwh
 
 
-def _without_resources_usd(run: Reader, meters: list[str], pricing: _Pricing) -> tuple[Floats, Floats]:
-    """The bills for energy that the meters would have had with the load alone, and with the load and PV."""
-    found, column = devices(run.catalog, run.houses), {meter: at for at, meter in enumerate(meters)}
-    houses = run.houses
-    meter_of = dict(zip([*houses.pv_inverter, *houses.battery_inverter], [*houses.meter, *houses.meter], strict=True))
-    inverters = {}
-    for name in (*found.pv_inverters, *found.batteries):
-        if meter := meter_of.get(name) or next((m for m in run.feeder.upstream(name) if m in column), ""):
-            inverters[name] = column[meter]
-    columns = np.array(list(inverters.values()), np.int64)
-    stores = np.array([name in found.batteries for name in inverters], bool)
-    load, with_pv = (Accounts(pricing.tariff, run.clock, len(meters)) for _ in range(2))
-    names = np.array(list(inverters), object)
-    for starts_s, net_kwh, output_kwh in _steps(run, meters, inverter_flows(names[~stores], names[stores])):
+def _by_resource_usd(run: Reader, meters: list[str], pricing: _Pricing, billed_usd: Floats) -> dict[str, Floats]:
+    """Split the bills for energy into the cost of the load and what each kind of inverter earned.
+
+    Tiers and export prices make a bill nonlinear, so the order matters. The bill is worked out again without the
+    batteries, then without PV too, and then without the inverters that have neither. Each difference is a revenue.
+    """
+    inverters = run.feeder.inverters
+    terms = [term for term in inverter_outputs(run.feeder) if inverters[term.name].meter]
+    unread = set(unrecorded(run, [term for term in terms if term.optional]))
+    terms = [term for term in terms if term not in unread]
+    columns = rows_of([inverters[term.name].meter for term in terms], meters)
+    sources = np.array([inverters[term.name].source for term in terms], object)
+    removals = ["battery", "pv", *(["none"] if "none" in sources.tolist() else [])]
+    without = {source: Accounts(pricing.tariff, run.clock, len(meters)) for source in removals}
+    for starts_s, net_kwh, output_kwh in _steps(run, meters, terms):
         prices = pricing.at(starts_s)
-        for accounts, removed in ((with_pv, stores), (load, ~stores)):
-            np.add.at(net_kwh.T, columns[removed], output_kwh.T[removed])
+        for source, accounts in without.items():
+            np.add.at(net_kwh.T, columns[sources == source], output_kwh.T[sources == source])
             accounts.add(starts_s, net_kwh, *prices)
-    return load.energy_usd, with_pv.energy_usd
+    usd = {source: accounts.energy_usd for source, accounts in without.items()}
+    parts = {
+        "load_usd": usd[removals[-1]],
+        "pv_revenue_usd": usd["pv"] - usd["battery"],
+        "battery_revenue_usd": usd["battery"] - billed_usd,
+    }
+    return parts | ({"other_revenue_usd": usd["none"] - usd["pv"]} if "none" in usd else {})
 
 
 def _require_finite(run: Reader, what: str, times_s: Ints, series: Array) -> None:

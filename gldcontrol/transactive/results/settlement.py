@@ -19,7 +19,7 @@ from gldcontrol.devices import Thermostats, WaterHeaters, inverter
 from gldcontrol.results import probes
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import BASELINE, MEASUREMENTS
-from gldcontrol.results.metrics.readings import Absent, flows_kva, readings
+from gldcontrol.results.metrics.readings import Absent, flows_kva, total_kva
 from gldcontrol.results.probes import METER_ENERGY, Term
 from gldcontrol.results.reader import Reader
 from gldcontrol.transactive.feeder import FEEDER, UNRESPONSIVE
@@ -48,13 +48,12 @@ def mean_load_kw(run: Reader, table: pa.Table) -> Floats:
     """Return the feeder's mean load in each period, from its energy counter or else from its power at each step."""
     feeder = table["feeder"][0].as_py()
     counted = feeder in run.addresses(MEASUREMENTS).get(METER_ENERGY, ())
-    wanted = {METER_ENERGY if counted else table["feeder_property"][0].as_py(): [feeder]}
-    chunks = [(times_s, values[:, 0].real) for times_s, values in readings(run, wanted)]
-    times_s, values = (np.concatenate(column) for column in zip(*chunks, strict=True))
-    energy_wh = values if counted else np.append(0, np.cumsum(values[1:] * np.diff(times_s))) / 3600
+    reading = METER_ENERGY if counted else table["feeder_property"][0].as_py()
+    term = Term(reading, feeder, corrections=tuple(probes.link_corrections(run.feeder, feeder)))
+    energy_kws = np.append(0, np.cumsum(total_kva(run, [term]).real)) * run.clock.step_s
     start_s, period_s = table[TIME].to_numpy(), table["period_s"].to_numpy()
-    before, after = np.interp([start_s, start_s + period_s], times_s, energy_wh, right=np.nan)
-    return np.asarray((after - before) * 3.6 / period_s)
+    before, after = np.interp([start_s, start_s + period_s], run.times_s[: len(energy_kws)], energy_kws, right=np.nan)
+    return np.asarray((after - before) / period_s)
 
 
 BY_TRADER = (
