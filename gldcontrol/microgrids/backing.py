@@ -24,7 +24,10 @@ def overload_w(total_va: Array, rating_va: Floats) -> Floats:
 
 @dataclass
 class EnergyLoans:
-    """Each element is one phase of one forming bus, for single-phase inverters cannot help another phase."""
+    """The account of what the forming buses have borrowed from the batteries.
+
+    Each element is one phase of one forming bus, since single-phase inverters cannot help another phase.
+    """
 
     owed_wh: Floats
     unbacked_wh: Floats

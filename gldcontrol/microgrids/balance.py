@@ -10,19 +10,19 @@ from gldcontrol.microgrids.tree import summed
 
 @dataclass(frozen=True)
 class Members:
-    """Where some devices are."""
+    """The island and the phases of each of some devices."""
 
     island: Ints
     shares: Floats
-    """Devices by phases."""
+    """The part of each device's power that is on each phase."""
     islands: int
 
     def total(self, values: Array) -> Array:
-        """Islands by phases."""
+        """Sum the devices' values into an array of islands by phases."""
         return summed(self.island, self.shares * values[:, None], self.islands)
 
     def each(self, by_pool: Array) -> Floats:
-        """For each device, the mean over its phases."""
+        """Give each device the mean value of the pools that it is in."""
         return np.asarray((by_pool[self.island] * self.shares).sum(axis=1))
 
     def spread(self, total_w: Floats, room_w: Floats) -> Floats:

@@ -50,13 +50,13 @@ class Microgrids:
         self._gear = switchgear.Switchgear(links, buses, setup.houses.house, zones.link[self._watched])
         self._plain = switchgear.PlainLoads(catalog)
         plain = self._plain.names
-        self._plain_zone, self._plain_shares = zones.of(plain), switchgear.phase_shares(catalog, plain)
+        self._plain_zone, self._plain_shares = zones.of(plain), setup.feeder.phase_shares(plain)
         self._plain_w = np.zeros(len(plain))
         self._off_grid, self._boundary = np.zeros(len(zones.tree), bool), np.zeros(len(zones.tree), bool)
         self._layout = layout_of(zones, self._off_grid, self._off_grid, self._boundary)
         self._formed_wh: Floats | float = 0.0
         self._began_s = self._next_partition_s = self._next_stage_s = setup.clock.start_s
-        self._divided = False
+        self._partitioned = False
         parts = self._gear, self._loads, self._sources
         reads = {port: points for part in parts for port, points in part.reads.items()}
         writes = {port: points for part in parts for port, points in part.writes.items()}
@@ -66,24 +66,28 @@ class Microgrids:
         settings, zones, islands = self._settings, self._zones, self._islands
         faulted = self._by_zone(self._gear.faulted(step), self._watched)
         off_grid = cut_off(zones, faulted, self._off_grid)
-        struck = bool((off_grid & ~self._off_grid).any())
+        newly_cut_off = bool((off_grid & ~self._off_grid).any())
         if not self._off_grid.any():
             self._began_s = step.time_s
-        metered = self._metered(step, faulted)
+        metered = self._read_meters(step, faulted)
         horizon_s = max(settings.expected_duration - (step.time_s - self._began_s), _LEAST_HORIZON_S)
         supply = self._sources.supply(step, horizon_s)
-        rows = self._divide(step, supply, metered.fixed_w) if struck or step.time_s >= self._next_partition_s else {}
+        rows = (
+            self._partition(step, supply, metered.fixed_w)
+            if newly_cut_off or step.time_s >= self._next_partition_s
+            else {}
+        )
         if step.time_s >= self._next_stage_s:
             layout = layout_of(zones, faulted, off_grid, self._boundary)
             waiting = np.bincount(layout.head[islands.house_zone[~islands.served]], minlength=len(off_grid))
-            if ((fewer := rejoined(zones, layout, faulted, off_grid, waiting)) != off_grid).any():
-                off_grid, self._next_stage_s = fewer, step.time_s + settings.stage
+            if ((still_off_grid := rejoined(zones, layout, faulted, off_grid, waiting)) != off_grid).any():
+                off_grid, self._next_stage_s = still_off_grid, step.time_s + settings.stage
         self._off_grid, self._layout = off_grid, layout_of(zones, faulted, off_grid, self._boundary)
         commands = islands.step(step, self._layout, supply, metered)
         closed, forming = ~self._layout.opened[self._operated], islands.live[self._operated]
         return rows | commands | self._gear.operate(closed, forming, islands.served)
 
-    def _metered(self, step: Step, faulted: Bools) -> IslandReadings:
+    def _read_meters(self, step: Step, faulted: Bools) -> IslandReadings:
         islands, house_w = self._islands, self._gear.house_w(step)
         severed = self._zones.tree.heads(faulted | self._layout.opened) != self._layout.head
         islands.served = islands.served & ~severed[islands.house_zone]
@@ -96,7 +100,8 @@ class Microgrids:
         gained_wh, self._formed_wh = formed_wh - self._formed_wh, formed_wh
         return IslandReadings(self._by_zone(self._gear.formed_va(step), self._operated), gained_wh, house_w, fixed_w)
 
-    def _divide(self, step: Step, supply: Supply, fixed_w: Floats) -> dict[str, Any]:
+    def _partition(self, step: Step, supply: Supply, fixed_w: Floats) -> dict[str, Any]:
+        """Divide the feeder afresh. If the boundaries change, return the new rows of the table `microgrids`."""
         zones, islands, sources, count = self._zones, self._islands, self._sources, len(fixed_w)
         self._next_partition_s = step.time_s + self._settings.interval
         load_w = fixed_w + summed(islands.house_zone, islands.house_shares * self._loads.mean_w()[:, None], count)
@@ -107,11 +112,11 @@ class Microgrids:
         tops = np.flatnonzero(zones.switchable)
         old, new = np.append(False, self._boundary[tops]), spectral_partition(graph, self._settings.count)
         running = self._off_grid.any() and is_valid(graph, old)
-        if self._divided and (
+        if self._partitioned and (
             (old == new).all() or (running and ratio_cut(graph, new) > _WORTH_SWITCHING * ratio_cut(graph, old))
         ):
             return {}
-        self._boundary[tops], self._divided = new[1:], True
+        self._boundary[tops], self._partitioned = new[1:], True
         head = zones.tree.heads(self._boundary)
         firsts = np.unique(head)
         return {

@@ -12,7 +12,7 @@ import numpy as np
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.ports import Step
-from gldcontrol.devices.switchgear import PHASES, phase_shares
+from gldcontrol.devices.switchgear import PHASES
 from gldcontrol.microgrids.backing import real_limit_w
 from gldcontrol.microgrids.balance import Members, admitted, serving_order, swing_w
 from gldcontrol.microgrids.loads import Loads
@@ -83,7 +83,7 @@ class Islands:
         self._settings, self._step_s, self._loads, self._sources = settings, setup.clock.step_s, loads, sources
         houses, count = setup.houses, len(zones.tree)
         self.house_zone: Ints = zones.of(houses.house)
-        self.house_shares = phase_shares(setup.catalog, houses.house)
+        self.house_shares = setup.feeder.phase_shares(houses.house)
         self._priority = setup.values("priority", settings.priority, houses)
         self.live, self.served = np.zeros(count, bool), np.ones(len(houses), bool)
         self._head = np.zeros(count, np.int64)

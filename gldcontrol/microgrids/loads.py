@@ -6,7 +6,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Thermostats, WaterHeaters
-from gldcontrol.devices.thermostat import SETPOINT_BOUNDS_DEGF, SIDES, has_system
+from gldcontrol.devices.thermostat import SETPOINT_BOUNDS_DEGF, SIDES, has_system, is_parked
 from gldcontrol.microgrids.settings import MicrogridSettings
 
 _MEAN_S = _RELAXING_S = 900
@@ -27,6 +27,7 @@ class Loads:
         self._hvac.sense(*(f"own_{side}_degf" for side in SIDES))
         self._has = {s: np.array([has_system(setup.catalog, name, s) for name in houses.house], bool) for s in SIDES}
         self._thermostats = Thermostats.of(setup, houses.take(np.full(count, settings.thermostats)), sides=SIDES)
+        self._thermostats.sense(*(f"own_{side}_degf" for side in SIDES))
         self._heaters = WaterHeaters.of(
             setup, houses.take(np.full(count, settings.water_heaters)), setpoints=False, switched=True
         )
@@ -40,7 +41,7 @@ class Loads:
 
     @property
     def reads(self) -> dict[str, Points]:
-        return self._hvac.reads | self._heaters.reads
+        return self._hvac.reads | self._thermostats.reads | self._heaters.reads
 
     @property
     def writes(self) -> dict[str, Points]:
@@ -92,8 +93,11 @@ class Loads:
         offset_degf = np.where(self._eased, settings.relax_degf * self._relaxed, np.nan)[rows]
         commands: dict[str, Array] = {}
         for side, sign in (("heating", -1), ("cooling", 1)):
-            degf = self._hvac.read(f"own_{side}_degf", step)[rows] + sign * offset_degf
-            commands |= self._thermostats.setpoint(side, np.clip(degf, *SETPOINT_BOUNDS_DEGF))
+            own_degf = self._thermostats.read(f"own_{side}_degf", step)
+            wanted_degf = own_degf + sign * offset_degf
+            # Bringing a parked setpoint within the bounds would put its system back to work.
+            wanted_degf = np.where(is_parked(own_degf), wanted_degf, np.clip(wanted_degf, *SETPOINT_BOUNDS_DEGF))
+            commands |= self._thermostats.setpoint(side, wanted_degf)
         off, was_off = (level[self._heaters.rows] > self._release for level in (self._withheld, before))
         switched = self._heaters.switch(np.zeros(len(off), bool), off)
         return commands | {port: np.ma.MaskedArray(values, off == was_off) for port, values in switched.items()}

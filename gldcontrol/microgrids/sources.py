@@ -1,4 +1,4 @@
-"""The batteries and the PV of the islands."""
+"""The batteries and the PV of the islands, whether they stand at a house or alone."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,6 @@ from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters
 from gldcontrol.devices.battery import STOCK
-from gldcontrol.devices.switchgear import phase_shares
 from gldcontrol.microgrids.balance import Members, fading_mean
 from gldcontrol.microgrids.zones import Zones
 
@@ -38,16 +37,16 @@ class Sources:
         self._batteries, self._pv, self._step_s = batteries, pv, setup.clock.step_s
         names = np.concatenate([batteries.names, pv.names])
         self.zone: Ints = zones.of(names)
-        self.shares = phase_shares(setup.catalog, names)
+        self.shares = setup.feeder.phase_shares(names)
         self._stores = np.arange(len(names)) < len(batteries)
         self._driven = np.zeros(len(names), bool)
         self._mean_sun_w: Floats | None = None
 
     @classmethod
     def of(cls, setup: Setup, zones: Zones, with_batteries: bool) -> "Sources":
-        batteries = Batteries.of(setup, setup.houses.take(np.full(len(setup.houses), with_batteries)))
+        batteries = Batteries.of(setup, setup.resources.take(np.full(len(setup.resources), with_batteries)))
         batteries.sense(*STOCK, "rating_va", "output_va", "own_w")
-        pv = PvInverters.of(setup, curtailed=True)
+        pv = PvInverters.of(setup, setup.resources, curtailed=True)
         pv.sense("output_va")
         return cls(batteries, pv, zones, setup)
 

@@ -13,6 +13,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import FEEDER_KW
+from gldcontrol.devices import PvInverters
 from gldcontrol.devices.meter import Meters
 from gldcontrol.services.device_models import StorageStates, ThermostatStates
 
@@ -44,6 +45,26 @@ def fitted_gains(device_change_kw: Floats, feeder_change_kw: Floats) -> Floats:
     return 1 + fitted[:-1]
 
 
+class CustomerLoad:
+    """The net load of all the feeder's customers and plants, with nothing counted twice.
+
+    Whatever is left out would bias the gain if it moves with the rest, as a plant's output does with rooftop PV.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        feeder = setup.feeder
+        # A meter that is fed through another customer's meter is counted by that one already.
+        self._meters = Meters.named(setup, feeder.unmetered(feeder.meters))
+        self._inverters = PvInverters.named(setup, [name for name, each in feeder.inverters.items() if not each.meter])
+        self._meters.sense("load_w", optional=True)
+        self._inverters.sense("output_va", optional=True)
+        self.reads = self._meters.reads | self._inverters.reads
+
+    def total_kw(self, step: Step) -> float:
+        load_w, output_w = self._meters.read("load_w", step), self._inverters.read("output_va", step).real
+        return float(np.nansum(load_w) - np.nansum(output_w)) / 1e3
+
+
 class FeederGain:
     """Keeps a window of changes, and a gain for each group.
 
@@ -54,22 +75,20 @@ class FeederGain:
 
     def __init__(self, groups: int, setup: Setup, *, sustained: bool, window_s: int) -> None:
         self.by_group: Floats = np.ones(groups)
-        self._meters, names = Meters.of(setup, setup.houses), setup.houses.meter
-        self._sustained = sustained and bool((names != "").all())
-        once = np.isin(np.arange(len(names)), np.unique(names.astype(str), return_index=True)[1])
-        self._meters.sense("load_w", where=once & self._sustained, optional=True)
-        self.reads = self._meters.reads
+        metered = sustained and bool((setup.houses.meter != "").all())
+        self._customers = CustomerLoad(setup) if metered else None
+        self.reads = self._customers.reads if self._customers else {}
         self._changes_kw: deque[Floats] = deque(maxlen=max(window_s // setup.clock.step_s, _FEWEST_STEPS))
         self._last: tuple[Floats, Bools] | None = None
 
     def observe(self, step: Step, thermostats: ThermostatStates, batteries: StorageStates) -> None:
         groups = len(self.by_group)
-        if self._sustained:
-            levels_kw = np.r_[np.nansum(self._meters.read("load_w", step)) / 1e3, step.signals[FEEDER_KW]]
+        if self._customers:
+            levels_kw = np.r_[self._customers.total_kw(step), step.signals[FEEDER_KW]]
         else:
             levels_kw = np.r_[np.bincount(batteries.group, batteries.drawn_kw, groups), step.signals[FEEDER_KW]]
         if self._last and np.isfinite(row := levels_kw - self._last[0]).all():
-            if not self._sustained:
+            if not self._customers:
                 switched_kw = thermostats.power_kw * (1.0 * thermostats.on - self._last[1])
                 row[:-1] += np.bincount(thermostats.group, switched_kw, groups)
             self._changes_kw.append(row)

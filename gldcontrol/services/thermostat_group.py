@@ -14,6 +14,7 @@ from gldcontrol.control import Setup
 from gldcontrol.control.settings import values_within
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
+from gldcontrol.devices.thermostat import is_parked
 from gldcontrol.devices.thermostatic_loads import Hvac, Tanks, like_the_others
 from gldcontrol.services import thermal, virtual_battery
 from gldcontrol.services.device_models import ThermostatStates
@@ -118,8 +119,9 @@ class ThermostatGroup:
         else:
             highest_f = np.clip(read("cooling_degf") - hvac.deadband, occupant_f, highest_f)
         equilibrium_f = np.where(hvac.running[self._side], model.equilibrium_on_f, model.equilibrium_off_f)
+        unavailable = hvac.running["heating" if self._cools else "cooling"] | is_parked(occupant_f)
         return model, _Particulars(
-            power_kw=np.where(hvac.running["heating" if self._cools else "cooling"], 0.0, power_kw),
+            power_kw=np.where(unavailable, 0.0, power_kw),
             lowest_setpoint_f=lowest_f,
             highest_setpoint_f=highest_f,
             lockout_s=np.nan_to_num(read("lockout_s")),

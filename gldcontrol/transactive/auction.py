@@ -1,5 +1,6 @@
 """The double auction for a feeder's capacity. In one step it gathers the bids, clears them and dispatches."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Auction:
         for name, fixed in settings.fixed_bids.items():
             market.admit(f"fixed_bids.{name}", FixedBidder(fixed, name, cap, setup))
         self._feeder, self._stop_s = CapacityReference(settings, setup), setup.clock.stop_s
+        driven = (points.objects for member in market.participants.values() for points in member.writes.values())
+        self._feeder.warn_of_bidders_elsewhere(chain.from_iterable(driven), setup)
         if settings.incentive_baseline == "run":
             setup.signal(BASELINE_KW)  # For the settlement after the run. No bid or clearing reads it.
         self._tables = f"{setup.name}_bids", f"{setup.name}_clearings"
@@ -72,6 +75,7 @@ class Auction:
 
 
 def _by_member(values: Floats, parts: list[Orders]) -> list[Floats]:
+    """Split one side's awards among the participants, leaving out the feeder's, which come first."""
     return np.split(values, np.cumsum([len(part.device) for part in parts]))[1:-1]
 
 

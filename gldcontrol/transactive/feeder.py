@@ -1,6 +1,13 @@
-"""The feeder as a trader: its load, its capacity, and the part of that which it keeps back against drift."""
+"""The feeder as a trader in its auction, which GridLAB-D calls the capacity reference.
+
+It sells its capacity at the wholesale price. Whatever it carries beyond the load of the running bidders is
+unresponsive: other houses, plain loads, losses, and plants that do not bid. That load bids at the price cap, or sells
+at the lowest price if it is negative. The load drifts within a period, so the largest recent overrun of the schedule is
+kept back as a reserve.
+"""
 
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,7 +23,7 @@ FEEDER, UNRESPONSIVE = "feeder", "unresponsive"
 
 
 class CapacityReference:
-    """With `capacity_reference_object = "none"` it reads nothing and trades nothing."""
+    """The meter or link whose load is limited. With `capacity_reference_object = "none"` it trades nothing."""
 
     def __init__(self, settings: AuctionSettings, setup: Setup) -> None:
         self._settings, self._cap = settings, settings.price_cap
@@ -32,7 +39,19 @@ class CapacityReference:
         self._overruns_kw: deque[float] = deque(maxlen=-(-settings.drift_window // settings.period))
         self._step_h = setup.clock.step_s / 3600
         self.load_kw = self._energy_kwh = self.wholesale_price = self.reserve_kw = 0.0
-        self._scheduled: tuple[float, float] | None = None
+        self._last_schedule: tuple[float, float] | None = None
+
+    def warn_of_bidders_elsewhere(self, devices: Iterable[str], setup: Setup) -> None:
+        """Name the devices whose power does not pass through the reference, and so cannot relieve it."""
+        feeder = setup.feeder
+        if self.name not in feeder.supplied:
+            return
+        supplied = (name for name in dict.fromkeys(devices) if name in feeder.supplied)
+        if elsewhere := [name for name in supplied if self.name not in feeder.upstream(name)]:
+            setup.warn(
+                f"controllers.{setup.name}: {self.name} does not feed {some_of(elsewhere)}, whose bids count against"
+                " its capacity all the same: choose only houses behind it, or another capacity_reference_object"
+            )
 
     def observe(self, step: Step) -> None:
         limit = self._settings.max_capacity_reference_bid_quantity
@@ -48,9 +67,9 @@ class CapacityReference:
             self._energy_kwh += self.load_kw * self._step_h
 
     def trade(self, buy: Orders, sell: Orders) -> tuple[Orders, Orders]:
-        """The feeder's bids, given all others: on each side its own, and then that of the unresponsive load."""
-        if self._scheduled is not None:
-            scheduled_kw, counter_kwh = self._scheduled
+        """Return the feeder's bids, given all others: on each side its own, and then the unresponsive load's."""
+        if self._last_schedule is not None:
+            scheduled_kw, counter_kwh = self._last_schedule
             mean_kw = (self._energy_kwh - counter_kwh) * 3600 / self._settings.period
             self._overruns_kw.append(float(np.nan_to_num(mean_kw - scheduled_kw)))
         self.reserve_kw = max([0.0, *self._overruns_kw])
@@ -69,16 +88,16 @@ class CapacityReference:
 
     def schedule(self, import_kw: float) -> None:
         """Note what the clearing expects of this period."""
-        self._scheduled = import_kw, self._energy_kwh
+        self._last_schedule = import_kw, self._energy_kwh
 
 
 def _reference(name: str | None, setup: Setup) -> tuple[str, str]:
-    """The object whose load is limited, and the property that gives that load."""
+    """Return the object whose load is limited, and the property that gives that load."""
     catalog, key = setup.catalog, f"controllers.{setup.name}.capacity_reference_object"
     if name == "none":
         return "", ""
     if name is None:
-        swings = catalog.swing_buses()
+        swings = setup.feeder.swings
         if len(swings) != 1:
             found = f"{some_of(swings)} are all SWING buses" if swings else "no SWING bus is known"
             raise InputError(f"{key}: {found}: name the meter at the feeder's head")
@@ -89,4 +108,6 @@ def _reference(name: str | None, setup: Setup) -> tuple[str, str]:
         raise InputError(f"{key}: the model has no {name}{did_you_mean(name, catalog.entries)}")
     if (kind := catalog.entries[name].kind) not in LOAD_W:
         raise InputError(f"{key}: {name} is a {kind}, which measures no power: name a meter, transformer or line")
+    if name in setup.feeder.links and setup.feeder.supply_ends(name) != setup.feeder.links[name]:
+        raise InputError(f"{key}: {name} is drawn towards the source, so its load reads negative: swap its from and to")
     return name, LOAD_W[kind]

@@ -55,7 +55,7 @@ class Orders(NamedTuple):
 
 
 class Participant(Protocol):
-    """In each step `observe` comes first and `commands` last. A period's first step has the other two between."""
+    """Each step calls `observe` first and `commands` last. A period's first step calls `bid` and `award` between."""
 
     reads: dict[str, Points]
     writes: dict[str, Points]

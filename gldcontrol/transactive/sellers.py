@@ -3,9 +3,10 @@
 import numpy as np
 
 from gldcontrol.control import Setup
+from gldcontrol.control.resources import Resources
 from gldcontrol.control.settings import check_series, now, values_within
 from gldcontrol.core.arrays import Array, Floats
-from gldcontrol.core.houses import DEVICES, Houses
+from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters, battery
 from gldcontrol.errors import InputError, some_of
@@ -14,10 +15,11 @@ from gldcontrol.transactive.settings import FixedBid, SellerSettings
 
 
 class InverterSellers:
-    """Each offers what it can deliver for the whole period."""
+    """Inverters of one kind, each of which offers what it can deliver for the whole period."""
 
     def __init__(self, settings: SellerSettings, key: str, price_cap: float, period_s: int, setup: Setup) -> None:
         self._device, self._period_h = settings.device, period_s / 3600
+        selected: Houses
         if settings.device == "generator":
             selected = _generators(settings.inverters, setup)
         else:
@@ -75,18 +77,19 @@ class InverterSellers:
         return self._fleet.power(self._output_kw * 1000)
 
 
-def _generators(inverters: list[str], setup: Setup) -> Houses:
-    """Named inverters as a population, so that their settings can vary as those of houses do."""
-    catalog, names = setup.catalog, np.array(inverters, dtype=object)
-    if catalog and (unknown := [name for name in inverters if name not in catalog.of_kind("inverter")]):
+def _generators(inverters: list[str], setup: Setup) -> Resources:
+    """Return named inverters as a population, so that their settings can vary as those of houses do."""
+    feeder = setup.feeder
+    if setup.catalog and (unknown := [name for name in inverters if name not in feeder.inverters]):
         raise InputError(f"controllers.{setup.name}: the model has no inverter {some_of(unknown)}")
-    meters = np.array([catalog.meter_above(name) if catalog else "" for name in inverters], dtype=object)
-    devices = {device: np.full(len(names), "", object) for device in DEVICES}
-    return Houses(names, **devices | {"meter": meters, "pv_inverter": names}, columns={}, source="")
+    # Each counts as a house of its own name, so that a list gives one value to each.
+    return Resources.from_rows(
+        [{"house": name, "meter": feeder.meter_of(name), "pv_inverter": name} for name in inverters]
+    )
 
 
 class FixedBidder:
-    """One bid in every period."""
+    """A trader with no device, which makes one given bid in every period."""
 
     def __init__(self, settings: FixedBid, name: str, price_cap: float, setup: Setup) -> None:
         check_series(settings.price, (-price_cap, price_cap), f"fixed_bids.{name}.price", setup)

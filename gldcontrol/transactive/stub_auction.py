@@ -12,7 +12,7 @@ from gldcontrol.transactive.settings import StubAuctionSettings
 
 
 class StubAuction:
-    """A held device runs if it would have bid the price."""
+    """The controller `stubauction`. A device with `use_override` runs if its bid would have reached the price."""
 
     def __init__(self, settings: StubAuctionSettings) -> None:
         self.settings = settings

@@ -11,7 +11,7 @@ from gldcontrol.core.per_house import Parameter
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats, WaterHeaters, water_heater
 from gldcontrol.devices.fleet import Fleet
-from gldcontrol.devices.thermostat import clear_of
+from gldcontrol.devices.thermostat import clear_of, is_parked
 from gldcontrol.devices.thermostatic_loads import AuxiliaryGuard
 from gldcontrol.devices.zip_load import ZipLoads
 from gldcontrol.errors import InputError, some_of
@@ -54,7 +54,8 @@ class ShiftedThermostats(PassiveDevices[Thermostats]):
 
     def shifted(self, offset_degf: Floats, step: Step) -> Arrays:
         fleet, side = self.fleet, self._side
-        wanted = offset_degf + (fleet.read(f"own_{side}_degf", step) if self._base is None else self._base)
+        base_degf = fleet.read(f"own_{side}_degf", step) if self._base is None else self._base
+        wanted = offset_degf + base_degf
         wanted = self._guard.limited(wanted, step) if self._guard else wanted
         clear = clear_of(
             side, wanted, fleet.read(self._other, step), fleet.read("deadband_degf", step) + _GAP_MARGIN_DEGF
@@ -64,7 +65,9 @@ class ShiftedThermostats(PassiveDevices[Thermostats]):
                 f"controllers.{self.setup.name} limits {side}_setpoint where it would overlap the other setpoint"
                 f"\nfirst at {some_of(list(fleet.names[overlaps]))}"
             )
-        return fleet.setpoint(side, np.clip(np.where(overlaps, clear, wanted), *_THERMOSTAT_DEGF))
+        bounded_degf = np.clip(np.where(overlaps, clear, wanted), *_THERMOSTAT_DEGF)
+        parked = is_parked(base_degf) & (self._base is None)
+        return fleet.setpoint(side, np.where(parked, base_degf, bounded_degf))
 
 
 class ShiftedTanks(PassiveDevices[WaterHeaters]):
