@@ -41,7 +41,10 @@ class WheelEngine:
     """The one engine of this process, on the prepared model in the working directory."""
 
     def __init__(self, model: PreparedModel, supervised: bool, patches: Collection[str] = ALL_PATCHES) -> None:
-        """`supervised` promises that a time-out elsewhere ends this process if the engine hangs."""
+        """Load the model, and apply those of the named `patches` that suit it.
+
+        `supervised` promises that a time-out elsewhere ends this process if the engine hangs.
+        """
         zone = EngineZone.parse(model.zone)
         assert zone is not None
         self.model, self.zone = model, zone

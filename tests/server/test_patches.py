@@ -14,7 +14,7 @@ import gldcontrol
 from gldcontrol.server.patches import guard
 from gldcontrol.server.patches.direct_reads import PropertyView
 from gldcontrol.server.patches.guard import SWITCH
-from gldcontrol.server.patches.solver import solved
+from gldcontrol.server.patches.solver import solve_with_cached_factors
 from gldcontrol.server.patches.table import ALL_PATCHES
 
 on_the_known_wheel = pytest.mark.skipif(
@@ -199,13 +199,15 @@ def test_a_tank_that_never_switches_keeps_its_temperatures_to_the_stop(tmp_path,
 
 @pytest.mark.parametrize(("drift", "is_renewed"), [(1e-4, False), (0.5, True)])
 def test_old_factors_serve_until_the_matrix_has_moved(drift, is_renewed):
-    matrix, right, facts = np.array([[4.0, 1], [2, 3]]), np.array([1.0, 2]), {}
+    matrix, right, cached = np.array([[4.0, 1], [2, 3]]), np.array([1.0, 2]), {}
     pattern = np.array([0, 1, 0, 1], np.int32), np.array([0, 2, 4], np.int32)
-    solved(matrix.T.ravel(), *pattern, right, facts)
-    first = facts["factors"]
+    solve_with_cached_factors(matrix.T.ravel(), *pattern, right, cached)
+    first = cached["factors"]
     matrix[0, 0] *= 1 + drift
-    assert solved(matrix.T.ravel(), *pattern, right, facts) == pytest.approx(np.linalg.solve(matrix, right), rel=1e-7)
-    assert (facts["factors"] is not first) == is_renewed
+    assert solve_with_cached_factors(matrix.T.ravel(), *pattern, right, cached) == pytest.approx(
+        np.linalg.solve(matrix, right), rel=1e-7
+    )
+    assert (cached["factors"] is not first) == is_renewed
 
 
 @on_the_known_wheel

@@ -21,6 +21,7 @@ from gldcontrol.results.folder import sha256
 from gldcontrol.runner.provenance import provenance
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.scenario.file import read_scenario, read_tables
+from gldcontrol.scenario.schema import tables_that_run_once
 
 _IF_EXISTS = re.compile(r'^\s*#ifexist\s+"?([^"\r\n]+)', re.MULTILINE)
 
@@ -94,7 +95,7 @@ def refuse_shared_servers(scenario: Path, cases: Sequence[SweepCase]) -> None:
 
 def _outside(scenario: Path, case: SweepCase) -> str:
     with suppress(InputError):
-        return next((key for key in ("hardware", "helics") if key in read_tables(scenario, case.overrides)), "")
+        return next((key for key in tables_that_run_once() if key in read_tables(scenario, case.overrides)), "")
     return ""
 
 

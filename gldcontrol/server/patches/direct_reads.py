@@ -12,7 +12,7 @@ _POLAR = (ord("d"), ord("r"))
 
 
 class PropertyView:
-    """One property of many objects. The engine never moves an object once it has loaded it."""
+    """This reads one property of many objects. The engine never moves an object once it has loaded it."""
 
     def __init__(self, addresses: Sequence[int], is_complex: bool) -> None:
         first = min(addresses)
@@ -29,7 +29,7 @@ class PropertyView:
         return values
 
     def polar_rows(self) -> list[int]:
-        """Where the engine would print magnitude and angle. A complex is two doubles and then its notation."""
+        """Return the rows that the engine would print as magnitude and angle. A notation follows each complex value."""
         if not self._is_complex:
             return []
         notations = np.frombuffer(self._span, np.int32)[2 * (self._rows + 2)]
@@ -38,13 +38,15 @@ class PropertyView:
 
 
 class DirectReader:
+    """This asks the engine once where each value lies."""
+
     def __init__(self, library: ctypes.CDLL) -> None:
         pointer, text = ctypes.c_void_p, ctypes.c_char_p
         self._object = ctypes.CFUNCTYPE(pointer, text)(("object_find_name", library))
         self._address = ctypes.CFUNCTYPE(pointer, pointer, text)(("object_get_addr", library))
 
     def view(self, names: Sequence[str], prop: str, is_complex: bool) -> PropertyView | None:
-        """None unless each value has an address of its own, which a part such as `voltage_1.real` has not."""
+        """Return a view, or None if a value has no address of its own, as with a part such as `voltage_1.real`."""
         addresses = [self._address(self._object(name.encode()), prop.encode()) for name in names]
         if all(address and address % _WORD_BYTES == 0 for address in addresses):
             return PropertyView(addresses, is_complex)

@@ -26,7 +26,13 @@ SHA256 = {
 }
 """These are the libraries of the 6.0.0 wheel for Linux x86-64, by their paths in the `gridlabd` package."""
 
-OLDEST_GLIBC, NEWEST_GLIBC = (2, 28), (2, 42)
+OLDEST_GLIBC, NEWEST_GLIBC = (2, 28), (2, 43)
+"""The wheel itself needs 2.28. The tests of the patches have passed on 2.28, 2.34, 2.36, 2.39, 2.41 and 2.43.
+
+`linkage.py` relies on three habits of glibc: a library's handle points at its `link_map`, the loader relocates the
+addresses in the dynamic section, and `pthread_mutexattr_destroy` does nothing. musl lacks the second. Run
+`tests/server/test_patches.py` on a newer glibc before raising the limit.
+"""
 
 
 def is_known_c_library() -> bool:

@@ -1,4 +1,9 @@
-"""Pointing a loaded library's calls at other functions, through its table of addresses (ELF, x86-64, glibc)."""
+"""Pointing a loaded library's calls at other functions (ELF, x86-64, glibc).
+
+A shared library calls each exported function, even its own, through a slot in its global offset table, which the loader
+fills with the function's address. Writing another address into the slot redirects all of that library's calls, and
+changes no machine code. The library's tables of relocations say which slot belongs to which name.
+"""
 
 import ctypes
 import mmap
@@ -6,13 +11,13 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-_STRINGS, _SYMBOLS = 5, 6
+_DT_STRTAB, _DT_SYMTAB = 5, 6
 _CALLS, _DATA = (23, 2), (7, 8)
-"""Tags of the dynamic section. Each table of relocations has one for its start and one for its size."""
+"""These tags give each table's start and size: DT_JMPREL and DT_PLTRELSZ, and DT_RELA and DT_RELASZ."""
 _RECORD_BYTES = 24
-"""The size of a symbol, and of a relocation."""
+"""A symbol and a relocation both have this size."""
 _callbacks: list[Any] = []
-"""The library may call them for as long as the process lives."""
+"""This keeps the replacements alive, since the library may call them for as long as the process lives."""
 
 
 def base_address(library: ctypes.CDLL) -> int:
@@ -40,12 +45,12 @@ def hide(library: ctypes.CDLL, weak_symbol: str) -> None:
 
 
 def nothing() -> Any:
-    """A C function that ignores its arguments and returns 0."""
+    """Return a C function that ignores its arguments and returns 0. One written in Python would be far too slow."""
     return ctypes.CDLL(None).pthread_mutexattr_destroy
 
 
 def _slots(library: ctypes.CDLL, start_tag: int, size_tag: int) -> Iterator[tuple[str, int]]:
-    """The name of each symbol in a table of relocations, and where the library keeps its address."""
+    """Yield the name of each symbol in a table of relocations, with the address of its slot."""
     base, _, dynamic = (ctypes.c_uint64 * 3).from_address(library._handle)
     tags = {}
     for entry in count(dynamic, 16):
@@ -56,5 +61,5 @@ def _slots(library: ctypes.CDLL, start_tag: int, size_tag: int) -> Iterator[tupl
     for relocation in range(tags[start_tag], tags[start_tag] + tags[size_tag], _RECORD_BYTES):
         slot, info = (ctypes.c_uint64 * 2).from_address(relocation)
         if symbol := info >> 32:
-            name_at = ctypes.c_uint32.from_address(tags[_SYMBOLS] + symbol * _RECORD_BYTES).value
-            yield ctypes.string_at(tags[_STRINGS] + name_at).decode(), base + slot
+            name_at = ctypes.c_uint32.from_address(tags[_DT_SYMTAB] + symbol * _RECORD_BYTES).value
+            yield ctypes.string_at(tags[_DT_STRTAB] + name_at).decode(), base + slot

@@ -12,25 +12,25 @@ from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.server.patches.linkage import nothing, redirect
 
 _PATTERNS = 16
-"""Each island has one, and switching makes new ones."""
-_STALE = 1e-2
+"""So many patterns of non-zeros are remembered. Each island has one, and switching makes new ones."""
+_LARGEST_CORRECTION = 1e-2
 """Factors are renewed when they miss the solution by more than this share of it."""
 
 
 class _Matrix(ctypes.Structure):
-    """SuperLU's `SuperMatrix`."""
+    """This is SuperLU's `SuperMatrix`."""
 
     _fields_ = (("kinds", c_int * 3), ("rows", c_int), ("columns", c_int), ("store", c_void_p))
 
 
 class _CompressedColumns(ctypes.Structure):
-    """Its `NCformat`."""
+    """This is SuperLU's `NCformat`."""
 
     _fields_ = (("size", c_int), ("values", POINTER(c_double)), ("rows", POINTER(c_int)), ("starts", POINTER(c_int)))
 
 
 class _Dense(ctypes.Structure):
-    """Its `DNformat`."""
+    """This is SuperLU's `DNformat`."""
 
     _fields_ = (("stride", c_int), ("values", POINTER(c_double)))
 
@@ -40,53 +40,53 @@ _Solve = ctypes.CFUNCTYPE(None, c_void_p, POINTER(_Matrix), *[c_void_p] * 4, POI
 
 
 def _compressed(matrix: _Matrix) -> tuple[Array, Array, Array]:
-    """Views of the values, their rows, and where each column starts."""
+    """Return views of the values, of their rows, and of where each column starts."""
     store = _CompressedColumns.from_address(matrix.store)
     starts = as_array(store.starts, (matrix.columns + 1,))
     size = (int(starts[-1]),)
     return as_array(store.values, size), as_array(store.rows, size), starts
 
 
-class _ByPattern:
-    """What has been worked out for each of the latest patterns of non-zeros."""
+class _CacheByPattern:
+    """This keeps what has been worked out for each of the latest patterns of non-zeros."""
 
     def __init__(self) -> None:
         self._known: list[tuple[bytes, dict[str, Any]]] = []
 
     def of(self, rows: Array, starts: Array) -> dict[str, Any]:
         pattern = starts.tobytes() + rows.tobytes()
-        for known, facts in self._known:
+        for known, cached in self._known:
             if known == pattern:
-                return facts
+                return cached
         self._known = [(pattern, {}), *self._known[: _PATTERNS - 1]]
         return self._known[0][1]
 
 
 def remember_orderings(powerflow: ctypes.CDLL) -> None:
-    """The order of the columns depends on the pattern alone, so this changes no bit."""
-    original, known = _Order(("get_perm_c", powerflow)), _ByPattern()
+    """Order the columns once for each pattern. The order depends on the pattern alone, so this changes no bit."""
+    original, known = _Order(("get_perm_c", powerflow)), _CacheByPattern()
 
     def order(method: int, matrix: Any, permutation: Any) -> None:
-        facts, columns = known.of(*_compressed(matrix[0])[1:]), as_array(permutation, (matrix[0].columns,))
-        if "order" not in facts:
+        cached, columns = known.of(*_compressed(matrix[0])[1:]), as_array(permutation, (matrix[0].columns,))
+        if "order" not in cached:
             original(method, matrix, permutation)
-            facts["order"] = columns.copy()
-        columns[:] = facts["order"]
+            cached["order"] = columns.copy()
+        columns[:] = cached["order"]
 
     redirect(powerflow, {"get_perm_c": _Order(order)})
 
 
 def reuse_factors(powerflow: ctypes.CDLL) -> None:
     """Solve with an earlier matrix's factors. The engine's own test of convergence still decides when to stop."""
-    known = _ByPattern()
+    known = _CacheByPattern()
 
     def solve(_: Any, matrix: Any, *rest: Any) -> None:
-        *_, right, _, status = rest
+        *_, right_side, _, status = rest
         status[0] = 1  # Singular, unless all goes well. No exception can pass through the engine.
         try:
             values, rows, starts = _compressed(matrix[0])
-            mismatch = as_array(_Dense.from_address(right[0].store).values, (matrix[0].rows,))
-            mismatch[:] = solved(values, rows, starts, mismatch, known.of(rows, starts))
+            mismatch = as_array(_Dense.from_address(right_side[0].store).values, (matrix[0].rows,))
+            mismatch[:] = solve_with_cached_factors(values, rows, starts, mismatch, known.of(rows, starts))
             status[0] = 0
         except Exception as error:
             traceback.print_exception(error, limit=0)
@@ -96,18 +96,23 @@ def reuse_factors(powerflow: ctypes.CDLL) -> None:
     redirect(powerflow, {"dgssv": _Solve(solve), **unneeded})
 
 
-def solved(values: Array, rows: Array, starts: Array, right: Floats, facts: dict[str, Any]) -> Floats:
-    """One step of iterative refinement both corrects the old factors' answer and tells whether they still serve."""
+def solve_with_cached_factors(
+    values: Array, rows: Array, starts: Array, right_side: Floats, cached: dict[str, Any]
+) -> Floats:
+    """Solve the system with the cached factors, or with new ones if the matrix has moved too far.
+
+    One step of iterative refinement both corrects the old factors' answer and tells whether they still serve.
+    """
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
-    matrix = csc_array((values, rows, starts), shape=(len(right),) * 2)
-    if factors := facts.get("factors"):
-        first = factors.solve(right, "T")
-        correction = factors.solve(right - matrix @ first, "T")
-        if np.abs(correction).max() <= _STALE * np.abs(first).max():
+    matrix = csc_array((values, rows, starts), shape=(len(right_side),) * 2)
+    if factors := cached.get("factors"):
+        first = factors.solve(right_side, "T")
+        correction = factors.solve(right_side - matrix @ first, "T")
+        if np.abs(correction).max() <= _LARGEST_CORRECTION * np.abs(first).max():
             return np.asarray(first + correction)
     # The pattern is nearly symmetric, and SuperLU solves twice as fast with the factors of the transpose.
     # The conversion copies, or SuperLU would sort the engine's arrays in place.
-    facts["factors"] = splu(csc_array(matrix.T), "MMD_AT_PLUS_A", relax=1, panel_size=1)
-    return np.asarray(facts["factors"].solve(right, "T"))
+    cached["factors"] = splu(csc_array(matrix.T), "MMD_AT_PLUS_A", relax=1, panel_size=1)
+    return np.asarray(cached["factors"].solve(right_side, "T"))

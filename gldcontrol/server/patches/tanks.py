@@ -11,15 +11,16 @@ _SPARE_STEPS = 3
 
 
 def forget_checkpoints(residential: ctypes.CDLL) -> None:
-    """In each sync a tank searches the globals by name, to learn whether it was loaded from a checkpoint."""
+    """Tell each tank that it is not from a checkpoint. It would search the globals for that in every sync."""
     redirect(residential, {_RESTORING: nothing()})
 
 
 def limit_look_ahead(core: ctypes.CDLL, residential: ctypes.CDLL, tank_step_s: int) -> None:
-    """A multilayer tank works out and keeps its temperatures until it next switches.
+    """End a multilayer tank's look-ahead just past the stop time.
 
-    If it never does, it goes on for as many steps as the run has seconds left. So it is told of an earlier stop time,
-    which takes it just past the real one. It must be no shorter: a tank whose look-ahead runs out reads past its end.
+    Such a tank works out and keeps its temperatures until it next switches. If it never does, it goes on for as many
+    of its steps as the run has seconds left. So it is told of an earlier stop time, which takes it just past the real
+    one. The look-ahead must be no shorter, because a tank that outlasts it reads beyond the end of its array.
     """
     original = _LookAhead((_LOOK_AHEAD, residential))
     clock, stop = (ctypes.c_int64.in_dll(core, name) for name in ("global_clock", "global_stoptime"))

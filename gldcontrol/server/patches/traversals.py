@@ -6,7 +6,7 @@ from ctypes import c_int, c_int64, c_uint64, c_void_p
 
 from gldcontrol.server.patches.linkage import base_address, redirect
 
-# Offsets in the core library and in its structures, from objdump.
+# These byte offsets in the core library and in its structures come from objdump.
 _TREE_OF_NAMES, _BEFORE, _AFTER = 0x1CA728, 0x48, 0x50
 _SOURCE_OF_TRANSFORM = 0x8
 _FIRST_OF_LIST, _NEXT_OF_ITEM = 0x8, 0x10
@@ -58,7 +58,7 @@ def skip_absent_transforms(core: ctypes.CDLL) -> None:
 
 
 def sort_ranks(core: ctypes.CDLL) -> None:
-    """The engine shuffles the objects of each rank. In the order of memory they sync faster, with other round-off."""
+    """Sync the objects of a rank in the order of memory, and not shuffled. This changes the round-off of sums."""
     original = _Shuffle((_SHUFFLE, core))
 
     def shuffle(rank: int | None) -> None:
