@@ -1,6 +1,6 @@
 """Each node's voltage base and phases, and each link's rating.
 
-The engine takes a node's `nominal_voltage` only as a first guess, so many models state 240 for a meter whose legs have
+The power flow takes a node's `nominal_voltage` as a first guess, so many models state 240 for a meter whose legs have
 120 V, or 480 for one whose phases have 277 V. The base is therefore traced from the voltage that the source holds,
 through the ratio of each transformer, and the stated value is used where it agrees with that.
 """

@@ -14,7 +14,12 @@ from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.model import Model
 
 SEEDS = range(*map(int, os.environ.get("GLDCONTROL_REWRITE_SEEDS", "0:3").split(":")))
-CONTROLLERS = ("frc", "volt_var", "opf")
+# The houses' random draws follow the model's order. So the FRC gets a table, and under opf all decide in every step.
+CONTROLLERS = (
+    '[controllers.frc]\nhouses = "houses.csv"\n',
+    "[controllers.volt_var]\n",
+    "[controllers.opf]\nreplan = 60\n",
+)
 SCENARIO = """\
 [simulator]
 model = "model.glm"
@@ -37,8 +42,14 @@ ABOUT_THE_TEXT = {"voltage.line_to_line_nominals"}
 def results(folder, parts, controller):
     """The metrics, bills and commands of a run, under the names that the objects had when they were drawn."""
     folder.mkdir()
-    files = {"model.glm": glm(parts), "weather.csv": WEATHER, "prices.csv": PRICES}
-    for name, text in (files | {"scenario.toml": f"{SCENARIO}[controllers.{controller}]\n"}).items():
+    houses = "".join(f"{part.name},0.5,4,0\n" for part in parts if part.kind == "house")
+    files = {
+        "model.glm": glm(parts),
+        "scenario.toml": SCENARIO + controller,
+        "weather.csv": WEATHER,
+        "prices.csv": PRICES,
+    }
+    for name, text in (files | {"houses.csv": f"house,lambda,offset_limit,minute_delay\n{houses}"}).items():
         (folder / name).write_text(text)
     run = gldcontrol.run(folder / "scenario.toml", folder / "run")
     original = {part.name: part.original for part in parts}
