@@ -35,16 +35,18 @@ object inverter {
 """
 
 
-def folder_of(path, catalog, readings, step_s=3600, rows=lambda step: {}, tariff=None):
+def folder_of(path, catalog, readings, step_s=3600, rows=lambda step: {}, tariff=None, controllers=None):
     """`readings` has each object's series by property."""
     path.mkdir(exist_ok=True)
     steps = len(next(iter(next(iter(readings.values())).values()))) - 1
     clock, catalog = Clock(START_S, START_S + steps * step_s, step_s, UTC), Catalog(catalog)
-    recorder = Recorder(path, clock, {"scenario": {"tariff": tariff}})
+    recorder = Recorder(path, clock, {"scenario": {"tariff": tariff, "controllers": controllers or {}}})
     recorder.begin(catalog, houses_in(catalog), {prop: list(objects) for prop, objects in readings.items()}, {})
     for step in range(steps + 1):
         values = {prop: [series[step] for series in objects.values()] for prop, objects in readings.items()}
-        row = {p: np.array(v, object if isinstance(v[0], str) else float) for p, v in values.items()}
+        row = {
+            p: np.array(v, object if isinstance(v[0], str) else np.result_type(float, *v)) for p, v in values.items()
+        }
         recorder.add("measurements", START_S + step * step_s, row)
         for table, columns in rows(step).items() if step < steps else ():
             recorder.add_rows(table, START_S + step * step_s, columns)

@@ -1,10 +1,12 @@
 """What the islands served, and how much of that no real inverter or battery could have supplied."""
 
+from itertools import compress
+
 import numpy as np
 
-from gldcontrol.core.addresses import Addresses
+from gldcontrol.core.addresses import Addresses, rows_of
 from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.devices import inverter, switchgear
+from gldcontrol.devices import battery, inverter, switchgear
 from gldcontrol.devices.model_text import numbers
 from gldcontrol.devices.switchgear import FED_BY, FORMED_ENERGY_WH, FORMED_POWER_VA, GRID
 from gldcontrol.microgrids.backing import EnergyLoans, overload_w
@@ -67,7 +69,7 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
     charge, reserve, capacity_wh = read(dict.fromkeys(CELLS, tuple(filter(None, cells))))
     stock_wh = np.zeros(fed_by.shape)
     stock_wh[:, np.array(cells, object) != ""] = np.nan_to_num(np.maximum(charge - reserve, 0) * capacity_wh)
-    stock_wh *= np.nan_to_num(numbers(catalog, names, "inverter_efficiency", 1), nan=1)
+    stock_wh *= _efficiency(event, names, cells)
     formed_va = np.stack(read(dict.fromkeys(FORMED_POWER_VA, buses)), axis=2)
     loans, beyond_wh = EnergyLoans.blank(formed_wh.shape[1:]), np.zeros(formed_wh.shape[1:])
     for end in range(1, len(fed_by)):
@@ -84,6 +86,16 @@ def _audit(event: Interruption, buses: list[str], feeds: Ints, formed_wh: Floats
         beyond_wh += np.maximum(over_wh - (loans.unbacked_wh - before_wh), 0)
         loans.close(ended[:, None] | (end == len(fed_by) - 1))
     return loans, beyond_wh
+
+
+def _efficiency(event: Interruption, inverters: list[str], cells: list[str]) -> Floats:
+    """Return the share of each inverter's stored energy that can reach the island. Unrecorded losses count as none."""
+    prop = battery.Batteries.QUANTITIES["round_trip"]
+    recorded, round_trip = event.run.addresses(MEASUREMENTS).get(prop, []), np.ones(len(cells))
+    if (known := rows_of(cells, recorded, absent=-1) >= 0).any():
+        round_trip[known] = event.at_instants(prop, list(compress(cells, known)))[-1]
+    of_inverters = numbers(event.run.catalog, inverters, "inverter_efficiency", 1)
+    return np.nan_to_num(battery.one_way_efficiency(of_inverters, round_trip), nan=1)
 
 
 METRICS = MetricGroup(

@@ -8,6 +8,7 @@ import numpy as np
 
 from gldcontrol.control import Controller, Setup
 from gldcontrol.core.blame import blaming, definition
+from gldcontrol.core.plugins import Plugin
 from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
@@ -17,8 +18,9 @@ from gldcontrol.runner.wiring import checked_commands
 class Guard:
     """A user's controller, with every mistake that it makes turned into a message that names its file and line."""
 
-    def __init__(self, name: str, controller: Controller) -> None:
-        self._name, self._key, self._controller = name, f"controllers.{name}", controller
+    def __init__(self, name: str, controller: Controller, plugin: Plugin | None) -> None:
+        self._name, self._controller = name, controller
+        self._key = f"controllers.{name}" + (f" (from the package {plugin.package_and_version})" if plugin else "")
 
     def setup(self, setup: Setup) -> Ports:
         try:

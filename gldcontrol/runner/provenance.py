@@ -12,11 +12,14 @@ from gldcontrol.core.settings import Selection, overlaid
 from gldcontrol.results.folder import BASELINE, sha256
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.controller_set import TAKE_OVER
+from gldcontrol.scenario.controller_kinds import plugin_of
 
 
 def provenance(study: Study) -> dict[str, Any]:
     """Return the manifest's account of the scenario, the versions and the input files."""
     versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
+    plugins = [plugin_of(enrolment.settings.kind) for enrolment in study.controllers.enrolments.values()]
+    versions |= {plugin.package: plugin.version for plugin in plugins if plugin}
     files = _input_files(study)
     return {
         "name": BASELINE if study.is_baseline else study.path.stem,

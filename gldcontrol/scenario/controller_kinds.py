@@ -1,5 +1,6 @@
 """Making the controllers that a scenario names."""
 
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from gldcontrol.core.validation import salvaged, validated
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.features import contributions
 from gldcontrol.scenario.user_classes import load_class, require_methods, settings_schema
+
+_log = logging.getLogger("gldcontrol")
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,16 @@ def built_in_kinds() -> dict[str, str]:
     return {kind.name: kind.reference for kind in contributions(ControllerKind)}
 
 
-def make_controller(name: str, table: Mapping[str, Any], folder: Path) -> tuple[Controller, ControllerSettings]:
+def make_controller(
+    name: str, table: Mapping[str, Any], folder: Path, warn: Callable[[str], None] = _log.warning
+) -> tuple[Controller, ControllerSettings]:
+    """Make the controller that a table of the scenario describes, and return it with its settings."""
     key, kind = f"controllers.{name}", str(table.get("kind", name))
+    for plugin in _offers_of(kind) if is_built_in(kind) else ():
+        warn(
+            f"the package {plugin.package_and_version} also offers the kind {kind}, but gldcontrol's own is used:"
+            f' for the package\'s, write kind = "{_class_reference(plugin)}"'
+        )
     make, schema = _maker_and_schema(key, kind, folder)
     with blaming(f"{key}: checking its settings"):
         settings = validated(schema, {**table, "kind": kind}, folder, key)
@@ -70,15 +81,6 @@ def is_built_in(kind: str) -> bool:
 def plugin_of(kind: str) -> Plugin | None:
     """Return the entry point that supplies this kind of controller, if a user's package does."""
     return None if is_built_in(kind) else next(iter(_offers_of(kind)), None)
-
-
-def outranked_plugins(kind: str) -> list[str]:
-    """Return a warning for each package that offers a controller under the name of this built-in kind."""
-    return [
-        f"the package {plugin.package_and_version} also offers the kind {kind}, but gldcontrol's own is used:"
-        f' for the package\'s, write kind = "{_class_reference(plugin)}"'
-        for plugin in (_offers_of(kind) if is_built_in(kind) else ())
-    ]
 
 
 def _offers_of(kind: str) -> list[Plugin]:

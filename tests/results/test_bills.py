@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from made_runs import CONSTANT_LOADS
+from made_runs import CONSTANT_LOADS, HEAD, HOME, folder_of
 from studies import small_study
 
 import gldcontrol
@@ -137,3 +137,20 @@ def test_each_chunk_of_a_long_run_is_billed_at_its_own_prices(billed, monkeypatc
 def test_the_first_gap_in_the_readings_is_named(billed):
     _, metrics = billed({"price": 0.1}, [2, 2, 2, 2], battery=[0, 0, 0, 0], pv=[0, np.nan, np.nan, 0])
     assert "2017-07-06T01:00" in metrics["absent"]["bills.total_usd"]
+
+
+def test_meters_in_series_pay_each_for_its_own_energy(tmp_path):
+    """n is fed through m, whose counter therefore includes it."""
+    line = ("line", "triplex_line", 5, "", {"from": "m", "to": "n"})
+    catalog = [*HOME, *HEAD, ("n", "triplex_meter", 3, "", {}), ("g", "house", 4, "n", {}), line]
+    readings = {"measured_real_energy": {"m": [0, 5000], "n": [0, 2000]}}
+    run = folder_of(tmp_path, catalog, readings, rows=lambda step: {"signals": {"day_ahead": 0.1}})
+    assert run.table("bills").total_usd.to_dict() == pytest.approx({"m": 0.3, "n": 0.2})
+
+
+def test_an_inverter_without_a_source_does_not_pass_for_load(tmp_path):
+    readings = {"measured_real_energy": {"m": [0, 3000]}, "VA_Out": {"engine": [0, 2000]}}
+    catalog = [*HOME, ("engine", "inverter", 3, "m", {})]
+    bills = folder_of(tmp_path, catalog, readings, rows=lambda step: {"signals": {"real_time": 0.1}}).metrics["bills"]
+    parts = [bills[key] for key in ("total_usd", "load_usd", "other_revenue_usd", "pv_revenue_usd")]
+    assert parts == pytest.approx([0.3, 0.5, 0.2, 0])

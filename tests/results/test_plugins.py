@@ -18,6 +18,7 @@ from gldcontrol.cli import app
 from gldcontrol.cli.summary import print_comparison
 from gldcontrol.results.metrics import headline_figures, warnings_in
 from gldcontrol.results.report import write_report
+from gldcontrol.scenario.controller_kinds import built_in_kinds, make_controller
 
 EXAMPLE = ROOT / "examples/plugin"
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -73,6 +74,7 @@ def test_the_example_adds_a_controller_metrics_and_a_section(install, tmp_path):
     assert re.search(r"Evening peak of HVAC \(kW\) +[\d.]+ +[\d.]+ +better", result.output), result.output
     evening_kw = run.measurements["hvac_load"].loc["2025-07-07 17:00":].sum(axis="columns")
     assert run.metrics["evening"] == pytest.approx({"peak_kw": evening_kw.max(), "mean_kw": evening_kw.mean()})
+    assert run.manifest["versions"]["gldcontrol-evening-peak"] == "1.0"
     page = (run.path / "report.html").read_text("utf-8")
     assert "This section comes from the package gldcontrol-evening-peak 1.0." in page
     assert "The metrics under evening come from the package gldcontrol-evening-peak 1.0." in page
@@ -186,7 +188,24 @@ def test_a_section_that_fails_for_one_run_shows_the_others(install, tmp_path):
     assert [trace["run"] for trace in sections[-1]["charts"][0]["traces"]] == [1]
 
 
-def test_a_controller_that_cannot_be_imported_names_its_package(install, tmp_path):
-    install("acme", "acme", "import no_such_module", {"gldcontrol.controllers": {"mine": "acme:Mine"}})
-    with pytest.raises(gldcontrol.InputError, match=r"controllers.mine \(from the package acme 1.0\): importing acme"):
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("import no_such_module", "importing acme raised"),
+        ("Mine = 5", "acme has no class Mine"),
+        ("class Mine:\n def setup(self, setup): 1 / 0\n def step(self, step): pass", "setup raised ZeroDivisionError"),
+    ],
+)
+def test_a_faulty_controller_names_its_package(install, tmp_path, source, message):
+    install("acme", "acme", source, {"gldcontrol.controllers": {"mine": "acme:Mine"}})
+    with pytest.raises(gldcontrol.InputError, match=rf"controllers.mine \(from the package acme 1.0\): {message}"):
         gldcontrol.run(small_study(tmp_path, "[controllers.mine]"), tmp_path / "run")
+
+
+def test_a_built_in_kind_outranks_a_package_and_says_so(install, tmp_path):
+    kind = next(iter(built_in_kinds()))
+    install("acme", "acme", "raise ValueError", {"gldcontrol.controllers": {kind: "acme:Mine"}})
+    warnings = []
+    controller, _ = make_controller(kind, {}, tmp_path, warnings.append)
+    assert type(controller).__module__.startswith("gldcontrol.")
+    assert f"acme 1.0 also offers the kind {kind}" in warnings[0]

@@ -20,7 +20,7 @@ from gldcontrol.core.houses import Houses
 from gldcontrol.core.settings import ControllerSettings, Selection
 from gldcontrol.core.validation import salvaged
 from gldcontrol.errors import InputError
-from gldcontrol.feeder.description import Feeder, houses_in
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.results.folder import require_table_names
 from gldcontrol.runner.forecasting import Forecaster
@@ -29,7 +29,13 @@ from gldcontrol.runner.head_meter import SignalRequests
 from gldcontrol.runner.study.claims import Enrolment, devices_to_give_up, left_alone, left_alone_warnings
 from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.wiring import WiredController
-from gldcontrol.scenario.controller_kinds import is_built_in, make_controller, names_a_kind, salvage_controller
+from gldcontrol.scenario.controller_kinds import (
+    is_built_in,
+    make_controller,
+    names_a_kind,
+    plugin_of,
+    salvage_controller,
+)
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.selection import select
@@ -128,7 +134,7 @@ class ControllerSet:
         try:
             if name in objects:
                 return adopted(name, objects[name], table, path.parent, self._context.warn)
-            return make_controller(name, table, path.parent)
+            return make_controller(name, table, path.parent, self._context.warn)
         except InputError as error:
             origin = f"\n  {key} comes from the model's market objects: correct it there or in the scenario"
             # Without a kind, a table may amend a market of the unknown model.
@@ -177,7 +183,7 @@ class ControllerSet:
         if not is_built_in(settings.kind):
             files = [file_of(settings.kind, context.path.parent), *source_files(type(controller))]
             enrolment.code.extend(filter(None, files))
-            controller = Guard(name, controller)
+            controller = Guard(name, controller, plugin_of(settings.kind))
         if self._held_warnings is not None:
             self._held_warnings[name] = []
 
