@@ -17,6 +17,7 @@ nav:
       - studio.md
       - Bring your own study:
           - models.md
+          - feeder.md
           - populating.md
           - weather.md
           - prices.md
