@@ -13,7 +13,10 @@ from gldcontrol.tariffs.settings import TARIFF, Tariff
 
 
 class Relay:
-    """Runs right after the last controller whose signal the tariff follows."""
+    """Publishes a tariff that follows a price made during the run, such as an auction's.
+
+    It runs right after the last controller whose signal the tariff follows.
+    """
 
     ports = Ports(signals=[TARIFF])
 
