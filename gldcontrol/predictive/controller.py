@@ -10,9 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gldcontrol.control import Setup
+from gldcontrol.control.resources import resources_of
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
+from gldcontrol.devices import PvInverters
 from gldcontrol.predictive.hvac import HvacPlanner
 from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, PeakCost, Plan, slot_edges_s, solve
 from gldcontrol.predictive.settings import MpcSettings
@@ -48,7 +50,11 @@ class Mpc:
         self._forecasts = {name: setup.forecast(name) for name in _FORECASTS}
         setup.require(FEEDER_KW)
         self._has_plan, self._next_plan_s, self._price_at_plan, self._day = False, 0, np.nan, 0
-        reads = {port: points for each in self._planners for port, points in each.fleet.reads.items()}
+        self._all_pv = PvInverters.observed(setup)
+        self._is_plant = resources_of(setup.feeder).having("pv_inverter").owner == ""
+        self._all_pv.sense("rating_va", where=np.full(len(self._all_pv), self._is_plant.any()))
+        fleets = [*(each.fleet for each in self._planners), self._all_pv]
+        reads = {port: points for fleet in fleets for port, points in fleet.reads.items()}
         writes = {port: points for each in self._planners for port, points in each.fleet.writes.items()}
         return Ports(reads | (self._batteries.meters.reads if self._batteries else {}), writes)
 
@@ -100,7 +106,7 @@ class Mpc:
             sun_w_per_m2=expected["irradiance_w_per_m2"],
         )
         fixed_kw = expected["base_load_kw"] - expected["pv_kw"] + self._others_load_kw(step)
-        house_kw = self._fixed_load_by_house_kw(expected["base_load_kw"], expected["pv_kw"])
+        house_kw = self._fixed_load_by_house_kw(step, expected["base_load_kw"], expected["pv_kw"])
         models, uncontrolled_kw = self._device_models(step, horizon, house_kw, fixed_kw)
         limit_kw = self._limit_kw(step, uncontrolled_kw)
         peak = PeakCost(
@@ -123,12 +129,15 @@ class Mpc:
         driven_kw = float(sum(np.nansum(planner.load_kw(step)) for planner in self._planners))
         return step.signals[FEEDER_KW] - driven_kw - (self._now("base_load_kw", step) - self._now("pv_kw", step))
 
-    def _fixed_load_by_house_kw(self, base_kw: Floats, pv_kw: Floats) -> Floats:
-        """Share the feeder's base load among all its houses, and its PV among those that have some."""
+    def _fixed_load_by_house_kw(self, step: Step, base_kw: Floats, pv_kw: Floats) -> Floats:
+        """Share the feeder's base load among all its houses, and the PV that is no plant's among those with PV."""
         houses, catalog = self._setup.houses, self._setup.catalog
         has_pv = houses.pv_inverter != ""
         all_houses = max(len(catalog.of_kind("house")), len(houses))
-        all_pv = max(len(catalog.inverters_of("solar")), has_pv.sum(), 1)
+        all_pv = max((~self._is_plant).sum(), has_pv.sum(), 1)
+        if self._is_plant.any():
+            rating_va = self._all_pv.read("rating_va", step)
+            pv_kw = pv_kw * np.nansum(rating_va[~self._is_plant]) / max(np.nansum(rating_va), 1)
         return np.asarray(base_kw / all_houses - np.outer(has_pv, pv_kw / all_pv))
 
     def _device_models(

@@ -12,6 +12,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, EvChargers
+from gldcontrol.devices.battery import STOCK
 from gldcontrol.devices.meter import Meters
 from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
 from gldcontrol.predictive.settings import BatterySettings, MpcTuning
@@ -48,19 +49,18 @@ class _BatteryState(NamedTuple):
 class BatteryPlanner:
     def __init__(self, setup: Setup, settings: BatterySettings, tuning: MpcTuning) -> None:
         self.fleet = Batteries.of(setup, reactive=True, key="battery")
-        self.fleet.sense("charge", "reserve", "capacity_wh", "efficiency", "round_trip", "rating_va", "output_va")
+        self.fleet.sense(*STOCK, "rating_va", "output_va")
         self.meters = Meters.of(setup, self.fleet.houses)
-        self.meters.sense("first_leg_v", "second_leg_v", "nominal_v", "load_w", where=self.meters.names != "")
+        self.meters.sense("voltage_pu", "load_w", where=self.meters.names != "")
         self._settings, self._tuning, self._step_h = settings, tuning, setup.clock.step_s / 3600
         self._var_pu = np.zeros(len(self.fleet))
 
     def _state(self, step: Step) -> _BatteryState:
-        charge, reserve, capacity_wh = (self.fleet.read(name, step) for name in ("charge", "reserve", "capacity_wh"))
-        usable_kwh = (1 - reserve) * capacity_wh / 1e3
+        stored_kwh, usable_kwh = self.fleet.stored_kwh(step)
         return _BatteryState(
-            stored_kwh=np.clip((charge - reserve) * capacity_wh / 1e3, 0, usable_kwh),
+            stored_kwh=np.clip(stored_kwh, 0, usable_kwh),
             usable_kwh=usable_kwh,
-            efficiency=self.fleet.read("efficiency", step) * np.sqrt(self.fleet.read("round_trip", step)),
+            efficiency=self.fleet.efficiency(step),
             rated_kw=self.fleet.read("rating_va", step) / 1e3,
         )
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from devices.test_resources import CASES, EVERY_PV, MIXED
 from studies import TWO_HOUSES, small_study
 
 import gldcontrol
@@ -147,3 +148,33 @@ def test_in_winter_it_saves_without_more_auxiliary_heat_or_a_higher_peak(winter_
     assert not winter_night[1].manifest["warnings"]
     auxiliary_steps = [np.sum(each.measurements["system_mode"].to_numpy() == "AUX") for each in winter_night]
     assert 0 < auxiliary_steps[0] >= auxiliary_steps[1]
+
+
+class Expecting:
+    """Notes the present value of two forecasts at each step."""
+
+    def setup(self, setup):
+        self.forecasts, self.seen = [setup.forecast(name) for name in ("pv_kw", "base_load_kw")], []
+        return gldcontrol.Ports()
+
+    def step(self, step):
+        self.seen.append([forecast.at(np.array([step.time_s]))[0] for forecast in self.forecasts])
+        return {}
+
+
+def test_it_drives_a_zone_behind_a_three_phase_meter_and_takes_no_plant_for_load(tmp_path):
+    dear_noon = "[tariff]\nprice = 0.05\nperiods.peak = { price = 0.9, hours = [12, 13] }\n[controllers.mpc]\n"
+    weather = f"[weather]\nfile = '{CASES / 'weather.csv'}'\nlatitude = 33.4\nlongitude = -112\n"
+    warm = MIXED.replace("name zone;", "name zone; air_temperature 78; mass_temperature 78;")
+    scenario, expecting = small_study(tmp_path, weather + dear_noon, warm), Expecting()
+
+    done = gldcontrol.run(scenario, tmp_path / "run", controllers={"expecting": expecting}, progress=False)
+
+    pv_kw, base_kw = expecting.seen[-1]
+    metered_kw = done.measurements["VA_Out"].loc[done.commands.index[-1], list(EVERY_PV)].sum().real / 1e3
+    assert pv_kw == pytest.approx(metered_kw)
+    assert pv_kw > 50
+    assert base_kw > 0
+    assert done.commands["cooling_setpoint", "zone"].iloc[-1] > 77
+    assert done.metrics["control"]["unheeded_devices"] == 0
+    assert not any("fell back" in warning for warning in done.manifest["warnings"])
