@@ -30,9 +30,7 @@ class Incentive(NodalOperator):
         self._settings = settings
 
     def setup(self, setup: Setup) -> Ports:
-        return self._prepare(
-            setup, self._settings, signals=("tariff", "real_time", "day_ahead"), inverter_level=3, max_loading_pu=None
-        )
+        return self._prepare(setup, self._settings, prefers_tariff=True, inverter_level=3, max_loading_pu=None)
 
     def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
         offers = self._inverters.offers(step, outlook)

@@ -49,7 +49,7 @@ class Opf(NodalOperator):
         return self._prepare(
             setup,
             settings,
-            signals=("real_time", "day_ahead", "tariff"),
+            prefers_tariff=False,
             inverter_level=settings.inverter_level,
             max_loading_pu=settings.max_loading_pu,
         )

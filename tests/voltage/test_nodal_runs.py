@@ -8,9 +8,11 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from devices.test_resources import CASES, EVERY_PV, MIXED
 from studies import ROOT, cli, small_study
 
 import gldcontrol
+from gldcontrol.generate.study import write_study
 from gldcontrol.network.flow import NoSolution
 from gldcontrol.network.model import Network
 
@@ -116,3 +118,48 @@ def test_an_unknown_case_is_refused(tmp_path):
     done = cli("challenge", tmp_path, "--only=volt_var")
     assert done.returncode == 2
     assert "volt-var" in done.stderr
+
+
+@pytest.mark.parametrize("kind", ["incentive", "opf"])
+def test_tomorrows_day_ahead_prices_change_no_command_until_they_are_published(tmp_path, kind):
+    write_study(tmp_path, houses=3)
+    prices = (tmp_path / "day_ahead.csv").read_text()
+    (tmp_path / "dear.csv").write_text(re.sub(r"^(2025-07-08.*),.*", r"\1,0.9", prices, flags=re.MULTILINE))
+    keys = {"time.start": datetime(2025, 7, 7, 12, 30), "time.stop": datetime(2025, 7, 7, 13, 15), "time.step": 300}
+    keys |= {"simulator.draft": True, "controllers": {kind: {}}}
+
+    usual, dear = (
+        gldcontrol.run(
+            tmp_path / "baseline.toml",
+            tmp_path / f"run-{name}",
+            overrides=keys | {"prices.day_ahead": str(tmp_path / f"{name}.csv")},
+            progress=False,
+        ).commands
+        for name in ("day_ahead", "dear")
+    )
+
+    before = usual.index.hour < 13
+    pd.testing.assert_frame_equal(usual[before], dear[before], check_exact=True)
+    assert (dear["cooling_setpoint"].iloc[-1] <= usual["cooling_setpoint"].iloc[-1]).all()
+    assert not usual[~before].equals(dear[~before])
+
+
+@pytest.mark.parametrize("kind", ["incentive", "opf"])
+def test_every_resource_answers_a_negative_price(tmp_path, kind):
+    """The real-time price is negative, and the day-ahead prices that follow it are not."""
+    prices = (CASES / "prices.csv").read_text()
+    (tmp_path / "negative.csv").write_text(re.sub(r",[\d.]+$", ",-0.5", prices, flags=re.MULTILINE))
+    keys = {
+        "weather": {"file": str(CASES / "weather.csv"), "latitude": 33.4, "longitude": -112},
+        "prices": {"day_ahead": str(CASES / "prices.csv"), "real_time": str(tmp_path / "negative.csv")},
+        "controllers": {kind: {"replan": 60}},
+        "time.stop": datetime(2025, 7, 7, 12, 5),
+    }
+
+    done = gldcontrol.run(small_study(tmp_path, model=MIXED), tmp_path / "run", overrides=keys, progress=False)
+
+    first_w, last_w = (done.measurements["VA_Out"].iloc[row].apply(np.real) for row in (0, -1))
+    assert {name for name in EVERY_PV if 0 < last_w[name] < 0.1 * first_w[name]} == EVERY_PV
+    assert last_w["store"] < -15_000, "one phase is rated at 10 kW"
+    assert done.commands["cooling_setpoint", "zone"].iloc[-1] < 76
+    assert done.metrics["control"]["unheeded_devices"] == 0

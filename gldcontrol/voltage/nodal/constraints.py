@@ -5,7 +5,6 @@ has a gentle penalty, so that prices rise before the limit is reached. A CONTROL
 regulator or a switched capacitor stays as it is: inverters that ignored it would make that equipment hunt.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -89,12 +88,16 @@ class Constraints:
         settings: NodalSettings,
         max_loading_pu: float | None = None,
         relays: VarRelays | None = None,
+        customer_weight: Floats | float = 1.0,
     ) -> Self:
-        """Loading is limited only with `max_loading_pu`, and only the capacitors of `relays` are held in their band."""
+        """Loading is limited only with `max_loading_pu`, and only the capacitors of `relays` are held in their band.
+
+        `customer_weight` multiplies the penalty on each customer's voltage.
+        """
         rated = np.flatnonzero(np.isfinite(network.layout.circuit.ratings_a) & (max_loading_pu is not None))
         sensed = relays.sensed if relays else np.zeros(0, np.int64)
         width = len(network.layout.points) + len(rated) + len(sensed)
-        groups = list(_voltage_limits(network, settings, width))
+        groups = list(_voltage_limits(network, settings, customer_weight, width))
         if settings.hold_taps:
             groups += _regulator_bands(network, width)
         if max_loading_pu is not None:
@@ -140,9 +143,10 @@ class Constraints:
         return excess, sparse.vstack(quantity_rows, "csr")
 
 
-def _voltage_limits(network: Network, settings: NodalSettings, width: int) -> Iterator[_Group]:
-    rows, names, customers = _service_voltages(network, width)
-    penalty, margin_pu = settings.penalty * customers, settings.margin_pu
+def _voltage_limits(network: Network, settings: NodalSettings, weight: Floats | float, width: int) -> Iterator[_Group]:
+    rows, names, service = _service_voltages(network, width)
+    penalty = settings.penalty * np.bincount(service, np.broadcast_to(weight, len(service)))
+    margin_pu = settings.margin_pu
     for sign, limit_pu in ((1, settings.v_max_pu), (-1, settings.v_min_pu)):
         yield _Group(VOLTAGE_LIMIT, rows, names, sign, limit_pu - sign * _LIMIT_INSET * margin_pu, penalty)
         if margin_pu:
@@ -150,20 +154,19 @@ def _voltage_limits(network: Network, settings: NodalSettings, width: int) -> It
             yield _Group(VOLTAGE_MARGIN, rows, names, sign, bound_pu, gentle_penalty, ramp=margin_pu)
 
 
-def _service_voltages(network: Network, width: int) -> tuple[Any, list[str], Floats]:
+def _service_voltages(network: Network, width: int) -> tuple[Any, list[str], Ints]:
     """Return rows that give the mean of a customer's conductors, as the metrics take it.
 
-    Customers on the same conductors of one bus share a row, so each row's name and number of customers follow.
+    Customers on the same conductors of one bus share a row. So each row's name follows, and each customer's row.
     """
-    at_service = defaultdict(list)
-    for name in network.customers:
-        node = network.topology.nodes[name]
-        at_service[node.bus, node.conductors].append(name)
-    row_of = {names[0]: row for row, names in enumerate(at_service.values())}
+    first_at: dict[tuple[str, str], str] = {}
+    nodes = network.topology.nodes
+    stand_ins = [first_at.setdefault((nodes[name].bus, nodes[name].conductors), name) for name in network.customers]
+    row_of = {name: row for row, name in enumerate(first_at.values())}
     columns = [column for column, (name, _) in enumerate(network.voltage_points) if name in row_of]
     rows = [row_of[network.voltage_points[column][0]] for column in columns]
     means = sparse.csr_array((1 / np.bincount(rows)[rows], (rows, columns)), shape=(len(row_of), width))
-    return means, list(row_of), np.array([len(names) for names in at_service.values()], float)
+    return means, list(row_of), np.array([row_of[name] for name in stand_ins], np.int64)
 
 
 def _regulator_bands(network: Network, width: int) -> Iterator[_Group]:

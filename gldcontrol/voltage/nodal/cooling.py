@@ -8,11 +8,11 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array, Bools, Floats
-from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Thermostats
 from gldcontrol.devices.thermostat import SETPOINT_BOUNDS_DEGF, clear_of, is_drawing
 from gldcontrol.voltage.nodal.energy_price import PriceOutlook
+from gldcontrol.voltage.nodal.inverters import on_the_network
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
 _DEADBAND_GAP_DEGF = 0.5
@@ -28,11 +28,13 @@ _EXTRAPOLATION_ERROR = 0.15
 class PriceResponsiveCooling:
     """Each house weighs its own price against the square of its discomfort. The houses take turns to decide."""
 
-    def __init__(self, setup: Setup, houses: Houses, settings: NodalSettings) -> None:
-        self.fleet = fleet = Thermostats.of(setup, houses if settings.comfort_degf else houses.take(np.arange(0)))
+    def __init__(self, setup: Setup, settings: NodalSettings) -> None:
+        nobody = setup.houses.take(np.arange(0))
+        houses = on_the_network(setup, setup.houses, "house") if settings.comfort_degf else nobody
+        self.fleet = fleet = Thermostats.of(setup, houses)
         fleet.sense("air_degf", "own_cooling_degf", "heating_degf", "deadband_degf", "load_kw")
         self._settings, self._step_s = settings, setup.clock.step_s
-        self._customer, self._customers = setup.network.rows(fleet.houses.meter), len(setup.network.customers)
+        self._customer, self._customers = setup.network.customer_rows(fleet.names), len(setup.network.customers)
         self._turn_s = setup.rng.permutation(len(fleet)) * settings.replan / max(len(fleet), 1)
         self._offset_degf = np.zeros(len(fleet))
         self._compressors = CompressorForecast(len(fleet))

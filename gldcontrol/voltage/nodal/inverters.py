@@ -1,4 +1,8 @@
-"""The PV and battery inverters that the prices drive: what they offer, and the commands that follow."""
+"""The PV and battery inverters that the prices drive: what they offer, and the commands that follow.
+
+These are all the inverters that the controller is given, whether they stand at a house or alone. A three-phase inverter
+makes one offer for its three phases together.
+"""
 
 import numpy as np
 
@@ -16,28 +20,38 @@ _MOST_KVAR_PER_KW = 5
 """PV is asked for its vars as a power factor, so it needs some real power to give any."""
 _LEAST_OUTPUT_PU = 0.02
 """For the same reason, PV is never curtailed below this share of its rating."""
-_CELL_EFFICIENCY = 0.95
 _SHORTEST_EMPTYING_H = 0.25
 """A battery offers no more power than it could keep up for this long, and for two steps."""
 _AT_LIMIT_W_PER_KW = 999
 """A dispatch within a thousandth of a limit counts as at that limit."""
 
 
+def on_the_network(setup: Setup, houses: Houses, column: str) -> Houses:
+    """Drop the rows whose device of this kind the network does not see, since it has no price, and tell the user."""
+    names = getattr(houses, column)
+    is_unseen = (names != "") & (setup.network.customer_rows(names) < 0)
+    setup.skip(names[is_unseen], "not connected to the network")
+    return houses.take(~is_unseen)
+
+
 class PricedInverters:
     """In `Offers`, the PV inverters come first and the batteries after them."""
 
-    def __init__(self, setup: Setup, houses: Houses, settings: NodalSettings, level: int) -> None:
+    def __init__(self, setup: Setup, settings: NodalSettings, level: int) -> None:
         """`level` 1 leaves the inverters alone, 2 drives the vars of PV, and 3 drives its watts and batteries too."""
         self._curtails, self._step_s = level > 2, setup.clock.step_s
         self._full_response_price = settings.tuning.full_response_price
-        nobody = houses.take(np.arange(0))
-        self.pv = PvInverters.of(setup, houses if level > 1 else nobody, reactive=True, curtailed=self._curtails)
-        self.batteries = Batteries.of(setup, houses if level > 2 and settings.batteries else nobody, reactive=True)
+        nobody = setup.resources.take(np.arange(0))
+        with_pv = on_the_network(setup, setup.resources, "pv_inverter") if level > 1 else nobody
+        uses_batteries = level > 2 and settings.batteries
+        with_battery = on_the_network(setup, setup.resources, "battery_inverter") if uses_batteries else nobody
+        self.pv = PvInverters.of(setup, with_pv, reactive=True, curtailed=self._curtails)
+        self.batteries = Batteries.of(setup, with_battery, reactive=True)
         self.batteries.sense("output_va", "rating_va", *STOCK)
         self.reads, self.writes = self.pv.reads | self.batteries.reads, self.pv.writes | self.batteries.writes
         self._customers = len(setup.network.customers)
-        self._pv_customer = setup.network.rows(self.pv.houses.meter)
-        self._battery_customer = setup.network.rows(self.batteries.houses.meter)
+        self._pv_customer = setup.network.customer_rows(self.pv.names)
+        self._battery_customer = setup.network.customer_rows(self.batteries.names)
         self._valued_slot: int | None = None
 
     def output_va(self, step: Step) -> Array:
@@ -46,6 +60,12 @@ class PricedInverters:
         np.add.at(total_va, self._pv_customer, self.pv.read("output_va", step))
         np.add.at(total_va, self._battery_customer, self.batteries.read("output_va", step))
         return total_va
+
+    def rating_kva(self, step: Step) -> Floats:
+        """Return the rating of each customer's inverters together."""
+        rating_va = np.append(self.pv.read("rating_va", step), self.batteries.read("rating_va", step))
+        customer = np.append(self._pv_customer, self._battery_customer)
+        return np.asarray(np.bincount(customer, np.nan_to_num(rating_va), self._customers) / 1e3)
 
     def curtailed_kw(self, step: Step) -> Floats:
         """Return the power of the sun that each customer's PV is not giving."""
@@ -81,7 +101,7 @@ class PricedInverters:
         rating_kva = batteries.read("rating_va", step) / 1e3
         stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in batteries.stock_and_room_kwh(step))
         hours = max(_SHORTEST_EMPTYING_H, 2 * self._step_s / 3600)
-        efficiency = batteries.read("efficiency", step) * _CELL_EFFICIENCY if arbitrage else np.ones(len(batteries))
+        efficiency = batteries.efficiency(step) if arbitrage else np.ones(len(batteries))
         value = self._value_of_stored_kwh(step, outlook, rating_kva, efficiency)
         buy_price, sell_price = np.sort([value * efficiency, value / efficiency], axis=0)
         return Offers(
@@ -99,13 +119,13 @@ class PricedInverters:
 
     def _value_of_stored_kwh(self, step: Step, outlook: PriceOutlook, rating_kva: Floats, efficiency: Floats) -> Floats:
         """Look each battery's charge up in the table of values, which is made anew for each slot of the prices."""
-        stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in self.batteries.stock_and_room_kwh(step))
-        usable_kwh = np.maximum(stock_kwh + room_kwh, 1e-6)
+        stored_kwh, usable_kwh = self.batteries.stored_kwh(step)
+        usable_kwh = np.maximum(usable_kwh, 1e-6)
         if self._valued_slot != step.time_s // SLOT_S or not len(outlook.ahead):
             self._valued_slot = step.time_s // SLOT_S
             share_per_slot = np.nan_to_num(rating_kva / usable_kwh) * SLOT_S / 3600
             self._values = stored_value(outlook.ahead, outlook.usual, share_per_slot, efficiency)
-        return value_at(self._values, stock_kwh / usable_kwh)
+        return value_at(self._values, stored_kwh / usable_kwh)
 
     def commands(self, step: Step, offers: Offers, power_kva: Array) -> dict[str, Array]:
         """Return the commands that give this dispatch."""

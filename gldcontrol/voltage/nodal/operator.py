@@ -5,12 +5,14 @@ forecasts the network one step ahead, lets its subclass price and dispatch that 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gldcontrol.control import Setup
+from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.network.flow import NoSolution, PowerFlow
@@ -51,22 +53,25 @@ class NodalOperator(ABC):
         setup: Setup,
         settings: NodalSettings,
         *,
-        signals: Sequence[str],
+        prefers_tariff: bool,
         inverter_level: int,
         max_loading_pu: float | None,
     ) -> Ports:
         self._setup, self._network, step_s = setup, setup.network, setup.clock.step_s
         self._customers = np.array(self._network.customers, object)
-        setup.skip(setup.houses.house[setup.houses.meter == ""], "no meter")
-        houses = setup.houses.having("meter")
-        self._inverters = PricedInverters(setup, houses, settings, inverter_level)
-        self._cooling = PriceResponsiveCooling(setup, houses, settings)
-        self._energy_price = EnergyPrice.of(setup, settings, signals)
+        is_metered = rows_of(self._customers, setup.feeder.meters, absent=-1) >= 0
+        self._is_billed = is_metered if is_metered.any() else ~is_metered
+        """The customers whose mean price is published: those with a meter, or all if none has one."""
+        self._inverters = PricedInverters(setup, settings, inverter_level)
+        self._cooling = PriceResponsiveCooling(setup, settings)
+        self._energy_price = EnergyPrice(setup, settings, prefers_tariff)
 
         self._relays = VarRelays(self._network)
         held_relays = self._relays if settings.hold_taps else None
         self._capacitors = CapacitorBands(held_relays, settings.CAPACITOR_INSET, step_s) if held_relays else None
-        self._constraints = Constraints.of(self._network, settings, max_loading_pu, held_relays)
+        self._make_constraints = partial(Constraints.of, self._network, settings, max_loading_pu, held_relays)
+        self._constraints = self._make_constraints()
+        self._customer_kva, self._has_weighed_customers = settings.tuning.customer_kva, False
         self._multipliers = np.zeros(len(self._constraints.kind))
         self._reserve = SwitchingReserve(self._constraints, settings.tuning.returning_load_share, step_s)
         self._warned: set[str] = set()
@@ -78,6 +83,8 @@ class NodalOperator(ABC):
         )
 
     def step(self, step: Step) -> Mapping[str, Any]:
+        if not self._has_weighed_customers:
+            self._weigh_customers(step)
         outlook = self._energy_price.outlook(step)
         setpoints, load_rise_va = self._cooling.decide(step, outlook)
         self._relays.observe(step, self._network.closed_banks(step))
@@ -88,6 +95,17 @@ class NodalOperator(ABC):
             self._warn_once("failed", step, f"{failure}. {remedy}")
             self._multipliers[:] = 0
             return setpoints | self._post(step, Dispatch(self._inverters.fallback_commands(), outlook))
+
+    def _weigh_customers(self, step: Step) -> None:
+        """Count a plant as many customers. Its rating is a reading, so this waits for the first step.
+
+        A kW moves the voltage at a large plant far less than at a house. At one house's penalty, it would always be
+        cheaper for the plant to stay outside its limits than to curtail.
+        """
+        weight = np.maximum(self._inverters.rating_kva(step) / self._customer_kva, 1)
+        if (weight > 1).any():
+            self._constraints = self._make_constraints(customer_weight=weight)
+        self._has_weighed_customers = True
 
     def _forecast(self, step: Step, load_rise_va: Array) -> NetworkForecast:
         """Solve the present network, and then switch the capacitors and compressors that are about to switch."""
@@ -148,7 +166,7 @@ class NodalOperator(ABC):
             "pv_curtailed_kw": self._inverters.curtailed_kw(step),
         }
         name = self._setup.name
-        return {f"{name}.price": prices.real.mean(), PRICES.format(name): rows} | dispatch.commands
+        return {f"{name}.price": prices.real[self._is_billed].mean(), PRICES.format(name): rows} | dispatch.commands
 
     def _warn_once(self, kind: str, step: Step, message: str) -> None:
         if kind not in self._warned:

@@ -12,6 +12,9 @@ class NodalTuning(Settings):
 
     full_response_price: PositiveFloat = 0.5
     """An inverter moves by its whole rating for this multiple of the energy's price. The default is a judgement."""
+    customer_kva: PositiveFloat = 25
+    """For `penalty`, a site counts as one customer for each of this many kVA of its driven inverters, and as at least
+    one. The default is more than a house has, so it affects only plants."""
     returning_load_share: float = Field(default=0.6, ge=0, le=1)
     """When loads have moved a voltage away from a limit, this share of the distance is kept clear for their return. The
     default is a compromise: they seldom all return at once, and the room is paid for with curtailment."""
@@ -30,7 +33,7 @@ class NodalSettings(ControllerSettings):
     price: Price | None = None
     """The price of energy, in $/kWh, or the name of a signal. By default, the run's own price."""
     look_ahead: NonNegativeInt = Field(default=86400, le=7 * 86400)
-    """The span of published prices that batteries and thermostats consider, in seconds."""
+    """The span of forecast prices that batteries and thermostats consider, in seconds."""
     replan: PositiveInt = 900
     """The time between a thermostat's decisions, in seconds."""
     v_min_pu: float = Field(default=0.95, ge=0.8)
