@@ -42,12 +42,16 @@ class Comparison(NamedTuple):
     lacking: frozenset
 
 
-def comparisons(patches):
-    """Two for each patch. The made-up patch `nothing` makes a second engine that equals the first."""
-    for patch in (*patches, NOTHING):
-        yield Comparison(patch, "alone", BARE | {patch}, BARE)
+def comparisons(patches, arguments):
+    """Return those asked for. The made-up patch `nothing` makes a second engine that equals the first."""
+    patches = [patch for patch in patches if not arguments.only or patch in arguments.only]
+    pairs = []
+    for patch in (*patches, NOTHING) if patches else ():
         whole = FAST if patch in FAST_ONLY else EXACT
-        yield Comparison(patch, "in the whole", whole | {patch}, whole - {patch})
+        if not arguments.whole:
+            pairs.append(Comparison(patch, "alone", BARE | {patch}, BARE))
+        pairs.append(Comparison(patch, "in the whole", whole | {patch}, whole - {patch}))
+    return pairs
 
 
 def cpu_s(work):
@@ -172,6 +176,8 @@ def prepare(path, hour, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="a .glm file")
+    parser.add_argument("--only", nargs="+", choices=[*ALL_PATCHES, HUGE_PAGES], help="measure only these patches")
+    parser.add_argument("--whole", action="store_true", help="do not measure patches alone, which is slow")
     parser.add_argument("--hour", type=int, default=12, help="after the model's start, at which the engines begin")
     parser.add_argument("--events", type=int, default=8, help="that each engine solves in a round")
     parser.add_argument("--rounds", type=int, default=4, help="of forked engines")
@@ -182,18 +188,16 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         prepare(arguments.model.resolve(), arguments.hour, folder)
-        if arguments.rounds:
+        if pairs := comparisons([name for name in ALL_PATCHES if name not in {NAMES, *ACT_EARLY}], arguments):
             print("Forks of one engine")
-            pairs = list(comparisons(name for name in ALL_PATCHES if name not in {NAMES, *ACT_EARLY}))
             forking = launch("spawn", fork_rounds, folder, variants_of(pairs), arguments.rounds, arguments.events)
             rounds = [forking.recv() for _ in range(arguments.rounds)]
             show(pairs, rounds, lambda patch: ["reading" if patch == READS else "stepping"])
-        if arguments.own_rounds:
+        if pairs := comparisons(sorted(ACT_EARLY), arguments):
             print("Engines that load for themselves")
-            pairs = list(comparisons(sorted(ACT_EARLY)))
             rounds = [own_round(folder, variants_of(pairs), arguments.events) for _ in range(arguments.own_rounds)]
             show(pairs, rounds, lambda _: ["stepping", "memory"])
-        if arguments.load_rounds:
+        if not arguments.only or NAMES in arguments.only:
             print("Loading")
             pairs = [Comparison(NAMES, "alone", BARE, frozenset())]
             rounds = [

@@ -1,10 +1,12 @@
 """Every child process is started in one way."""
 
+import json
 import os
 import subprocess
 import sys
 
 import pytest
+from studies import FRC, TWO_HOUSES, small_study
 
 import gldcontrol
 from gldcontrol.core.processes import start_python
@@ -44,3 +46,12 @@ def test_a_child_ends_when_its_input_closes():
         assert child.poll() is None
         child.stdin.close()
         assert child.wait(20) != 0
+
+
+def test_without_fork_a_child_process_finds_the_schedules_first_values(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os\nvars(os).pop('fork', None)\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    model = TWO_HOUSES.replace("object triplex_meter", "schedule wanted { * * * * * 77; }\nobject triplex_meter")
+    scenario = small_study(tmp_path / "study", FRC, model.replace("cooling_setpoint 75", "cooling_setpoint wanted*1"))
+    run = gldcontrol.run(scenario, tmp_path / "run")
+    assert json.loads((run.path / "engine/inputs/first-values.json").read_text())["cooling_setpoint"] == [77]
