@@ -14,6 +14,7 @@ from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.errors import some_of
 from gldcontrol.results.columns import TIME
+from gldcontrol.results.folder import SIGNALS
 from gldcontrol.results.metrics.bills import PERCENTILES
 from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva
@@ -103,13 +104,14 @@ def _charges_usd(run: Reader, controller: str) -> dict[str, Floats]:
         return np.asarray(np.bincount(owners, amounts, len(meters)), float)
 
     flows = (step for chunk in flows_kva(run, [*meter_flows(feeder, meters), *outputs]) for step in chunk)
-    prices = posted_prices(run, controller, (*_PARTS, "price", "reactive", "pv_curtailed_kw"))
+    prices = posted_prices(run, controller, (*_PARTS, "reactive", "pv_curtailed_kw"))
     usd_per_h: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(len(meters)))
-    for power_kva, start_s in zip(flows, run.times_s, strict=False):
+    mean_prices = run.rows(SIGNALS)[f"{controller}.price"].to_numpy()  # A tariff may follow this signal.
+    for power_kva, start_s, mean_price in zip(flows, run.times_s, mean_prices, strict=False):
         time_s, posted = next(prices, (None, np.empty(0)))
         if time_s != start_s:
             raise Absent(f"there are no prices for {run.clock.label(int(start_s))}")
-        *parts, price, reactive, curtailed_kw = posted
+        *parts, reactive, curtailed_kw = posted
         net_kw, output_kva = power_kva[: len(meters)].real, power_kva[len(meters) :]
         if (unpriced := (meter_rows < 0) & (net_kw != 0)).any():
             raise Absent(f"no prices were posted for {some_of(np.array(meters)[unpriced].tolist())}")
@@ -119,7 +121,7 @@ def _charges_usd(run: Reader, controller: str) -> dict[str, Floats]:
         usd_per_h["reactive"] -= by_owner(reactive[inverter_rows] * output_kva.imag)
         forgone = parts[_PARTS.index("voltage")] * curtailed_kw
         usd_per_h["curtailment"] += np.bincount(customer_of_place[billed_places], forgone[billed_places], len(meters))
-        usd_per_h["at_mean"] += price.mean() * net_kw  # That is the controller's signal, which a tariff may follow.
+        usd_per_h["at_mean"] += mean_price * net_kw
     return {name: usd * run.clock.step_s / 3600 for name, usd in usd_per_h.items()}
 
 

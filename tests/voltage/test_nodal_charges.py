@@ -32,7 +32,7 @@ PRICES = {
 
 
 def charged(folder, prices, **options):
-    rows = {"signals": {"tariff": 0.14}, "a_prices": prices}
+    rows = {"signals": {"tariff": 0.115, "a.price": 0.115}, "a_prices": prices}
     return folder_of(
         folder, CATALOG, READINGS, rows=lambda step: rows, controllers={"a": {"kind": "incentive"}}, **options
     )
