@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.model import Model
 from gldcontrol.microgrids.partition import feeder_graph, spectral_partition
 from gldcontrol.microgrids.tree import summed
@@ -83,10 +84,11 @@ def partition_s(run, zones):
 def main(model, out):
     out.mkdir(parents=True, exist_ok=True)
     catalog = Model(model).catalog
-    every = zones_of(catalog, "lines")
+    feeder = Feeder(catalog)
+    every = zones_of(feeder, "lines")
     # TCS's network had only the three-phase lines.
     boundaries = [link for link in every.link if set("ABC") <= set(catalog.setting(link, "phases"))]
-    zones = zones_of(catalog, boundaries)
+    zones = zones_of(feeder, boundaries)
     unfaulted = prepare_reference(study(model, out, boundaries, {}, True), "faults")
     reference = Reader(run_study(unfaulted, out / WITHOUT_FAULTS, False))
     for each in (zones, every):

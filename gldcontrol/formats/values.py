@@ -57,7 +57,10 @@ _NUMBERED_KEYWORDS = {
     "waterheater_model": {3: "FORTRAN", 4: "MULTILAYER"},
     "re_override": {0: "OV_NORMAL"},
 }
-"""The keywords that we act on, by property and number. Where classes differ, they are a link's, a transformer's or a capacitor's."""
+"""The keywords that we act on, by property and number.
+
+Where classes share a property's name, these are the keywords of a link, a transformer or a capacitor.
+"""
 
 
 class NotANumberError(InputError):

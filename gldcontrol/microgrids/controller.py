@@ -33,7 +33,7 @@ class Microgrids:
         if not (watched := switchgear.faultable(catalog)):
             raise InputError(f"controllers.{setup.name} needs a fault: add a table such as [faults.storm]")
         try:
-            self._zones = zones = zones_of(catalog, settings.boundaries)
+            self._zones = zones = zones_of(setup.feeder, settings.boundaries)
         except InputError as error:
             raise error.within(f"controllers.{setup.name}") from None
         if settings.boundaries == "switches" and zones.switchable.sum() < settings.count:

@@ -19,7 +19,7 @@ from gldcontrol.microgrids.loads import Loads
 from gldcontrol.microgrids.settings import MicrogridSettings
 from gldcontrol.microgrids.sources import Sources, Supply
 from gldcontrol.microgrids.tree import summed
-from gldcontrol.microgrids.zones import Zones
+from gldcontrol.microgrids.zones import FeederZones
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class IslandLayout:
     """The zones that no switch can part from a fault. They stay dark."""
 
 
-def layout_of(zones: Zones, faulted: Bools, off_grid: Bools, boundary: Bools) -> IslandLayout:
+def layout_of(zones: FeederZones, faulted: Bools, off_grid: Bools, boundary: Bools) -> IslandLayout:
     """`boundary` marks the links between microgrids, which open only where the grid is gone."""
     tree, switchable = zones.tree, zones.switchable
     stuck = faulted & ~switchable
@@ -42,7 +42,7 @@ def layout_of(zones: Zones, faulted: Bools, off_grid: Bools, boundary: Bools) ->
     return IslandLayout(tree.heads(opened), opened, isolated)
 
 
-def rejoined(zones: Zones, layout: IslandLayout, faulted: Bools, off_grid: Bools, waiting: Ints) -> Bools:
+def rejoined(zones: FeederZones, layout: IslandLayout, faulted: Bools, off_grid: Bools, waiting: Ints) -> Bools:
     """`off_grid` after one stage: of the islands next to the grid, that with the most houses `waiting` returns."""
     ready = off_grid & ~off_grid[zones.tree.parent] & ~faulted
     if not ready.any():
@@ -50,7 +50,7 @@ def rejoined(zones: Zones, layout: IslandLayout, faulted: Bools, off_grid: Bools
     return np.asarray(off_grid & (layout.head != np.argmax(np.where(ready, waiting, -1))))
 
 
-def cut_off(zones: Zones, faulted: Bools, off_grid: Bools) -> Bools:
+def cut_off(zones: FeederZones, faulted: Bools, off_grid: Bools) -> Bools:
     """A zone leaves the grid at a fault above it. One without a switch follows the zone that feeds it."""
     return zones.tree.beyond(faulted | (off_grid & zones.switchable))
 
@@ -79,7 +79,9 @@ class IslandReadings:
 class Islands:
     """An island goes by the number of its top zone."""
 
-    def __init__(self, settings: MicrogridSettings, setup: Setup, zones: Zones, loads: Loads, sources: Sources) -> None:
+    def __init__(
+        self, settings: MicrogridSettings, setup: Setup, zones: FeederZones, loads: Loads, sources: Sources
+    ) -> None:
         self._settings, self._step_s, self._loads, self._sources = settings, setup.clock.step_s, loads, sources
         houses, count = setup.houses, len(zones.tree)
         self.house_zone: Ints = zones.of(houses.house)

@@ -10,7 +10,7 @@ from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices import Batteries, PvInverters
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.microgrids.balance import Members, fading_mean
-from gldcontrol.microgrids.zones import Zones
+from gldcontrol.microgrids.zones import FeederZones
 
 _LAST_MINUTES_S = 300
 """No battery is asked for more than it can give for this long, so that none runs empty within a step."""
@@ -33,7 +33,7 @@ class Supply:
 
 
 class Sources:
-    def __init__(self, batteries: Batteries, pv: PvInverters, zones: Zones, setup: Setup) -> None:
+    def __init__(self, batteries: Batteries, pv: PvInverters, zones: FeederZones, setup: Setup) -> None:
         self._batteries, self._pv, self._step_s = batteries, pv, setup.clock.step_s
         names = np.concatenate([batteries.names, pv.names])
         self.zone: Ints = zones.of(names)
@@ -43,7 +43,7 @@ class Sources:
         self._mean_sun_w: Floats | None = None
 
     @classmethod
-    def of(cls, setup: Setup, zones: Zones, with_batteries: bool) -> "Sources":
+    def of(cls, setup: Setup, zones: FeederZones, with_batteries: bool) -> "Sources":
         batteries = Batteries.of(setup, setup.resources.take(np.full(len(setup.resources), with_batteries)))
         batteries.sense(*STOCK, "rating_va", "output_va", "own_w")
         pv = PvInverters.of(setup, setup.resources, curtailed=True)

@@ -1,24 +1,24 @@
 """The feeder as a tree of zones, which are the pieces between the links that can open."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Ints, Names
-from gldcontrol.core.catalog import Catalog
 from gldcontrol.devices import switchgear
 from gldcontrol.errors import InputError, did_you_mean
+from gldcontrol.feeder.graph import LOADS, SWITCHES, Graph
 from gldcontrol.microgrids.tree import Tree
 
 _GRID = ""
-"""The root, to which every SWING bus is joined."""
+"""The root, which feeds every SWING bus."""
 
 
 @dataclass(frozen=True)
-class Zones:
+class FeederZones:
     """Zone 0 holds the SWING buses. Each other lies beyond its `link`, and begins at its `bus`."""
 
     tree: Tree
@@ -33,27 +33,28 @@ class Zones:
         return np.array([self.zone_of.get(name, 0) for name in names], dtype=np.int64)
 
 
-def zones_of(catalog: Catalog, boundaries: Literal["switches", "lines"] | Sequence[str]) -> Zones:
-    """The links that leave the substation are always boundaries, for it has breakers."""
-    above, looped = _spanning_tree(catalog)
-    far_end = {above[name]: name for name in above if name in _ends(catalog, above[name])}
-    links = [link for link, bus in far_end.items() if link not in looped and catalog.kind(bus) in switchgear.BUSES]
-    at_source = {_GRID}
-    for name in above:
-        if above[name] in at_source and name not in far_end:
-            at_source.add(name)
+def zones_of(feeder: Graph, boundaries: Literal["switches", "lines"] | Sequence[str]) -> FeederZones:
+    """Divide what the grid supplies into zones.
+
+    The links that leave the substation are always boundaries, for it has breakers.
+    """
+    above = {name: neighbour for name, neighbour in feeder.feeding.items() if name in feeder.supplied}
+    far_end = {neighbour: name for name, neighbour in above.items() if name in feeder.links.get(neighbour, ())}
+    links = {
+        link for link, bus in far_end.items() if link not in feeder.looped and feeder.kind(bus) in switchgear.BUSES
+    }
     if boundaries == "switches":
-        chosen = {link for link in links if catalog.kind(link) in switchgear.SWITCHES}
+        chosen = {link for link in links if feeder.kind(link) in SWITCHES}
     elif boundaries == "lines":
-        chosen = _distinct(catalog, above, set(links))
+        chosen = _distinct(feeder, above, links)
     elif unfit := [name for name in boundaries if name not in links]:
         reason = "is no closed link of the primary, or lies on a loop"
-        raise InputError(f"boundaries: {unfit[0]} {reason}{did_you_mean(unfit[0], set(links) - {unfit[0]})}")
+        raise InputError(f"boundaries: {unfit[0]} {reason}{did_you_mean(unfit[0], links)}")
     else:
         chosen = set(boundaries)
-    chosen |= {link for link in links if above[link] in at_source}
-    faultable = set(switchgear.faultable(catalog))
-    if meshed := sorted(faultable & looped):
+    chosen |= links.intersection(feeder.source_links)
+    faultable = set(switchgear.faultable(feeder.catalog))
+    if meshed := sorted(faultable & feeder.looped):
         raise InputError(f"{meshed[0]} lies on a loop, and microgrids needs a radial feeder there: open the loop")
     if boundaries == "lines":
         chosen |= faultable.intersection(links)
@@ -64,7 +65,7 @@ def zones_of(catalog: Catalog, boundaries: Literal["switches", "lines"] | Sequen
             tops.append(name)
         else:
             zone_of[name] = zone_of[above[name]]
-    return Zones(
+    return FeederZones(
         Tree(np.array([zone_of[above.get(top, _GRID)] for top in tops])),
         np.array(tops, object),
         np.array([far_end.get(top, _GRID) for top in tops], object),
@@ -73,38 +74,9 @@ def zones_of(catalog: Catalog, boundaries: Literal["switches", "lines"] | Sequen
     )
 
 
-def _ends(catalog: Catalog, link: str) -> tuple[str, str]:
-    return catalog.setting(link, "from"), catalog.setting(link, "to")
-
-
-def _spanning_tree(catalog: Catalog) -> tuple[dict[str, str], set[str]]:
-    """In depth-first order, each object's neighbour towards the grid. Also the objects on loops."""
-    pairs = [(entry.name, entry.parent) for entry in catalog.rows() if entry.parent in catalog]
-    closed = (name for name in catalog.entries if not switchgear.is_open(catalog, name))
-    pairs += [(link, end) for link in closed for end in _ends(catalog, link) if end in catalog]
-    neighbours = defaultdict(list)
-    for one, other in (*pairs, *((_GRID, bus) for bus in catalog.swing_buses())):
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    above: dict[str, str] = {}
-    depth, looped = {_GRID: 0}, set[str]()
-    waiting = [(bus, _GRID) for bus in neighbours[_GRID]]
-    while waiting:
-        name, upper = waiting.pop()
-        if name in depth:
-            while name != upper:
-                name, upper = (name, upper) if depth[name] > depth[upper] else (upper, name)
-                looped.add(name)
-                name = above[name]
-            continue
-        above[name], depth[name] = upper, depth[upper] + 1
-        waiting += [(other, name) for other in neighbours[name] if other != upper]
-    return above, looped
-
-
-def _distinct(catalog: Catalog, above: dict[str, str], links: set[str]) -> set[str]:
-    """Of the links that would cut off the very same customers, the farthest from the grid."""
-    served = Counter(name for name in above if catalog.kind(name) in ("house", "inverter", *switchgear.LOADS))
+def _distinct(feeder: Graph, above: Mapping[str, str], links: set[str]) -> set[str]:
+    """Of the links that would cut off the very same customers, choose the farthest from the grid."""
+    served = Counter(name for name in above if feeder.kind(name) in ("house", "inverter", *LOADS))
     shadowed: set[str] = set()
     for name in reversed(above):
         served[above[name]] += served[name]

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.network.topology import Link, Topology
+from gldcontrol.network.topology import CircuitLink, Topology
 
 SOURCE_S = 1e7
 """A source is a voltage behind this admittance."""
@@ -68,7 +68,7 @@ class Circuit:
     ratings_a: Floats
 
     @classmethod
-    def of(cls, links: Sequence[Link], terminals: Terminals) -> Self:
+    def of(cls, links: Sequence[CircuitLink], terminals: Terminals) -> Self:
         """All other terminals must have been numbered."""
         starts = [at for link in links for at in terminals.of(link.start, link.start_conductors)]
         ends = [at for link in links for at in terminals.of(link.end, link.end_conductors)]

@@ -14,7 +14,7 @@ from gldcontrol.glm.model import Model
 from gldcontrol.network.customers import choose_customers
 from gldcontrol.network.model import Network
 from gldcontrol.network.specimens import LENGTH_FT, Library, Solve, Specimen, ends, impedances
-from gldcontrol.network.topology import CONTACTS, Impedance, Link, Node, TapChanger, Topology, VarControl
+from gldcontrol.network.topology import CONTACTS, CircuitLink, Impedance, Node, TapChanger, Topology, VarControl
 
 _CONTACT_OHM = 1e-4
 """A closed switch or a regulator, as the engine's Newton-Raphson solver takes it."""
@@ -23,7 +23,7 @@ _LEAST_FT = 0.1
 
 def read_network(feeder: Feeder, models: Mapping[str, Model], solve: Solve) -> Network:
     """Build the network. Each key of `models` is the prefix that the model's names have in the feeder, if any."""
-    nodes, links, var_controls = dict[str, Node](), list[Link](), list[VarControl]()
+    nodes, links, var_controls = dict[str, Node](), list[CircuitLink](), list[VarControl]()
     for prefix, model in models.items():
         reader = _ModelReader(feeder, prefix, model)
         nodes |= reader.nodes
@@ -63,7 +63,7 @@ class _ModelReader:
             return replace(node, phases_connected=connected if conductors(connected) else bus.phases)
         return node
 
-    def links(self, solve: Solve) -> Iterator[Link]:
+    def links(self, solve: Solve) -> Iterator[CircuitLink]:
         specimens = {name: self._specimen(name) for name in self._links}
         users: dict[Specimen, str] = {}
         for name, specimen in specimens.items():
@@ -85,13 +85,13 @@ class _ModelReader:
             raise self._fault(name, InputError("the model lacks its configuration"))
         return Specimen(kind, configuration, "".join(sorted(set(settings.get("phases", "")) - {"|"})))
 
-    def _link(self, name: str, specimen: Specimen, solved: Mapping[Specimen, Impedance]) -> Link:
+    def _link(self, name: str, specimen: Specimen, solved: Mapping[Specimen, Impedance]) -> CircuitLink:
         prefix, settings = self._prefix, self._settings(name)
         (start, end), (start_conductors, end_conductors) = self._feeder.links[prefix + name], ends(specimen)
         impedance = _impedance(specimen, settings, solved)
         if rating := self._feeder.rating(prefix + name):
             impedance = replace(impedance, rating_a=np.array([rating.amps_by_phase[each] for each in start_conductors]))
-        link = Link(prefix + name, specimen.kind, start, end, start_conductors, end_conductors, impedance)
+        link = CircuitLink(prefix + name, specimen.kind, start, end, start_conductors, end_conductors, impedance)
         if specimen.kind == "regulator":
             remote = self._model.objects.resolve(settings.get("sense_node", ""))
             taps = _tap_changer(self._settings(specimen.configuration), end, remote and prefix + remote)

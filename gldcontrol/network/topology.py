@@ -54,7 +54,7 @@ class TapChanger:
 
 
 @dataclass(frozen=True)
-class Link:
+class CircuitLink:
     name: str
     kind: str
     start: str
@@ -79,6 +79,6 @@ class VarControl:
 @dataclass(frozen=True)
 class Topology:
     nodes: Mapping[str, Node] = field(default_factory=dict)
-    links: list[Link] = field(default_factory=list)
+    links: list[CircuitLink] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     var_controls: list[VarControl] = field(default_factory=list)

@@ -185,3 +185,48 @@ def test_winter_houses_heat(tmp_path):
     assert 20 < run.measurements["temperature", "weather"].mean() < 32
     assert {"HEAT"} <= set(run.measurements["system_mode"].stack()) <= {"HEAT", "AUX", "OFF"}
     assert run.metrics["comfort"]["max_deviation_degf"] < 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "kw"),
+    [
+        ("constant_current_A 4.0 -1.5j;", 9.6),
+        ("constant_current_A 4 0d A;", 9.6),
+        ("constant_power_A 12kW;", 12),
+        ("constant_power_A 0.012 +0.005jMVA;", 12),
+        ("constant_impedance_A 0.48kOhm;", 12),
+        ("base_power_A 15kVA; power_fraction_A 100%; power_pf_A 0.8pu;", 12),
+    ],
+)
+def test_a_load_in_any_spelling(populated, settings, kw):
+    text = one_load(settings).replace("nominal_voltage 2400", "nominal_voltage 2.4kV").replace("SWING", "2")
+    result = populated(text)
+    assert [site.kw for site in result.sites] == pytest.approx([kw])
+    assert "object meter:1" in result.model
+
+
+def test_a_load_in_a_wrong_unit_is_refused(populated):
+    with pytest.raises(InputError, match="bus: kV cannot be converted to VA"):
+        populated(one_load("constant_power_A 12 kV;"))
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        "triplex_load { constant_power_12 WATTS; constant_current_1 0;",
+        "triplex_load { base_power_12 WATTS; power_fraction_12 1; power_pf_12 1; load_class R;",
+        "triplex_node { power_12 WATTS; power_1 0+0j;",
+    ],
+)
+def test_only_houses_are_billed(populated, tmp_path, load):
+    text = FEEDER
+    for name, watts in {"first": "5000", "emptied": "100", "last": "5000"}.items():
+        text += f"""object transformer {{ from bus; to {name}; phases CS; configuration can; }}
+        object triplex_meter {{ name {name}; phases CS; nominal_voltage 120; }}
+        object {load.replace("WATTS", watts)} parent {name}; phases CS; nominal_voltage 120; }}\n"""
+    write_files(tmp_path / "study", populated_files(populated(text)))
+    run = gldcontrol.run(
+        tmp_path / "study/baseline.toml", tmp_path / "run", overrides={"time.stop": "2025-07-07T00:02:00"}
+    )
+    with (tmp_path / "run/metrics/bills.csv").open() as bills:
+        assert len(list(csv.DictReader(bills))) == len(run.table("houses")) == 12

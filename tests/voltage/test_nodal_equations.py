@@ -8,7 +8,7 @@ from scipy.optimize import linprog, minimize
 
 from gldcontrol.core.ports import Step
 from gldcontrol.network.model import Network
-from gldcontrol.network.topology import Impedance, Link, Node, Topology
+from gldcontrol.network.topology import CircuitLink, Impedance, Node, Topology
 from gldcontrol.voltage.metrics import gini
 from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast
 from gldcontrol.voltage.nodal.constraints import Constraints
@@ -24,7 +24,7 @@ def chain(count, ohm, rating_a=np.inf):
     """A single-phase line with a meter at each node, and its state with no load."""
     names = [f"m{at}" for at in range(count + 1)]
     impedance = Impedance(np.eye(1), np.array([[ohm]]), np.zeros((1, 1)), rating_a)
-    links = [Link(f"l{at}", "overhead_line", *names[at : at + 2], "A", "A", impedance) for at in range(count)]
+    links = [CircuitLink(f"l{at}", "overhead_line", *names[at : at + 2], "A", "A", impedance) for at in range(count)]
     network = Network(Topology({name: Node("meter", name, "A", SOURCE_V) for name in names}, links, ["m0"]), names[1:])
     readings = {
         port: np.full(len(each.objects), SOURCE_V * ("voltage" in port)) for port, each in network.reads.items()

@@ -9,15 +9,18 @@ from itertools import takewhile
 from pathlib import Path
 
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LOADS
+from gldcontrol.feeder.nameplates import Bus
 from gldcontrol.formats.text import read_text
+from gldcontrol.formats.values import keyword
 from gldcontrol.generate.feeder import climate, clock
 from gldcontrol.generate.homes import schedules
-from gldcontrol.generate.populate.buses import configuration, trace
-from gldcontrol.generate.populate.services import enlarge_transformers, services
+from gldcontrol.generate.populate.services import configuration, enlarge_transformers, services
 from gldcontrol.generate.populate.sizing import KW_PER_HOUSE, LoadSite, allot
-from gldcontrol.generate.populate.spot_loads import schedule_peaks, spot_loads, with_named_loads
+from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, schedule_peaks, spot_loads, with_named_loads
 from gldcontrol.generate.spec import FeederSpec
-from gldcontrol.glm.document import Document
+from gldcontrol.glm.document import Block, Document
 from gldcontrol.glm.files import relocate
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.preprocess import flatten
@@ -25,6 +28,7 @@ from gldcontrol.glm.preprocess import flatten
 _NUMBERED = re.compile(
     r"(?:meter|drop|transformer|secondary|house|plug_load|water_heater|ev|(?:battery|pv)(?:_inverter)?)_(\d{1,9})"
 )
+_ONLY_OF_LOADS = re.compile(r"load_(class|priority)|phase_loss_protection|measured_\w+|\w+_(pf|fraction)_\w+")
 _MODULES = ("module climate;", "module generators;", "module residential { implicit_enduses NONE; }")
 
 
@@ -53,9 +57,10 @@ def populate(feeder: Path, spec: FeederSpec, fit_houses: bool = True, keep_class
     """With `fit_houses`, the loads decide the number of houses, and `spec.houses` is not used."""
     document = with_named_loads(Document(flatten(feeder, {})))
     objects = ObjectIndex(document)
+    description = Feeder(objects.catalog())
     try:
         _refuse_unless_bare(document)
-        buses = trace(objects)
+        buses = _supplied_buses(description)
         loads, staying = spot_loads(objects, buses, schedule_peaks(document), keep_classes)
         notes = [f"kept the loads {some_of(names)}: {reason}" for reason, names in staying.items()]
         if not loads:
@@ -78,7 +83,7 @@ def populate(feeder: Path, spec: FeederSpec, fit_houses: bool = True, keep_class
         notes.append(f"enlarged the service transformers that were too small for their houses: {some_of(enlarged)}")
     weather = next((block.get("name") for block in document.find("object", "climate")), "") or "weather"
     notes += _clear(document)
-    _meter_the_source(document, objects)
+    _change_classes(document, objects, _new_classes(objects, description, loads))
     copies, _ = relocate(document)
     added = [
         f"// From here on all is synthetic, from gldcontrol: houses {spec.houses}, seed {spec.seed}.",
@@ -105,11 +110,31 @@ def _refuse_unless_bare(document: Document) -> None:
         raise InputError("it has no `module powerflow`, so it is not a feeder")
 
 
+def _supplied_buses(feeder: Feeder) -> dict[str, Bus]:
+    """List the buses that a source reaches, depth first, so that neighbours get neighbouring numbers."""
+    if len(feeder.swings) != 1 and not (feeder.swings and all(_is_swing(feeder, name) for name in feeder.swings)):
+        raise InputError("cannot tell where the feeder's source is: give that bus `bustype SWING`")
+    buses = {name: bus for name, bus in feeder.buses.items() if name in feeder.supplied}
+    for name, bus in buses.items():
+        if not bus.is_traced and name in feeder.swings:
+            raise InputError(f"the source bus {name} has no nominal_voltage that is a plain number of volts")
+        if not bus.is_traced:
+            link = feeder.feeding[name]
+            raise InputError(f"the transformer {link} has no configuration with a primary and a secondary voltage")
+    return buses
+
+
+def _is_swing(feeder: Feeder, name: str) -> bool:
+    return keyword(feeder.catalog.setting(name, "bustype"), "bustype") == "SWING"
+
+
 def _caveats(objects: ObjectIndex, loads: Sequence[str]) -> Iterator[str]:
     if all("D" in objects.blocks[name].get("phases") for name in loads):
         yield "every load was line to line, but the engine's service transformers go from one phase to ground"
     regulators = {name: configuration(objects, name) for name, b in objects.blocks.items() if b.kind == "regulator"}
-    if fixed := [name for name, own in regulators.items() if own and own.get("Control", "MANUAL") == "MANUAL"]:
+    if fixed := [
+        name for name, own in regulators.items() if own and keyword(own.get("Control", "MANUAL"), "Control") == "MANUAL"
+    ]:
         yield f"the taps of {some_of(fixed)} stay where they were set for the old loads, since Control is MANUAL"
 
 
@@ -125,14 +150,35 @@ def _clear(document: Document) -> list[str]:
     return notes + (["replaced the feeder's own weather"] if weather else [])
 
 
-def _meter_the_source(document: Document, objects: ObjectIndex) -> None:
-    """A meter is a node that counts energy. Without it, the feeder's energy would be estimated from samples."""
-    sources = {block for block in document.find("object", "node") if block.get("bustype") == "SWING"}
+def _new_classes(objects: ObjectIndex, feeder: Feeder, loads: Sequence[SpotLoad]) -> dict[Block, str]:
+    """Make a meter of a SWING node, and a node of each emptied load that lies behind a meter.
+
+    Without the meter, the feeder's energy would be estimated from samples. An empty load would leave its old meter
+    looking like a customer, but it keeps its class if a recorder may read it.
+    """
+    sources = (name for name in feeder.swings if feeder.kind(name) == "node" and _is_swing(feeder, name))
+    classes = {objects.blocks[name]: "meter" for name in sources}
+    recorders = [name for name in objects.blocks if feeder.kind(name).endswith(("recorder", "collector"))]
+    lists = " ".join(objects.blocks[name].get(key) for name in recorders for key in ("property", "group"))
+    recorded = {*map(objects.parent, recorders), *re.split(r"[\s,:=\"']+", lists)}
+    for load in loads:
+        block = objects.blocks[load.name]
+        is_empty_load = block.kind in LOADS and is_emptied(block, load)
+        if is_empty_load and feeder.meter_of(load.name) and recorded.isdisjoint((load.name, block.kind)):
+            classes[block] = block.kind.replace("load", "node")
+    return classes
+
+
+def _change_classes(document: Document, objects: ObjectIndex, classes: Mapping[Block, str]) -> None:
     for statement in (s for block in document.find("object") for s in block.statements):
-        if statement.value.startswith("node:") and objects.blocks.get(objects.resolve(statement.value)) in sources:
-            document.set_value(statement, statement.value.replace("node:", "meter:"))
-    for block in sources:
-        block.kind = "meter"
+        named = objects.blocks.get(objects.resolve(statement.value))
+        if named and named in classes and statement.value.startswith(f"{named.kind}:"):
+            document.set_value(statement, classes[named] + statement.value.removeprefix(named.kind))
+    for block, kind in classes.items():
+        for statement in block.statements:
+            if block.kind in LOADS and _ONLY_OF_LOADS.fullmatch(statement.key):
+                document.replace(statement.start, statement.end, "")
+        block.kind = kind
         document.restate(block)
 
 

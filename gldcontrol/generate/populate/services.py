@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
+from gldcontrol.feeder.graph import TRIPLEX_NODES
+from gldcontrol.feeder.nameplates import Bus
+from gldcontrol.formats.values import number
 from gldcontrol.generate import secondary
 from gldcontrol.generate.homes import home
-from gldcontrol.generate.populate.buses import TRIPLEX, Bus, configuration, quantity
 from gldcontrol.generate.populate.sizing import LoadSite, in_groups, peak_kva, standard_kva
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.generate.syntax import glm_object
@@ -28,21 +30,28 @@ def services(sites: Sequence[LoadSite], objects: ObjectIndex, buses: Mapping[str
             yield from home(spec, house, f"{phase}S")
 
     for bus, phase, _, houses in sites:
-        if objects.blocks[bus].kind in TRIPLEX:
+        if objects.blocks[bus].kind in TRIPLEX_NODES:
             lines += homes(reference(objects, bus), phase, houses)
             continue
         for group in in_groups(houses, max(secondary.KVA_BY_HOUSES)):
-            number, kva, primary_v = next(numbers), secondary.KVA_BY_HOUSES[len(group)], round(buses[bus].base_v, 1)
+            serial, kva, primary_v = next(numbers), secondary.KVA_BY_HOUSES[len(group)], round(buses[bus].base_v, 1)
             name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
             configurations[name] = secondary.transformer_configuration(name, phase, kva, primary_v)
-            lines += ["", *secondary.service_transformer(number, reference(objects, bus), phase, name)]
-            lines += homes(f"secondary_{number}", phase, group)
+            lines += ["", *secondary.service_transformer(serial, reference(objects, bus), phase, name)]
+            lines += homes(f"secondary_{serial}", phase, group)
     return [*secondary.triplex_configuration(_DROP), *configurations.values(), *lines]
 
 
 def reference(objects: ObjectIndex, name: str) -> str:
     """The engine reads a name that begins with a digit as a number, unless it is quoted."""
     return name if name.isidentifier() else f'"{name}"'
+
+
+def configuration(objects: ObjectIndex, link: str) -> Block | None:
+    """Find the text of a link's configuration, which may be declared within the link."""
+    block = objects.blocks[link]
+    nested = (inner for inner in block.inner if inner.kind.endswith("_configuration"))
+    return objects.blocks.get(objects.resolve(block.get("configuration"))) or next(nested, None)
 
 
 def enlarge_transformers(
@@ -74,13 +83,9 @@ def _larger_ratings(old: Block, phases: str, houses_by_phase: Counter[str]) -> d
     phase, houses = houses_by_phase.most_common(1)[0]
     kva = standard_kva(houses)
     if "S" in phases:
-        old_kva = _kva(old.get(f"power{phase}_rating") or old.get("power_rating"))
+        old_kva = number(old.get(f"power{phase}_rating") or old.get("power_rating"), "kVA")
         return {"power_rating": kva, f"power{phase}_rating": kva} if 0 < old_kva < peak_kva(houses) else {}
     # The engine gives each phase a third of the rating. A large one, whose houses have diversity, keeps its size.
-    if houses <= max(secondary.KVA_BY_HOUSES) and 0 < _kva(old.get("power_rating")) / 3 < peak_kva(houses):
+    if houses <= max(secondary.KVA_BY_HOUSES) and 0 < number(old.get("power_rating"), "kVA") / 3 < peak_kva(houses):
         return {"power_rating": 3 * kva, **{f"power{one}_rating": kva for one in "ABC"}}
     return {}
-
-
-def _kva(rating: str) -> float:
-    return (quantity(rating if rating[-1:].isalpha() else f"{rating} kVA", "VA") or 0).real / 1000

@@ -9,7 +9,11 @@ from dataclasses import replace
 from math import radians, sqrt
 from typing import NamedTuple
 
-from gldcontrol.generate.populate.buses import TRIPLEX, Bus, quantity
+from gldcontrol.errors import InputError
+from gldcontrol.feeder.graph import TRIPLEX_NODES
+from gldcontrol.feeder.nameplates import Bus
+from gldcontrol.formats.units import UnitError
+from gldcontrol.formats.values import NotANumberError, quantity
 from gldcontrol.glm.document import Block, Document, Statement
 from gldcontrol.glm.objects import ObjectIndex
 
@@ -19,8 +23,8 @@ _FIELDS = 6
 _LOAD = re.compile(
     r"(?:constant_)?(base_power|power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|12|1|2)(_real|_reac)?",
 )
-_KINDS = ("node", "load", "meter", *TRIPLEX)
-_UNITS = {"power": ("VA", "W", "VAr"), "current": ("A",), "impedance": ("Ohm",), "shunt": ("S",)}
+_KINDS = ("node", "load", "meter", *TRIPLEX_NODES)
+_UNITS = {"base_power": "VA", "power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
 _ANGLE_DEG = {"A": 0, "B": -120, "C": 120, "AB": 30, "BC": -90, "CA": 150}
 _DELTA = {"A": "AB", "B": "BC", "C": "CA"}
 _ZIP = ("power", "current", "impedance")
@@ -68,6 +72,11 @@ def with_named_loads(document: Document) -> Document:
     return document.reread() if unnamed else document
 
 
+def is_emptied(block: Block, load: SpotLoad) -> bool:
+    """Whether the houses replace all that an object draws."""
+    return len(load.statements) == sum(bool(_LOAD.fullmatch(statement.key)) for statement in block.statements)
+
+
 def _has_load(block: Block) -> bool:
     return any(_LOAD.fullmatch(statement.key) for statement in block.statements)
 
@@ -93,6 +102,8 @@ def spot_loads(
                 found[name] = _spot_load(name, replace(block, statements=sized), buses.get(name), keep_classes)
         except _Stays as reason:
             staying[str(reason)].append(name)
+        except UnitError as error:
+            raise InputError(f"{name}: {error}") from None
     return [found[name] for name in buses if name in found and found[name].kw], staying
 
 
@@ -113,7 +124,7 @@ def _spot_load(name: str, block: Block, bus: Bus | None, keep_classes: Collectio
     replaced = []
     for (form, terminals), statements in parts.items():
         phases, volts = _connection(block, bus, terminals)
-        if form in _ZIP and _number(block.get(f"base_power_{terminals}", "0"), "power"):
+        if form in _ZIP and _number(block.get(f"base_power_{terminals}", "0"), "VA"):
             replaced += statements  # The engine overwrites these from base_power.
             continue
         real_w = _real_w(block, form, terminals, statements, volts)
@@ -121,12 +132,14 @@ def _spot_load(name: str, block: Block, bus: Bus | None, keep_classes: Collectio
             replaced += statements
             for phase in phases:
                 kw[phase] += real_w / 1000 / len(phases)
+        elif not any(_number(statement.value, _UNITS[form]) for statement in statements):
+            replaced += statements  # Left in place, a part of size 0 would make an emptied node look like a customer.
     return SpotLoad(name, dict(sorted(kw.items())), replaced)
 
 
 def _connection(block: Block, bus: Bus, terminals: str) -> tuple[str, complex]:
     """The phases that carry a part of a load, and the nominal voltage across it."""
-    if block.kind in TRIPLEX:
+    if block.kind in TRIPLEX_NODES:
         return "".join(phase for phase in "ABC" if phase in bus.phases)[:1], bus.base_v * len(terminals)
     phases = (_DELTA.get(terminals, terminals) if "D" in bus.phases else terminals).removesuffix("N")
     if phases not in _ANGLE_DEG:
@@ -134,16 +147,17 @@ def _connection(block: Block, bus: Bus, terminals: str) -> tuple[str, complex]:
     return phases, rect(bus.base_v * (sqrt(3) if phases[1:] else 1), radians(_ANGLE_DEG[phases]))
 
 
-def _number(text: str, form: str) -> complex:
-    if (value := quantity(text, *_UNITS[form])) is None:
-        raise _Stays("a player, a formula or a normalised schedule gives their size")
-    return value
+def _number(text: str, unit: str) -> complex:
+    try:
+        return quantity(text, unit)
+    except NotANumberError:
+        raise _Stays("a player, a formula or a normalised schedule gives their size") from None
 
 
 def _real_w(block: Block, form: str, terminals: str, statements: list[Statement], volts: complex) -> float:
     value = 0j
     for statement in statements:
-        number = _number(statement.value, form.removeprefix("base_"))
+        number = _number(statement.value, _UNITS[form])
         if statement.key.endswith("_real"):
             value = complex(number.real, value.imag)
         else:
@@ -161,7 +175,7 @@ def _real_share(block: Block, terminals: str) -> float:
     """Of `base_power`. The engine gives to constant power whatever the other two fractions leave."""
 
     def given(key: str, default: str) -> float:
-        return _number(block.get(f"{key}_{terminals}", default).removesuffix(" pu"), "power").real
+        return _number(block.get(f"{key}_{terminals}", default), "pu").real
 
     fractions = {part: given(f"{part}_fraction", "0") for part in _ZIP}
     fractions["power"] = 1 - fractions["current"] - fractions["impedance"]

@@ -8,7 +8,7 @@ from gldcontrol.core.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class MapLayer:
-    """Values on some of a run's objects over time. Any section can supply one: see `sections/feeder_map.py`."""
+    """Values on some of a run's objects over time. A feature supplies one through a `MapLayerSource`."""
 
     title: str
     objects: Sequence[str]

@@ -10,9 +10,8 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
-from gldcontrol.formats.values import quantity
+from gldcontrol.feeder.graph import TRIPLEX_NODES
 
 _MOST_WITH_SERVICES = 600
 """In a larger feeder, what lies behind a service transformer is drawn at that transformer."""
@@ -34,31 +33,31 @@ class Places:
     """The place of each object. A link's is the one that it feeds."""
 
     @classmethod
-    def of(cls, network: Feeder) -> Self:
-        catalog = network.catalog
-        bus = {name: [name, *(entry.name for entry in catalog.ancestors(name))][-1] for name in catalog.entries}
-        beyond = defaultdict(list)
-        for link, (start, end) in network.links.items():
-            beyond[bus[start]].append((link, bus[end]))
-            beyond[bus[end]].append((link, bus[start]))
-        rows: list[tuple[str, int, float, float]] = []
+    def of(cls, feeder: Feeder) -> Self:
+        """Give a place to each bus. A dead section is drawn from its open switch, and an open tie is left out."""
+        sources = set(feeder.swings)
+        hides_services = sum(feeder.bus_of(name) == name for name in feeder.buses) > _MOST_WITH_SERVICES
+        names, feeding, distance_km, depth = list[str](), list[int](), list[float](), list[int]()
         index: dict[str, int] = {}
-        waiting = [("", bus[name], -1) for name in reversed(network.swings)]
-        while waiting:
-            link, name, feeding = waiting.pop()
-            if name in index:
-                continue
-            if feeding >= 0 and len(beyond) > _MOST_WITH_SERVICES and catalog.kind(name).startswith("triplex"):
-                index[name] = feeding
-            else:
-                index[name] = len(rows)
-                km, depth = rows[feeding][2:] if feeding >= 0 else (0, -1)
-                rows.append((name, feeding, km + _KM_PER_FT * number(catalog, link, "length", "ft", 0), depth + 1))
-            index[link] = index[name]
-            waiting += [(each, other, index[name]) for each, other in reversed(beyond[name])]
-        index = {name: index[top] for name, top in bus.items() if top in index}
-        names, feeders, distance_km, depths = ([row[at] for row in rows] for at in range(4))
-        return cls([*map(str, names)], np.array(feeders, int).tolist(), np.array(distance_km), np.array(depths), index)
+
+        def add_place(name: str, before: int, link: str) -> int:
+            length_km = _KM_PER_FT * np.nan_to_num(feeder.length_ft(link))
+            names.append(feeder.bus_of(name) or name)
+            feeding.append(before)
+            distance_km.append(distance_km[before] + length_km if link else 0.0)
+            depth.append(depth[before] + 1 if link else 0)
+            return len(names) - 1
+
+        for name, neighbour in feeder.feeding.items():
+            if name in sources:
+                index[name] = add_place(name, -1, "")
+            elif name in feeder.links.get(neighbour, ()):
+                if (before := index.get(feeder.feeding[neighbour])) is not None:
+                    is_hidden = hides_services and feeder.kind(name) in TRIPLEX_NODES
+                    index[name] = index[neighbour] = before if is_hidden else add_place(name, before, neighbour)
+            elif neighbour in index and name not in feeder.links:
+                index[name] = index[neighbour]
+        return cls(names, feeding, np.array(distance_km), np.array(depth), index)
 
     def coordinates(self, catalog: Catalog) -> tuple[Floats, Floats] | None:
         """East and north on one scale, if most places have them. The others lie with the place that feeds them."""
@@ -67,7 +66,7 @@ class Places:
             if catalog.setting(name, "latitude") and np.isnan(points[at]).any():
                 points[at] = [degrees(catalog.setting(name, key)) for key in ("longitude", "latitude")]
         known = ~np.isnan(points).any(axis=1)
-        primary = sum(not catalog.kind(name).startswith("triplex") for name in self.names)
+        primary = sum(catalog.kind(name) not in TRIPLEX_NODES for name in self.names)
         if known.sum() < max(primary / 2, 2) or not np.ptp(points[known], axis=0).any():
             return None
         for at in np.flatnonzero(~known).tolist():
@@ -90,12 +89,6 @@ class Places:
             # The branch that leaves last lies nearest, so that no later one has to cross it.
             waiting += sorted(children[at], key=reach.__getitem__)
         return rows
-
-
-def number(catalog: Catalog, name: str, key: str, unit: str, default: float) -> float:
-    with suppress(InputError):
-        return quantity(catalog.setting(name, key), unit).real
-    return default
 
 
 def degrees(text: str) -> float:

@@ -1,29 +1,23 @@
 """The feeder as a map, coloured by one layer at one time, and its voltage against distance."""
 
 from base64 import b64encode
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.outages import section as outage
-from gldcontrol.results.metrics.readings import Absent
-from gldcontrol.results.report import map_layers
+from gldcontrol.features import contributions
+from gldcontrol.results.metrics.readings import Absent, readings, require
+from gldcontrol.results.probes import METER_POWER
 from gldcontrol.results.report.cases import Case
-from gldcontrol.results.report.charts import Page, Section
+from gldcontrol.results.report.charts import MapLayerSource, Page, Section
 from gldcontrol.results.report.maps import DrawnLayer, FeederMap, MapLayer
 from gldcontrol.results.report.places import Places
+from gldcontrol.results.report.sections.voltage import per_unit
 from gldcontrol.results.report.series import wall_clock_s
-
-LAYERS: tuple[Callable[[Case, Ints], Iterable[MapLayer]], ...] = (
-    map_layers.voltage,
-    map_layers.loading,
-    map_layers.price,
-    outage.supply_layer,
-)
-"""Each gets a run and the instants that its map shows. It yields nothing, or raises `Absent`, if it has no layer."""
 
 _MOST_FRAMES, _LEAST_FRAMES, _BYTES_PER_LAYER = 97, 5, 250_000
 _NONE = 255
@@ -43,11 +37,45 @@ def _map(case: Case, budget: int) -> FeederMap | None:
     steps = len(case.times_s) - 1
     stride = -(-steps // (frames - 1))
     times_s = case.times_s[np.unique([*range(stride, steps, stride), 1, steps])]
+    own = MapLayerSource(_voltage_layer, order=10), MapLayerSource(_loading_layer, order=20)
     layers = []
-    for supply in LAYERS:
+    for source in sorted([*own, *contributions(MapLayerSource)], key=lambda source: source.order):
         with suppress(Absent):
-            layers += list(supply(case, times_s))
+            layers += list(source.layers(case, times_s))
     return drawn_map(case.index, places, case.catalog, layers, times_s, wall_clock_s(case, times_s))
+
+
+def _voltage_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
+    require(meters := case.feeder.meters, "meter")
+    values = _at(times_s, per_unit(case, meters))
+    note = "Measured at the meters. A line shows the mean of what it feeds."
+    yield MapLayer("Voltage (pu)", meters, times_s, np.where(values > 0, values, np.nan), (0.93, 1.07), 1.0, note=note)
+
+
+def _loading_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
+    """Estimate each link's loading from the meters that it feeds. They do not tell how a loop shares its load."""
+    feeder = case.feeder
+    require(feeder.meters, "meter")
+    metered_kw = _at(times_s, readings(case, {METER_POWER: feeder.meters})).real / 1e3
+    meters, behind = set(feeder.meters), defaultdict(list)
+    for column, meter in enumerate(feeder.meters):
+        for name in feeder.upstream(meter):
+            if name in meters and name not in feeder.looped:
+                break  # From here on, that meter's reading includes this one's.
+            behind[name].append(column)
+    radial = (link for link in feeder.links if link in behind and link not in feeder.looped)
+    ratings_kva = {link: rating.kva for link in radial if (rating := feeder.rating(link)) and rating.kva > 0}
+    require([*ratings_kva], "rating")
+    percent = [100 * abs(metered_kw[:, behind[link]].sum(axis=1)) / kva for link, kva in ratings_kva.items()]
+    note = (
+        "The real power of the meters behind each line or transformer, over its rating. Vars and losses are left out,"
+        " and so are links on a loop or without a stated rating."
+    )
+    yield MapLayer("Loading (%)", [*ratings_kva], times_s, np.transpose(percent), (0, 120), spreads=False, note=note)
+
+
+def _at(times_s: Ints, chunks: Iterable[tuple[Ints, Array]]) -> Array:
+    return np.concatenate([values[np.isin(chunk_s, times_s)] for chunk_s, values in chunks])
 
 
 def drawn_map(
