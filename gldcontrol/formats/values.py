@@ -39,7 +39,6 @@ _NUMBERED_KEYWORDS = {
         4: "SINGLE_PHASE",
         5: "SINGLE_PHASE_CENTER_TAPPED",
     },
-    "solver_method": {0: "FBS", 1: "GS", 2: "NR"},
     "control": {0: "MANUAL", 1: "VAR", 2: "VOLT", 3: "VARVOLT", 4: "CURRENT"},
     "control_level": {0: "BANK", 1: "INDIVIDUAL"},
     "Control": {1: "MANUAL", 2: "OUTPUT_VOLTAGE", 3: "REMOTE_NODE", 4: "LINE_DROP_COMP"},

@@ -1,7 +1,7 @@
 """The feeder as a tree of zones, which are the pieces between the links that can open."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +10,7 @@ import numpy as np
 from gldcontrol.core.arrays import Bools, Ints, Names
 from gldcontrol.devices import switchgear
 from gldcontrol.errors import InputError, did_you_mean
-from gldcontrol.feeder.graph import LOADS, SWITCHES, Graph
+from gldcontrol.feeder.graph import LOADS, NODES, SWITCHES, Graph
 from gldcontrol.microgrids.tree import Tree
 
 _GRID = ""
@@ -39,7 +39,8 @@ def zones_of(feeder: Graph, boundaries: Literal["switches", "lines"] | Sequence[
     The links that leave the substation are always boundaries, for it has breakers.
     """
     above = {name: neighbour for name, neighbour in feeder.feeding.items() if name in feeder.supplied}
-    far_end = {neighbour: name for name, neighbour in above.items() if name in feeder.links.get(neighbour, ())}
+    feeding_links = {above[name] for name in above if feeder.kind(name) in NODES}.intersection(feeder.links)
+    far_end = {link: feeder.supply_ends(link)[1] for link in feeding_links}
     links = {
         link for link, bus in far_end.items() if link not in feeder.looped and feeder.kind(bus) in switchgear.BUSES
     }
@@ -74,7 +75,7 @@ def zones_of(feeder: Graph, boundaries: Literal["switches", "lines"] | Sequence[
     )
 
 
-def _distinct(feeder: Graph, above: Mapping[str, str], links: set[str]) -> set[str]:
+def _distinct(feeder: Graph, above: dict[str, str], links: set[str]) -> set[str]:
     """Of the links that would cut off the very same customers, choose the farthest from the grid."""
     served = Counter(name for name in above if feeder.kind(name) in ("house", "inverter", *LOADS))
     shadowed: set[str] = set()

@@ -34,6 +34,8 @@ class Metering:
     service_links: Collection[str] = frozenset()
     customer_of: Mapping[str, str] = field(default_factory=dict)
     """For each object that lies behind a customer, the customer at which its power enters the network."""
+    misread: Collection[str] = frozenset()
+    """The meters and loads whose readings are wrong, as the engine's are above a `load` that has houses."""
 
 
 def choose_customers(feeder: Feeder, topology: Topology) -> tuple[Topology, list[str], Metering]:
@@ -50,6 +52,9 @@ def choose_customers(feeder: Feeder, topology: Topology) -> tuple[Topology, list
     customers = dict.fromkeys([*(name for name in feeder.meters if name in nodes), *unmetered])
     for name in inverters:
         customers.setdefault(_customer_on_bus(nodes, hosts[name], customers))
+    on_loads = [house for house in feeder.wired_houses if feeder.kind(feeder.parent(house)) == "load"]
+    misread = {name for house in on_loads for name in feeder.lineage(house)}
+    customers |= dict.fromkeys(map(feeder.bus_of, on_loads))
     while True:
         service_links = _service_links(feeder, topology, customers)
         customer_of = _customers_above(feeder, topology, customers, service_links)
@@ -59,12 +64,12 @@ def choose_customers(feeder: Feeder, topology: Topology) -> tuple[Topology, list
         for host in uncovered:
             customers.setdefault(_customer_on_bus(nodes, host, customers))
     for name in inverters:
-        host = nodes[customer_of[name]]
-        phases = "".join(each for each in conductors(catalog.setting(name, "phases")) if each in host.conductors)
-        if (phases := phases or nodes[hosts[name]].conductors) != host.conductors:
-            nodes[name] = replace(host, kind="inverter", conductors=phases, parent=hosts[name])
+        outer = nodes[customer_of[name]]
+        phases = "".join(each for each in conductors(catalog.setting(name, "phases")) if each in outer.conductors)
+        if (phases := phases or nodes[hosts[name]].conductors) != outer.conductors:
+            nodes[name] = replace(outer, kind="inverter", conductors=phases, parent=hosts[name])
             customers[name], customer_of[name] = None, name
-    return replace(topology, nodes=nodes), list(customers), Metering(service_links, customer_of)
+    return replace(topology, nodes=nodes), list(customers), Metering(service_links, customer_of, misread)
 
 
 def _host(feeder: Feeder, nodes: Mapping[str, Node], name: str) -> str:
@@ -91,12 +96,12 @@ def _customer_on_bus(nodes: Mapping[str, Node], host: str, customers: Collection
 
 
 def _service_links(feeder: Feeder, topology: Topology, customers: Collection[str]) -> set[str]:
-    """Find the links that lead to no customer and no capacitor, and close no loop."""
+    """Find the links that lead to no customer and no capacitor, close no loop, and are drawn as they are supplied."""
     feeds = {feeder.feeding[name] for name in topology.nodes}
-    ties = [link for link in topology.links if link.name not in feeds]
+    kept = [link for link in topology.links if link.name not in feeds or feeder.supply_ends(link.name)[0] != link.start]
     capacitors = [name for name, node in topology.nodes.items() if node.kind == "capacitor"]
-    on_the_way = {link.name for link in ties}
-    for name in chain(customers, capacitors, *((link.start, link.end) for link in ties)):
+    on_the_way = {link.name for link in kept}
+    for name in chain(customers, capacitors, *((link.start, link.end) for link in kept)):
         for above in feeder.upstream(name):
             if above in on_the_way:
                 break
@@ -120,15 +125,14 @@ def _customers_above(
     return found
 
 
-def own_power(
-    topology: Topology, ports: Sequence[Port], service_links: Collection[str]
-) -> tuple[list[tuple[str, str]], Any]:
+def own_power(topology: Topology, ports: Sequence[Port], metering: Metering) -> tuple[list[tuple[str, str]], Any]:
     """Give the readings to take, and the matrix that turns them into the own power of each port.
 
-    A bus has no reading of its own, so the power that its links deliver stands in for one.
+    Where a bus has no reading of its own, or a wrong one, the power that its links deliver stands in for it.
     """
     nodes, row_of = topology.nodes, {port: at for at, port in enumerate(ports)}
     customers = {name for name, _ in ports}
+    measuring = {name for name in customers if nodes[name].kind in _MEASURING and name not in metering.misread}
     arriving = defaultdict(list)
     for link in topology.links:
         arriving[nodes[link.end].bus].append(link)
@@ -137,7 +141,7 @@ def own_power(
         node, suffix = nodes[name], _suffix(phase)
         if node.kind == "inverter":
             readings = [((name, "VA_Out"), -1 / len(node.conductors))]
-        elif node.kind in _MEASURING:
+        elif name in measuring:
             readings = [((name, f"measured_power{suffix}"), 1.0)]
         else:
             readings = [
@@ -147,14 +151,13 @@ def own_power(
         for address, weight in readings:
             terms += [((name, phase), address, weight), ((outer, phase), address, -weight)]
     for link in topology.links:
-        if link.name not in service_links and (name := nearest_customer(nodes, link.start, customers)):
+        if link.name not in metering.service_links and (name := nearest_customer(nodes, link.start, customers)):
             terms += [
                 ((name, phase), (link.name, f"power_in{_suffix(phase)}"), -1)
                 for phase in port_phases(link.start_conductors)
             ]
     # No link delivers a source's power, so a source without a meter has no reading. Its own load moves no voltage.
-    unread = {name for name in customers if nodes[name].kind not in (*_MEASURING, "inverter")}
-    unread &= {nodes[name].bus for name in topology.sources}
+    unread = {nodes[name].bus for name in topology.sources} - measuring
     terms = [term for term in terms if term[0] in row_of and term[0][0] not in unread]
     column_of = {address: at for at, address in enumerate(dict.fromkeys(address for _, address, _ in terms))}
     places = [row_of[port] for port, _, _ in terms], [column_of[address] for _, address, _ in terms]

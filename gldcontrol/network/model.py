@@ -154,7 +154,7 @@ class Network:
 
     @cached_property
     def _own_power(self) -> tuple[list[tuple[str, str]], Any]:
-        return own_power(self.topology, self._ports, self._metering.service_links)
+        return own_power(self.topology, self._ports, self._metering)
 
     def _bank_s(self, step: Step, closed: Bools) -> Floats:
         rated_v = self._telemetry["bank_v"].read(step)

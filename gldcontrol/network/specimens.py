@@ -13,7 +13,6 @@ import numpy as np
 from gldcontrol.core.arrays import Array
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.feeder.nameplates import LEGS, conductors
-from gldcontrol.formats.values import keyword
 from gldcontrol.glm.document import Block
 from gldcontrol.glm.model import Model
 from gldcontrol.network.topology import Impedance
@@ -105,8 +104,7 @@ def _solved(
     library, declared = Library(model), dict[str, tuple[str, str]]()
     parts = [library.declare(specimen.configuration, declared) for specimen in specimens]
     named = {f"specimen_{at}": specimen for at, specimen in enumerate(specimens)}
-    options = _powerflow_options(model)
-    text = [*_header(options), *(text for _, text in declared.values()), *map(_declaration, named, specimens, parts)]
+    text = [*_header(model), *(text for _, text in declared.values()), *map(_declaration, named, specimens, parts)]
     try:
         dump = solve("\n".join(text) + "\n")
     except GldcontrolError as error:
@@ -119,10 +117,9 @@ def _solved(
         culprit = culprit or (specimens[0] if len(specimens) == 1 else None)
         raise _SpecimenRejectedError(reason, culprit) from None
     elements = {element.findtext("name"): element for element in ElementTree.fromstring(dump)}
-    is_newton_raphson = keyword(options.get("solver_method", ""), "solver_method") == "NR"
     found = {}
     for name, specimen in named.items():
-        found[specimen] = _impedance(elements[name], specimen, is_newton_raphson)
+        found[specimen] = _impedance(elements[name], specimen, is_newton_raphson=model.solver == "NR")
         series_ohm = found[specimen].series_ohm
         if not np.isfinite(series_ohm).all() or np.linalg.matrix_rank(series_ohm) < len(series_ohm):
             raise _SpecimenRejectedError(f"it gives no impedance to one of the phases {specimen.phases}", specimen)
@@ -135,12 +132,9 @@ def ends(specimen: Specimen) -> tuple[str, str]:
     return conductors(start), conductors(specimen.phases)
 
 
-def _powerflow_options(model: Model) -> dict[str, str]:
+def _header(model: Model) -> list[str]:
     given = {s.key: s.value for block in model.document.find("module", "powerflow") for s in block.statements}
-    return given | {key.removeprefix("powerflow::"): value for key, value in model.document.source.variables.items()}
-
-
-def _header(given: Mapping[str, str]) -> list[str]:
+    given |= {key.removeprefix("powerflow::"): value for key, value in model.document.source.variables.items()}
     options = " ".join(f"{key} {given[key]};" for key in _CARRIED_OVER if key in given)
     return [
         f"module powerflow {{ solver_method FBS; line_limits FALSE; {options} }}",

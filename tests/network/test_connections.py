@@ -151,6 +151,21 @@ def test_all_power_is_counted_once(plants):
     assert plants.network.customer_rows(["wire", "nothing"]).tolist() == [-1, -1]
 
 
+def test_readings_that_the_engine_gets_wrong_are_not_believed(tmp_path):
+    zone = "object house { parent at_BUS; floor_area 9000; object ZIPload { base_power 60; power_fraction 1; }; }\n"
+    objects = "module residential { implicit_enduses NONE; }\n"
+    for name, kind in {"office": "meter", "bare": "node"}.items():
+        objects += line("bus", name, kind) + load(name) + zone.replace("BUS", name)
+    objects += (
+        line("bus", "works")
+        + load("yard").replace("2401.78", "7200")
+        + "object node { name yard; phases ABCN; nominal_voltage 7200; }"
+    )
+    objects += "object transformer { name step_up; phases ABCN; from yard; to works; configuration bank; }"
+    probe = probed(tmp_path, objects)
+    assert probe.voltage_error_pu(-1) < 1e-4
+
+
 REJECTED = {
     "cable": """object underground_line_conductor { name plain; conductor_gmr 0.03; conductor_resistance 0.2; }
 object line_spacing { name gap; distance_AB 0.1; distance_BC 0.1; distance_AC 0.14; distance_AN 0.1;

@@ -51,7 +51,7 @@ class Places:
         for name, neighbour in feeder.feeding.items():
             if name in sources:
                 index[name] = add_place(name, -1, "")
-            elif name in feeder.links.get(neighbour, ()):
+            elif neighbour in feeder.links and name in feeder.buses:
                 if (before := index.get(feeder.feeding[neighbour])) is not None:
                     is_hidden = hides_services and feeder.kind(name) in TRIPLEX_NODES
                     index[name] = index[neighbour] = before if is_hidden else add_place(name, before, neighbour)
