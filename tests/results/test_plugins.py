@@ -109,7 +109,7 @@ def test_a_headline_figure_is_shown_and_judged_even_where_the_package_is_gone(in
         ({"body": "return {'a': 1, 'b': 'high'}"}, "b is of the type str"),
         ({"body": "return {'a': np.zeros(2)}"}, "a is of the type ndarray"),
         ({"body": "return {'a': 1j}"}, "a is of the type complex"),
-        ({"body": "return {'a': 10 ** 400}"}, "a is too large"),
+        ({"body": "return {'a': 10 ** 400}"}, "reading its result raised OverflowError"),
         ({"body": "return {'a.b': 1}"}, "its key 'a.b' should begin with a letter"),
         ({"body": "return {'a': {'b': 1}}"}, "should have a value and a title"),
         ({"body": "return {'a': {'value': 1}}"}, "a.title: Field required"),
@@ -168,6 +168,10 @@ def chart(data):
         (chart("[1, 2]"), "its result.charts.0.data: should be a pandas Series or DataFrame"),
         (chart("pd.Series(['a'])"), "its result.charts.0.data: should hold only real numbers"),
         (chart("pd.Series([1], pd.to_datetime(['2020-01-01']))"), "its result.charts.0.data: should be indexed by"),
+        (
+            chart("pd.Series([1], [pd.Timestamp('0001-01-01', tz='UTC')])"),
+            "its result.charts.0.data: should have times",
+        ),
         (chart("pd.DataFrame(np.eye(5))"), "its result.charts.0.data: has 5 columns"),
     ],
 )

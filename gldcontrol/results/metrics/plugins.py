@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from gldcontrol.core.blame import blaming
 from gldcontrol.core.plugins import PlainData, Plugin, checked, installed_plugins
 from gldcontrol.errors import InputError
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
@@ -55,7 +56,8 @@ def add_plugin_metrics(run: Reader, sheet: Sheet, built_in: Sequence[MetricGroup
             if plugin.name in owners:
                 raise InputError(f"{owners[plugin.name]} has a group of that name already: rename the entry point")
             owners[plugin.name] = f"the package {plugin.package}"
-            values, headlines = _checked_metrics(plugin.call(Run(run.path)))
+            with blaming("reading its result"):
+                values, headlines = _checked_metrics(plugin.call(Run(run.path)))
             if taken := [headline.label for headline in headlines.values() if headline.label in labels]:
                 raise InputError(f"the summary has a row {taken[0]} already: choose another title")
         except InputError as error:
@@ -100,11 +102,7 @@ def _number(key: str, value: object) -> float | None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{key} is of the type {type(value).__name__}, and should be a real number or None")
-    try:
-        finite = math.isfinite(value)
-    except OverflowError:
-        raise InputError(f"{key} is too large a number") from None
-    return None if not finite else int(value) if isinstance(value, Integral) else float(value)
+    return None if not math.isfinite(value) else int(value) if isinstance(value, Integral) else float(value)
 
 
 def plugin_figures(runs: Iterable[Metrics]) -> Iterator[Figure]:

@@ -30,6 +30,11 @@ MONEY = (
     *("consumer_surplus_usd", "producer_surplus_usd"),
 )
 _CLEARING_COLUMNS = ("congested", "price_usd_per_kwh", "period_s", "limit_kw", "feeder", "feeder_property", *MONEY)
+BY_TRADER = (
+    *("metered_kwh", "dispatched_kwh", "incentive_kwh", "dispatched_incentive_kwh"),
+    *("payment_usd", "revenue_usd", "rebate_usd", "incentive_usd"),
+)
+_BID_COLUMNS = (TIME, "device", "side", "price_usd_per_kwh", "quantity_kw", "served_kw", "incentive_usd")
 
 
 def auctions(run: Reader) -> list[str]:
@@ -54,13 +59,6 @@ def mean_load_kw(run: Reader, table: pa.Table) -> Floats:
     start_s, period_s = table[TIME].to_numpy(), table["period_s"].to_numpy()
     before, after = np.interp([start_s, start_s + period_s], run.times_s[: len(energy_kws)], energy_kws, right=np.nan)
     return np.asarray((after - before) / period_s)
-
-
-BY_TRADER = (
-    *("metered_kwh", "dispatched_kwh", "incentive_kwh", "dispatched_incentive_kwh"),
-    *("payment_usd", "revenue_usd", "rebate_usd", "incentive_usd"),
-)
-_BID_COLUMNS = (TIME, "device", "side", "price_usd_per_kwh", "quantity_kw", "served_kw", "incentive_usd")
 
 
 class TraderAccounts(NamedTuple):

@@ -14,6 +14,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from gldcontrol.core.blame import blaming
 from gldcontrol.core.plugins import PlainData, Plugin, checked, installed_plugins
 from gldcontrol.errors import InputError
 from gldcontrol.results.metrics.readings import Absent
@@ -23,6 +24,8 @@ from gldcontrol.results.report.series import thinned, wall_clock_s
 from gldcontrol.results.run import Run
 
 _DASHES: tuple[Dash, ...] = get_args(Dash)
+_YEARS = range(1970, 3000)
+"""Every system can convert the times of these years to a zone's wall clock."""
 
 
 class _Lines(NamedTuple):
@@ -47,6 +50,8 @@ def _lines(data: Any) -> _Lines:
     timed = isinstance(frame.index, pd.DatetimeIndex) and frame.index.tz is not None
     if not (timed or frame.index.dtype.kind in "iuf") or frame.index.hasnans:
         raise ValueError("should be indexed by numbers, or by times with a zone, and none may be missing")
+    if timed and not pd.DatetimeIndex(frame.index).year.isin(_YEARS).all():
+        raise ValueError(f"should have times between the years {_YEARS[0]} and {_YEARS[-1]}")
     frame = frame.sort_index(kind="stable")
     values = frame.to_numpy(float, na_value=np.nan)
     x = pd.DatetimeIndex(frame.index).tz_convert(None).to_numpy("datetime64[s]") if timed else frame.index.to_numpy()
@@ -60,10 +65,7 @@ def _cell_text(value: object) -> str:
         return str(value)
     if not isinstance(value, Real | None):
         raise ValueError(f"should be a text, a real number or None, not {type(value).__name__}")
-    try:
-        return NOTHING if value is None or not math.isfinite(value) else f"{float(value):z,.10g}"
-    except OverflowError:
-        raise ValueError("is too large a number") from None
+    return NOTHING if value is None or not math.isfinite(value) else f"{float(value):z,.10g}"
 
 
 class _ChartData(PlainData):
@@ -101,7 +103,8 @@ def plugin_sections(page: Page) -> tuple[list[Section], list[str]]:
 
 
 def _checked_section(returned: object) -> _SectionData:
-    section = checked(_SectionData, returned, "its result")
+    with blaming("reading its result"):
+        section = checked(_SectionData, returned, "its result")
     if len({chart.title for chart in section.charts}) < len(section.charts):
         raise InputError("two of its charts have the same title")
     return section
