@@ -144,6 +144,11 @@ class Catalog:
         """Whether a node has all of `KEPT_FROM_TEXT`. Those of a stock server and of older runs do not."""
         return bool(self.setting(node, OWN_LOAD))
 
+    @property
+    def has_text_settings(self) -> bool:
+        """Whether any node has them."""
+        return any(map(self.is_from_text, self.entries))
+
     def have(self, names: Iterable[str], key: str, value: str) -> NDArray[np.bool_]:
         """Which of these objects have this setting in the model."""
         return np.array([self.setting(name, key) == value for name in names], dtype=bool)

@@ -99,7 +99,7 @@ class Reader:
                 term.optional or term.name in recorded.get(term.property, ()) for term in balance_terms(described)
             )
 
-        if any(map(self.catalog.is_from_text, feeder.swings)) or is_recorded(feeder):
+        if self.catalog.has_text_settings or is_recorded(feeder):
             return feeder
         counted = self.addresses(MEASUREMENTS).get(METER_POWER, [])
         sensed = {name for name in counted if name in recorded.get(feeder.voltage_properties(name)[0], ())}

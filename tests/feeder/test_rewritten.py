@@ -73,7 +73,11 @@ def test_metrics_and_commands_agree(tmp_path, seed):
     assert commands.nunique().max() > 1
     assert other_metrics == pytest.approx(metrics, rel=1e-4, abs=1e-3)
     assert other_bills == pytest.approx(bills, rel=1e-4, abs=1e-5)
-    pd.testing.assert_frame_equal(other_commands, commands, rtol=1e-4, atol=1e-2)
+    # opf's dispatch is iterated to a tolerance. One watt or var is 0.02 % of the smallest inverter's rating.
+    is_power = commands.columns.get_level_values("property").isin(["P_Out", "Q_Out", "rated_power"])
+    assert list(other_commands) == list(commands)
+    for chosen, tolerance in ((is_power, 1.0), (~is_power, 1e-3)):
+        pd.testing.assert_frame_equal(other_commands.loc[:, chosen], commands.loc[:, chosen], rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("seed", range(40))

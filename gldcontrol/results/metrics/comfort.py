@@ -109,8 +109,11 @@ def _give(
         np.isnan(counts), np.nan, [np.sqrt(squares / counts), largest, temperatures / counts, hours, mean]
     )
     sheet.table(table, names, **dict(zip(_KEYS, columns, strict=True)))
+    every, worst = np.nansum(counts), np.nanargmax(columns[3])
     # Of equally long excursions the deepest counts, so that the order of the model's objects does not matter.
-    every, worst = np.nansum(counts), np.nanargmax(np.where(columns[3] == np.nanmax(columns[3]), abs(mean), np.nan))
+    # A run of an earlier release keeps the first of them, which it reported.
+    if run.catalog.has_text_settings:
+        worst = np.nanargmax(np.where(columns[3] == columns[3, worst], abs(mean), np.nan))
     totals = (np.sqrt(squares.sum() / every), np.nanmax(columns[1]), temperatures.sum() / every, *columns[3:, worst])
     sheet.total(group, **dict(zip(_KEYS, totals, strict=True)))
 
