@@ -49,9 +49,11 @@ class Mpc:
             return Ports()
         self._forecasts = {name: setup.forecast(name) for name in _FORECASTS}
         setup.require(FEEDER_KW)
-        self._has_plan, self._next_plan_s, self._price_at_plan, self._day = False, 0, np.nan, 0
+        self._has_plan, self._next_plan_s, self._price_at_plan = False, 0, np.nan
+        self._day, self._peak_so_far_kw, self._uncontrolled_peak_kw = 0, 0.0, 0.0
         self._all_pv = PvInverters.observed(setup)
-        self._is_plant = resources_of(setup.feeder).having("pv_inverter").owner == ""
+        every = resources_of(setup.feeder)
+        self._is_plant = every.owner[every.pv_inverter != ""] == ""
         self._all_pv.sense("rating_va", where=np.full(len(self._all_pv), self._is_plant.any()))
         fleets = [*(each.fleet for each in self._planners), self._all_pv]
         reads = {port: points for fleet in fleets for port, points in fleet.reads.items()}

@@ -122,7 +122,7 @@ class BatteryPlanner:
         balancing_kw = self.load_kw(step) - self.meters.read("load_w", step) / 1e3
         follows = self._follows_meter & np.isfinite(balancing_kw)
         direction = np.sign(self._planned_kw)
-        return np.where(follows, np.maximum(balancing_kw * direction, 0) * direction, self._planned_kw)
+        return np.asarray(np.where(follows, np.maximum(balancing_kw * direction, 0) * direction, self._planned_kw))
 
     def answer_voltage(self, step: Step, wanted_kw: Floats) -> tuple[Floats, Floats]:
         """Choose this step's vars, and return the least and the most load that charge, rating and voltage allow."""

@@ -108,8 +108,8 @@ class DualProblem:
 
     def _best_multipliers(self, rounds: int, penalty_factor: float) -> Floats:
         constraints, offers, active = self._constraints, self._offers, self._active
-        slope_kva = np.bincount(offers.customer, offers.slope_kva_per_price, self._customers)
-        slope_kva = slope_kva + _LEAST_SLOPE_KVA / self._reference_price
+        slope_kva = np.bincount(offers.customer, offers.slope_kva_per_price, self._customers).astype(float)
+        slope_kva += _LEAST_SLOPE_KVA / self._reference_price
         curvature = self._curvature(slope_kva)
         # Holding a control in its band may raise a typical customer's price by as much as the reference price.
         band_penalty = self._var_availability * self._reference_price * np.sqrt(slope_kva.sum() / curvature)
@@ -126,7 +126,7 @@ class DualProblem:
             power_kva, excess = self._response_to(multipliers)
             cost = offers.cost_usd_per_h(power_kva) - np.vdot(self._base_price[offers.customer], power_kva).real
             value = -cost - multipliers @ (excess - softness * multipliers / 2)
-            return value, (softness * multipliers - excess) * unit
+            return float(value), (softness * multipliers - excess) * unit
 
         tolerance = _GRADIENT_TOLERANCE * self._reference_price**0.5
         result = minimize(

@@ -145,7 +145,7 @@ class Constraints:
 
 def _voltage_limits(network: Network, settings: NodalSettings, weight: Floats | float, width: int) -> Iterator[_Group]:
     rows, names, service = _service_voltages(network, width)
-    penalty = settings.penalty * np.bincount(service, np.broadcast_to(weight, len(service)))
+    penalty = settings.penalty * np.bincount(service, np.broadcast_to(weight, len(service))).astype(float)
     margin_pu = settings.margin_pu
     for sign, limit_pu in ((1, settings.v_max_pu), (-1, settings.v_min_pu)):
         yield _Group(VOLTAGE_LIMIT, rows, names, sign, limit_pu - sign * _LIMIT_INSET * margin_pu, penalty)
