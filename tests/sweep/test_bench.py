@@ -61,7 +61,7 @@ def test_studies_are_averaged_within_a_seed_and_the_interval_is_over_seeds():
     mine = {score.figure.metric: score.figure for score in found if score[:2] == ("mine", "all")}
     # The seeds save 2 of 4 and 6 of 10. Student's t with one degree of freedom is Cauchy's distribution.
     t = math.tan(math.pi * 0.475)
-    assert mine[COST][1:] == pytest.approx((2, 25, 21, -4, -4 - 2 * t, -4 + 2 * t))
+    assert mine[COST][1:] == pytest.approx((2, 25, 21, -4, -4 - 2 * t, -4 + 2 * t, ""))
     assert mine[SHARE].value == pytest.approx(55)
     assert [line.split()[0] for line in short_scorecard(found)][1:] == ["none", "foresight", "mine"]
 
