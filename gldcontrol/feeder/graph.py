@@ -68,14 +68,22 @@ class Graph:
 
     def parent(self, name: str) -> str:
         """The object on which this one hangs. The parents that the sweep solver gives to nodes and links are none."""
-        parent = self.catalog.entries[name].parent if name in self.catalog else ""
-        is_solvers = name in self.links or (parent in self.links and self.kind(name) in NODES)
-        return parent if parent in self.catalog and not is_solvers else ""
+        return self._parents.get(name, "")
+
+    @cached_property
+    def _parents(self) -> dict[str, str]:
+        return {
+            entry.name: entry.parent
+            for entry in self.catalog.rows()
+            if entry.parent in self.catalog
+            and entry.name not in self.links
+            and not (entry.parent in self.links and entry.kind in NODES)
+        }
 
     def lineage(self, name: str) -> list[str]:
         """An object, its parent, its grandparent and so on."""
         names = [name]
-        while (name := self.parent(name)) and name not in names:
+        while (name := self._parents.get(name, "")) and name not in names:
             names.append(name)
         return names
 

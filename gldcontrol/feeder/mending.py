@@ -15,7 +15,7 @@ The engine also starts each node at its `nominal_voltage`, and a house takes its
 import re
 from collections.abc import Iterator
 
-from gldcontrol.errors import InputError, some_of
+from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.graph import LINES, SWITCHES, TRIPLEX_NODES
 from gldcontrol.feeder.nameplates import LEGS
@@ -60,11 +60,6 @@ def _turn_links(model: Model, feeder: Feeder) -> list[str]:
     can_turn = [link for link in backward if feeder.kind(link) in _SYMMETRIC and _states_its_ends(model, link)]
     turned = dict.fromkeys(link for link in can_turn if is_swept or link not in watched)
     left = [link for link in backward if link not in turned]
-    if left and is_swept:
-        raise InputError(
-            f"{some_of(left)} is drawn towards the source, and the FBS solver would not supply what lies beyond:"
-            " draw it from the source's side, or use solver_method NR"
-        )
     for link in turned:
         for statement in model.objects.blocks[link].statements:
             if statement.key in ("from", "to"):
@@ -75,7 +70,12 @@ def _turn_links(model: Model, feeder: Feeder) -> list[str]:
             f"swapped from and to of {some_of(list(turned))} in a private copy of the model, because the engine"
             " miscounts a link that is drawn against the supply: power_in and power_out refer to the new ends"
         )
-    if left:
+    if left and is_swept:
+        notes.append(
+            f"{some_of(left)} is drawn towards the SWING bus, so the FBS solver takes its from end for a source and the"
+            " feeder's totals are wrong: draw it the other way, move the SWING bus, or use solver_method NR"
+        )
+    elif left:
         notes.append(
             f"{some_of(left)} is drawn against the supply and cannot be turned without changing the model, so the"
             " meter or load at its end reads wrongly: the metrics correct for that, but its own readings stay wrong"

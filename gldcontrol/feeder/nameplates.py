@@ -6,6 +6,7 @@ through the ratio of each transformer, and the stated value is used where it agr
 """
 
 from contextlib import suppress
+from functools import lru_cache
 from math import inf, isclose, isnan, log, nan, sqrt
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ LEGS = "12"
 _LINE_TO_NEUTRAL_V = (120, 127, 277, 347, 2400, 7200, 7620, 7970, 14400, 19920)
 _SAME_LEVEL = 0.15
 """Taps and off-nominal ratios move a voltage by less than this share."""
+_LARGEST_TAP = 0.05
 _HELD_VOLTAGES = ("positive_sequence_voltage", "voltage_A", "voltage_B", "voltage_C", "voltage_1")
 
 
@@ -82,9 +84,13 @@ def trace_buses(graph: Graph) -> dict[str, Bus]:
 
 def _volts(graph: Graph, name: str, key: str) -> float:
     """The magnitude of a stated voltage, or NaN."""
-    if text := graph.catalog.setting(name, key):
-        with suppress(InputError):
-            return abs(quantity(text, "V")) or nan
+    return _magnitude_v(graph.catalog.setting(name, key))
+
+
+@lru_cache(maxsize=1024)
+def _magnitude_v(text: str) -> float:
+    with suppress(InputError):
+        return abs(quantity(text, "V")) or nan
     return nan
 
 
@@ -93,17 +99,17 @@ def _first_known(*volts: float) -> float:
 
 
 def _inherited(graph: Graph, name: str, key: str) -> str:
-    """The nearest of a node and its ancestors that states this setting."""
-    return next((each for each in graph.lineage(name) if graph.catalog.setting(each, key)), "")
+    """A setting of a node, or else of its nearest ancestor that has one."""
+    setting = graph.catalog.setting
+    return setting(name, key) or next(filter(None, (setting(each, key) for each in graph.lineage(name))), "")
 
 
 def _stated(graph: Graph, name: str, phases_before: str = "") -> Bus:
     """A node as the model alone describes it."""
-    nominal_v = _volts(graph, _inherited(graph, name, "nominal_voltage"), "nominal_voltage")
-    phases = graph.catalog.setting(_inherited(graph, name, "phases"), "phases") or phases_before
-    is_triplex = graph.kind(name) in TRIPLEX_NODES
+    nominal, phases = _inherited(graph, name, "nominal_voltage"), _inherited(graph, name, "phases") or phases_before
+    nominal_v, is_triplex = _magnitude_v(nominal), graph.kind(name) in TRIPLEX_NODES
     live = LEGS if is_triplex else conductors(phases.replace("S", "")) or "ABC"
-    base_v = SERVICE_V if is_triplex and not _inherited(graph, name, "nominal_voltage") else nominal_v
+    base_v = SERVICE_V if is_triplex and not nominal else nominal_v
     return Bus(base_v, nominal_v, phases, live, "D" not in phases or "N" in phases, "", is_traced=False)
 
 
@@ -135,6 +141,7 @@ def _next_bus(graph: Graph, name: str, before: Bus, link: str) -> Bus:
     return bus._replace(base_v=base_v, grounded=grounded, service_transformer=service, is_traced=is_traced)
 
 
+@lru_cache(maxsize=1024)
 def _base_v(nominal_v: float, reached_v: float) -> float:
     """Choose the reading of a stated voltage that agrees with the voltage that reaches the node."""
     if isnan(nominal_v):
@@ -145,7 +152,11 @@ def _base_v(nominal_v: float, reached_v: float) -> float:
     is_off_nominal = is_usual_phase_voltage(nominal_v) and 0.45 < reached_v / nominal_v < 2.2
     if is_off_nominal and not is_usual_phase_voltage(reached_v):
         return nominal_v
-    return closest_v if is_close else reached_v
+    if is_close:
+        return closest_v
+    # The label is of another level. A tap may have moved the voltage a little from that of the node's own level.
+    near_v = (usual_v for usual_v in _LINE_TO_NEUTRAL_V if isclose(reached_v, usual_v, rel_tol=_LARGEST_TAP))
+    return reached_v if is_usual_phase_voltage(reached_v) else next(near_v, reached_v)
 
 
 def link_rating(graph: Graph, link: str, base_v: float) -> Rating | None:

@@ -6,7 +6,6 @@ import pytest
 from studies import ROOT
 
 import gldcontrol
-from gldcontrol.errors import InputError
 
 CASES = ROOT / "tests/data/cases/customers"
 SIGNALS = f"""
@@ -133,7 +132,9 @@ def test_a_recorded_line_keeps_its_direction_and_is_counted_from_its_own_reading
     assert_counts(run, mill=90)
     assert run.metrics["feeder"]["reactive_energy_kvarh"] == pytest.approx(2.7, rel=1e-3)
     assert run.measurements["power_in", "mill_head"].iloc[-1].real == pytest.approx(-90e3)
-    assert any("mill_head" in change and "cannot be turned" in change for change in run.manifest["simulator"]["model_changes"])
+    assert any(
+        "mill_head" in change and "cannot be turned" in change for change in run.manifest["simulator"]["model_changes"]
+    )
 
 
 def test_a_transformer_drawn_towards_the_source_is_counted_from_its_own_readings(run_of):
@@ -169,9 +170,3 @@ def test_the_sweep_solver_gets_every_line_in_the_direction_of_supply(run_of):
     assert_counts(
         run_of(model + customer("mill", 90) + line("head", "p") + line("q", "p") + line("q", "mill")), mill=90
     )
-
-
-def test_the_sweep_solver_is_refused_a_transformer_drawn_towards_the_source(run_of):
-    model = SOURCE.replace("NR", "FBS") + customer("shop", 30)
-    with pytest.raises(InputError, match="up is drawn towards the source"):
-        run_of(model + "object transformer { name up; from shop; to head; phases ABCN; }\n")

@@ -181,8 +181,9 @@ def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple
 def _warnings(metrics: Metrics) -> Iterator[str]:
     if mislabelled := metrics.get("voltage", {}).get("line_to_line_nominals"):
         yield (
-            f"the nominal_voltage of {mislabelled:,} of the meters looks line-to-line, so their per-unit voltage is"
-            " taken against the line-to-neutral value: stated_nominal_v in metrics/meters.csv names them"
+            f"the nominal_voltage of {mislabelled:,} of the meters looks line-to-line, or is that of another level, so"
+            " their per-unit voltage is taken against the line-to-neutral voltage that reaches them: stated_nominal_v"
+            " in metrics/meters.csv names them"
         )
 
 
