@@ -51,7 +51,7 @@ def _show_only_warnings() -> None:
 @contextmanager
 def _running_beside(scenario: Path, out: Path) -> Iterator[None]:
     """Run a scenario in a second process while the block runs, and then wait for it."""
-    script = f"from {__name__} import _run_for_parent; _run_for_parent()"
+    script = "from gldcontrol.cli import demo, main; demo._prepare_second_process(); main()"
     command = ["-c", script, "run", str(scenario), "--out", str(out)]
     pipe = subprocess.PIPE
     # In its own process group it misses Ctrl-C, and so is interrupted only once: when its input closes.
@@ -72,9 +72,8 @@ def _running_beside(scenario: Path, out: Path) -> Iterator[None]:
     sys.stderr.write(messages)
 
 
-def _run_for_parent() -> None:
-    """The command line, stopped when its input closes, which happens however the parent ends."""
-    from gldcontrol.cli import main
+def _prepare_second_process() -> None:
+    """Have this process interrupt itself when its input closes, which happens however the parent ends."""
 
     def stop_with_parent() -> None:
         os.read(sys.stdin.fileno(), 1)
@@ -82,4 +81,3 @@ def _run_for_parent() -> None:
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
     _show_only_warnings()
-    main()
