@@ -154,6 +154,28 @@ def test_an_auction_names_the_bidders_that_its_reference_does_not_feed(tmp_path)
     assert any("t3 does not feed h1, whose" in warning for warning in result.manifest["warnings"])
 
 
+@pytest.mark.parametrize(
+    "link",
+    [
+        "object overhead_line { name spur; from far; to pole; phases ABCN; length 100; configuration z; }",
+        "object switch { name spur; from far; to pole; phases ABCN; status CLOSED; }",
+    ],
+    ids=["line", "switch"],
+)
+def test_a_reference_that_is_drawn_towards_the_source_gives_the_load_behind_it(tmp_path, link):
+    load = "object load { name far; phases ABCN; nominal_voltage 7200; constant_power_A 30000; }"
+    auction = '[controllers.auction]\ncapacity_reference_bid_price = 0.05\ncapacity_reference_object = "spur"\n'
+    auction += 'fixed_bids.idle = { side = "buy", price = 0.01, quantity = 1 }\n'
+    result = run(tmp_path, house("h1", "m1") + load + link, auction)
+    assert table(result, "auction_clearings").unresponsive_kw.to_numpy() == pytest.approx(30, abs=0.01)
+
+
+def test_a_transformer_that_is_drawn_towards_the_source_is_refused_as_a_reference(tmp_path):
+    model = THREE_PHASE.replace("from pole; to shop", "from shop; to pole") + houses("shop")
+    with pytest.raises(gldcontrol.InputError, match="t3 is drawn towards the source"):
+        run(tmp_path, model, AUCTION + 'capacity_reference_object = "t3"')
+
+
 def test_a_generator_behind_a_three_phase_meter_is_paid_at_that_meter(tmp_path):
     seller = 'sellers.farm = { device = "generator", inverters = ["plant"], price = 0.01, quantity = 20 }\n'
     bids = table(

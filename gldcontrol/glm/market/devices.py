@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from gldcontrol.feeder.description import houses_in
 from gldcontrol.glm.document import Block, Document
 from gldcontrol.glm.market.inputs import TRANSFORM, Inputs
 from gldcontrol.glm.market.survey import NotCarried, OldObject, plain_number
@@ -18,7 +17,9 @@ class ControlledDevices:
 
     def __init__(self, document: Document, objects: ObjectIndex, inputs: Inputs) -> None:
         self._document, self._objects, self._inputs = document, objects, inputs
-        self._water_heaters = set(houses_in(objects.catalog()).water_heater)
+        catalog = objects.catalog()
+        first = {catalog.entries[name].parent: name for name in reversed(catalog.of_kind("waterheater"))}
+        self._first_water_heaters = {name for parent, name in first.items() if catalog.kind(parent) == "house"}
         self._moved: dict[Block, dict[str, str]] = defaultdict(dict)
         self._relays = 0
 
@@ -32,7 +33,7 @@ class ControlledDevices:
         house = old.parent if kind == "house" else self._objects.parent(old.parent)
         if house not in self._objects.blocks or self._objects.blocks[house].kind != "house":
             raise NotCarried(f"its {kind} is not in a house")
-        if kind == "waterheater" and old.parent not in self._water_heaters:
+        if kind == "waterheater" and old.parent not in self._first_water_heaters:
             raise NotCarried("only the first water heater of a house can be controlled")
         return house
 
