@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping
 from math import inf, isnan
 
 from gldcontrol.core.catalog import OWN_LOAD
-from gldcontrol.feeder.graph import LINES, METERS, NODES, Graph
+from gldcontrol.feeder.graph import LINES, METERS, NODES, FeederGraph
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, Bus
 
 _LONGEST_PRIVATE_PRIMARY_FT = 1000.0
@@ -30,14 +30,14 @@ _WITHOUT_POWER = frozenset(
 """The classes that neither use nor make real power, unless a node states a load of its own."""
 
 
-def has_power(graph: Graph, name: str) -> bool:
+def has_power(graph: FeederGraph, name: str) -> bool:
     """Whether an object is known to use or make real power."""
     if graph.kind(name) in _WITHOUT_POWER or name in graph.links:
         return graph.catalog.setting(name, OWN_LOAD) == "TRUE"
     return bool(graph.node_of(name))
 
 
-def meters_before(graph: Graph, meters: Iterable[str]) -> dict[str, str]:
+def meters_before(graph: FeederGraph, meters: Iterable[str]) -> dict[str, str]:
     """For each object, the nearest of these meters through which all its power passes. Others are left out."""
     among, before = set(meters), dict[str, str]()
     for name, neighbour in graph.feeding.items():
@@ -50,7 +50,7 @@ def meters_before(graph: Graph, meters: Iterable[str]) -> dict[str, str]:
     return before
 
 
-def find_customers(graph: Graph, buses: Mapping[str, Bus], house_meters: Iterable[str]) -> list[str]:
+def find_customers(graph: FeederGraph, buses: Mapping[str, Bus], house_meters: Iterable[str]) -> list[str]:
     """The customers' meters: first `house_meters`, and then the others in the model's order."""
     of_houses = dict.fromkeys(house_meters)
     meters = graph.catalog.of_kind(*METERS)
@@ -65,7 +65,7 @@ def find_customers(graph: Graph, buses: Mapping[str, Bus], house_meters: Iterabl
 class _Survey:
     """What lies behind each meter, gathered in one pass from the ends of the feeder to its sources."""
 
-    def __init__(self, graph: Graph, buses: Mapping[str, Bus], meters: list[str]) -> None:
+    def __init__(self, graph: FeederGraph, buses: Mapping[str, Bus], meters: list[str]) -> None:
         self._graph, self._buses = graph, buses
         self._before = meters_before(graph, meters)
         powered = [name for name in graph.feeding if has_power(graph, name)]

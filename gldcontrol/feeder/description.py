@@ -15,10 +15,8 @@ from gldcontrol.core.arrays import Floats, Names
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.feeder.customers import find_customers, meters_before
-from gldcontrol.feeder.graph import LOADS, METERS, Graph
+from gldcontrol.feeder.graph import LOADS, METERS, FeederGraph
 from gldcontrol.feeder.nameplates import LEGS, SERVICE_V, Bus, Rating, link_rating, trace_buses, voltage_properties
-
-__all__ = ["LOADS", "METERS", "Feeder", "Inverter", "houses_in"]
 
 _MEASURING = (*METERS, *LOADS, "substation")
 _UNKNOWN_SERVICE = Bus(SERVICE_V, np.nan, "", LEGS, grounded=True, service_transformer="", is_traced=False)
@@ -39,7 +37,7 @@ class Inverter(NamedTuple):
     """The house whose own PV or battery inverter it is."""
 
 
-class Feeder(Graph):
+class Feeder(FeederGraph):
     """A feeder's graph, with its voltage bases, ratings and customers."""
 
     def __init__(self, catalog: Catalog, houses: Houses | None = None, customers: list[str] | None = None) -> None:

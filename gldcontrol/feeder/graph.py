@@ -25,7 +25,7 @@ LINES = ("overhead_line", "underground_line", "triplex_line")
 SWITCHES = ("switch", "recloser", "sectionalizer")
 
 
-class Graph:
+class FeederGraph:
     """The topology of a catalog's objects, with the switches as the model sets them."""
 
     def __init__(self, catalog: Catalog) -> None:

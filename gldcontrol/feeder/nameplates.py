@@ -11,7 +11,7 @@ from math import inf, isclose, isnan, log, nan, sqrt
 from typing import NamedTuple
 
 from gldcontrol.errors import InputError
-from gldcontrol.feeder.graph import LINES, METERS, NODES, TRIPLEX_NODES, Graph
+from gldcontrol.feeder.graph import LINES, METERS, NODES, TRIPLEX_NODES, FeederGraph
 from gldcontrol.formats.values import keyword, number, quantity
 
 SERVICE_V = 120.0
@@ -70,7 +70,7 @@ def voltage_properties(kind: str, bus: Bus) -> list[str]:
     return [f"{'measured_' * (kind in METERS)}voltage_{conductor}" for conductor in bus.conductors]
 
 
-def trace_buses(graph: Graph) -> dict[str, Bus]:
+def trace_buses(graph: FeederGraph) -> dict[str, Bus]:
     """Describe every node, in the graph's depth-first order."""
     buses: dict[str, Bus] = {}
     sources = set(graph.swings)
@@ -82,7 +82,7 @@ def trace_buses(graph: Graph) -> dict[str, Bus]:
     return buses
 
 
-def _volts(graph: Graph, name: str, key: str) -> float:
+def _volts(graph: FeederGraph, name: str, key: str) -> float:
     """The magnitude of a stated voltage, or NaN."""
     return _magnitude_v(graph.catalog.setting(name, key))
 
@@ -98,13 +98,13 @@ def _first_known(*volts: float) -> float:
     return next((each for each in volts if not isnan(each)), nan)
 
 
-def _inherited(graph: Graph, name: str, key: str) -> str:
+def _inherited(graph: FeederGraph, name: str, key: str) -> str:
     """A setting of a node, or else of its nearest ancestor that has one."""
     setting = graph.catalog.setting
     return setting(name, key) or next(filter(None, (setting(each, key) for each in graph.lineage(name))), "")
 
 
-def _stated(graph: Graph, name: str, phases_before: str = "") -> Bus:
+def _stated(graph: FeederGraph, name: str, phases_before: str = "") -> Bus:
     """A node as the model alone describes it."""
     nominal, phases = _inherited(graph, name, "nominal_voltage"), _inherited(graph, name, "phases") or phases_before
     nominal_v, is_triplex = _magnitude_v(nominal), graph.kind(name) in TRIPLEX_NODES
@@ -113,7 +113,7 @@ def _stated(graph: Graph, name: str, phases_before: str = "") -> Bus:
     return Bus(base_v, nominal_v, phases, live, "D" not in phases or "N" in phases, "", is_traced=False)
 
 
-def _first_bus(graph: Graph, name: str, is_source: bool) -> Bus:
+def _first_bus(graph: FeederGraph, name: str, is_source: bool) -> Bus:
     """A source holds the voltage that it is given, or else its nominal one."""
     bus = _stated(graph, name)
     held_v = _first_known(*(_volts(graph, name, key) for key in _HELD_VOLTAGES), bus.nominal_v)
@@ -122,7 +122,7 @@ def _first_bus(graph: Graph, name: str, is_source: bool) -> Bus:
     return bus._replace(base_v=_base_v(bus.nominal_v, held_v), is_traced=graph.catalog.is_from_text(name))
 
 
-def _next_bus(graph: Graph, name: str, before: Bus, link: str) -> Bus:
+def _next_bus(graph: FeederGraph, name: str, before: Bus, link: str) -> Bus:
     """A node that `before` feeds, through a link or as its parent or child."""
     bus = _stated(graph, name, graph.catalog.setting(link, "phases") or before.phases)
     reached_v, grounded, service = before.base_v, before.grounded, before.service_transformer
@@ -159,7 +159,7 @@ def _base_v(nominal_v: float, reached_v: float) -> float:
     return reached_v if is_usual_phase_voltage(reached_v) else next(near_v, reached_v)
 
 
-def link_rating(graph: Graph, link: str, base_v: float) -> Rating | None:
+def link_rating(graph: FeederGraph, link: str, base_v: float) -> Rating | None:
     """The rating that the model states for a link whose `from` end has this base. The engine's defaults are none."""
     if graph.kind(link) == "transformer":
         return _transformer_rating(graph, link, base_v)
@@ -172,7 +172,7 @@ def link_rating(graph: Graph, link: str, base_v: float) -> Rating | None:
     return Rating(sum(kva.values()), kva, amps, min(stated.values())[1])
 
 
-def _ampacity(graph: Graph, link: str, phase: str) -> tuple[float, str]:
+def _ampacity(graph: FeederGraph, link: str, phase: str) -> tuple[float, str]:
     """The current that one conductor may carry, and where that is stated. It is infinite if nothing states it."""
     catalog = graph.catalog
     places = [(link, f"continuous_rating_{dict(zip(LEGS, 'AB', strict=True)).get(phase, phase)}")]
@@ -185,7 +185,7 @@ def _ampacity(graph: Graph, link: str, phase: str) -> tuple[float, str]:
     return next(((amps, origin) for amps, origin in stated if amps > 0), (inf, ""))
 
 
-def _transformer_rating(graph: Graph, link: str, base_v: float) -> Rating | None:
+def _transformer_rating(graph: FeederGraph, link: str, base_v: float) -> Rating | None:
     catalog = graph.catalog
     configuration = catalog.reference(link, "configuration")
     phases = conductors(catalog.setting(link, "phases").replace("S", "")) or "ABC"

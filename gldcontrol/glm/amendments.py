@@ -1,7 +1,7 @@
-"""Settings that a scenario gives to a model's objects, in the private copy."""
+"""What a scenario changes in the private copy: the settings of objects, and the recorders that it leaves out."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 
 from gldcontrol.core.catalog import Changes
@@ -55,3 +55,32 @@ def amend(document: Document, objects: ObjectIndex, changes: Changes) -> None:
             shared = f"one block declares {block.copies} objects, so {key} cannot be set on only some"
             raise InputError(f"{document.where(block.start)}: {shared}: choose them all")
         document.assign(block, key, value)
+
+
+_IDLE = "gldcontrol_idle"
+_OBSERVERS = (
+    "recorder", "multi_recorder", "group_recorder", "collector", "histogram", "violation_recorder",
+    "metrics_collector", "metrics_collector_writer", "billdump", "voltdump", "currdump",
+)  # fmt: skip
+
+
+def trim(document: Document) -> Iterator[str]:
+    """Leave out what only serves the model's own output files, and tell what that is."""
+    observers = [block for block in document.find("object", *_OBSERVERS) if not block.inner and not block.ids]
+    if observers:
+        first = document.find("object")[0]
+        declaration = f"class {_IDLE} {{ double unused; }} "  # It must come before its objects.
+        document.replace(first.start, first.start, declaration)
+        for block in observers:
+            document.replace(block.start, block.end, declaration * (block is first) + _idle(block))
+        counts: Counter[str] = Counter()
+        for block in observers:
+            counts[block.kind] += block.copies
+        yield f"simulator.fast leaves out the model's {', '.join(f'{n:,} {kind}' for kind, n in counts.items())}"
+
+
+def _idle(block: Block) -> str:
+    """An object that does nothing takes its place, so that the others keep their numbers and their random draws."""
+    name = f" name {block.get('name')};" if block.get("name") else ""
+    numbers = f":..{block.count}" if block.count != 1 else ""
+    return f"object {_IDLE}{numbers} {{{name} }}{';' * bool(block.outer)} "

@@ -16,14 +16,12 @@ from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import ZONES_FILE, relocate
 from gldcontrol.glm.market.carry import carry_over
 from gldcontrol.glm.objects import ObjectIndex
-from gldcontrol.glm.overruling import overrule
 from gldcontrol.glm.players import Players
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.glm.preprocess import OURS, flatten
-from gldcontrol.glm.schedule_rows import schedule_doubts
-from gldcontrol.glm.schedules import detach_schedules
+from gldcontrol.glm.schedules import detach_schedules, schedule_doubts
 from gldcontrol.glm.support import require_support
-from gldcontrol.glm.upgrade import upgrade
+from gldcontrol.glm.upgrade import overrule, upgrade
 from gldcontrol.glm.weather.climates import connect_weather
 
 # The server writes this player's file, which gives the engine an event wherever a step may end.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from gldcontrol.core.catalog import KEPT_FROM_TEXT, KEPT_SETTINGS, OWN_LOAD, Catalog, Entry
 from gldcontrol.errors import InputError
 from gldcontrol.glm.document import Block, Document, Statement
-from gldcontrol.glm.macros import expanded
+from gldcontrol.glm.preprocess import expanded
 
 _FIELD = re.compile(r"\{(\w+)(:\w+)?\}")
 _ENGINE_DEFAULTS = {"inverter": {"inverter_type": "PWM"}, "battery": {"use_internal_battery_model": "FALSE"}}

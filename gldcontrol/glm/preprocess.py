@@ -4,7 +4,7 @@ import operator
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,8 +12,35 @@ from gldcontrol.core.confinement import permitted
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.formats.wire import TOKEN_VARIABLE
-from gldcontrol.glm.macros import MACRO, expanded
 from gldcontrol.limits import INCLUDE_DEPTH, INCLUDES, MODEL_CHARACTERS, MODEL_LINE_CHARACTERS
+
+MACRO = re.compile(r"\$\{([A-Za-z_]\w*)((?::(?!:)|/)[^${}]*)?\}")
+_SLICE = re.compile(r":(\d{1,9})(?::(\d{1,9}))?")
+
+
+def expanded(
+    name: str, form: str, lookup: Callable[[str], str | None], variables: MutableMapping[str, str]
+) -> str | None:
+    """The text for `${name form}`. None if that needs a value which the name lacks, or if the form is unknown."""
+    value = lookup(name)
+    if form == ":INIT" and name.startswith("SEQ_"):
+        return variables.setdefault(name, "0")
+    if form.startswith(":-"):
+        return form[2:] if value is None else value
+    if form.startswith(":="):
+        return variables.setdefault(name, form[2:]) if value is None else value
+    if form.startswith(":+"):
+        return "" if value is None else form[2:]
+    if value is None or not form:
+        return value
+    if form == ":INC" and re.fullmatch(r"-?\d{1,9}", value):
+        variables[name] = str(int(value) + 1)
+        return variables[name]
+    if part := _SLICE.fullmatch(form):
+        return value[int(part[1]) :][: int(part[2]) if part[2] else None]
+    old, _, new = form[1:].partition("/")
+    return value.replace(old, new, 1) if form[0] == "/" and old else None
+
 
 _DIRECTIVE = re.compile(r"\s*#(ifdef|ifndef|ifexist|if|else|endif|include|define|setenv|set)\b\s*(.*)")
 _NAME = re.compile(r"[A-Za-z_][\w:.]*")

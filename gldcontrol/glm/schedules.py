@@ -1,10 +1,11 @@
-"""Keeping a model's schedules and players from overwriting our commands."""
+"""Checking a model's schedules, and keeping them and its players from overwriting our commands."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 from gldcontrol.core.addresses import OWN, Addresses
+from gldcontrol.errors import InputError
 from gldcontrol.glm.document import Block, Document, Statement
 from gldcontrol.glm.objects import ObjectIndex
 
@@ -63,3 +64,25 @@ def _outermost(block: Block) -> Block:
     while block.outer:
         block = block.outer
     return block
+
+
+_ROW = re.compile(r"(?<=[{;\n])[ \t]*+([*\d][^;{}\n#]*+)(?!\s*\{)")
+_CUT_SHORT = re.compile(r"[+-]?[\d.]*,\d.*")
+_NUMBER = re.compile(r"[+-]?\.?\d.*", re.ASCII)
+
+
+def schedule_doubts(document: Document) -> list[str]:
+    """Warn of each schedule's first short row, which the engine drops. Refuse a value like `1,5`, which it cuts."""
+    doubts: dict[int, str] = {}
+    problems = []
+    for schedule in document.find("schedule"):
+        for row in _ROW.finditer(document.written(schedule)):
+            fields, at = row[1].split(), schedule.start + row.start(1)
+            if len(fields) < 5:
+                problem = f"{row[1].strip()!r} lacks some of minute, hour, day, month and weekday"
+                doubts.setdefault(schedule.start, f"{document.where(at)}: {problem}, so the engine leaves it out")
+            elif fields[5:] and (_CUT_SHORT.fullmatch(fields[5]) or not _NUMBER.fullmatch(fields[5])):
+                problems.append(f"{document.where(at)}: {fields[5][:40]!r} is no value: write a number like 1234.5")
+    if problems:
+        raise InputError("\n".join(problems[:10]))
+    return list(doubts.values())

@@ -10,7 +10,7 @@ import numpy as np
 from gldcontrol.core.arrays import Bools, Ints, Names
 from gldcontrol.devices import switchgear
 from gldcontrol.errors import InputError, did_you_mean
-from gldcontrol.feeder.graph import LOADS, NODES, SWITCHES, Graph
+from gldcontrol.feeder.graph import LOADS, NODES, SWITCHES, FeederGraph
 from gldcontrol.microgrids.tree import Tree
 
 _GRID = ""
@@ -33,7 +33,7 @@ class FeederZones:
         return np.array([self.zone_of.get(name, 0) for name in names], dtype=np.int64)
 
 
-def zones_of(feeder: Graph, boundaries: Literal["switches", "lines"] | Sequence[str]) -> FeederZones:
+def zones_of(feeder: FeederGraph, boundaries: Literal["switches", "lines"] | Sequence[str]) -> FeederZones:
     """Divide what the grid supplies into zones.
 
     The links that leave the substation are always boundaries, for it has breakers.
@@ -75,7 +75,7 @@ def zones_of(feeder: Graph, boundaries: Literal["switches", "lines"] | Sequence[
     )
 
 
-def _distinct(feeder: Graph, above: dict[str, str], links: set[str]) -> set[str]:
+def _distinct(feeder: FeederGraph, above: dict[str, str], links: set[str]) -> set[str]:
     """Of the links that would cut off the very same customers, choose the farthest from the grid."""
     served = Counter(name for name in above if feeder.kind(name) in ("house", "inverter", *LOADS))
     shadowed: set[str] = set()

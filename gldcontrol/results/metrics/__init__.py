@@ -8,14 +8,11 @@ from gldcontrol.errors import RunError
 from gldcontrol.features import contributions
 from gldcontrol.results import folder
 from gldcontrol.results.metrics import (
-    actuations,
     bills,
-    by_feeder,
     comfort,
     control,
     equipment,
     feeder,
-    green,
     rebound,
     voltage,
 )
@@ -26,15 +23,15 @@ from gldcontrol.results.reader import Reader
 
 _CORE_GROUPS = (
     feeder.METRICS,
-    by_feeder.METRICS,
+    feeder.BY_FEEDER_METRICS,
     bills.METRICS,
     bills.PRICE_METRICS,
     voltage.METRICS,
-    actuations.METRICS,
+    equipment.ACTUATION_METRICS,
     *equipment.METRICS,
     comfort.METRICS,
     control.METRICS,
-    green.METRICS,
+    feeder.GREEN_METRICS,
     rebound.METRICS,
 )
 

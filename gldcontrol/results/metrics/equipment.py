@@ -1,4 +1,4 @@
-"""What the devices used and gave: Appendix B, metrics 4f to 4j."""
+"""What the devices used and gave, and how often they acted: Appendix B, metrics 3 and 4f to 4j."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +15,7 @@ from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import (
     Absent,
     flows_kva,
+    increments,
     recorded_times,
     require,
     solved_readings,
@@ -184,5 +185,29 @@ METRICS = (
                 optional=True,
             ),
         ),
+    ),
+)
+
+
+def actuations(run: Reader, sheet: Sheet) -> None:
+    """Count how often regulators and capacitors acted, which is metric 3 of Appendix B."""
+    for kind, counters in (("regulator", probes.TAP_CHANGES), ("capacitor", probes.SWITCHINGS)):
+        with sheet.giving(group := f"{kind}s", "actuations"):
+            require(names := run.catalog.of_kind(kind), kind)
+            by_phase = np.array([sum(gains.sum(axis=0) for gains in increments(run, c, names)) for c in counters])
+            if np.isfinite(by_phase).all():
+                by_phase = by_phase.astype(int)
+            columns = {f"actuations_{phase}": counts for phase, counts in zip("abc", by_phase, strict=True)}
+            sheet.table(group, names, actuations=by_phase.sum(axis=0), **columns)
+            sheet.total(group, actuations=by_phase.sum())
+
+
+ACTUATION_METRICS = MetricGroup(
+    ("regulators", "capacitors"),
+    actuations,
+    order=60,
+    figures=(
+        Figure("regulators.actuations", "Regulator tap changes", "", 0, better="lower", order=130),
+        Figure("capacitors.actuations", "Capacitor switchings", "", 0, better="lower", order=130),
     ),
 )

@@ -1,10 +1,14 @@
-"""Power and energy at the feeder's head, and where they go."""
+"""Power and energy at the feeder's head, where they go, and how much of them is green."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
-from gldcontrol.core.arrays import Array
+from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.catalog import FEEDER, Catalog, Entry
+from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics, metric_value
 from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva, unrecorded
@@ -162,3 +166,81 @@ METRICS = MetricGroup(
         Figure("feeder.losses_kwh", "Losses", "kWh", 1, better="lower", order=40),
     ),
 )
+
+
+def green(run: Reader, sheet: Sheet) -> None:
+    """Give the local use of green power, which is metric 5 of Appendix B."""
+    with sheet.giving("green", "consumption_kwh", "generation_percent", "local_use_percent"):
+        found = probes.devices(run.catalog, run.houses)
+        require(found.pv_inverters, "PV inverter")
+        require(run.feeder.meters, "meter")
+        used = probes.meter_flows(run.feeder, run.feeder.meters) + probes.unmetered_power(run.feeder)
+        used += [term for term in probes.inverter_outputs(run.feeder) if run.feeder.inverters[term.name].node]
+        used_kwh, made_kwh = (
+            total_kva(run, terms).real * run.clock.step_s / 3600
+            for terms in (used, probes.inverter_flows(found.pv_inverters))
+        )
+        sheet.total("green", consumption_kwh=used_kwh.sum())
+        if used_kwh.sum() <= 0:
+            raise Absent("the customers consumed nothing")
+        sheet.total(
+            "green",
+            generation_percent=100 * made_kwh.sum() / used_kwh.sum(),
+            local_use_percent=100 * np.minimum(made_kwh, used_kwh).sum() / used_kwh.sum(),
+        )
+
+
+GREEN_METRICS = MetricGroup(("green",), green, order=140)
+
+
+def by_feeder(run: Reader, sheet: Sheet) -> None:
+    """Give the figures of each of several feeders. One that a feeder's readings cannot give is an empty cell."""
+    feeders = _feeders(run)
+    step_h = run.clock.step_s / 3600
+
+    def give(column: str, figures: Mapping[str, float]) -> None:
+        sheet.table("feeders", list(figures), **{column: list(figures.values())})
+
+    give("houses", {name: len(one.catalog.of_kind("house")) for name, one in feeders.items()})
+    fed = {name: one for name, one in feeders.items() if one.swings}
+    with suppress(Absent):
+        heads = {name: [term for term in probes.head_power(one) if term.factor.real] for name, one in fed.items()}
+        power_kw = _sums_kw(run, heads, flows_kva)
+        give("peak_kw", {name: np.fmax.reduce(series) for name, series in power_kw.items()})
+        give("min_kw", {name: np.fmin.reduce(series) for name, series in power_kw.items()})
+        counters = {name: probes.head_energy(one) for name, one in fed.items()}
+        counted_kw = _sums_kw(run, counters, lambda run, terms: [head_counters_kw(run, terms)])
+        give("energy_kwh", {name: series.sum() * step_h for name, series in (power_kw | counted_kw).items()})
+        links = {name: probes.losses(one) for name, one in fed.items()}
+        give("losses_kwh", {name: 0.0 for name, terms in links.items() if not terms})
+        give("losses_kwh", {name: series.sum() * step_h for name, series in _sums_kw(run, links, flows_kva).items()})
+
+
+def _feeders(run: Reader) -> dict[str, Feeder]:
+    entries: dict[str, list[Entry]] = defaultdict(list)
+    for entry in run.catalog.rows():
+        if FEEDER in entry.settings:
+            entries[entry.settings[FEEDER]].append(entry)
+    feeders = {}
+    for name, own in entries.items():
+        catalog = Catalog(own)
+        houses = run.houses.take(np.array([house in catalog for house in run.houses.house], bool))
+        feeders[name] = Feeder(catalog, houses, [meter for meter in run.feeder.meters if meter in catalog])
+    return feeders
+
+
+def _sums_kw(
+    run: Reader, terms: Mapping[str, list[Term]], flows: Callable[[Reader, list[Term]], Iterable[Array]]
+) -> dict[str, Floats]:
+    """The sum in each step for each feeder whose terms were all recorded, from one pass over the measurements."""
+    lacking = set(unrecorded(run, [term for own in terms.values() for term in own if not term.optional]))
+    known = {name: own for name, own in terms.items() if own and lacking.isdisjoint(own)}
+    if not known:
+        return {}
+    firsts = np.cumsum([0, *map(len, known.values())])[:-1]
+    chunks = flows(run, [term for own in known.values() for term in own])
+    sums_kw = np.concatenate([np.add.reduceat(chunk.real, firsts, axis=1) for chunk in chunks])
+    return dict(zip(known, sums_kw.T, strict=True))
+
+
+BY_FEEDER_METRICS = MetricGroup((), by_feeder, order=20)

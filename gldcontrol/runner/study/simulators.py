@@ -9,8 +9,8 @@ import numpy as np
 
 from gldcontrol.feeder.mending import mend
 from gldcontrol.formats.weather.settings import WeatherFile
+from gldcontrol.glm.amendments import trim
 from gldcontrol.glm.model import Model
-from gldcontrol.glm.trimming import trim
 from gldcontrol.runner.study.controller_set import require_few_enough
 from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.scenario.problems import Problems

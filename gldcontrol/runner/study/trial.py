@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.glm.model import Model
-from gldcontrol.glm.property_names import tape_properties, unknown_properties
+from gldcontrol.glm.support import tape_properties, unknown_properties
 from gldcontrol.runner.clock import whole_clock
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.point_list import connect
