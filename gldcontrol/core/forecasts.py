@@ -117,6 +117,10 @@ class Yesterday(Forecast):
     typical: Floats = field(default_factory=lambda: np.zeros(24))
     """By hour. It is shifted to meet the last hour's readings, or scaled if `scaled`."""
     scaled: bool = False
+    reverts_to_mean: bool = False
+    """Whether the mean of all readings so far stands in instead. That suits a price, whose last hour may be a spike."""
+    _sum: float = 0.0
+    _count: int = 0
     _seen: Floats = field(default_factory=lambda: np.full(_PARTS, np.nan))
     _part: int = -1
     _readings: list[float] = field(default_factory=list)
@@ -131,6 +135,7 @@ class Yesterday(Forecast):
             self._part, self._readings = part, []
         if np.isfinite(value):
             self._readings.append(value)
+            self._sum, self._count = self._sum + value, self._count + 1
             kept = HOUR_S // self.present.clock.step_s
             self._recent = [*self._recent, (value, float(self._typical(of_day_s)[0]))][-kept - 1 :]
 
@@ -140,7 +145,9 @@ class Yesterday(Forecast):
     def at(self, times_s: Ints) -> Floats:
         of_day_s = self.present.of_day_s(np.asarray(times_s))
         guess, seen = self._typical(of_day_s), self._seen[of_day_s // _PART_S]
-        if self._recent:
+        if self.reverts_to_mean and self._count:
+            guess = np.full(len(of_day_s), self._sum / self._count)
+        elif self._recent:
             value, typical = np.mean(self._recent, axis=0)
             doubt = 0.2 * self.typical.max()  # A dim reading says little of the day.
             guess = guess * (value + doubt) / (typical + doubt) if self.scaled else guess + value - typical

@@ -182,6 +182,7 @@ class Forecaster:
                 return self._present.values[_PV_RATING_KW] * np.minimum(sun.at(times_s) / RATED_SUN_W_PER_M2, 1)
 
             return Computed(pv_kw)
-        yesterday = Yesterday(name, self._present, _TYPICAL_DAY.get(name, np.zeros(24)), scaled=name == IRRADIANCE)
+        typical, is_price = _TYPICAL_DAY.get(name, np.zeros(24)), name == REAL_TIME or name.endswith(".price")
+        yesterday = Yesterday(name, self._present, typical, scaled=name == IRRADIANCE, reverts_to_mean=is_price)
         self._learners.append(yesterday)
         return yesterday

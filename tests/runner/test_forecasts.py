@@ -79,6 +79,12 @@ def test_a_spike_of_the_real_time_price_fades_in_half_an_hour_and_leaves_a_trace
     assert later == pytest.approx(4 + trace * (np.exp(-1) - np.exp(-6)))
 
 
+def test_without_day_ahead_prices_a_first_days_spike_is_not_expected_to_last():
+    watch = Watch("real_time", {"real_time": series(START, [1] * 9 + [11] * 87)})
+
+    assert watch.expects(9.75, 9.75, 23.75) == pytest.approx([11, (9 * 1 + 11) / 10], abs=0.03)
+
+
 def test_persistence_repeats_yesterday_shifted_by_the_present_departure():
     watch = Watch("x", {"x": RISING}, forecasts={"x": {"method": "persistence", "correlation_h": 2}})
 
