@@ -5,12 +5,11 @@ houses the properties below in their place.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
 from gldcontrol.core.addresses import Addresses, merged, rows_of
-from gldcontrol.core.arrays import Array, Bools, Floats, Names
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints, Names
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.ports import Points, Step
 from gldcontrol.devices.model_text import keyword
@@ -58,47 +57,20 @@ def is_offline(catalog: Catalog, inverter: str) -> bool:
     return keyword(catalog, inverter, "generator_status") == "OFFLINE"
 
 
-def inherited(catalog: Catalog, name: str, key: str) -> str:
-    """An object's setting, or that of the nearest parent that has one."""
-    return catalog.setting(name, key) or next(
-        (e.settings[key] for e in catalog.ancestors(name) if key in e.settings), ""
-    )
+def load_readings(feeder: Feeder) -> list[tuple[str, str, str, int]]:
+    """Return the terms whose sum is each plain load's own power in VA, as (load, property, object, sign).
 
-
-def phase_shares(catalog: Catalog, names: Sequence[str] | Array) -> Floats:
-    """Objects by phases: the part of its power that each has on a phase of the primary."""
-    # An inverter's own `phases` need not be those of the transformer that feeds it.
-    texts = [inherited(catalog, catalog.entries[name].parent or name, "phases") for name in names]
-    on = np.array([[phase in text for phase in PHASES] for text in texts], float).reshape(-1, len(PHASES))
-    on[~on.any(axis=1)] = 1
-    return np.asarray(on / on.sum(axis=1, keepdims=True))
-
-
-def wired_houses(catalog: Catalog) -> list[str]:
-    return [house for house in catalog.of_kind("house") if catalog.entries[house].parent in catalog]
-
-
-def plain_loads(catalog: Catalog) -> list[str]:
-    """The customers that are no house."""
-    housed = {entry.name for house in wired_houses(catalog) for entry in catalog.ancestors(house)}
-    return [load for load in catalog.of_kind(*LOADS) if load not in housed]
-
-
-def load_readings(catalog: Catalog) -> list[tuple[str, str, str, int]]:
-    """The sum that gives each plain load's own power in VA, as (load, property, object, sign).
-
-    A load's own reading includes what passes through it.
+    A load's reading includes its child loads, and the links that are drawn from it. So these are taken off.
     """
-    loads = dict.fromkeys(plain_loads(catalog))
+    loads = dict.fromkeys(feeder.plain_loads)
 
-    def load_at(bus: str) -> str:
-        above = (entry.name for entry in catalog.ancestors(bus)) if bus in catalog else ()
-        return next((name for name in chain([bus], above) if name in loads), "")
+    def load_at(node: str) -> str:
+        return next((name for name in feeder.lineage(node) if name in loads), "")
 
     terms = [(load, _LOAD_POWER_VA, load, 1) for load in loads]
     if loads:
-        terms += [(load_at(catalog.entries[load].parent), _LOAD_POWER_VA, load, -1) for load in loads]
-        terms += [(load_at(catalog.setting(link, "from")), "power_in", link, -1) for link in catalog.entries]
+        terms += [(load_at(feeder.parent(load)), _LOAD_POWER_VA, load, -1) for load in loads]
+        terms += [(load_at(start), "power_in", link, -1) for link, (start, _) in feeder.links.items()]
     return [term for term in terms if term[0]]
 
 
@@ -146,14 +118,16 @@ def formed_readings(buses: Sequence[str]) -> Addresses:
 class PlainLoads:
     """The customers that are no house. They can be read, and not shed."""
 
-    def __init__(self, catalog: Catalog) -> None:
-        self.names, terms = plain_loads(catalog), load_readings(catalog)
-        by_port = {f"load.{prop}": [term for term in terms if term[1] == prop] for prop in {t[1]: 0 for t in terms}}
-        self.reads = {port: Points([term[2] for term in part], part[0][1]) for port, part in by_port.items()}
-        self._sums = {
-            port: (rows_of((term[0] for term in part), self.names), np.array([term[3] for term in part]))
-            for port, part in by_port.items()
-        }
+    def __init__(self, feeder: Feeder) -> None:
+        self.names = feeder.plain_loads
+        self.reads: dict[str, Points] = {}
+        self._sums: dict[str, tuple[Ints, Ints]] = {}
+        """For each port, the load to which each reading is added, and its sign."""
+        terms = load_readings(feeder)
+        for prop in dict.fromkeys(term[1] for term in terms):
+            loads, _, objects, signs = zip(*(term for term in terms if term[1] == prop), strict=True)
+            self.reads[f"load.{prop}"] = Points(objects, prop)
+            self._sums[f"load.{prop}"] = rows_of(loads, self.names), np.array(signs)
 
     def power_w(self, step: Step) -> Floats:
         power_w = np.zeros(len(self.names))
