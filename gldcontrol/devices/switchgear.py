@@ -36,7 +36,6 @@ STATUS, SERVICE = "status", "service_status"
 SWITCHES = ("switch", "recloser", "sectionalizer")
 BUSES = ("node", "meter", "load", "capacitor")
 SOURCE_BUSES = ("node", "meter", "load", "triplex_node", "triplex_meter")
-LOADS = ("load", "triplex_load")
 _LOAD_POWER_VA = "measured_power"
 
 
@@ -47,10 +46,6 @@ def faultable(catalog: Catalog) -> list[str]:
 
 def feed_number(catalog: Catalog, bus: str) -> int:
     return catalog.entries[bus].id + 1
-
-
-def is_open(catalog: Catalog, link: str) -> bool:
-    return keyword(catalog, link, STATUS) in ("OPEN", "0")
 
 
 def is_offline(catalog: Catalog, inverter: str) -> bool:

@@ -10,7 +10,10 @@ from gldcontrol.devices.water_heater import WaterHeaters
 
 
 class AuxiliaryGuard:
-    """Only a controller's rise is slowed. The occupant's schedule, and air that falls, still call auxiliary heat."""
+    """Raises a heat pump's setpoint without calling its auxiliary heat, which costs about three times as much.
+
+    Only a controller's rise is slowed. The occupant's schedule, and air that falls, still call auxiliary heat.
+    """
 
     def __init__(self, fleet: Thermostats) -> None:
         self._fleet, self._offset_degf = fleet, np.zeros(len(fleet))

@@ -59,7 +59,7 @@ class Terminals(NamedTuple):
         """Return the mean magnitude of readings by conductor. It is NaN at 0 V, as before the first solution."""
         magnitude_v, used = np.abs(np.column_stack(volts)), self.properties != ""
         total_v = np.where(used, np.where(magnitude_v > 0, magnitude_v, np.nan), 0).sum(axis=1)
-        return np.divide(total_v, used.sum(axis=1), out=np.full(len(total_v), np.nan), where=used[:, 0])
+        return np.where(used[:, 0], total_v / np.maximum(used.sum(axis=1), 1), np.nan)
 
     def per_unit(self, voltage_v: Floats, stated_v: Floats) -> Floats:
         """Return voltages in per unit. `stated_v` is a reading of `nominal_voltage`, or NaN.

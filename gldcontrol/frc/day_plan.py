@@ -1,4 +1,4 @@
-"""Each day's peak and start of charging, and where an instant lies among them (section 2.4)."""
+"""Each day's peak and start of charging (section 2.4), and how a price spike overrides them (2.1.2 and 2.3.2)."""
 
 import math
 from bisect import bisect_right

@@ -48,7 +48,7 @@ class Microgrids:
         self._islands = Islands(settings, setup, zones, self._loads, self._sources)
         links, buses = zones.link[self._operated], zones.bus[self._operated]
         self._gear = switchgear.Switchgear(links, buses, setup.houses.house, zones.link[self._watched])
-        self._plain = switchgear.PlainLoads(catalog)
+        self._plain = switchgear.PlainLoads(setup.feeder)
         plain = self._plain.names
         self._plain_zone, self._plain_shares = zones.of(plain), setup.feeder.phase_shares(plain)
         self._plain_w = np.zeros(len(plain))

@@ -55,7 +55,7 @@ class Faults(Extension):
                     self._simulator.outages.append(Outage(self._links[name], start_s, stop_s, fault.line is None))
 
     def probes(self, commanded: Addresses) -> Addresses:
-        return outage_measurements(self._simulator.overview.catalog, commanded) if self._simulator else {}
+        return outage_measurements(self._simulator.overview.feeder, commanded) if self._simulator else {}
 
     def mute(self) -> None:
         assert self._simulator is not None

@@ -30,7 +30,7 @@ class Interruption:
     """Arrays of steps by customers, over the steps from the first fault to an hour after the last restoration."""
 
     def __init__(self, run: Reader) -> None:
-        self.run, self.customers = run, customers(run.catalog)
+        self.run, self.customers = run, customers(run.feeder)
 
     @cached_property
     def rows(self) -> slice:
@@ -96,7 +96,7 @@ class Interruption:
         return self._consumption_kw(self.reference)
 
     def _consumption_kw(self, run: Reader) -> Floats:
-        owners, terms = zip(*customer_flows(run.catalog), strict=True)
+        owners, terms = zip(*customer_flows(run.feeder), strict=True)
         columns, rows, done = rows_of(owners, self.customers), self.rows, 0
         total_kw = np.zeros((rows.stop - rows.start, len(self.customers)))
         for power in flows_kva(run, terms):

@@ -33,7 +33,7 @@ def section(page: Page) -> Section | None:
 
 
 def supply_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
-    if not has_faults(case) or not (names := customers(case.catalog)):
+    if not has_faults(case) or not (names := customers(case.feeder)):
         return
     fed_by = np.concatenate([fed[np.isin(chunk_s, times_s)] for chunk_s, fed in readings(case, {FED_BY: names})])
     feeds = np.union1d([NOTHING, GRID], fed_by)[:_MOST_CATEGORIES]

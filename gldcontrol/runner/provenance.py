@@ -28,6 +28,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "versions": versions,
         "inputs": {str(path): sha256(path) for path in files},
         "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
+        "left_alone": study.controllers.left_alone,
     }
 
 
