@@ -53,7 +53,7 @@ class Batteries(inverter.Inverters):
     ) -> Self:
         """`real` and `reactive` are the powers to drive. A command beyond `most_va` ends the run."""
         houses = setup.houses if houses is None else houses
-        written = ["P_Out"] * real + ["Q_Out"] * reactive
+        written = [prop for prop, wanted in (("P_Out", real), ("Q_Out", reactive)) if wanted]
         rows = obeying_rows(
             setup, houses, houses.battery_inverter, inverter.obstacles, written, "battery_inverter", key, strict
         )

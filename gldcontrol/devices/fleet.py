@@ -18,7 +18,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import OptionalPoints, Points, Step
 from gldcontrol.devices.obstacle import Obstacles, causes, group_by_obstacles, obstacle_message, remaining_obstacles
-from gldcontrol.devices.voltage_sensing import MOST_CONDUCTORS, Terminals
+from gldcontrol.devices.voltage_sensing import MOST_CONDUCTORS, SensingPoints
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.feeder.description import Feeder
 
@@ -97,24 +97,27 @@ class Fleet:
 
         With `first_leg_only`, nothing else is read of a split-phase service, not even its nominal voltage.
         """
-        terminals = Terminals.of(self._feeder or Feeder(self.catalog), self._connected(), self.houses)
-        self.terminals = terminals = terminals.first_leg_only() if first_leg_only else terminals
-        for conductor, properties in zip(_CONDUCTORS, terminals.properties.T, strict=True):
-            sources = [(prop, terminals.nodes, properties == prop) for prop in dict.fromkeys(properties) if prop]
+        sensing = SensingPoints.of(self._feeder or Feeder(self.catalog), self._connected(), self.houses)
+        self.sensing = sensing = sensing.first_leg_only() if first_leg_only else sensing
+        for conductor, properties in zip(_CONDUCTORS, sensing.properties.T, strict=True):
+            sources = [(prop, sensing.nodes, properties == prop) for prop in dict.fromkeys(properties) if prop]
             self._sense_from(conductor, sources, wanted, optional)
-        unsure = ~terminals.is_traced & (terminals.nodes != "") & (not first_leg_only)
-        self._sense_from(VOLTAGE, [("nominal_voltage", terminals.nodes, unsure)], wanted, optional)
+        unsure = ~sensing.is_traced & (sensing.nodes != "") & (not first_leg_only)
+        self._sense_from(VOLTAGE, [("nominal_voltage", sensing.nodes, unsure)], wanted, optional)
 
     def voltage_v(self, step: Step) -> Floats:
         """Return each device's voltage from line to neutral, or NaN where there is none."""
-        return self.terminals.mean_v([self._gathered(conductor, step) for conductor in _CONDUCTORS])
+        return self.sensing.mean(self._by_conductor_v(step))
+
+    def _by_conductor_v(self, step: Step) -> Array:
+        return np.column_stack([self._gathered(conductor, step) for conductor in _CONDUCTORS])
 
     def read(self, quantity: str, step: Step) -> Array:
         """Return a quantity that `sense` has asked for."""
         if quantity not in self._sensed:
             raise InputError(f"call {type(self).__name__}.sense({quantity!r}) in setup, before reading it")
         values = self._gathered(quantity, step)
-        return self.terminals.per_unit(self.voltage_v(step), values) if quantity == VOLTAGE else values
+        return self.sensing.per_unit(self._by_conductor_v(step), values) if quantity == VOLTAGE else values
 
     def _gathered(self, quantity: str, step: Step) -> Array:
         parts = [(step.readings[port], mask) for port, mask in self._sensed[quantity]]

@@ -6,14 +6,15 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.control.resources import Resources
-from gldcontrol.core.arrays import Bools, Floats, Names
+from gldcontrol.core.arrays import Floats, Names
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import VOLTAGE, Fleet
 from gldcontrol.errors import InputError, some_of
+from gldcontrol.feeder.graph import LINES
 
 ENERGY_WH, POWER_W = "measured_real_energy", "measured_real_power"
-_LINKS = ("transformer", "regulator", "overhead_line", "underground_line", "triplex_line", "switch", "fuse", "recloser")
+_LINKS = ("transformer", "regulator", *LINES, "switch", "fuse", "recloser")
 LOAD_W = {"meter": POWER_W, "triplex_meter": POWER_W, "substation": "distribution_load"}
 """For each class that measures the power through it, the property whose real part that is."""
 LOAD_W |= dict.fromkeys(_LINKS, "power_out")
@@ -34,15 +35,11 @@ class Meters(Fleet):
         """Return meters that give `voltage_pu`, for a controller that cannot work without it."""
         meters = cls.of(setup, houses)
         meters.sense(VOLTAGE)
-        if unconnected := meters._connected()[meters.terminals.nodes == ""].tolist():
+        if unconnected := meters._connected()[meters.sensing.nodes == ""].tolist():
             raise InputError(
                 f"controllers.{setup.name}: no voltage for {some_of(unconnected)}: name a meter in the house table"
             )
         return meters
-
-    def sense(self, *quantities: str, where: Bools | None = None, optional: bool = False) -> None:
-        old = ("first_leg_v", "second_leg_v", "nominal_v")
-        super().sense(*dict.fromkeys(VOLTAGE if q in old else q for q in quantities), where=where, optional=optional)
 
     def voltage_pu(self, step: Step) -> Floats:
         return self.read(VOLTAGE, step)

@@ -56,7 +56,9 @@ class PvInverters(inverter.Inverters):
     ) -> Self:
         """`reactive` allows the method of that name, `curtailed` allows `limit`, and neither allows `power`."""
         houses = setup.houses if houses is None else houses
-        written = ["power_factor"] * reactive + ["derating"] * curtailed or ["P_Out"]
+        written = [prop for prop, wanted in (("power_factor", reactive), ("derating", curtailed)) if wanted] or [
+            "P_Out"
+        ]
         obstacles = inverter.obstacles if written == ["P_Out"] else _obstacles
         rows = obeying_rows(setup, houses, houses.pv_inverter, obstacles, written, "pv_inverter", key, strict)
         fleet = cls._enrolled(setup, houses.take(rows), houses.pv_inverter[rows], rows)

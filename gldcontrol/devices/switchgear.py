@@ -33,7 +33,6 @@ FORMED_ENERGY_WH = tuple(f"formed_energy_{phase}" for phase in PHASES)
 DEAD_REGULATOR = "Control", "MANUAL"
 """For its configuration. At 0 V a regulator would run to its top tap, and meet the returning grid there."""
 STATUS, SERVICE = "status", "service_status"
-SWITCHES = ("switch", "recloser", "sectionalizer")
 BUSES = ("node", "meter", "load", "capacitor")
 SOURCE_BUSES = ("node", "meter", "load", "triplex_node", "triplex_meter")
 _LOAD_POWER_VA = "measured_power"

@@ -90,7 +90,7 @@ class Thermostats(Fleet):
         if isinstance(sides, str) or not set(sides) <= set(SIDES):
             raise InputError(f'sides should be a list of "cooling", "heating" or both, not {sides!r}')
         houses = setup.houses if houses is None else houses
-        written = [f"{side}_setpoint" for side in sides] + ["override"] * switched
+        written = [f"{side}_setpoint" for side in sides] + (["override"] if switched else [])
         rows = obeying_rows(setup, houses, houses.house, obstacles, written, "house", key)
         fleet = cls._enrolled(setup, houses.take(rows), houses.house[rows], rows)
         for prop in written:

@@ -18,13 +18,15 @@ _LINE_TO_LINE_BELOW_PU = 0.75
 """A stated voltage of which a node has less than this share is taken to be the one between its conductors."""
 
 
-class Terminals(NamedTuple):
+class SensingPoints(NamedTuple):
     """Where each of some devices senses its voltage."""
 
     nodes: Names
     """It is empty for a device that is connected to nothing."""
     properties: Names
     """Devices by conductors: the property of the node that gives each voltage, or nothing."""
+    used: Bools
+    """Where `properties` has one."""
     base_v: Floats
     is_traced: Bools
     """Whether the base follows from the model's transformers. If not, it is only the voltage that the node states."""
@@ -44,34 +46,36 @@ class Terminals(NamedTuple):
         return cls(
             np.array(nodes, object),
             properties,
+            properties != "",
             np.array([bus.base_v for bus in buses], float),
             np.array([bus.is_traced for bus in buses], bool),
             np.array([bus.conductors == LEGS for bus in buses], bool),
         )
 
     def first_leg_only(self) -> Self:
-        """Return the same terminals, but with only the first leg of each split-phase service."""
+        """Return the same points, but with only the first leg of each split-phase service."""
         properties = self.properties.copy()
         properties[self.is_split_phase, 1:] = ""
-        return self._replace(properties=properties)
+        return self._replace(properties=properties, used=properties != "")
 
-    def mean_v(self, volts: list[Array]) -> Floats:
-        """Return the mean magnitude of readings by conductor. It is NaN at 0 V, as before the first solution."""
-        magnitude_v, used = np.abs(np.column_stack(volts)), self.properties != ""
-        total_v = np.where(used, np.where(magnitude_v > 0, magnitude_v, np.nan), 0).sum(axis=1)
-        return np.where(used[:, 0], total_v / np.maximum(used.sum(axis=1), 1), np.nan)
+    def mean(self, voltages: Array) -> Floats:
+        """Return the mean magnitude over each device's conductors. It is NaN at 0 V, as before the first solution."""
+        magnitudes, used = np.abs(voltages), self.used
+        total = np.where(used, np.where(magnitudes > 0, magnitudes, np.nan), 0).sum(axis=1)
+        return np.where(used[:, 0], total / np.maximum(used.sum(axis=1), 1), np.nan)
 
-    def per_unit(self, voltage_v: Floats, stated_v: Floats) -> Floats:
-        """Return voltages in per unit. `stated_v` is a reading of `nominal_voltage`, or NaN.
+    def per_unit(self, voltages_v: Array, stated_v: Floats) -> Floats:
+        """Return the mean of voltages by conductor, in per unit. `stated_v` is a reading of `nominal_voltage`, or NaN.
 
         Many models state 240 V for legs of 120 V, or 480 V for phases of 277 V. Where a server's catalog is too poor to
         trace the base, the voltage itself shows that.
         """
-        base_v = np.where(stated_v > 0, stated_v, self.base_v)
-        for row in np.flatnonzero(~self.is_traced & (voltage_v < _LINE_TO_LINE_BELOW_PU * base_v)):
+        magnitudes_v, base_v = np.abs(voltages_v), np.where(stated_v > 0, stated_v, self.base_v)
+        first_v = magnitudes_v[:, 0]
+        for row in np.flatnonzero(~self.is_traced & (first_v > 0) & (first_v < _LINE_TO_LINE_BELOW_PU * base_v)):
             if not is_usual_phase_voltage(base_v[row]):
                 base_v[row] /= 2 if self.is_split_phase[row] else np.sqrt(3)
-        return voltage_v / base_v
+        return self.mean(magnitudes_v / base_v[:, None])
 
 
 def _sensing_node(feeder: Feeder, device: str, house: str, meter: str) -> str:

@@ -66,10 +66,13 @@ class WaterHeaters(Fleet):
     ) -> Self:
         """`setpoints` allows `setpoint`, `switched` allows `switch`, and `electric` leaves out gas heaters."""
         houses = setup.houses if houses is None else houses
-        names, written = houses.water_heater, [*SETPOINTS * setpoints, *["re_override"] * switched]
+        names = houses.water_heater
+        written = [*(SETPOINTS if setpoints else ()), *(["re_override"] if switched else ())]
         if electric:
             names = np.where([_burns_gas(setup.catalog, name) for name in names], "", names)
-        rows = obeying_rows(setup, houses, names, obstacles, written, f"{'electric ' * electric}water_heater", key)
+        rows = obeying_rows(
+            setup, houses, names, obstacles, written, "electric water_heater" if electric else "water_heater", key
+        )
         fleet = cls._enrolled(setup, houses.take(rows), houses.water_heater[rows], rows)
         for prop in written:
             fleet._drive(prop, None if prop == "re_override" else SETPOINT_BOUNDS_DEGF)

@@ -12,7 +12,7 @@ from gldcontrol.devices import Batteries, Thermostats, WaterHeaters
 from gldcontrol.errors import some_of
 from gldcontrol.frc import battery, heat_pump, water_heater
 from gldcontrol.frc.day_plan import Moment
-from gldcontrol.frc.settings import BatterySettings, HeatPumpSettings, WaterHeaterSettings
+from gldcontrol.frc.settings import FrcBatterySettings, HeatPumpSettings, WaterHeaterSettings
 
 _SAME_BASE = 0.1
 """A given base that differs from the feeder's by more than this share is taken for a mistake."""
@@ -73,7 +73,7 @@ class BatteryControl:
 
     key = "battery"
 
-    def __init__(self, houses: Houses, setup: Setup, settings: BatterySettings) -> None:
+    def __init__(self, houses: Houses, setup: Setup, settings: FrcBatterySettings) -> None:
         self.devices = fleet = Batteries.of(
             setup, houses, real=settings.real, reactive=True, most_va=settings.rating_va
         )
@@ -86,13 +86,13 @@ class BatteryControl:
             self._warn_of_voltages(setup)
 
     def _warn_of_voltages(self, setup: Setup) -> None:
-        names, terminals, given_v = self.devices.names, self.devices.terminals, self.settings.given_base_v
-        if unmetered := names[terminals.nodes == ""].tolist():
+        names, sensing, given_v = self.devices.names, self.devices.sensing, self.settings.given_base_v
+        if unmetered := names[sensing.nodes == ""].tolist():
             setup.warn(f"no Volt-VAr for {some_of(unmetered)}: name a meter in the house table")
-        if given_v and (other := terminals.is_traced & (abs(terminals.base_v / given_v - 1) > _SAME_BASE)).any():
+        if given_v and (other := sensing.is_traced & (abs(sensing.base_v / given_v - 1) > _SAME_BASE)).any():
             setup.warn(
                 f"controllers.{setup.name}.battery.nominal_voltage_v is {given_v:g}, but 1 pu is"
-                f" {terminals.base_v[other][0]:g} V for {some_of(names[other].tolist())}: leave the key out"
+                f" {sensing.base_v[other][0]:g} V for {some_of(names[other].tolist())}: leave the key out"
             )
 
     def commands(self, moment: Moment, price_ratio: float, step: Step) -> dict[str, Array]:

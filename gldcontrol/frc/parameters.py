@@ -13,7 +13,7 @@ from gldcontrol.devices.water_heater import LOWEST_SETPOINT_DEGF
 from gldcontrol.errors import InputError, some_of
 
 
-class Column(NamedTuple):
+class ParameterColumn(NamedTuple):
     """A parameter's headings in a house table, and the values that it may take."""
 
     headings: tuple[str, ...]
@@ -27,12 +27,12 @@ def with_parameters(
 ) -> Houses:
     """The houses with one checked column for each parameter. NaN remains where the model must supply the value."""
     wanted = {
-        "base_cooling_degf": Column(("tcsp", "cooling_setpoint"), 50, 100, " degF"),
-        "base_tank_degf": Column(("tank_setpoint", "upper_tank_setpoint"), LOWEST_SETPOINT_DEGF, 170, " degF"),
-        "tau_h": Column(("tau", "tau (h)"), 0.1, 200, " h"),
-        "comfort": Column(("lambda",), 0, 1),
-        "offset_limit_degf": Column(("offset_limit",), 0, 20, " degF"),
-        "delay_min": Column(("minute_delay",), 0, max_delay_min, " min (max_delay_min)"),
+        "base_cooling_degf": ParameterColumn(("tcsp", "cooling_setpoint"), 50, 100, " degF"),
+        "base_tank_degf": ParameterColumn(("tank_setpoint", "upper_tank_setpoint"), LOWEST_SETPOINT_DEGF, 170, " degF"),
+        "tau_h": ParameterColumn(("tau", "tau (h)"), 0.1, 200, " h"),
+        "comfort": ParameterColumn(("lambda",), 0, 1),
+        "offset_limit_degf": ParameterColumn(("offset_limit",), 0, 20, " degF"),
+        "delay_min": ParameterColumn(("minute_delay",), 0, max_delay_min, " min (max_delay_min)"),
     }
     for column in wanted.values():
         if not houses.columns.keys() & column.headings:
@@ -50,7 +50,7 @@ def _drawn(count: int, max_delay_min: int, rng: np.random.Generator) -> dict[str
     return {"comfort": comfort, "offset_limit_degf": 3 + 2 * offset, "delay_min": np.floor(max_delay_min * delay)}
 
 
-def _from_table(houses: Houses, column: Column) -> Floats:
+def _from_table(houses: Houses, column: ParameterColumn) -> Floats:
     values = np.full(len(houses), np.nan)
     for heading in column.headings:
         if (cells := houses.columns.get(heading)) is None:

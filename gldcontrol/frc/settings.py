@@ -78,7 +78,7 @@ class WaterHeaterSettings(Settings):
         return self
 
 
-class BatterySettings(RtpRamp):
+class FrcBatterySettings(RtpRamp):
     """Section 2.3."""
 
     real: bool = True
@@ -123,5 +123,5 @@ class FrcSettings(ControllerSettings):
     """Precooling before the day's highest price, and a setback during it."""
     water_heater: WaterHeaterSettings = WaterHeaterSettings()
     """Heating in the morning, and a setback later."""
-    battery: BatterySettings = BatterySettings()
+    battery: FrcBatterySettings = FrcBatterySettings()
     """Charging at night, discharging at the highest price, and Volt-VAr."""

@@ -115,3 +115,10 @@ def test_precooling_adds_to_the_price_response():
 def test_bad_input(kind, arguments, message):
     with pytest.raises(InputError, match=message):
         driver(kind, **arguments)
+
+
+@pytest.mark.parametrize(("stated_v", "leg_v"), [(240, 126), (230, 241.5)])
+def test_without_the_models_text_the_voltage_shows_what_is_stated_from_line_to_line(stated_v, leg_v):
+    readings = PV | legs(leg_v) | {"nominal_voltage": stated_v, "VA_Out": 2500 + 0j}
+    factor = driver("volt_var", step_gain=1).step(NOON, **readings)["power_factor"]
+    assert factor == pytest.approx([0.5 / np.hypot(0.5, 0.22)])

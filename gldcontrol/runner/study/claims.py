@@ -120,9 +120,10 @@ def _passed_over(column: str, drivers: Mapping[str, Enrolment]) -> dict[str, str
     """Return a reason for each device of this kind that these controllers were given."""
     reasons: dict[str, str] = {}
     for name, enrolment in drivers.items():
-        reasons |= dict.fromkeys(getattr(enrolment.houses, column), f"controllers.{name} does not take it")
+        by_settings = f"not taken by controllers.{name}"
         only_first = f"controllers.{name} drives only the first {column} of each house"
-        reasons |= dict.fromkeys(getattr(enrolment.further, column), only_first)
+        reasons |= dict.fromkeys(getattr(enrolment.houses, column), by_settings)
+        reasons |= dict.fromkeys(getattr(enrolment.further, column), by_settings if enrolment.taken else only_first)
     return reasons
 
 

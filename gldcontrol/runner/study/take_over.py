@@ -1,10 +1,11 @@
 """Before the run: naming the devices that will not obey a controller, or changing them so that they do."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 
 from gldcontrol.core.catalog import Catalog, Changes
-from gldcontrol.devices.obstacle import group_by_obstacles, obstacle_message, remaining_obstacles
+from gldcontrol.devices.obstacle import Obstacle, group_by_obstacles, obstacle_message, remaining_obstacles
 from gldcontrol.devices.survey import obstacles_to
 from gldcontrol.errors import some_of
 from gldcontrol.runner.study.controller_set import ControllerSet
@@ -15,22 +16,26 @@ from gldcontrol.simulators.interface import Simulator
 def take_over(
     simulator: Simulator, controllers: ControllerSet, warn: Callable[[str], None], problems: Problems
 ) -> list[str]:
-    """Change the private copy for the controllers that ask for it, and warn of what is left. Returns the changes."""
-    catalog, listed = simulator.overview.catalog, []
+    """Change the private copy for the controllers that ask for it, warn of what is left, and return the changes."""
+    listed = []
     for member in controllers.members:
-        enrolment = controllers.enrolments.get(member.name)
-        allowed = bool(enrolment and enrolment.take_over)
+        enrolment, key = controllers.enrolments.get(member.name), f"controllers.{member.name}"
+        is_allowed = bool(enrolment and enrolment.take_over)
         found = obstacles_to(controllers.feeder, member.addresses(member.ports.writes))
-        for obstacles, names in group_by_obstacles(
-            {name: remaining_obstacles(each, (), allowed) for name, each in found.items()}
-        ).items():
-            warn(f"controllers.{member.name}: {obstacle_message(member.name, names, obstacles)}")
-        cures = {name: {key: value for o in each for key, value in o.cure} for name, each in found.items() if allowed}
-        if changes := {name: settings for name, settings in cures.items() if settings}:
-            with problems.noting(f"controllers.{member.name}.take_over"):
-                listed += [f"controllers.{member.name} takes over {line}" for line in _listed(catalog, changes)]
+        remaining = {name: remaining_obstacles(obstacles, (), is_allowed) for name, obstacles in found.items()}
+        for obstacles, names in group_by_obstacles(remaining).items():
+            warn(f"{key}: {obstacle_message(member.name, names, obstacles)}")
+        if is_allowed and (changes := _cures(found)):
+            with problems.noting(f"{key}.take_over"):
+                listed += [f"{key} takes over {line}" for line in _listed(simulator.overview.catalog, changes)]
                 simulator.overview.amend(changes)
     return listed
+
+
+def _cures(found: Mapping[str, Iterable[Obstacle]]) -> Changes:
+    """Return, by device, the settings that remove those of its obstacles that have a cure."""
+    cures = {name: dict(chain.from_iterable(each.cure for each in obstacles)) for name, obstacles in found.items()}
+    return {name: settings for name, settings in cures.items() if settings}
 
 
 def _listed(catalog: Catalog, changes: Changes) -> list[str]:
