@@ -8,7 +8,8 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.devices import battery, building, ev_charger, inverter, storage, thermostat
 from gldcontrol.devices.water_heater import temperature_and_own
-from gldcontrol.feeder.description import LOADS, METERS, Feeder
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LOADS, METERS
 
 METER_VOLTAGE = "measured_voltage_1"
 METER_POWER = "measured_real_power"
