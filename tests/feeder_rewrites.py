@@ -17,7 +17,7 @@ object climate { name sky; }
 LINES = ("overhead_line", "triplex_line")
 SYMMETRIC = (*LINES, "switch", "fuse")
 REFERENCES = ("parent", "from", "to", "configuration", "conductor_1", "conductor_2", "conductor_N")
-SHORT_FT = 0.01
+SHORT_FT = 0.0001
 PRIMARY_V = 7200
 
 

@@ -73,7 +73,8 @@ def test_metrics_and_commands_agree(tmp_path, seed):
     assert commands.nunique().max() > 1
     assert other_metrics == pytest.approx(metrics, rel=1e-4, abs=1e-3)
     assert other_bills == pytest.approx(bills, rel=1e-4, abs=1e-5)
-    # opf's dispatch is iterated to a tolerance. One watt or var is 0.02 % of the smallest inverter's rating.
+    # opf stops its iteration at a point that depends a little on the objects' order, and takes no line for shorter
+    # than 0.1 ft. Both move its commands by less than one watt or var, which is 0.02 % of the smallest rating.
     is_power = commands.columns.get_level_values("property").isin(["P_Out", "Q_Out", "rated_power"])
     assert list(other_commands) == list(commands)
     for chosen, tolerance in ((is_power, 1.0), (~is_power, 1e-3)):
