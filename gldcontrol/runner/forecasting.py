@@ -30,6 +30,7 @@ from gldcontrol.runner.metered_series import (
     MeteredSeries,
 )
 from gldcontrol.scenario.schema import ForecastSettings, Scenario
+from gldcontrol.scenario.signal_files import PRICE_LABELS
 from gldcontrol.tariffs.prices import price_at
 from gldcontrol.tariffs.settings import TARIFF, Tariff
 
@@ -136,8 +137,8 @@ class Forecaster:
         if settings.method == "persistence":
             return self._persistence(name, correlation_h)
         if settings.file:
-            clock, read = self._setup.clock, read_prices if name in (DAY_AHEAD, REAL_TIME) else read_series
-            series = read(settings.file, clock.zone, name)
+            clock, read = self._setup.clock, read_prices if name in PRICE_LABELS else read_series
+            series = read(settings.file, clock.zone, PRICE_LABELS.get(name, name))
             series.require(clock.start_s, clock.stop_s, clock.zone)
             return Given(series)
 

@@ -9,7 +9,7 @@ from gldcontrol.formats.series.rows import read_series
 from gldcontrol.formats.series.settings import PriceFile
 from gldcontrol.scenario.schema import Scenario
 
-_PRICE_LABELS = {"day_ahead": "day-ahead price", "real_time": "real-time price"}
+PRICE_LABELS = {"day_ahead": "day-ahead price", "real_time": "real-time price"}
 
 
 def signal_names(scenario: Scenario) -> list[str]:
@@ -21,9 +21,9 @@ def signal_names(scenario: Scenario) -> list[str]:
 
 def read_signal(scenario: Scenario, name: str, zone: tzinfo) -> Signal:
     """One of `signal_names`. `zone` is the run's."""
-    if name in scenario.signals and name in _PRICE_LABELS:
+    if name in scenario.signals and name in PRICE_LABELS:
         raise InputError(f"signals.{name}: name this file as prices.{name}")
     if name in scenario.signals:
         return read_series(scenario.signals[name], zone, name)
-    prices = read_prices(getattr(scenario.prices, name), zone, _PRICE_LABELS[name])
+    prices = read_prices(getattr(scenario.prices, name), zone, PRICE_LABELS[name])
     return prices.hourly(zone) if name == "day_ahead" else prices

@@ -106,6 +106,16 @@ def test_a_users_file_takes_the_place_of_the_truth(tmp_path):
     assert watch.expects(0, 5, 40) == [-5, -40]
 
 
+@pytest.mark.parametrize("name", ["day_ahead", "real_time"])
+def test_a_users_forecast_of_a_price_is_read_in_its_unit(tmp_path, name):
+    rows = (f"2025-07-{7 + hour // 24:02}T{hour % 24:02}:00:00-07:00,{hour}\n" for hour in range(72))
+    (tmp_path / "mine.csv").write_text("time,price_usd_per_mwh\n" + "".join(rows))
+
+    watch = Watch(name, {name: RISING}, tmp_path, forecasts={name: {"method": "file", "file": "mine.csv"}})
+
+    assert watch.expects(0, 5, 40) == pytest.approx([0.005, 0.04])
+
+
 def test_noise_is_seeded_and_grows_as_an_ornstein_uhlenbeck_process():
     def errors(seed):
         noisy = {"x": {"method": "noisy", "error": 2, "correlation_h": 3}}
