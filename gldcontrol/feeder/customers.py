@@ -5,7 +5,7 @@ A model does not say, so this follows from what stands behind each meter:
 - A house's meter is a customer's. It is the topmost triplex meter among the house's parents.
 - A meter that serves nothing is no customer's.
 - A meter that measures a part of the feeder is the utility's. It stands at the source, or on the primary with other
-  meters or a stretch of primary line beyond it, or it only passes power on to other meters.
+  meters beyond it, or it has a long stretch of line beyond it, or it only passes power on to other meters.
 - A meter whose parent is a customer's meter is a submeter, and is billed there.
 - Any other meter is a customer's, even if it is fed through another customer's meter.
 """
@@ -15,11 +15,11 @@ from collections.abc import Iterable, Mapping
 from math import inf, isnan
 
 from gldcontrol.core.catalog import OWN_LOAD
-from gldcontrol.feeder.graph import LINES, METERS, NODES, FeederGraph
+from gldcontrol.feeder.graph import LINES, METERS, FeederGraph
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, Bus
 
-_LONGEST_PRIVATE_PRIMARY_FT = 1000.0
-"""A customer who is metered at primary voltage may own this much primary line. More is taken for the utility's."""
+_LONGEST_PRIVATE_LINE_FT = 1000.0
+"""A customer may have this much overhead or underground line behind its meter. More is taken for the utility's."""
 _WITHOUT_POWER = frozenset(
     {
         *("node", "meter", "triplex_node", "triplex_meter", "substation", "capacitor"),
@@ -56,7 +56,7 @@ def find_customers(graph: FeederGraph, buses: Mapping[str, Bus], house_meters: I
     meters = graph.catalog.of_kind(*METERS)
     survey = _Survey(graph, buses, meters)
     billable = {
-        name for name in meters if name in of_houses or (name in survey.in_use and not survey.is_utilitys(name))
+        name for name in meters if name in of_houses or (name in survey.serving and not survey.is_utilitys(name))
     }
     outermost = (name for name in meters if name in billable and billable.isdisjoint(graph.lineage(name)[1:]))
     return list(dict.fromkeys([*of_houses, *outermost]))
@@ -71,21 +71,24 @@ class _Survey:
         powered = [name for name in graph.feeding if has_power(graph, name)]
         self._with_own_power = {name if graph.kind(name) in METERS else self._before.get(name, "") for name in powered}
         # A catalog from a server or an older run does not tell whether a node has a load of its own.
-        unknown = (name for name in meters if not graph.catalog.is_from_text(name))
-        self.in_use = {*powered, *unknown}
-        """The objects through which power may pass."""
+        unknown = [name for name in meters if not graph.catalog.is_from_text(name) and name not in graph.looped]
+        self.serving: set[str] = set()
+        """The objects that may use or make power, and the meters behind which they stand."""
+        for name in (*powered, *unknown):
+            while name and name not in self.serving:
+                self.serving.add(name)
+                name = self._before.get(name, "")
         self._feeding_links: set[str] = set()
         self._feeding_meters: set[str] = set()
-        self._primary_ft: dict[str, float] = defaultdict(float)
-        metered: set[str] = set()
+        self._line_ft: dict[str, float] = defaultdict(float)
+        carrying, leading_to_meter = set(self.serving), self.serving.intersection(meters)
         for name, neighbour in reversed(graph.feeding.items()):
-            if name not in self.in_use:
-                continue
-            self.in_use.add(neighbour)
-            if name in metered or graph.kind(name) in METERS:
-                metered.add(neighbour)
-            if meter := self._before.get(name, ""):
-                self._note(name, meter, leads_to_meter=name in metered)
+            if name in carrying:
+                carrying.add(neighbour)
+                if name in leading_to_meter:
+                    leading_to_meter.add(neighbour)
+                if meter := self._before.get(name, ""):
+                    self._note(name, meter, leads_to_meter=name in leading_to_meter)
 
     def _note(self, name: str, meter: str, leads_to_meter: bool) -> None:
         """Credit a link to the meter before it, or pass on to that meter what is known of a meter behind it."""
@@ -93,13 +96,18 @@ class _Survey:
             self._feeding_links.add(meter)
         if (name in self._graph.links and leads_to_meter) or name in self._feeding_meters:
             self._feeding_meters.add(meter)
-        if self._graph.kind(name) in LINES and self._is_primary(self._graph.feeding[name]):
-            length_ft = self._graph.length_ft(name)
-            self._primary_ft[meter] += inf if isnan(length_ft) else length_ft
-        self._primary_ft[meter] += self._primary_ft.get(name, 0.0)
+        self._line_ft[meter] += self._line_ft.get(name, 0.0) + self._main_line_ft(name)
+
+    def _main_line_ft(self, name: str) -> float:
+        """The length of a line that is no service drop. A primary line whose length is not known counts as long."""
+        if self._graph.kind(name) == "triplex_line" or name not in self._graph.links:
+            return 0.0
+        if not isnan(length_ft := self._graph.length_ft(name)):
+            return length_ft
+        return inf if self._is_primary(self._graph.feeding[name]) else 0.0
 
     def _is_primary(self, node: str) -> bool:
-        return self._graph.kind(node) in NODES and self._buses[node].base_v > LOW_VOLTAGE_UP_TO_V
+        return node in self._buses and self._buses[node].base_v > LOW_VOLTAGE_UP_TO_V
 
     def is_utilitys(self, meter: str) -> bool:
         """Whether a meter measures a part of the feeder."""
@@ -109,8 +117,9 @@ class _Survey:
             return True
         if meter in self._feeding_meters:
             return self._is_primary(meter) or meter not in self._with_own_power
-        primary_ft = self._primary_ft[meter]
-        return primary_ft > _LONGEST_PRIVATE_PRIMARY_FT or (primary_ft > 0 and self._is_at_substation(meter))
+        if self._line_ft[meter] > _LONGEST_PRIVATE_LINE_FT:
+            return True
+        return self._line_ft[meter] > 0 and self._is_primary(meter) and self._is_at_substation(meter)
 
     def _is_at_substation(self, meter: str) -> bool:
         """Whether only transformers, regulators and switches stand between the source and this meter."""

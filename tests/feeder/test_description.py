@@ -133,6 +133,16 @@ def test_a_meter_is_a_customers_only_if_it_serves_something(feeder_of, content, 
     assert feeder.meters == ["m"] * is_customer
 
 
+def test_a_meter_at_the_head_of_a_low_voltage_feeder_is_no_customers(feeder_of):
+    low = node("m", "meter", 230), node("farm", "load", 230), link("m", "farm")
+    assert feeder_of(SOURCE, transformer("source", "m", 12470, 400), *low).meters == []
+
+
+def test_a_meter_that_only_lies_on_a_loop_is_no_customers(feeder_of):
+    ring = link("source", "m"), link("m", "mill"), link("mill", "q"), link("q", "p"), link("p", "source")
+    assert feeder_of(SOURCE, node("m", "meter"), customer("mill"), *map(node, "pq"), *ring).meters == ["mill"]
+
+
 def test_a_catalog_that_cannot_tell_keeps_its_meters_and_their_labels(model_of):
     model = model_of(SOURCE, node("m", "triplex_meter", 240), transformer("source", "m", 7200, 120))
     rows = model.catalog.rows()
