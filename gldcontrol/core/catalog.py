@@ -1,6 +1,6 @@
 """The objects of a model, with their classes, parents and chief settings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -152,21 +152,6 @@ class Catalog:
     def have(self, names: Iterable[str], key: str, value: str) -> NDArray[np.bool_]:
         """Which of these objects have this setting in the model."""
         return np.array([self.setting(name, key) == value for name in names], dtype=bool)
-
-    def swing_buses(self) -> list[str]:
-        return [name for name in self.entries if self.setting(name, "bustype") == "SWING"]
-
-    def ancestors(self, name: str) -> Iterator[Entry]:
-        """Parent, grandparent and so on."""
-        seen = {name}
-        while (name := self.entries[name].parent) in self.entries and name not in seen:
-            seen.add(name)
-            yield self.entries[name]
-
-    def meter_above(self, name: str) -> str:
-        """The topmost triplex meter above an object, which is the one that bills it."""
-        meters = [entry.name for entry in self.ancestors(name) if entry.kind == "triplex_meter"]
-        return meters[-1] if meters else ""
 
     def inverters_of(self, kind: str) -> dict[str, str]:
         """Each inverter that has a child of this class, with that child."""

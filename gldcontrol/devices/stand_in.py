@@ -6,10 +6,10 @@ from typing import NamedTuple
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.devices import battery, inverter
 from gldcontrol.errors import InputError
+from gldcontrol.feeder.description import Feeder
 
 REAL, REACTIVE = "P_Out", "Q_Out"
 """The commands of the source that carries the measured power."""
-_BUSES = ("triplex_meter", "meter", "triplex_node", "triplex_load", "node", "load")
 
 
 class Replaceable(NamedTuple):
@@ -55,12 +55,11 @@ def must_be_measured(catalog: Catalog, name: str) -> list[tuple[str, str]]:
     return [(cells, battery.CHARGE)] if (cells := catalog.child(name, "battery")) else []
 
 
-def source_glm(catalog: Catalog, name: str, source: str) -> str:
+def source_glm(feeder: Feeder, name: str, source: str) -> str:
     """An inverter without limits beside the device. Unlike a load, it can stand under any node with either solver."""
-    bus = next((entry.name for entry in catalog.ancestors(name) if entry.kind in _BUSES), "")
-    if not bus:
+    if not (bus := feeder.node_of(name)):
         raise InputError(f"{name} is under no meter or node, so its power cannot enter the feeder")
-    phases = catalog.setting(name, "phases") or catalog.setting(bus, "phases")
+    phases = feeder.catalog.setting(name, "phases") or feeder.bus(bus).phases
     return (
         f"object inverter {{ name {source}; parent {bus}; phases {phases}; generator_status ONLINE;"
         f" inverter_type FOUR_QUADRANT; {inverter.MODE} CONSTANT_PQ; rated_power 1e9; inverter_efficiency 1; }}\n"

@@ -47,6 +47,11 @@ def feed_number(catalog: Catalog, bus: str) -> int:
     return catalog.entries[bus].id + 1
 
 
+def is_swing_pq(catalog: Catalog, bus: str) -> bool:
+    """Return whether a bus turns into a source without limit once it is cut off."""
+    return keyword(catalog, bus, "bustype") == "SWING_PQ"
+
+
 def is_offline(catalog: Catalog, inverter: str) -> bool:
     return keyword(catalog, inverter, "generator_status") == "OFFLINE"
 
@@ -86,7 +91,7 @@ def while_dead(catalog: Catalog) -> Iterator[tuple[str, str, float | str]]:
 
 
 def faults(feeder: Feeder, bus: str) -> Iterator[str]:
-    if feeder.catalog.setting(bus, "bustype") == "SWING_PQ":
+    if is_swing_pq(feeder.catalog, bus):
         yield (
             "once cut off, a SWING_PQ bus is a source without limit, and no meter counts what it supplies:"
             " to study islands, use [faults] and controllers.microgrids, which measure it"

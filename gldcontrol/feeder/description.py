@@ -73,7 +73,7 @@ class Feeder(FeederGraph):
             return _dealt(houses, ((catalog.entries[name].parent, name) for name in catalog.of_kind(kind)))
 
         def at_meter(inverters: Iterable[str]) -> Names:
-            return _dealt(self._house_meters, ((catalog.meter_above(name), name) for name in inverters))
+            return _dealt(self._house_meters, ((self._topmost_triplex_meter(name), name) for name in inverters))
 
         batteries = catalog.inverters_of("battery")
         battery_inverters = at_meter(batteries)
@@ -88,9 +88,13 @@ class Feeder(FeederGraph):
             pv_inverter=at_meter(catalog.inverters_of("solar")),
         )
 
+    def _topmost_triplex_meter(self, name: str) -> str:
+        """Return the meter that bills a house or its inverter on a split-phase service, or nothing."""
+        return next((each for each in reversed(self.lineage(name)[1:]) if self.kind(each) == "triplex_meter"), "")
+
     @cached_property
     def _house_meters(self) -> list[str]:
-        return [self.catalog.meter_above(house) for house in self.catalog.of_kind("house")]
+        return [self._topmost_triplex_meter(house) for house in self.catalog.of_kind("house")]
 
     @cached_property
     def meters(self) -> list[str]:
@@ -103,7 +107,7 @@ class Feeder(FeederGraph):
         # Where the table only repeats what was found behind a house, the order stays the one above.
         before, houses = meters_before(self, found), self._given_houses.having("meter")
         pairs = zip(houses.house, houses.meter, strict=True)
-        named = (meter for house, meter in pairs if meter != before.get(house) or self.catalog.meter_above(house))
+        named = (meter for house, meter in pairs if meter != before.get(house) or self._topmost_triplex_meter(house))
         return find_customers(self, self.buses, named)
 
     @cached_property

@@ -9,7 +9,7 @@ from pathlib import Path
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import chosen_column, headings, name_of, plain, value_column
-from gldcontrol.formats.series.operators import MarketOperator, at_node, node_columns, operator_of, total_prices
+from gldcontrol.formats.series.operators import SystemOperator, at_node, node_columns, operator_of, total_prices
 from gldcontrol.formats.series.price_units import Stated, in_usd_per_kwh, split_signs, units_in
 from gldcontrol.formats.series.rows import open_series, signal_of, values_of
 from gldcontrol.formats.series.settings import PriceFile
@@ -51,7 +51,7 @@ def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
     return signal_of(table, times, prices, file, zone, label, [", ".join(filter(None, place)), unit])
 
 
-def _preferences(operator: MarketOperator | None, market: str) -> list[Callable[[str], object]]:
+def _preferences(operator: SystemOperator | None, market: str) -> list[Callable[[str], object]]:
     return [
         lambda heading: operator and operator.is_price(heading),
         lambda heading: units_in(heading) or re.search("price|lb?mp|rate", heading, re.IGNORECASE),
@@ -73,7 +73,7 @@ def _without_signs(table: Table, column: int) -> tuple[Table, set[str]]:
 
 
 def _unit(
-    table: Table, column: int, signs: set[str], file: PriceFile, operator: MarketOperator | None, key: str
+    table: Table, column: int, signs: set[str], file: PriceFile, operator: SystemOperator | None, key: str
 ) -> Stated | None:
     """The statement that is nearest to the numbers counts, and the setting outranks all."""
     unit_columns = [at for at, heading in enumerate(table.header) if plain(heading) in ("unit", "units", "uom")]

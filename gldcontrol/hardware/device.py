@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeAlias
 
 from gldcontrol.errors import InputError, RunError, some_of
-from gldcontrol.hardware.link import Link, NoAnswer, Refused
+from gldcontrol.hardware.link import DeviceLink, NoAnswer, Refused
 from gldcontrol.hardware.settings import DeviceSettings, PointSettings
 
 Value: TypeAlias = float | str
@@ -19,7 +19,7 @@ _RETRY_S = 0.2
 class Device:
     """`written` names the points that controllers command."""
 
-    def __init__(self, name: str, settings: DeviceSettings, link: Link, written: Collection[str]) -> None:
+    def __init__(self, name: str, settings: DeviceSettings, link: DeviceLink, written: Collection[str]) -> None:
         self.key, self._settings, self._link = f"hardware.devices.{name}", settings, link
         self._points, self._written = settings.points, written
         self.readings: dict[str, Value] = {}

@@ -14,7 +14,7 @@ class Refused(Exception):
     """The device answers, but not with a value or a consent."""
 
 
-class Link(Protocol):
+class DeviceLink(Protocol):
     """Making one opens nothing. It connects when it is used, and again after a loss."""
 
     def check(self, address: str, written: bool) -> None:
@@ -30,7 +30,7 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def link_to(settings: DeviceSettings) -> Link:
+def link_to(settings: DeviceSettings) -> DeviceLink:
     if settings.protocol == "modbus":
         require_extra("modbus", "Modbus", "pymodbus", "sunspec2")
         from gldcontrol.hardware.modbus import ModbusLink

@@ -34,7 +34,7 @@ class Replaced(NamedTuple):
 
 
 @dataclass
-class Plan:
+class EquipmentPlan:
     devices: dict[str, Device] = field(default_factory=dict)
     points: dict[tuple[str, str], list[Point]] = field(default_factory=dict)
     """By object and property."""
@@ -47,9 +47,9 @@ class Plan:
 
 def plan_hardware(
     settings: HardwareSettings, overview: Overview, commanded: Addresses, warn: Callable[[str], None]
-) -> Plan:
+) -> EquipmentPlan:
     """This also changes the private copy of the model, for each device whose power is measured."""
-    plan, catalog = Plan(), overview.catalog
+    plan, catalog = EquipmentPlan(), overview.catalog
     commands = {(name, prop) for prop, names in commanded.items() for name in names}
     for label, device in settings.devices.items():
         try:
@@ -69,7 +69,12 @@ def plan_hardware(
 
 
 def _add(
-    plan: Plan, label: str, settings: DeviceSettings, catalog: Catalog, commands: set[tuple[str, str]], write: bool
+    plan: EquipmentPlan,
+    label: str,
+    settings: DeviceSettings,
+    catalog: Catalog,
+    commands: set[tuple[str, str]],
+    write: bool,
 ) -> None:
     link, written = link_to(settings), list[str]()
     plan.devices[label] = device = Device(label, settings, link, written)
@@ -104,7 +109,7 @@ def _split(key: str, catalog: Catalog) -> tuple[tuple[str, str], complex | None]
 
 
 def _replace(
-    plan: Plan, overview: Overview, name: str, kind: stand_in.Replaceable, commands: set[tuple[str, str]]
+    plan: EquipmentPlan, overview: Overview, name: str, kind: stand_in.Replaceable, commands: set[tuple[str, str]]
 ) -> Replaced:
     needed = stand_in.must_be_measured(overview.catalog, name)
     needed += [(name, prop) for prop in kind.commands if (name, prop) in commands]
@@ -118,5 +123,5 @@ def _replace(
     amend(model.document, model.objects, {own_name: kind.idle})
     if not model.document.find("module", "generators") and _GENERATORS not in model.appendix:
         model.appendix.append(_GENERATORS)
-    model.appendix.append(stand_in.source_glm(model.catalog, own_name, source))
+    model.appendix.append(stand_in.source_glm(overview.parts.get(prefix[:-1], overview).feeder, own_name, source))
     return Replaced(name, kind, prefix + source)

@@ -13,7 +13,7 @@ from gldcontrol.devices.stand_in import REACTIVE, REAL
 from gldcontrol.errors import RunError
 from gldcontrol.formats.values import as_array, is_given
 from gldcontrol.hardware.device import Value
-from gldcontrol.hardware.plan import Plan
+from gldcontrol.hardware.plan import EquipmentPlan
 from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
 
 LOG_FILE = "hardware.csv"
@@ -25,7 +25,7 @@ class Hardware(Wrapper):
     def __init__(self, inner: Simulator, hand_back_s: float) -> None:
         super().__init__(inner)
         self.overview = replace(inner.overview, is_loaded=False)  # Opening it connects to the equipment.
-        self.plan = Plan()
+        self.plan = EquipmentPlan()
         """The equipment's points. They can be planned only once the controllers have been set up."""
         self._hand_back_s = hand_back_s
         self._file: TextIO | None = None

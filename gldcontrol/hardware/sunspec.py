@@ -17,7 +17,7 @@ _END = 0xFFFF
 _UNSIGNED = re.compile(r"^(?:enum|bitfield|acc)")
 
 
-class Point(NamedTuple):
+class SunSpecPoint(NamedTuple):
     """Offsets count from the model's ID register."""
 
     model: int
@@ -31,7 +31,7 @@ class Point(NamedTuple):
 
 
 @cache
-def point(name: str) -> Point:
+def point(name: str) -> SunSpecPoint:
     """`701.W`. Only the points of a model's fixed block have such a name."""
     model, _, label = name.partition(".")
     definition = files("sunspec2") / "models" / "json" / f"model_{model}.json"
@@ -50,7 +50,7 @@ def point(name: str) -> Point:
         raise InputError(f"SunSpec's {name} is a {kind}, and no number")
     exponent, exponent_offset = (0, points[factor]["offset"]) if isinstance(factor, str) else (factor, None)
     none = None if found["type"].startswith(("acc", "float")) else 2**bits - 1 if kind[0] == "u" else -(2 ** (bits - 1))
-    return Point(int(model), found["offset"], kind, exponent, exponent_offset, found.get("access") == "RW", none)
+    return SunSpecPoint(int(model), found["offset"], kind, exponent, exponent_offset, found.get("access") == "RW", none)
 
 
 def scan(read: Callable[[int, int], list[int]]) -> dict[int, int]:

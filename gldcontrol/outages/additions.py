@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import isnan
 
+from gldcontrol.devices.switchgear import is_swing_pq
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.amendments import amend
@@ -42,7 +43,7 @@ def allow_outages(overview: Overview) -> list[str]:
         amend(document, model.objects, dict.fromkeys(checks, _CHECK))
     else:
         model.appendix.append(_object("fault_check", "gldcontrol_fault_check", **_CHECK))
-    if sources := [name for name in catalog.entries if catalog.setting(name, "bustype") == "SWING_PQ"]:
+    if sources := [name for name in catalog.entries if is_swing_pq(catalog, name)]:
         overview.amend({name: {"bustype": "PQ"} for name in sources})
         notes.append(f"{some_of(sources)} is a plain bus, for as SWING_PQ it would be a source without limit")
     if fuses := catalog.of_kind("fuse"):
@@ -80,7 +81,7 @@ def add_breakers(model: Model, feeder: Feeder, links: Sequence[str]) -> None:
     catalog, ends = model.catalog, {}
     for link in links:
         # At the far end, so that an island does not energise a transformer from its low side.
-        side = "from" if catalog.kind(catalog.setting(link, "to")).startswith("triplex") else "to"
+        side = "from" if feeder.kind(feeder.links[link][1]).startswith("triplex") else "to"
         bus, end = catalog.setting(link, side), f"gldcontrol_end_{link}"
         if not bus or catalog.kind(bus).startswith("triplex"):
             raise InputError(f"{link} cannot be opened: name a link of the primary, or a service transformer")

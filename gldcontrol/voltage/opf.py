@@ -13,7 +13,7 @@ from pydantic import PositiveFloat
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.voltage.nodal.clearing import Clearing, NetworkForecast
+from gldcontrol.voltage.nodal.clearing import NetworkForecast, NodalClearing
 from gldcontrol.voltage.nodal.constraints import LOADING
 from gldcontrol.voltage.nodal.energy_price import PriceOutlook
 from gldcontrol.voltage.nodal.offers import Offers
@@ -73,7 +73,7 @@ class Opf(NodalOperator):
 
     def _solve(
         self, forecast: NetworkForecast, offers: Offers, outlook: PriceOutlook, penalty_factor: float
-    ) -> tuple[Clearing, Array]:
+    ) -> tuple[NodalClearing, Array]:
         """Return the last pass's clearing, and the part of its prices that pays for losses."""
         for passes_left in reversed(range(_PASSES)):
             per_watt, per_var = forecast.flow.marginal_losses()
@@ -100,7 +100,7 @@ class Opf(NodalOperator):
         preferred_kw = np.where(is_free, offers.present_kva.real, offers.preferred_kva.real)
         return replace(offers, preferred_kva=preferred_kw + 1j * offers.present_kva.imag)
 
-    def _worst_violation(self, clearing: Clearing) -> str:
+    def _worst_violation(self, clearing: NodalClearing) -> str:
         """Name the object whose limit is missed by the most, or nothing if all are kept."""
         constraints = self._constraints
         tolerance = np.where(constraints.kind == LOADING, _TOLERANCE_LOADING_PU, _TOLERANCE_VOLTAGE_PU)

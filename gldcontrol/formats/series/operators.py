@@ -10,7 +10,7 @@ from gldcontrol.formats.tables import Table
 
 
 @dataclass(frozen=True)
-class MarketOperator:
+class SystemOperator:
     name: str
     zone: str | None
     """None if the file must name it."""
@@ -32,21 +32,21 @@ class MarketOperator:
 
 
 OPERATORS = (
-    MarketOperator(
+    SystemOperator(
         "CAISO OASIS",
         "America/Los_Angeles",
         marks=("lmptype",),
         prices=("mw", "value", "prc", "lmpprc"),
         wanted={"lmptype": "LMP"},
     ),
-    MarketOperator(
+    SystemOperator(
         "PJM Data Miner",
         "America/New_York",
         marks=("totallmpda", "totallmprt"),
         prices=("totallmpda", "totallmprt"),
         wanted={"rowiscurrent": "true|1"},
     ),
-    MarketOperator(
+    SystemOperator(
         "ERCOT",
         "America/Chicago",
         marks=("settlementpointprice",),
@@ -54,8 +54,8 @@ OPERATORS = (
         # A load zone is listed a second time, weighted by energy.
         wanted={"settlementpointtype": ".*(?<!EW)"},
     ),
-    MarketOperator("NYISO", "America/New_York", marks=("ptid",), prices=("lbmpmwhr",), ends_short_intervals=True),
-    MarketOperator(
+    SystemOperator("NYISO", "America/New_York", marks=("ptid",), prices=("lbmpmwhr",), ends_short_intervals=True),
+    SystemOperator(
         "SPP",
         "America/Chicago",
         marks=("settlementlocation(name)?",),
@@ -63,7 +63,7 @@ OPERATORS = (
         needs=("(gmt)?interval(end)?",),
         ends_intervals=True,
     ),
-    MarketOperator(
+    SystemOperator(
         "SPP monthly",
         None,
         marks=("settlementlocationname",),
@@ -71,18 +71,18 @@ OPERATORS = (
         needs=("pricetype",),
         wanted={"pricetype": "LMP"},
     ),
-    MarketOperator(
+    SystemOperator(
         "ISO-NE",
         "America/New_York",
         marks=("locationid",),
         prices=("locationalmarginalprice", "lmp"),
         needs=("locationtype|energycomponent",),
     ),
-    MarketOperator(
+    SystemOperator(
         "MISO", "EST5", marks=("hourending",), prices=("lmp",), needs=("node", "type", "value"), wanted={"value": "LMP"}
     ),
-    MarketOperator("MISO", "EST5", marks=("mkthourest",), prices=("lmp",)),
-    MarketOperator(
+    SystemOperator("MISO", "EST5", marks=("mkthourest",), prices=("lmp",)),
+    SystemOperator(
         "AEMO",
         "Australia/Brisbane",  # Market time is UTC+10 in every region, all year.
         marks=("settlementdate",),
@@ -92,7 +92,7 @@ OPERATORS = (
         ends_intervals=True,
         nodes=("region", "regionid"),
     ),
-    MarketOperator(
+    SystemOperator(
         "ENTSO-E",
         None,
         marks=("mtu.*",),
@@ -114,14 +114,14 @@ def _is_among(heading: str, patterns: tuple[str, ...]) -> bool:
     return any(re.fullmatch(pattern, plain(heading)) for pattern in patterns)
 
 
-def operator_of(table: Table) -> MarketOperator | None:
+def operator_of(table: Table) -> SystemOperator | None:
     def has(*patterns: str) -> bool:
         return any(_is_among(heading, patterns) for heading in table.header)
 
     return next((one for one in OPERATORS if has(*one.marks) and has(*one.prices) and all(map(has, one.needs))), None)
 
 
-def total_prices(table: Table, operator: MarketOperator) -> Table:
+def total_prices(table: Table, operator: SystemOperator) -> Table:
     """Without the rows of price components and of superseded versions."""
     for name, pattern in operator.wanted.items():
         for column in find(table, name):

@@ -9,7 +9,7 @@ import numpy as np
 from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import headings
-from gldcontrol.formats.series.operators import MarketOperator
+from gldcontrol.formats.series.operators import SystemOperator
 from gldcontrol.formats.series.settings import SeriesFile
 from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_titles, zone_named_in
 from gldcontrol.formats.series.wall_clock import localized, offset_s
@@ -33,7 +33,7 @@ class RowTimes(NamedTuple):
 
 
 def timing(
-    table: Table, found: TimeColumns, file: SeriesFile, operator: MarketOperator | None, run_zone: tzinfo, key: str
+    table: Table, found: TimeColumns, file: SeriesFile, operator: SystemOperator | None, run_zone: tzinfo, key: str
 ) -> RowTimes:
     stamps = _stamps(table, found)
     clocks_s = np.array([stamp.clock_s or 0 for stamp in stamps], np.int64)
@@ -119,7 +119,7 @@ def _shows_ends(table: Table, found: TimeColumns, walls_s: Ints, clocks_s: Ints,
 
 
 def _zone(
-    table: Table, found: TimeColumns, file: SeriesFile, operator: MarketOperator | None, run_zone: tzinfo
+    table: Table, found: TimeColumns, file: SeriesFile, operator: SystemOperator | None, run_zone: tzinfo
 ) -> tuple[tzinfo, str]:
     headers = " ".join(headings(table)[column] for column in (found.date, found.clock) if column is not None)
     for name, origin in (

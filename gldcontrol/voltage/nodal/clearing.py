@@ -43,7 +43,7 @@ class NetworkForecast(NamedTuple):
     """What each constraint keeps clear of its bound, for loads that may switch."""
 
 
-class Clearing(NamedTuple):
+class NodalClearing(NamedTuple):
     multipliers: Floats
     """For each constraint, in $ per pu and hour."""
     power_kva: Array
@@ -91,14 +91,14 @@ class DualProblem:
         is_near = worst_excess > -np.where(kind == LOADING, _NEAR_LOADING_PU, _NEAR_VOLTAGE_PU)
         return np.flatnonzero((is_near | (self._last_multipliers > 0) | (kind == CONTROL_BAND)) & np.isfinite(excess))
 
-    def clear(self, rounds: int, penalty_factor: float = 1) -> Clearing:
+    def clear(self, rounds: int, penalty_factor: float = 1) -> NodalClearing:
         """Maximise the dual in about this many trials. `penalty_factor` multiplies the penalties of the true limits."""
         found = self._best_multipliers(rounds, penalty_factor) if len(self._active) else np.zeros(0)
         multipliers, excess = np.zeros((2, len(self._last_multipliers)))
         multipliers[self._active] = found
         power_kva, excess[self._active] = self._response_to(found)
         is_loading = self._constraints.kind[self._active] == LOADING
-        return Clearing(
+        return NodalClearing(
             multipliers=multipliers,
             power_kva=power_kva,
             excess=excess,

@@ -17,7 +17,7 @@ from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.network.flow import NoSolution, PowerFlow
 from gldcontrol.network.relays import VarRelays
-from gldcontrol.voltage.nodal.clearing import Clearing, DualProblem, NetworkForecast
+from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast, NodalClearing
 from gldcontrol.voltage.nodal.constraints import VOLTAGE_LIMIT, CapacitorBands, Constraints, VarBounds
 from gldcontrol.voltage.nodal.cooling import PriceResponsiveCooling
 from gldcontrol.voltage.nodal.energy_price import EnergyPrice, PriceOutlook
@@ -137,7 +137,7 @@ class NodalOperator(ABC):
         *,
         rounds: int,
         penalty_factor: float = 1,
-    ) -> Clearing:
+    ) -> NodalClearing:
         """Clear the offers, starting from the multipliers of the last clearing."""
         problem = DualProblem(forecast, self._constraints, offers, base_price, outlook.reference, self._multipliers)
         clearing = problem.clear(rounds, penalty_factor)
