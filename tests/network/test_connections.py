@@ -166,6 +166,16 @@ def test_readings_that_the_engine_gets_wrong_are_not_believed(tmp_path):
     assert probe.voltage_error_pu(-1) < 1e-4
 
 
+def test_several_feeders_lie_side_by_side(tmp_path):
+    objects = line("bus", "shop") + load("shop") + capacitor("shop", "ABCN", "AN") + inverter("plant", "shop", "BN")
+    small_study(tmp_path, model=HEAD.replace("SOLVER", "NR").replace("MINUTES", "02") + objects)
+    (tmp_path / "two.toml").write_text('[feeders.east]\nmodel = "model.glm"\n[feeders.west]\nmodel = "model.glm"\n')
+    probe = Differences()
+    gldcontrol.run(tmp_path / "two.toml", tmp_path / "run", controllers={"probe": probe}, progress=False)
+    assert probe.network.customers == ["east/shop", "west/shop", "east/plant", "west/plant"]
+    assert probe.voltage_error_pu(-1) < 1e-4
+
+
 REJECTED = {
     "cable": """object underground_line_conductor { name plain; conductor_gmr 0.03; conductor_resistance 0.2; }
 object line_spacing { name gap; distance_AB 0.1; distance_BC 0.1; distance_AC 0.14; distance_AN 0.1;
