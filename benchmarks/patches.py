@@ -27,8 +27,9 @@ HUGE_PAGES, NAMES, READS, NOTHING = "huge_pages", "unbalanced_names", "direct_re
 FAST_ONLY = {"sorted_ranks", "reused_factors"}
 ACT_EARLY = {HUGE_PAGES, "tanks_to_the_stop", "sorted_ranks"}
 """These act during the load or the start, so a fork of a started engine cannot take them up."""
-EXACT = frozenset(ALL_PATCHES) - FAST_ONLY
-FAST = frozenset(ALL_PATCHES) - {"remembered_orderings"}
+EXACT = frozenset(ALL_PATCHES) - FAST_ONLY - {HUGE_PAGES}
+FAST = frozenset(ALL_PATCHES) - {"remembered_orderings", HUGE_PAGES}
+"""A fork splits huge pages, so they are left out of the whole except where they are measured."""
 BARE = frozenset({NAMES})
 """The engine that stands for an unpatched one has this patch, without which a large feeder loads for minutes."""
 SPAN_S = 3600
@@ -176,7 +177,7 @@ def prepare(path, hour, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="a .glm file")
-    parser.add_argument("--only", nargs="+", choices=[*ALL_PATCHES, HUGE_PAGES], help="measure only these patches")
+    parser.add_argument("--only", nargs="+", choices=ALL_PATCHES, help="measure only these patches")
     parser.add_argument("--whole", action="store_true", help="do not measure patches alone, which is slow")
     parser.add_argument("--hour", type=int, default=12, help="after the model's start, at which the engines begin")
     parser.add_argument("--events", type=int, default=8, help="that each engine solves in a round")

@@ -8,12 +8,15 @@ from threading import Thread
 from typing import Any
 
 from gldcontrol.core.processes import die_with_parent
-from gldcontrol.server.access import take_token
+from gldcontrol.server.patches.huge_pages import restart_with_huge_pages
 
 
 def main(host: str, port: int, supervised: bool, forks_afterwards: bool) -> int:
     """Serve the model. With `forks_afterwards`, a shutdown leaves the engine waiting to fork a server for each run."""
+    restart_with_huge_pages()  # This comes before any slow import, which would otherwise be done twice.
     die_with_parent()
+    from gldcontrol.server.access import take_token
+
     token = take_token(host)  # Before the engine is imported.
     logging.basicConfig(format="%(levelname)s: %(message)s")
     from gldcontrol.errors import InputError

@@ -42,8 +42,6 @@ _NO_ANSWER_ADVICE = (
 _LOG_TAIL_BYTES = 1 << 16
 _SHUTDOWN_REQUEST_S = 2.0
 _FLUSH_TIMEOUT_S = 30.0
-_HUGE_PAGES = "glibc.malloc.hugetlb=1"
-"""The engine visits its objects in random order, and so spends much of its time in finding their pages."""
 _FIRST_WINDOWS_CRASH_STATUS = 0xC0000000
 """On Windows a crash is not a signal, but an exit status of at least this value."""
 
@@ -70,11 +68,7 @@ class ServerProcess:
                 "the gridlabd package is not installed, and has no wheel for Linux on ARM:"
                 " run the engine in a container and set simulator.url"
             )
-        environment = {
-            "GLIBC_TUNABLES": os.environ.get("GLIBC_TUNABLES", _HUGE_PAGES),
-            "OPENBLAS_NUM_THREADS": "1",
-            TOKEN_VARIABLE: self.token,
-        }
+        environment = {"OPENBLAS_NUM_THREADS": "1", TOKEN_VARIABLE: self.token}
         flags = ["--supervised"] * supervised + ["--forking"] * (lifeline is not None)
         with self._log.open("wb") as output:
             self._process = start_python(

@@ -125,10 +125,15 @@ object triplex_meter { name m1; phases AS; nominal_voltage 120; }
 )
 
 
+@pytest.fixture(autouse=True)
+def _default_environment(monkeypatch):
+    for name in (SWITCH, "GLIBC_TUNABLES"):
+        monkeypatch.delenv(name, raising=False)
+
+
 @on_the_known_wheel
 def test_the_shortcuts_change_no_bit_and_the_manifest_names_them(tmp_path, monkeypatch):
     scenario = small_study(tmp_path, FRC + RECORD, TWO_HOUSES + POLAR_METER)
-    monkeypatch.delenv(SWITCH, raising=False)
     quick = gldcontrol.run(scenario, tmp_path / "quick")
     monkeypatch.setenv(SWITCH, "0")
     plain = gldcontrol.run(scenario, tmp_path / "plain")
@@ -144,7 +149,6 @@ def test_no_bit_changes_where_taps_capacitors_and_every_kind_of_tank_switch(tmp_
     tank_readings = [f"{name}.{prop}" for name in TANKS for prop in ("actual_load", "temperature")]
     readings = ["reg.tap_A", "cap.switchA", "far.voltage_A", "head.measured_power", *tank_readings]
     scenario = small_study(tmp_path, f"[record]\nproperties = {readings}\n", MOVING_FEEDER)
-    monkeypatch.delenv(SWITCH, raising=False)
     patched = gldcontrol.run(scenario, tmp_path / "patched")
     monkeypatch.setenv(SWITCH, "0")
     plain = gldcontrol.run(scenario, tmp_path / "plain")
@@ -221,8 +225,7 @@ def test_the_watchdog_is_removed():
     ("altered", "accepted"),
     [("", [guard.CORE, guard.POWERFLOW]), (guard.POWERFLOW, [guard.CORE]), (guard.CORE, [])],
 )
-def test_a_loaded_library_with_another_hash_is_left_alone(tmp_path, monkeypatch, altered, accepted):
-    monkeypatch.delenv(SWITCH, raising=False)
+def test_a_loaded_library_with_another_hash_is_left_alone(tmp_path, altered, accepted):
     printed = subprocess.run([sys.executable, "-c", GUARD, tmp_path, altered], capture_output=True, text=True)
     assert printed.returncode == 0, printed.stderr
     assert printed.stdout.split() == accepted
@@ -249,7 +252,6 @@ def test_only_known_versions_of_glibc_allow_patches(monkeypatch, answer, is_know
             raise answer
         return answer
 
-    monkeypatch.delenv(SWITCH, raising=False)
     monkeypatch.setattr(os, "confstr", confstr)
     assert guard.may_patch() == is_known
 
@@ -257,7 +259,6 @@ def test_only_known_versions_of_glibc_allow_patches(monkeypatch, answer, is_know
 @on_the_known_wheel
 def test_an_engine_on_an_unknown_c_library_runs_unpatched(tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("import os\nos.confstr = lambda name: None\n")
-    monkeypatch.delenv(SWITCH, raising=False)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     run = gldcontrol.run(small_study(tmp_path / "study"), tmp_path / "run")
     assert run.manifest["simulator"]["shortcuts"] == []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.server.interface import Engine
-from gldcontrol.server.patches import overheads, solver, tanks, traversals
+from gldcontrol.server.patches import huge_pages, overheads, solver, tanks, traversals
 from gldcontrol.server.patches.direct_reads import DirectReader
 from gldcontrol.server.patches.guard import CORE, POWERFLOW, RESIDENTIAL, known_libraries
 
@@ -75,6 +75,8 @@ def _limit_look_ahead(patcher: Patcher) -> None:
 
 
 PATCHES = (
+    # The server asks for huge pages as its process starts, so this row only records that it did.
+    Patch("huge_pages", lambda _: None, when=lambda _: huge_pages.are_requested()),
     Patch(
         "unbalanced_names",
         before_load=lambda p: traversals.stop_balancing_names(p.core),
