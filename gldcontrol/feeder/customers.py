@@ -70,6 +70,7 @@ class _Survey:
         self._before = meters_before(graph, meters)
         powered = [name for name in graph.feeding if has_power(graph, name)]
         self._with_own_power = {name if graph.kind(name) in METERS else self._before.get(name, "") for name in powered}
+        self._loaded_nodes = {node for name in powered for node in graph.lineage(name)}
         # A catalog from a server or an older run does not tell whether a node has a load of its own.
         unknown = [name for name in meters if not graph.catalog.is_from_text(name) and name not in graph.looped]
         self.serving: set[str] = set()
@@ -118,7 +119,7 @@ class _Survey:
         if meter in self._feeding_meters:
             return self._is_primary(meter) or meter not in self._with_own_power
         if self._line_ft[meter] > _LONGEST_PRIVATE_LINE_FT:
-            return True
+            return self._is_primary(meter) or meter not in self._loaded_nodes
         return self._line_ft[meter] > 0 and self._is_primary(meter) and self._is_at_substation(meter)
 
     def _is_at_substation(self, meter: str) -> bool:

@@ -133,9 +133,11 @@ def test_a_meter_is_a_customers_only_if_it_serves_something(feeder_of, content, 
     assert feeder.meters == ["m"] * is_customer
 
 
-def test_a_meter_at_the_head_of_a_low_voltage_feeder_is_no_customers(feeder_of):
+def test_a_meter_at_the_head_of_a_low_voltage_feeder_is_no_customers_unless_a_load_hangs_on_it(feeder_of):
     low = node("m", "meter", 230), node("farm", "load", 230), link("m", "farm")
     assert feeder_of(SOURCE, transformer("source", "m", 12470, 400), *low).meters == []
+    barn = node("barn", "load", 230, "parent m;")
+    assert feeder_of(SOURCE, transformer("source", "m", 12470, 400), *low, barn).meters == ["m"]
 
 
 def test_a_meter_that_only_lies_on_a_loop_is_no_customers(feeder_of):
