@@ -2,9 +2,6 @@
 
 from typing import Protocol
 
-from gldcontrol.core.extras import require_extra
-from gldcontrol.hardware.settings import DeviceSettings
-
 
 class NoAnswer(Exception):
     """The link is lost."""
@@ -28,15 +25,3 @@ class DeviceLink(Protocol):
         """Undo our writes. `found` is the value from before the first."""
 
     def close(self) -> None: ...
-
-
-def link_to(settings: DeviceSettings) -> DeviceLink:
-    if settings.protocol == "modbus":
-        require_extra("modbus", "Modbus", "pymodbus", "sunspec2")
-        from gldcontrol.hardware.modbus import ModbusLink
-
-        return ModbusLink(settings)
-    require_extra("bacnet", "BACnet", "bacpypes3")
-    from gldcontrol.hardware.bacnet import BacnetLink
-
-    return BacnetLink(settings)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.extras import require_extra
 from gldcontrol.devices import stand_in
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.glm.amendments import amend
 from gldcontrol.hardware.device import Device
-from gldcontrol.hardware.link import link_to
+from gldcontrol.hardware.link import DeviceLink
 from gldcontrol.hardware.settings import DeviceSettings, HardwareSettings
 from gldcontrol.simulators.interface import Overview
 
@@ -125,3 +126,16 @@ def _replace(
         model.appendix.append(_GENERATORS)
     model.appendix.append(stand_in.source_glm(overview.parts.get(prefix[:-1], overview).feeder, own_name, source))
     return Replaced(name, kind, prefix + source)
+
+
+def link_to(settings: DeviceSettings) -> DeviceLink:
+    """Make the link for a device's protocol, whose library is imported only now."""
+    if settings.protocol == "modbus":
+        require_extra("modbus", "Modbus", "pymodbus", "sunspec2")
+        from gldcontrol.hardware.modbus import ModbusLink
+
+        return ModbusLink(settings)
+    require_extra("bacnet", "BACnet", "bacpypes3")
+    from gldcontrol.hardware.bacnet import BacnetLink
+
+    return BacnetLink(settings)

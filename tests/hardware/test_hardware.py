@@ -9,7 +9,7 @@ from studies import FRC, TWO_HOUSES, small_study
 import gldcontrol
 from gldcontrol import InputError, Points, Ports, RunError
 from gldcontrol.hardware.device import Device
-from gldcontrol.hardware.link import link_to
+from gldcontrol.hardware.plan import link_to
 from gldcontrol.hardware.settings import DeviceSettings
 from gldcontrol.runner.study.prepare import prepare_study
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.devices.thermostat import SIDES, has_system
+from gldcontrol.devices.thermostat import SIDES, has_system, is_parked
 from gldcontrol.devices.water_heater import temperature_and_own
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
@@ -23,9 +23,17 @@ _KEYS = (
 def deviation_degf(
     air_degf: Floats, heating_degf: Floats, cooling_degf: Floats, heated: Bools, cooled: Bools
 ) -> Floats:
-    """How far above the nearer setpoint, or below it (negative). Zero if the house has no equipment for that one."""
+    """Return how far the air is above the nearer setpoint, or below it (negative).
+
+    The deviation is zero if the house has no equipment for that setpoint. A setpoint that is parked out of reach stands
+    for no equipment, and is the nearer one wherever the air is on its side of the other.
+    """
     from_heating, from_cooling = air_degf - heating_degf, air_degf - cooling_degf
-    return np.where(np.abs(from_heating) < np.abs(from_cooling), from_heating * heated, from_cooling * cooled)
+    heating_parked, cooling_parked = is_parked(heating_degf), is_parked(cooling_degf)
+    heating_is_nearer = np.select(
+        [cooling_parked, heating_parked], [from_heating < 0, from_cooling < 0], abs(from_heating) < abs(from_cooling)
+    )
+    return np.where(heating_is_nearer, from_heating * heated * ~heating_parked, from_cooling * cooled * ~cooling_parked)
 
 
 def comfort(run: Reader, sheet: Sheet) -> None:
