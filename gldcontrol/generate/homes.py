@@ -191,6 +191,8 @@ def _ev(number: int, draws: Draws) -> str:
     """A commuter's car on a level 2 charger. It charges as soon as it is home."""
     leaves_min, trip_min, returns_min = draws.between(390, 510), draws.between(15, 45), draws.between(990, 1170)
     at_work_min = leaves_min + trip_min
+    charger_w, battery_kwh = draws.one_of((3300, 6600, 7200)), draws.one_of((40, 60, 75))
+    charge_percent, miles_per_kwh = draws.between(80, 100), draws.between(3, 4.2, 1)
 
     def hhmm(minutes: float) -> float:
         return 100 * (minutes // 60) + minutes % 60
@@ -201,11 +203,13 @@ def _ev(number: int, draws: Draws) -> str:
         parent=f"house_{number}",
         configuration="IS220",
         breaker_amps=50,
-        maximum_charge_rate=draws.one_of((3300, 6600, 7200)),
+        maximum_charge_rate=charger_w,
         charging_efficiency=0.9,
-        battery_size=draws.one_of((40, 60, 75)),
-        battery_SOC=draws.between(80, 100),
-        mileage_efficiency=draws.between(3, 4.2, 1),
+        battery_size=battery_kwh,
+        battery_SOC=charge_percent,
+        mileage_efficiency=miles_per_kwh,
+        # The engine works the efficiency out again from this range in miles, whose default is a hybrid's 33.
+        mileage_classification=battery_kwh * miles_per_kwh,
         travel_distance=draws.between(15, 60),
         arrival_at_work=hhmm(at_work_min),
         duration_at_work=60 * (returns_min - trip_min - at_work_min),
