@@ -270,3 +270,11 @@ def test_a_view_follows_the_memory_in_the_order_of_its_objects():
     objects["value"], objects["notation"] = [1 + 2j, 3 + 4j, 5 - 6j], [ord("d"), ord("r"), ord("j")]
     assert view.values().tolist() == [5 - 6j, 1 + 2j]
     assert view.polar_rows() == [1]
+
+
+def test_a_model_loads_whatever_the_order_of_its_names(tmp_path):
+    """With the engine's flag against balancing alone, this order makes it rotate a branch that is not there."""
+    names = "".join(f"object dial {{ name {letter}; level {ord(letter)}; }}\n" for letter in "zulktvqypjimeornhx")
+    model = TWO_HOUSES.replace("object triplex_meter", f"class dial {{ double level; }}\n{names}object triplex_meter")
+    run = gldcontrol.run(small_study(tmp_path, '[record]\nproperties = ["z.level"]\n', model), tmp_path / "run")
+    assert run.measurements["level", "z"].iloc[-1] == ord("z")

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Iterator
 from ctypes import c_int, c_int64, c_uint64, c_void_p
 
-from gldcontrol.server.patches.linkage import base_address, redirect
+from gldcontrol.server.patches.linkage import base_address, nothing, redirect
 
 # These byte offsets in the core library and in its structures come from objdump.
 _TREE_OF_NAMES, _BEFORE, _AFTER = 0x1CA728, 0x48, 0x50
@@ -12,6 +12,7 @@ _SOURCE_OF_TRANSFORM = 0x8
 _FIRST_OF_LIST, _NEXT_OF_ITEM = 0x8, 0x10
 _NEVER = 2**63 - 1
 _SHUFFLE = "_Z12list_shuffleP6s_list"
+_ROTATIONS = ("_Z16rotate_tree_leftPP12s_objecttree", "_Z17rotate_tree_rightPP12s_objecttree")
 _Sync = ctypes.CFUNCTYPE(c_int64, c_int64, c_int, c_void_p)
 _Shuffle = ctypes.CFUNCTYPE(None, c_void_p)
 
@@ -71,5 +72,10 @@ def sort_ranks(core: ctypes.CDLL) -> None:
 
 
 def stop_balancing_names(core: ctypes.CDLL) -> None:
-    """Stop the engine from measuring its whole tree of names for each new one. This is the flag of `--avlbalance`."""
+    """Stop the engine from measuring its whole tree of names for each new one. This is the flag of `--avlbalance`.
+
+    Even with that flag the engine rotates the parent of each new name, by balances that are then out of date, and for
+    some orders of names it follows a null pointer. So the rotations are taken out too.
+    """
     ctypes.c_bool.in_dll(core, "global_no_balance").value = True
+    redirect(core, dict.fromkeys(_ROTATIONS, nothing()))
