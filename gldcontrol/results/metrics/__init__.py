@@ -38,7 +38,9 @@ _CORE_GROUPS = (
 
 def metric_groups() -> list[MetricGroup]:
     """Return the groups of the core and of the features, in the order of metrics.json."""
-    return sorted([*_CORE_GROUPS, *contributions(MetricGroup)], key=lambda group: group.order)
+    from gldcontrol.results.audit import verdict  # Its checks build on the modules of this package.
+
+    return sorted([*_CORE_GROUPS, *contributions(MetricGroup), verdict.METRICS], key=lambda group: group.order)
 
 
 def headline_figures(runs: Iterable[Metrics] = ()) -> dict[str, Figure]:

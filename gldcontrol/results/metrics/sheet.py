@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,7 @@ class Sheet:
         self._absent: dict[str, str] = {}
         self._headings: dict[str, Sequence[str]] = {}
         self._tables: dict[str, dict[str, dict[str, Any]]] = {}
+        self._listings: dict[str, list[Sequence[Any]]] = {}
         self.packages: dict[str, dict[str, Any]] = {}
 
     @contextmanager
@@ -65,6 +66,32 @@ class Sheet:
         self._headings[name] = columns
         self._tables.setdefault(name, {})
 
+    def listing(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Give a whole table, in which an object may have several rows, or none. The first column is the object."""
+        self._listings[name] = [columns, *rows]
+
+    def withdraw(self, group: str, keys: Sequence[str], reason: str) -> None:
+        """Take back totals that have turned out to be wrong."""
+        for key in keys:
+            self._totals.get(group, {}).pop(key, None)
+        self.absent(group, keys, reason)
+
+    def blank(self, table: str, objects: Iterable[str], column: str) -> None:
+        """Empty the cells of a table that have turned out to be wrong."""
+        for name in self.column(table, column).keys() & objects:
+            self._tables[table][name][column] = ""
+
+    def value(self, key: str) -> Any:
+        """Return a total that has been given, by a key such as `feeder.peak_kw`, or else None."""
+        group, name = key.split(".")
+        return self._totals.get(group, {}).get(name)
+
+    def require(self, key: str) -> Any:
+        """Return such a total, or raise `Absent` with the reason why it was not given."""
+        if (value := self.value(key)) is None:
+            raise Absent(self._absent.get(key, f"the run has no {key}"))
+        return value
+
     @property
     def metrics(self) -> dict[str, Any]:
         """Return the content of metrics.json."""
@@ -76,21 +103,23 @@ class Sheet:
 
     def write(self, folder: Path) -> dict[str, Any]:
         """Store the tables and metrics.json, and return the content of that."""
-        for name, rows in self._tables.items():
-            if rows or name in self._headings:
-                (folder / BY_OBJECT).mkdir(exist_ok=True)
-                with replacing(folder / BY_OBJECT / f"{name}.csv") as file:
-                    file.write(_csv(rows, self._headings.get(name, ())).encode())
+        kept = {name: rows for name, rows in self._tables.items() if rows or name in self._headings}
+        by_object = {name: _lines(rows, self._headings.get(name, ())) for name, rows in kept.items()}
+        for name, lines in (by_object | self._listings).items():
+            (folder / BY_OBJECT).mkdir(exist_ok=True)
+            with replacing(folder / BY_OBJECT / f"{name}.csv") as file:
+                file.write(_csv(lines).encode())
         write_json(folder / METRICS, self.metrics)
         return self.metrics
 
 
-def _csv(rows: Mapping[str, Mapping[str, Any]], headings: Sequence[str]) -> str:
-    text = io.StringIO()
+def _lines(rows: Mapping[str, Mapping[str, Any]], headings: Sequence[str]) -> list[Sequence[Any]]:
     columns = dict.fromkeys([*headings, *(column for row in rows.values() for column in row)])
-    writer = csv.DictWriter(text, [OBJECT, *columns], lineterminator="\n")
-    writer.writeheader()
-    for name, row in rows.items():
-        cells = {OBJECT: name, **row}
-        writer.writerow({key: to_cell(cell) if isinstance(cell, str) else cell for key, cell in cells.items()})
+    return [[OBJECT, *columns], *([name, *(row.get(column, "") for column in columns)] for name, row in rows.items())]
+
+
+def _csv(lines: Sequence[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    cells = ([to_cell(cell) if isinstance(cell, str) else cell for cell in line] for line in lines[1:])
+    csv.writer(text, lineterminator="\n").writerows([lines[0], *cells])
     return text.getvalue()

@@ -11,6 +11,7 @@ from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices.survey import obedience_readings
 from gldcontrol.errors import InputError, did_you_mean
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.results.audit.verdict import audit_readings
 from gldcontrol.results.probes import standard_measurements
 from gldcontrol.runner.head_meter import HeadMeter
 from gldcontrol.runner.sensing import Sensors, refuse_missing
@@ -51,6 +52,7 @@ def list_points(
     recorded += [extension.plan(commanded, context.warn) for extension in extensions]
     probed = [
         standard_measurements(overview.feeder if overview.catalog else Feeder(overview.catalog, controllers.houses)),
+        audit_readings(overview.feeder),
         obedience_readings(overview.catalog, commanded),
     ]
     probed += [extension.probes(commanded) for extension in extensions]

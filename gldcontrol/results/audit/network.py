@@ -1,0 +1,197 @@
+"""Checks of the feeder as a whole: its balance, its losses, and the energy on its customers' bills."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gldcontrol.core.addresses import rows_of
+from gldcontrol.core.catalog import FEEDER
+from gldcontrol.errors import some_of
+from gldcontrol.feeder.customers import has_power
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LOADS
+from gldcontrol.results import probes
+from gldcontrol.results.audit.findings import AuditCheck, Finding
+from gldcontrol.results.audit.instants import instant_kw, meter_power, negated, sum_by_group
+from gldcontrol.results.metrics.readings import Absent, require
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.metrics.supply import further_power, further_supply_kw
+from gldcontrol.results.probes import Term
+from gldcontrol.results.reader import Reader
+
+BALANCE_PERCENT = 0.5
+"""Power is conserved exactly. This is the error of a revenue meter of class 0.5 (ANSI C12.20), and it leaves room for
+the engine's limit of convergence."""
+NEGATIVE_LOSS_PERCENT = 0.01
+"""A loss is the difference of two powers, of which each is as exact as the solver's voltages."""
+LEAST_KW = 0.005
+"""A mean mismatch of a few watts is round-off, even on a feeder that carries next to nothing."""
+
+_LOSS_FIGURES = ("losses_kwh", "reactive_losses_kvarh", "peak_losses_kw", "balance_error_percent")
+
+
+def power_taken(feeder: Feeder) -> list[Term]:
+    """Return the terms of all the power that the feeder's customers, its other loads and its links take."""
+    return [*meter_power(feeder, feeder.meters), *probes.unmetered_power(feeder), *probes.losses(feeder)]
+
+
+def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
+    """Set the power at each feeder's head against that of its meters, loads and links."""
+    feeder, step_h = run.feeder, run.clock.step_s / 3600
+    require(feeder.swings, "SWING bus")
+    if not (supplied := [term for term in probes.head_power(feeder) if term.factor != 1j]):
+        raise Absent("no link, meter or load is known at the SWING bus")
+    supplied += further_power(run)
+    taken = power_taken(feeder)
+    if {term[:2] for term in supplied} == {term[:2] for term in taken}:
+        raise Absent("the head's meter is the only customer's, so there is no second reading to set against it")
+    terms = [*supplied, *negated(taken)]
+    places = [run.catalog.setting(term.name, FEEDER) for term in terms]
+    feeders = list(dict.fromkeys(places))
+    groups = rows_of(places, feeders)
+    # A link's two ends are two terms, so only the other terms tell how much power the feeder handles.
+    is_flow = np.arange(len(terms)) < len(terms) - len(probes.losses(feeder))
+    error_kwh, handled_kwh = np.zeros((2, len(feeders)))
+    for power_kw in instant_kw(run, terms):
+        error_kwh += sum_by_group(power_kw, groups, len(feeders)).sum(axis=0) * step_h
+        handled_kwh += sum_by_group(np.abs(power_kw) * is_flow, groups, len(feeders)).sum(axis=0) * step_h / 2
+    require_numbers(error_kwh)
+    limits_kwh = BALANCE_PERCENT / 100 * handled_kwh + LEAST_KW * _hours(run)
+    failed = np.flatnonzero(np.abs(error_kwh) > limits_kwh)
+    for row in failed:
+        head = next((bus for bus in feeder.swings if run.catalog.setting(bus, FEEDER) == feeders[row]), feeders[row])
+        yield Finding(
+            head,
+            error_kwh[row],
+            limits_kwh[row],
+            "kWh",
+            f"{head} supplied {more_or_less(error_kwh[row])} than the meters, loads and losses beyond it account for"
+            f" ({100 * abs(error_kwh[row]) / handled_kwh[row]:.1f} % of the flow)",
+            *_why_unbalanced(feeder, feeders[row]),
+        )
+    # With bills, the check of the bills sets the counters against each other.
+    if not failed.size and feeder.meters and sheet.value("bills.import_kwh") is None and probes.head_energy(feeder):
+        yield from _against_delivered(run, sheet, sheet.require("feeder.metered_kwh"), "the customers' meters counted")
+
+
+def _why_unbalanced(feeder: Feeder, place: str) -> tuple[str, str]:
+    """Return the likely cause of a balance that fails, and its remedy."""
+    own = [name for name in feeder.unmetered(feeder.catalog.entries) if feeder.catalog.setting(name, FEEDER) == place]
+    counted = {*feeder.meters, *feeder.inverters, *feeder.catalog.of_kind(*LOADS)}
+    if unread := [name for name in own if has_power(feeder, name) and counted.isdisjoint(feeder.lineage(name))]:
+        return (
+            f"no meter or load reads the power of {some_of(unread)}, so it is in no figure but the head's",
+            "give each of them a meter as its parent",
+        )
+    if open_delta := [name for name in own if _is_open_delta(feeder, name)]:
+        return _open_delta_advice(open_delta[0])
+    return (
+        "the power flow has not converged, a switch has moved, or the engine miscounts a meter or a link",
+        "look at the warnings in engine.log, and try the other solver_method",
+    )
+
+
+def losses(run: Reader, sheet: Sheet) -> Iterator[Finding]:
+    """Look for links that give out more energy than they take in. The feeder's losses are then withdrawn."""
+    feeder, step_h = run.feeder, run.clock.step_s / 3600
+    terms = probes.losses(feeder)
+    require(links := list(dict.fromkeys(term.name for term in terms)), "link")
+    groups = rows_of((term.name for term in terms), links)
+    lost_kwh, carried_kwh = np.zeros((2, len(links)))
+    for power_kw in instant_kw(run, terms):
+        lost_kwh += np.bincount(groups, power_kw.sum(axis=0)) * step_h
+        carried_kwh += np.bincount(groups, np.abs(power_kw).sum(axis=0)) * step_h / 2
+    limits_kwh = -NEGATIVE_LOSS_PERCENT / 100 * carried_kwh - LEAST_KW * _hours(run)
+    if failed := np.flatnonzero(lost_kwh < limits_kwh).tolist():
+        culprits = [links[row] for row in failed]
+        reason = f"the engine's solution creates energy in {some_of(culprits)}: see the table audit"
+        sheet.withdraw("feeder", _LOSS_FIGURES, reason)
+        sheet.blank("feeders", [run.catalog.setting(link, FEEDER) for link in culprits], "losses_kwh")
+    for row in failed:
+        link = links[row]
+        seen = f"{link} gave out {-lost_kwh[row]:.3g} kWh more than it took in, so the feeder's losses are not given"
+        advice = (
+            "its resistance is negative, its connection does not suit its loads, or the power flow has not converged",
+            "check its configuration and its phases, and try the other solver_method",
+        )
+        if _is_open_delta(feeder, link):
+            advice = _open_delta_advice(link)
+        yield Finding(link, lost_kwh[row], limits_kwh[row], "kWh", seen, *advice)
+    require_numbers(lost_kwh)
+
+
+def _is_open_delta(feeder: Feeder, link: str) -> bool:
+    configuration = feeder.catalog.reference(link, "configuration")
+    return feeder.kind(link) == "regulator" and "OPEN_DELTA" in feeder.catalog.setting(configuration, "connect_type")
+
+
+def _open_delta_advice(regulator: str) -> tuple[str, str]:
+    return (
+        f"{regulator} is an open-delta regulator, whose equations hold only for three wires, and loads beyond it"
+        " return current through the ground",
+        "connect those loads between phases, or make the regulator WYE_WYE",
+    )
+
+
+def bills(run: Reader, sheet: Sheet) -> Iterator[Finding]:
+    """Set the energy on the bills against what the head's counter says was delivered."""
+    billed_kwh = sheet.require("bills.import_kwh") - sheet.require("bills.export_kwh")
+    if not (counters := probes.head_energy(run.feeder)):
+        raise Absent("the SWING bus has no energy counter to set against the customers': make it a meter")
+    if {term.name for term in counters} <= set(run.feeder.meters):
+        raise Absent("the head's meter is a customer's, so there is no second counter to set against it")
+    unpaid_kwh = sheet.value("bills.unpaid_export_kwh") or 0.0
+    yield from _against_delivered(run, sheet, billed_kwh - unpaid_kwh, "the bills count")
+
+
+def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts: str) -> Iterator[Finding]:
+    """Judge the net energy that the customers' counters show."""
+    feeder, step_h = run.feeder, run.clock.step_s / 3600
+    supplied_kwh = sheet.require("feeder.energy_kwh") + further_supply_kw(run).sum() * step_h
+    delivered_kwh = supplied_kwh - sheet.require("feeder.losses_kwh") - sheet.require("feeder.unmetered_kwh")
+    handled_kwh = sum(sum(sheet.column("meters", column).values()) for column in ("imported_kwh", "exported_kwh"))
+    uncounted = [*probes.losses(feeder), *probes.unmetered_power(feeder)]
+    uncounted += [term for term in probes.flattened(probes.meter_flows(feeder, feeder.meters)) if _is_power(term)]
+    limit_kwh = BALANCE_PERCENT / 100 * max(handled_kwh, abs(supplied_kwh)) + LEAST_KW * _hours(run)
+    limit_kwh += _sampling_error_kwh(run, uncounted)
+    if abs(error_kwh := counted_kwh - delivered_kwh) > limit_kwh:
+        head = feeder.swings[0]
+        yield Finding(
+            head,
+            error_kwh,
+            limit_kwh,
+            "kWh",
+            f"{who_counts} {more_or_less(error_kwh)} than the {delivered_kwh:,.2f} kWh that {head} delivered to them",
+            "the powers agree, so a meter's energy counter was written to, or has stood still",
+            f"look for a player or a controller that writes {probes.METER_ENERGY}, and for a jump in its readings",
+        )
+
+
+def _is_power(term: Term) -> bool:
+    return term.property != probes.METER_ENERGY
+
+
+def _sampling_error_kwh(run: Reader, terms: Sequence[Term]) -> float:
+    """Bound the error in the energy of flows that have no counter. A change may come at any time in its step."""
+    total_kw = np.concatenate([power_kw.sum(axis=1) for power_kw in instant_kw(run, terms)])
+    return float(np.abs(np.diff(total_kw, prepend=0)).sum() * run.clock.step_s / 3600)
+
+
+def _hours(run: Reader) -> float:
+    return float(run.times_s[-1] - run.times_s[0]) / 3600
+
+
+def more_or_less(kwh: float) -> str:
+    return f"{abs(kwh):,.2f} kWh {'more' if kwh > 0 else 'less'}"
+
+
+def require_numbers(figures: np.typing.ArrayLike) -> None:
+    if not np.isfinite(figures).all():
+        raise Absent("some of the readings that it needs are missing")
+
+
+FEEDER_BALANCE = AuditCheck("feeder_balance", "the balance at the feeder's head", feeder_balance)
+LOSSES = AuditCheck("losses", "the losses", losses, applies=lambda run: probes.losses(run.feeder))
+BILLS = AuditCheck(
+    "bills", "the energy on the bills", bills, applies=lambda run: run.feeder.meters, after="feeder_balance"
+)

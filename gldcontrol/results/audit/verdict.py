@@ -1,0 +1,109 @@
+"""The list of the audit's checks, and its verdict as metrics.json and the table `audit` hold it."""
+
+from collections.abc import Iterator, Sequence
+
+from gldcontrol.core.addresses import Addresses, merged
+from gldcontrol.errors import some_of
+from gldcontrol.features import contributions
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.results.audit import customers, network, ratings, storage, voltages
+from gldcontrol.results.audit.findings import AuditCheck, Finding
+from gldcontrol.results.folder import OBJECT
+from gldcontrol.results.metrics.groups import LAST, MetricGroup, Metrics, metric_value
+from gldcontrol.results.metrics.readings import Absent
+from gldcontrol.results.metrics.sheet import ABSENT, Sheet
+from gldcontrol.results.reader import Reader
+
+AUDIT = "audit"
+"""The name of the group of metrics, and of the table of findings."""
+
+# A fault that the first of these find often causes findings in the later ones, so it is named first.
+_CORE_CHECKS = (
+    voltages.HOUSE_BASES,
+    voltages.REGULATOR_TAPS,
+    ratings.INVERTER_RATINGS,
+    ratings.CHARGER_RATINGS,
+    voltages.METER_VOLTAGES,
+    storage.TANK_TEMPERATURES,
+    storage.BATTERY_ENERGY,
+    storage.EV_ENERGY,
+    network.LOSSES,
+    network.FEEDER_BALANCE,
+    customers.METER_BALANCE,
+    network.BILLS,
+)
+_COLUMNS = (OBJECT, "check", *Finding._fields[1:])
+
+
+def audit_checks() -> list[AuditCheck]:
+    return [*_CORE_CHECKS, *contributions(AuditCheck)]
+
+
+def audit_readings(feeder: Feeder) -> Addresses:
+    """Return what a run records for the audit."""
+    return merged(check.readings(feeder) for check in audit_checks())
+
+
+def audit(run: Reader, sheet: Sheet) -> None:
+    """Make every check, and give the number of findings of each. One that was not judged is absent, with its reason."""
+    found: dict[str, list[Finding]] = {}
+    unjudged: dict[str, str] = {}
+    # Without a catalog, nothing tells that the feeder has no object of a kind.
+    for check in (check for check in audit_checks() if not run.catalog or check.applies(run)):
+        findings = []
+        try:
+            if found.get(check.after):
+                raise Absent(f"it would only repeat the finding of {check.after}")
+            for finding in check.judge(run, sheet):
+                findings.append(finding)
+        except Absent as reason:
+            if not findings:
+                unjudged[check.name] = str(reason)
+                continue
+        found[check.name] = findings
+    rows = [(finding.object, name, *finding[1:]) for name, findings in found.items() for finding in findings]
+    sheet.listing(AUDIT, _COLUMNS, rows)
+    if found:
+        sheet.total(AUDIT, passed=not rows)
+    sheet.absent(AUDIT, ["passed"], "none of the checks could be judged")
+    sheet.total(AUDIT, findings=len(rows), not_judged=len(unjudged))
+    sheet.total(AUDIT, **{name: len(findings) for name, findings in found.items()})
+    if rows:
+        sheet.total(AUDIT, messages=[_message(findings) for findings in found.values() if findings])
+    for name, why in unjudged.items():
+        sheet.absent(AUDIT, [name], why)
+
+
+def _message(findings: Sequence[Finding]) -> str:
+    """Tell the first finding of a check in full, and name the objects of its others."""
+    first, others = findings[0], [finding.object for finding in findings[1:]]
+    also = f" The same check fails at {some_of(others)}." if others else ""
+    return f"{first.finding}. Likely cause: {first.cause}. Remedy: {first.remedy}.{also}"
+
+
+def messages(metrics: Metrics) -> list[str]:
+    """Return a few sentences for each check that has findings."""
+    return list(metric_value(metrics, "audit.messages") or ())
+
+
+def outcome(metrics: Metrics) -> str:
+    """Give the verdict in a word or two, for a table."""
+    if metric_value(metrics, "audit.passed") is None:
+        return "not judged"
+    count = metric_value(metrics, "audit.findings")
+    return f"{count:,} finding{'s' * (count > 1)}" if count else "passed"
+
+
+def not_judged(metrics: Metrics) -> dict[str, str]:
+    """Return the reason for each check that could not be made, by its title."""
+    if AUDIT not in metrics:
+        return {"the whole run": "it has no metrics, or an earlier release of gldcontrol made them"}
+    absent = metrics.get(ABSENT, {})
+    return {check.title: absent[key] for check in audit_checks() if (key := f"{AUDIT}.{check.name}") in absent}
+
+
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    return (f"audit: {message}" for message in messages(metrics))
+
+
+METRICS = MetricGroup((AUDIT,), audit, order=LAST + 1, warnings=_warnings)
