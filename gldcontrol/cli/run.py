@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli.options import Assignments, Out, ScenarioFile, overrides
+from gldcontrol.cli.options import Assignments, Out, ScenarioFile, Strict, overrides
 
 if TYPE_CHECKING:
     from gldcontrol.results.run import Run
@@ -18,26 +18,33 @@ def run(
     out: Out = None,
     assignments: Assignments = None,
     compare: Annotated[bool, typer.Option("--compare", help="Run its baseline too, and compare the two.")] = False,
+    strict: Strict = False,
 ) -> None:
     """Run a scenario and write its run folder."""
     from gldcontrol import api
 
-    print_results((api.compare if compare else gldcontrol.run)(scenario, out, overrides=overrides(assignments)))
+    finished = (api.compare if compare else gldcontrol.run)(scenario, out, overrides=overrides(assignments))
+    print_results(finished, strict)
 
 
-def print_results(finished: "Run") -> None:
-    from gldcontrol.cli.summary import print_comparison, print_summary
+def print_results(finished: "Run", strict: bool = False) -> None:
+    """Print a run's summary. With `strict`, then fail if its audit, or that of its baseline, has a finding."""
+    from gldcontrol.cli.summary import print_comparison, print_summary, require_no_findings
     from gldcontrol.results.folder import BASELINE
     from gldcontrol.results.report import REPORT
 
     name = finished.manifest["name"]
     if finished.manifest.get("asked", {}).get("compare"):
-        print_comparison({BASELINE: finished.path / BASELINE, name + " run" * (name == BASELINE): finished.path})
+        runs = {BASELINE: finished.path / BASELINE, name + " run" * (name == BASELINE): finished.path}
+        print_comparison(runs)
     else:
+        runs = {name: finished.path}
         print_summary({name: finished.metrics})
     print(f"results: {finished.path}")
     if (finished.path / REPORT).exists():
         print(f"report:  {finished.path / REPORT}")
+    if strict:
+        require_no_findings({label: gldcontrol.load(path).metrics for label, path in runs.items()})
 
 
 Engine = Annotated[
@@ -60,8 +67,11 @@ def check(scenario: ScenarioFile, assignments: Assignments = None, engine: Engin
     print("\nno problems found" + (f", {warnings} warning{'s' * (warnings > 1)}" if warnings else ""))
 
 
-def resume(run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run that was stopped.")]) -> None:
+def resume(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run that was stopped.")],
+    strict: Strict = False,
+) -> None:
     """Finish a run that was interrupted, killed or stopped by a full disk."""
     from gldcontrol import api
 
-    print_results(api.resume(run))
+    print_results(api.resume(run), strict)

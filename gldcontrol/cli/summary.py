@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from gldcontrol.errors import RunError, some_of
+from gldcontrol.formats.text import printable
+from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.metrics import headline_figures, metric_groups
 from gldcontrol.results.metrics.groups import Figure, Metrics, metric_value
 
@@ -10,11 +13,29 @@ _ABSENT = "absent"
 
 
 def print_summary(metrics_by_run: Mapping[str, Metrics]) -> None:
-    """Print a column for each run. If there are two, the second is judged against the first."""
+    """Print the audit's findings, and a column for each run. The second of two runs is judged against the first."""
+    print_findings(metrics_by_run)
     rows = [["", *metrics_by_run, ""], *_rows(list(metrics_by_run.values()))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for title, *cells, remark in rows if len(rows) > 1 else ():
         print("   ".join([title.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), remark]).rstrip())
+
+
+def print_findings(metrics_by_run: Mapping[str, Metrics]) -> None:
+    """Print what the audit found in each run, if anything. Runs with the same findings are named together."""
+    labels: dict[tuple[str, ...], list[str]] = {}
+    for label, metrics in metrics_by_run.items():
+        if headlines := audit.headlines(metrics):
+            labels.setdefault(tuple(headlines), []).append(label)
+    for found, runs in labels.items():
+        heading = f"AUDIT FAILED for {some_of(runs)}, whose figures may be wrong (see metrics/audit.csv):"
+        print(printable("\n  ".join([heading, *found])), end="\n\n")
+
+
+def require_no_findings(metrics_by_run: Mapping[str, Metrics]) -> None:
+    """Fail as `--strict` asks, once all results have been written and printed."""
+    if failed := [label for label, metrics in metrics_by_run.items() if audit.finding_count(metrics)]:
+        raise RunError(f"the audit of {some_of(failed)} has findings, and --strict was given; all results are kept")
 
 
 def print_comparison(run_paths: Mapping[str, Path]) -> None:
@@ -38,6 +59,8 @@ def _rows(runs: list[Metrics]) -> Iterator[list[str]]:
         for title, cells in group.summary_rows(runs) if group.summary_rows else ():
             if any(cells):
                 yield [title, *(cell or _ABSENT for cell in cells), ""]
+    if any(audit.AUDIT in metrics for metrics in runs):
+        yield ["Audit", *map(audit.outcome, runs), ""]
 
 
 def _cell(figure: Figure, metrics: Metrics) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gldcontrol.cli.options import Assignments, ScenarioFile, overrides
+from gldcontrol.cli.options import Assignments, ScenarioFile, Strict, overrides
 from gldcontrol.errors import InputError, RunError, did_you_mean
 
 _OUT_HELP = "A new or empty folder, or an earlier sweep to continue.  [default: runs/<name>-sweep]"
@@ -38,6 +38,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     seeds: Annotated[int | None, typer.Option(min=2, metavar="N", help=_SEEDS_HELP)] = None,
+    strict: Strict = False,
 ) -> None:
     """Run and compare every combination of some keys' values."""
     if not variations and not seeds:
@@ -47,6 +48,7 @@ def sweep(
     from gldcontrol.analyses.sweep.grid import combinations, seeded_combinations
     from gldcontrol.analyses.sweep.runner import run_sweep
     from gldcontrol.analyses.sweep.table import DIFFERENCES, TABLE, short_differences, short_table
+    from gldcontrol.cli.summary import print_findings, require_no_findings
     from gldcontrol.formats.text import printable
     from gldcontrol.results.report import REPORT
     from gldcontrol.runner.interrupts import Interrupts
@@ -59,6 +61,7 @@ def sweep(
     except KeyboardInterrupt:
         print("interrupted; the same command goes on with the cases that have not finished", file=sys.stderr)
         raise
+    print_findings(metrics_by_case := {row.name: row.groups for row in rows})
     print(printable("\n".join([*short_table(rows), *short_differences(rows)])), end="\n\n")
     if skipped := sum(row.skipped for row in rows):
         print(f"skipped {skipped} of {len(rows)} cases, which had finished before")
@@ -71,6 +74,8 @@ def sweep(
     if failed:
         reasons = (f"{row.name}: {row.error}".replace("\n", "\n    ") for row in failed)
         raise RunError("\n  ".join([f"{len(failed)} of {len(rows)} cases failed", *reasons]))
+    if strict:
+        require_no_findings(metrics_by_case)
 
 
 _CONTROLLERS_HELP = "A kind such as mpc, your own as file.py:Class, or a TOML file with [controllers] tables."
@@ -96,6 +101,7 @@ def bench(
     from gldcontrol.analyses.bench.scorecard import SCORECARD, short_scorecard
     from gldcontrol.analyses.bench.suite import FULL, QUICK, STUDIES
     from gldcontrol.analyses.sweep.differences import CONFIDENCE
+    from gldcontrol.cli.summary import print_findings
     from gldcontrol.formats.text import printable
     from gldcontrol.runner.interrupts import Interrupts
 
@@ -110,6 +116,7 @@ def bench(
     except KeyboardInterrupt:
         print("interrupted; the same command goes on with the runs that have not finished", file=sys.stderr)
         raise
+    print_findings({row.name: row.groups for row in rows})
     intervals = f", with {CONFIDENCE:.0%} intervals" * (form.seeds > 1)
     print(f"{title(form, studies)}: changes from no control, as means over the studies{intervals}\n")
     print(printable("\n".join(short_scorecard(scores))))

@@ -13,6 +13,7 @@ from typing import Any
 from gldcontrol.analyses.sweep.differences import CONFIDENCE, Difference, differences
 from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.errors import GldcontrolError
+from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
 from gldcontrol.results.metrics.groups import Figure
@@ -31,6 +32,8 @@ class CaseResult:
     skipped: bool = False
     metrics: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, Figure] = field(default_factory=dict)
+    groups: dict[str, Any] = field(default_factory=dict)
+    """The content of its metrics.json. `metrics` has the same totals by keys such as `feeder.peak_kw`."""
 
     @property
     def status(self) -> str:
@@ -48,7 +51,7 @@ def write_summary(rows: Sequence[CaseResult], folder: Path) -> None:
         if seeded:
             run.reference = opened.get(row.case.baseline.identity) if row.case.baseline else None
         row.metrics = {key: value for key, value in run.metrics.items() if not key.startswith("absent.")}
-        row.figures = headline_figures([run.groups])
+        row.groups, row.figures = run.groups, headline_figures([run.groups])
     _write_table(rows, folder / TABLE)
     if seeded:
         _write_differences(rows, folder / DIFFERENCES)
@@ -61,6 +64,7 @@ def write_summary(rows: Sequence[CaseResult], folder: Path) -> None:
 
 def _write_table(rows: Sequence[CaseResult], path: Path) -> None:
     keys, varied = list(dict.fromkeys(key for row in rows for key in row.metrics)), _varied(rows)
+    keys.sort(key=lambda key: key not in ("audit.passed", "audit.findings", "audit.messages"))
     lines: list[list[Any]] = [["case", *varied, "status", "error", *keys]]
     for row in rows:
         given, written = row.case.overrides, row.case.written
@@ -110,11 +114,14 @@ def _cell(value: Any) -> str:
 def short_table(rows: Sequence[CaseResult]) -> Iterator[str]:
     shown = [f for f in _figures(rows).values() if f.in_sweep and any(f.key in row.metrics for row in rows)]
     varied = _varied(rows)
-    lines = [[*varied, "Status", *(figure.in_sweep for figure in shown)]]
+    audited = any(audit.finding_count(row.groups) for row in rows)
+    texts = [*varied, "Status", *["Audit"] * audited]
+    lines = [[*texts, *(figure.in_sweep for figure in shown)]]
     for row in rows:
         figures = [format(row.metrics[f.key], f.number_format) if f.key in row.metrics else "" for f in shown]
-        lines.append([*(row.case.written.get(key, "") for key in varied), row.status, *figures])
-    return aligned(lines, texts=len(varied) + 1)
+        outcome = [audit.outcome(row.groups)] * audited
+        lines.append([*(row.case.written.get(key, "") for key in varied), row.status, *outcome, *figures])
+    return aligned(lines, texts=len(texts))
 
 
 def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:

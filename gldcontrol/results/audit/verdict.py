@@ -32,6 +32,7 @@ _CORE_CHECKS = (
     customers.METER_BALANCE,
     network.BILLS,
 )
+_BEFORE_CAUSE = " Likely cause: "
 _COLUMNS = (OBJECT, "check", *Finding._fields[1:])
 
 
@@ -78,7 +79,7 @@ def _message(findings: Sequence[Finding]) -> str:
     """Tell the first finding of a check in full, and name the objects of its others."""
     first, others = findings[0], [finding.object for finding in findings[1:]]
     also = f" The same check fails at {some_of(others)}." if others else ""
-    return f"{first.finding}. Likely cause: {first.cause}. Remedy: {first.remedy}.{also}"
+    return f"{first.finding}.{also}{_BEFORE_CAUSE}{first.cause}. Remedy: {first.remedy}."
 
 
 def messages(metrics: Metrics) -> list[str]:
@@ -86,12 +87,23 @@ def messages(metrics: Metrics) -> list[str]:
     return list(metric_value(metrics, "audit.messages") or ())
 
 
+def headlines(metrics: Metrics) -> list[str]:
+    """Return the same without the causes and the remedies."""
+    return [message.partition(_BEFORE_CAUSE)[0] for message in messages(metrics)]
+
+
 def outcome(metrics: Metrics) -> str:
     """Give the verdict in a word or two, for a table."""
     if metric_value(metrics, "audit.passed") is None:
         return "not judged"
-    count = metric_value(metrics, "audit.findings")
-    return f"{count:,} finding{'s' * (count > 1)}" if count else "passed"
+    if count := finding_count(metrics):
+        return f"{count:,} finding{'s' * (count > 1)}"
+    gaps = metric_value(metrics, "audit.not_judged")
+    return f"passed, {gaps} not judged" if gaps else "passed"
+
+
+def finding_count(metrics: Metrics) -> int:
+    return int(metric_value(metrics, "audit.findings") or 0)
 
 
 def not_judged(metrics: Metrics) -> dict[str, str]:
