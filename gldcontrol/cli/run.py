@@ -30,6 +30,7 @@ def run(
 def print_results(finished: "Run", strict: bool = False) -> None:
     """Print a run's summary. With `strict`, then fail if its audit, or that of its baseline, has a finding."""
     from gldcontrol.cli.summary import print_comparison, print_summary, require_no_findings
+    from gldcontrol.results.audit.verdict import outcome
     from gldcontrol.results.folder import BASELINE
     from gldcontrol.results.report import REPORT
 
@@ -40,6 +41,7 @@ def print_results(finished: "Run", strict: bool = False) -> None:
     else:
         runs = {name: finished.path}
         print_summary({name: finished.metrics})
+    print(f"audit:   {outcome(finished.metrics)}")
     print(f"results: {finished.path}")
     if (finished.path / REPORT).exists():
         print(f"report:  {finished.path / REPORT}")

@@ -59,8 +59,6 @@ def _rows(runs: list[Metrics]) -> Iterator[list[str]]:
         for title, cells in group.summary_rows(runs) if group.summary_rows else ():
             if any(cells):
                 yield [title, *(cell or _ABSENT for cell in cells), ""]
-    if any(audit.AUDIT in metrics for metrics in runs):
-        yield ["Audit", *map(audit.outcome, runs), ""]
 
 
 def _cell(figure: Figure, metrics: Metrics) -> str:
