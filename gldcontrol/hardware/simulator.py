@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from gldcontrol.core.addresses import Addresses, Values, merged, rows_of, without
+from gldcontrol.core.within import Watch
 from gldcontrol.devices.stand_in import REACTIVE, REAL
 from gldcontrol.errors import RunError
 from gldcontrol.formats.values import as_array, is_given
@@ -71,6 +72,13 @@ class Hardware(Wrapper):
         for device in self.plan.devices.values():
             device.poll(stepped=False)
         return self._joined(readings)
+
+    def watch(self, watch: Watch) -> Addresses:
+        """The equipment is read once a step, and the engine's idle device says nothing of it."""
+        idle = {each.name for each in self.plan.replaced}
+        of_idle = {prop: [name for name in names if name in idle] for prop, names in watch.addresses().items()}
+        real = merged([self.plan.addresses, of_idle])
+        return merged([real, self._inner.watch(watch.without(real))])
 
     def step(self, commands: Values) -> Values:
         self._command(commands)

@@ -69,6 +69,30 @@ class StepEncoder:
         return pa.Array.from_buffers(_LISTS[kind], 1, [None, self._offsets[name]], children=[items])
 
 
+class FlatEncoder:
+    """The same rows for a step that comes as one array of numbers, in the order of the addresses.
+
+    The batch is made once, over memory that each step fills anew, so a step costs the same with any number of columns.
+    """
+
+    def __init__(self, addresses: Addresses) -> None:
+        sizes = [len(objects) for objects in addresses.values()]
+        self._time_s, self._values = np.zeros(1, np.int64), np.zeros(sum(sizes))
+        columns = [
+            pa.ListArray.from_arrays([0, len(part)], _floats(part))
+            for part in np.split(self._values, np.cumsum(sizes)[:-1])
+        ]
+        time = pa.Array.from_buffers(pa.int64(), 1, [None, pa.py_buffer(self._time_s)])
+        fields = [(TIME, pa.int64()), *((name, _LISTS["real"]) for name in addresses)]
+        self.schema = pa.schema(fields, StepEncoder(addresses).schema.metadata)
+        self._batch = pa.RecordBatch.from_arrays([time, *columns], schema=self.schema)
+
+    def encode(self, time_s: int, values: Array) -> pa.RecordBatch:
+        """Return a batch that holds until the next call."""
+        self._time_s[0], self._values[:] = time_s, values
+        return self._batch
+
+
 def _floats(array: Array) -> pa.Array:
     # Several times faster than pa.array, and this runs for every property at every step.
     return pa.Array.from_buffers(_FLOAT, len(array), [None, pa.py_buffer(np.ascontiguousarray(array, np.float64))])

@@ -27,6 +27,8 @@ TABLES = "tables"
 MEASUREMENTS = "measurements"
 COMMANDS = "commands"
 SIGNALS = "signals"
+WITHIN = "within"
+"""The table of each step's statistics over the engine's solutions. A row has the time of its step's end."""
 THINNED_TABLES = (MEASUREMENTS, COMMANDS, SIGNALS)
 LOCK = ".lock"
 """The process that writes a run holds a lock on this file."""

@@ -27,6 +27,7 @@ from gldcontrol.results.folder import (
     OBJECTS,
     TABLES,
     THINNED_TABLES,
+    WITHIN,
     read_json,
 )
 from gldcontrol.results.lock import Lock
@@ -112,11 +113,19 @@ class Reader:
         """When the measurements were taken, as far as the run had come at the first call."""
         return joined(list(self.chunks(MEASUREMENTS, [])))[0]
 
+    @cached_property
+    def watched(self) -> dict[str, set[str]]:
+        """The labels of each column of the table `within`, or nothing unless that has a row for each finished step."""
+        ends_s = self.times_s[1:]
+        if not np.array_equal(joined(list(self.chunks(WITHIN, [])))[0][: len(ends_s)], ends_s):
+            return {}
+        return {column: set(labels) for column, labels in self.addresses(WITHIN).items()}
+
     def tables(self) -> list[str]:
         return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
 
     def addresses(self, table: str) -> dict[str, list[str]]:
-        """The objects of each property of the measurements or commands."""
+        """The objects of each property of the measurements or commands, or of each column of `within`."""
         if table not in self._addresses and (first := next(self.parts(table, [TIME]), None)) is not None:
             self._addresses[table] = {name: names for name, names in addresses_of(first.schema).items() if names}
         return self._addresses.get(table, {})

@@ -12,13 +12,14 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gldcontrol.core.addresses import Addresses, Values
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.settings import overlaid
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import zone_name
-from gldcontrol.results.columns import StepEncoder, encode_rows
+from gldcontrol.results.columns import FlatEncoder, StepEncoder, encode_rows
 from gldcontrol.results.folder import (
     COMMANDS,
     FORMAT_VERSION,
@@ -27,6 +28,7 @@ from gldcontrol.results.folder import (
     MEASUREMENTS,
     OBJECTS,
     TABLES,
+    WITHIN,
     is_portable,
     occupied,
     write_json,
@@ -53,6 +55,7 @@ class Recorder:
         self._lock = Lock(folder / LOCK)
         self._clock = clock
         self._encoders: dict[str, StepEncoder] = {}
+        self._within: FlatEncoder | None = None
         self._schemas: dict[str, pa.Schema] = {}
         self._writers: dict[str, PartWriter] = {}
         self._measured_s = clock.start_s
@@ -89,6 +92,15 @@ class Recorder:
         self._append(table, batch, encoder.schema)
         if table == MEASUREMENTS:
             self._measured_s = max(self._measured_s, time_s)
+
+    def begin_within(self, columns: Addresses) -> None:
+        """Fix the columns of the steps' statistics. A run without any has no such table."""
+        self._within = FlatEncoder(columns) if columns else None
+
+    def add_within(self, time_s: int, values: Floats) -> None:
+        """Append the statistics of the step that ends at this time. Its measurements must follow, never precede."""
+        if self._within:
+            self._append(WITHIN, self._within.encode(time_s, values), self._within.schema)
 
     def add_rows(self, table: str, time_s: int, columns: Mapping[str, ArrayLike]) -> None:
         """Append any number of rows to a plain table."""

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import BY_OBJECT, COMMANDS, MEASUREMENTS, METRICS, OBJECT, SIGNALS, from_cell, read_json
+from gldcontrol.results.folder import (
+    BY_OBJECT,
+    COMMANDS,
+    MEASUREMENTS,
+    METRICS,
+    OBJECT,
+    SIGNALS,
+    WITHIN,
+    from_cell,
+    read_json,
+)
 from gldcontrol.results.reader import Reader, joined
 
 if TYPE_CHECKING:
@@ -59,7 +69,7 @@ class Run:
         if name not in self._reader.tables():
             known = ", ".join(sorted({MEASUREMENTS, COMMANDS, SIGNALS, *self._reader.tables(), *by_object}))
             raise InputError(f"{self.path} has no table {name!r}: it has {known}")
-        return self._plain(name)
+        return self._by_address(name) if name == WITHIN else self._plain(name)
 
     def _by_address(self, table: str) -> pd.DataFrame:
         import pandas as pd

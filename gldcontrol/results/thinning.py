@@ -1,10 +1,19 @@
-"""Keeping only some rows of a finished run's series. Its metrics have been worked out from all of them."""
+"""Keeping only some rows of a finished run's series. Its metrics have been worked out from all of them.
 
+The steps' statistics are not picked but joined, so that each longer step keeps its true mean and extremes.
+"""
+
+import shutil
 from pathlib import Path
 
+import numpy as np
+
+from gldcontrol.core.addresses import Values
+from gldcontrol.core.within import cells, joining_rule
 from gldcontrol.errors import RunError
-from gldcontrol.results.folder import MANIFEST, TABLES, THINNED_TABLES, write_json
-from gldcontrol.results.parts import rewrite_parts
+from gldcontrol.results.columns import FlatEncoder
+from gldcontrol.results.folder import MANIFEST, TABLES, THINNED_TABLES, WITHIN, write_json
+from gldcontrol.results.parts import PartWriter, rewrite_parts
 from gldcontrol.results.reader import Reader
 
 
@@ -21,6 +30,7 @@ def thin(folder: Path, every_s: int) -> None:
         if not manifest.get("thinned", {}).get("done", True):
             for table in THINNED_TABLES:
                 rewrite_parts(folder / TABLES / table, Reader(folder).on_the_steps)
+            _thin_statistics(Reader(folder))
             manifest["thinned"]["done"] = True
             write_json(folder / MANIFEST, manifest)
     except OSError as error:
@@ -28,3 +38,36 @@ def thin(folder: Path, every_s: int) -> None:
     for inner in folder.glob(f"*/{MANIFEST}"):
         if (inner.parent / TABLES).is_dir():
             thin(inner.parent, every_s)
+
+
+def _thin_statistics(run: Reader) -> None:
+    """Write the joined table beside the run's tables, and swap it in. After a crash this can simply be done again."""
+    table, draft, old = run.path / TABLES / WITHIN, run.path / f".{WITHIN}.new", run.path / f".{WITHIN}.old"
+    if table.is_dir():
+        for leftover in (draft, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+        draft.mkdir()
+        _write_joined(run, PartWriter(draft))
+        table.rename(old)
+    if draft.is_dir():
+        draft.rename(table)
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _write_joined(run: Reader, writer: PartWriter) -> None:
+    columns = run.addresses(WITHIN)
+    encoder, is_mean = FlatEncoder(columns), np.array([column.endswith(".mean") for column, _ in cells(columns)])
+    so_far: Values = {}
+    steps = 0
+    for times_s, blocks in run.chunks(WITHIN):
+        for row, time_s in enumerate(times_s.tolist()):
+            so_far = {
+                column: joining_rule(column)(so_far[column], block[row]) if steps else block[row]
+                for column, block in blocks.items()
+            }
+            steps += 1
+            if (time_s - run.clock.start_s) % run.clock.step_s == 0:
+                values = np.concatenate(list(so_far.values())) / np.where(is_mean, steps, 1)
+                writer.append(encoder.encode(time_s, values), encoder.schema)
+                steps = 0
+    writer.compact()

@@ -24,6 +24,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import REPORT, page_template, write_report
 from gldcontrol.results.thinning import thin
+from gldcontrol.results.watched import standard_watch
 from gldcontrol.runner.baseline import SETTLING
 from gldcontrol.runner.catch_up import CatchUp
 from gldcontrol.runner.clock import control_clock
@@ -120,6 +121,8 @@ class Loop:
         members = [member.muted() if member.name in study.muted else member for member in study.controllers.members]
         self._wiring = Wiring(members, self._sensors.measured, self._commanded, self._clock)
         self._recorder.begin(catalog, study.controllers.houses, self._sensors.measured, self._commanded)
+        watch = standard_watch(simulator.overview.feeder)
+        self._recorder.begin_within(watch.without(simulator.watch(watch)).columns())
         facts = simulator.facts()
         if study.taken_over:
             facts["model_changes"] = [*facts.get("model_changes", ()), *study.taken_over]
@@ -180,6 +183,8 @@ class Loop:
             if self._catch_up:
                 self._catch_up.check(self.readings)
             with self.interrupts.held():
+                if self.time_s > self._clock.start_s:
+                    self._recorder.add_within(self.time_s, self._simulator.within().values)
                 self._recorder.add(MEASUREMENTS, self.time_s, self.readings)
 
     def finish(self, error: BaseException | None) -> None:

@@ -14,7 +14,7 @@ from gldcontrol.formats.wire import API
 from gldcontrol.server.access import MAX_BODY_BYTES, MAX_HEADER_BYTES, refusal
 from gldcontrol.server.mainloop import MainLoop
 from gldcontrol.server.replies import Reply
-from gldcontrol.server.stepping import Advance, Begin, Lookup, WriteRequest
+from gldcontrol.server.stepping import Advance, Begin, Lookup, WatchRequest, WriteRequest
 from gldcontrol.server.stock import ROUTES, StockRoutes
 
 CLOSE = ("Connection", "close")
@@ -32,6 +32,7 @@ class Application:
             f"{API}/read": (Lookup, loop.stepper.read),
             f"{API}/write": (WriteRequest, loop.stepper.write),
             f"{API}/begin": (Begin, self._begin),
+            f"{API}/watch": (WatchRequest, loop.stepper.watch),
             f"{API}/step": (Advance, loop.stepper.step),
         }
 

@@ -158,6 +158,9 @@ class WheelEngine:
             values[rows] = self._read_printed([names[row] for row in rows], prop)
         return values
 
+    def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
+        return self.patcher.reader.locate(names, prop) if self.patcher.reader else None
+
     def _find_view(self, names: Sequence[str], prop: str) -> PropertyView | None:
         if self.patcher.reader is None:
             return None

@@ -46,6 +46,9 @@ class Engine(Protocol):
 
     def read(self, names: Sequence[str], prop: str) -> Array: ...
 
+    def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
+        """Where these values lie in this process's memory, or None if they can only be had through `read`."""
+
     def write(self, name: str, prop: str, value: float | complex | str) -> bool:
         """False when the engine stored another value."""
 

@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 from gldcontrol.core.addresses import OWN, Addresses, Values
+from gldcontrol.core.within import Watch
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats import wire
 from gldcontrol.formats.values import is_given
 from gldcontrol.server.interface import Engine, is_setting
 from gldcontrol.server.objects import parse_setting
+from gldcontrol.server.watching import Watcher
 
 _Name = Annotated[str, Field(max_length=255)]
 
@@ -37,6 +39,11 @@ class Begin(_Body):
     writes: dict[_Name, list[_Name]] = {}
 
 
+class WatchRequest(_Body):
+    run: str
+    watch: Watch
+
+
 class Advance(_Body):
     run: str
     step: NonNegativeInt
@@ -51,6 +58,7 @@ class Stepper:
         self._plan: Begin | None = None
         self._grid: tuple[int, int, int] | None = None
         self._steps_done = 0
+        self._watcher: Watcher | None = None
         self._last_reply: dict[str, Any] = {}
         # A detached schedule still applies to a device until its first command.
         self._uncommanded = {prop: dict.fromkeys(names) for prop, names in engine.model.redirected.items()}
@@ -98,6 +106,7 @@ class Stepper:
             raise InputError("this server has already run without writes, and cannot time them now: restart it")
         if step_s > engine.minimum_step_s and (body.step_s % step_s or (body.start_s - first_s) % step_s):
             raise InputError(f"this server has already run with a step of {step_s} s: keep to it, or restart it")
+        self._watcher = None
         self._advance_to(body.start_s)
         self._plan, self._steps_done = body, 0
         self._last_reply = self._readings(body.reads) | {"write_delay_s": engine.minimum_step_s}
@@ -109,10 +118,20 @@ class Stepper:
             self._grid = (first_s, step_s, delay_s)
             self._engine.start(first_s, [gap_s for gap_s in (delay_s, step_s - delay_s) if gap_s])
 
-    def step(self, body: Advance) -> dict[str, Any]:
-        plan = self._plan
-        if plan is None or plan.run != body.run:
+    def watch(self, body: WatchRequest) -> dict[str, Any]:
+        step_s = self._plan_of(body.run).step_s
+        if not all(1 <= len(meter.properties) <= 3 for meter in body.watch.meters.values()):
+            raise InputError("a watched meter must have one, two or three voltage properties")
+        self._watcher = Watcher(self._engine, body.watch, step_s)
+        return {"addresses": self._watcher.lacking}
+
+    def _plan_of(self, run: str) -> Begin:
+        if self._plan is None or self._plan.run != run:
             raise InputError("this run has not begun, or another has taken over the server")
+        return self._plan
+
+    def step(self, body: Advance) -> dict[str, Any]:
+        plan = self._plan_of(body.run)
         if body.step == self._steps_done - 1:
             return self._last_reply  # A retry, whose first answer was lost.
         from_s = plan.start_s + body.step * plan.step_s
@@ -127,11 +146,15 @@ class Stepper:
         engine_s = time.perf_counter() - began
         self._steps_done += 1
         self._last_reply = self._readings(plan.reads) | {"adjusted": adjusted, "engine_s": engine_s}
+        if self._watcher:
+            self._last_reply["within"] = wire.encode(self._watcher.end_step()._asdict())
         return self._last_reply
 
     def _advance_to(self, time_s: int) -> None:
         while self._engine.time_s < time_s:
             self._engine.next_event()
+            if self._watcher:
+                self._watcher.observe()
         if self._engine.time_s != time_s:
             raise RunError(f"the engine overshot the step by {self._engine.time_s - time_s} s")
 

@@ -1,10 +1,14 @@
 """The client of our own server's protocol."""
 
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Any
 from uuid import uuid4
 
+from requests import Response
+
 from gldcontrol.core.addresses import Addresses, Values
+from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import InputError, RunError, some_of
 from gldcontrol.formats import wire
 from gldcontrol.simulators.connection import Connection
@@ -21,6 +25,9 @@ class StepClient:
         self.write_delay_s: int | None = None
         self.adjusted: list[str] = []
         """The addresses at which the engine stored another value than the last step's command."""
+        self.within = Within()
+        """What happened within the last step."""
+        self._trace_width = 1
 
     def missing(self, addresses: Addresses) -> Addresses:
         """Return those of the addresses that the model lacks."""
@@ -51,9 +58,21 @@ class StepClient:
         self.write_delay_s = reply["write_delay_s"]
         return wire.decode(reply["values"])
 
+    def watch(self, watch: Watch) -> Addresses:
+        """Have each step report on its solutions, and return the addresses that the server cannot watch."""
+        response = self._connection.request("POST", f"{wire.API}/watch", {"run": self._run, "watch": vars(watch)})
+        if response.status_code == HTTPStatus.NOT_FOUND:  # The server is of an earlier release.
+            return watch.addresses()
+        self._trace_width = 1 + len(watch.traced)
+        lacking: Addresses = self._reply("watch", response)["addresses"]
+        return lacking
+
     def step(self, commands: Values) -> Values:
         reply = self._post("step", {"run": self._run, "step": self.steps_done, "values": wire.encode(commands)})
         self.steps_done += 1
+        if "within" in reply:
+            within = wire.decode(reply["within"])
+            self.within = Within(within["values"], within["traces"].reshape(-1, self._trace_width))
         self.adjusted = reply["adjusted"]
         if self.adjusted:
             self._assignment.warn(
@@ -63,7 +82,9 @@ class StepClient:
         return wire.decode(reply["values"])
 
     def _post(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
-        response = self._connection.request("POST", f"{wire.API}/{route}", body)
+        return self._reply(route, self._connection.request("POST", f"{wire.API}/{route}", body))
+
+    def _reply(self, route: str, response: Response) -> dict[str, Any]:
         try:
             reply: dict[str, Any] = response.json()
         except ValueError:

@@ -14,10 +14,12 @@ import numpy as np
 from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.core.catalog import FEEDER, Catalog, Entry
+from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.times import zone_name
 from gldcontrol.simulators.concurrent import Calls, about
 from gldcontrol.simulators.interface import Assignment, Overview, Simulator
+from gldcontrol.simulators.joint_watch import JointWatch
 
 
 def joint_overview(feeders: Mapping[str, Overview]) -> Overview:
@@ -162,6 +164,10 @@ class Composite(Simulator):
     def _lacking(self, addresses: Addresses, ask: Callable[[Simulator, Addresses], Addresses]) -> Addresses:
         split = Split(addresses)
         answers = self._each(lambda name, part: ask(part, share) if (share := split.addresses(name)) else {})
+        return self._lacking_in_all(addresses, answers)
+
+    def _lacking_in_all(self, addresses: Addresses, answers: Mapping[str, Addresses]) -> Addresses:
+        """Return the addresses that their own feeder says that it lacks, and those of no feeder."""
         lacking = {}
         for prop, names in addresses.items():
             absent = {f"{feeder}/{name}" for feeder, answer in answers.items() for name in answer.get(prop, ())}
@@ -179,6 +185,16 @@ class Composite(Simulator):
     def step(self, commands: Values) -> Values:
         self._stepping = True
         return self._reads.gather(self._each(lambda name, part: part.step(self._commanded.share(name, commands))))
+
+    def watch(self, watch: Watch) -> Addresses:
+        self._watch = JointWatch(watch, self._parts)
+        answers = self._each(lambda name, part: part.watch(self._watch.shares[name]))
+        lacking = self._lacking_in_all(watch.addresses(), answers)
+        self._watch.settle(answers, lacking)
+        return lacking
+
+    def within(self) -> Within:
+        return self._watch.gather({name: part.within() for name, part in self._parts.items()})
 
     def read(self, addresses: Addresses) -> Values:
         split = Split(addresses)

@@ -15,6 +15,7 @@ from typing import Any, Protocol
 from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.catalog import Catalog, Changes
 from gldcontrol.core.clock import Clock
+from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.market.carry import OldMarket
@@ -107,8 +108,19 @@ class Simulator(Protocol):
     def begin(self, reads: Addresses) -> Values:
         """Fix what each step will read, and read it at the start time."""
 
+    def watch(self, watch: Watch) -> Addresses:
+        """After `begin`, fix what `within` will give, and return the addresses that cannot be watched.
+
+        The watch that holds is the one `without` those. A simulator that has only its readings can watch nothing.
+        """
+        return watch.addresses()
+
     def step(self, commands: Values) -> Values:
         """Write the commands, advance one step, and read."""
+
+    def within(self) -> Within:
+        """Return the statistics of the last step, over every solution of the engine."""
+        return Within()
 
     def read(self, addresses: Addresses) -> Values:
         """Read some properties of the feeder's own objects between two steps."""
@@ -147,6 +159,12 @@ class Wrapper(Simulator):
 
     def step(self, commands: Values) -> Values:
         return self._inner.step(commands)
+
+    def watch(self, watch: Watch) -> Addresses:
+        return self._inner.watch(watch)
+
+    def within(self) -> Within:
+        return self._inner.within()
 
     def read(self, addresses: Addresses) -> Values:
         return self._inner.read(addresses)

@@ -14,6 +14,7 @@ from threading import Lock
 from typing import Any
 
 from gldcontrol.core.addresses import Addresses, Values
+from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.prepared import PreparedModel
@@ -137,6 +138,13 @@ class LocalEngine(Simulator):
     def step(self, commands: Values) -> Values:
         with self._quoting_the_engine(RunError):
             return self._client.step(commands)
+
+    def watch(self, watch: Watch) -> Addresses:
+        with self._quoting_the_engine(InputError):
+            return self._client.watch(watch)
+
+    def within(self) -> Within:
+        return self._client.within
 
     def read(self, addresses: Addresses) -> Values:
         with self._quoting_the_engine(RunError):

@@ -14,6 +14,7 @@ import requests
 
 from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.formats.wire import API
@@ -98,6 +99,12 @@ class GldcontrolServer:
         self._client.warm_up()
         return self._client.begin(reads)
 
+    def watch(self, watch: Watch) -> Addresses:
+        return self._client.watch(watch)
+
+    def within(self) -> Within:
+        return self._client.within
+
     def step(self, commands: Values) -> tuple[Values, list[str]]:
         """The readings, and the addresses at which the engine stored another value."""
         return self._client.step(commands), self._client.adjusted
@@ -151,6 +158,12 @@ class RemoteServer(Simulator):
 
     def begin(self, reads: Addresses) -> Values:
         return self._server.begin(reads)
+
+    def watch(self, watch: Watch) -> Addresses:
+        return self._server.watch(watch) if isinstance(self._server, GldcontrolServer) else super().watch(watch)
+
+    def within(self) -> Within:
+        return self._server.within() if isinstance(self._server, GldcontrolServer) else super().within()
 
     def step(self, commands: Values) -> Values:
         values, adjusted = self._server.step(commands)

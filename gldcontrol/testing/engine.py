@@ -118,6 +118,9 @@ class MockEngine:
     def read(self, names: Sequence[str], prop: str) -> Array:
         return parse_values([self.text(name, prop) for name in names])
 
+    def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
+        return None
+
     def write(self, name: str, prop: str, value: Value) -> bool:
         described = self.describe(name, prop)
         if described is None or not (isinstance(value, str) or cmath.isfinite(value)):

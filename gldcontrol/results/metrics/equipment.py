@@ -2,49 +2,106 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.within import Part
 from gldcontrol.devices import ev_charger
 from gldcontrol.errors import some_of
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import (
+    SAMPLED,
     Absent,
     flows_kva,
+    has_total,
     increments,
+    is_watched,
+    over_run,
     recorded_times,
     require,
     solved_readings,
 )
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import COMPRESSOR_STARTS, HEATER_KW, HOUSE_KW, HVAC_KW, TOTAL, quantity_of
 
 _GENERATORS = ("diesel_dg", "windturb_dg", "microturbine")
+_STATISTICS = {"energy": "mean", "peak": "max", "min": "min"}
 _REACTIVE = {"reactive_energy_kvarh": "energy", "peak_kvar": "peak", "min_kvar": "min"}
 _REAL = {"energy_kwh": "energy", "peak_kw": "peak"}
 _CHARGE = {"charged_kwh": "energy", "peak_charge_kw": "peak"}
 _DISCHARGE = {"discharged_kwh": "energy", "peak_discharge_kw": "peak"}
 
 
-def _give(
-    run: Reader, sheet: Sheet, group: str, names: Sequence[str], keys: Mapping[str, str], chunks: Iterable[Floats]
-) -> None:
-    """Under `keys`, the `energy`, `peak` or `min` of powers that come as steps by objects."""
+class _Power(NamedTuple):
+    """Where the power of a kind of device is to be had."""
+
+    quantity: str
+    total: str
+    """The label of the devices' sum."""
+    samples_kw: Iterable[Floats]
+    """Steps by devices, in chunks. They are read only if the run did not watch the quantity."""
+    kw_per_unit: float = 1.0
+
+
+def _give(run: Reader, sheet: Sheet, group: str, names: Sequence[str], keys: Mapping[str, str], power: _Power) -> None:
+    """Give the `energy`, `peak` or `min` of each device and of their sum, under `keys`."""
     with sheet.giving(group, *keys):
-        total, high, low = np.zeros(len(names) + 1), np.full(len(names) + 1, -np.inf), np.full(len(names) + 1, np.inf)
-        for chunk in chunks:
-            power = np.column_stack([chunk, chunk.sum(axis=1)])
-            total += power.sum(axis=0)
-            high = np.maximum(high, power.max(axis=0, initial=-np.inf))
-            low = np.minimum(low, power.min(axis=0, initial=np.inf))
-        recorded_times(run)
-        figures = {"energy": total * run.clock.step_s / 3600, "peak": high, "min": low}
+        is_sampled = not has_total(run, power.total)
+        if is_sampled:
+            figures = _of_samples(run, len(names), power.samples_kw)
+        else:
+            figures = {what: _of_solutions(run, names, power, _STATISTICS[what]) for what in keys.values()}
+        figures["energy"] = figures["energy"] * run.clock.step_s / 3600
         sheet.table(group, names, **{key: figures[what][:-1] for key, what in keys.items()})
         sheet.total(group, **{key: figures[what][-1] for key, what in keys.items()})
+        sheet.total(SAMPLED, **{group: is_sampled})
+
+
+def _of_solutions(run: Reader, names: Sequence[str], power: _Power, statistic: str) -> Floats:
+    each = over_run(run, f"{power.quantity}.{statistic}", names) * power.kw_per_unit
+    return np.append(each, over_run(run, f"{TOTAL}.{statistic}", [power.total]))
+
+
+def _of_samples(run: Reader, count: int, chunks: Iterable[Floats]) -> dict[str, Floats]:
+    total, high, low = np.zeros(count + 1), np.full(count + 1, -np.inf), np.full(count + 1, np.inf)
+    for chunk in chunks:
+        power = np.column_stack([chunk, chunk.sum(axis=1)])
+        total += power.sum(axis=0)
+        high = np.maximum(high, power.max(axis=0, initial=-np.inf))
+        low = np.minimum(low, power.min(axis=0, initial=np.inf))
+    recorded_times(run)
+    return {"energy": total, "peak": high, "min": low}
+
+
+def _load(run: Reader, prop: str, names: Sequence[str], total: str) -> _Power:
+    return _Power(prop, total, solved_readings(run, {prop: names}))
+
+
+def _output(run: Reader, terms: Sequence[probes.Term], part: Part, total: str) -> _Power:
+    """Return a part of the output of inverters."""
+
+    def part_of(kva: Array) -> Floats:
+        if part in ("real", "imag"):
+            return np.asarray(getattr(kva, part))
+        return np.asarray(np.maximum(kva.real if part == "positive" else -kva.real, 0) + 0.0)  # No -0.0.
+
+    samples_kw = map(part_of, flows_kva(run, terms, sampled=True))
+    return _Power(quantity_of(probes.INVERTER_POWER, part), total, samples_kw, kw_per_unit=1 / 1000)
+
+
+def _starts(run: Reader, sheet: Sheet, group: str, key: str, column: str, names: Sequence[str]) -> None:
+    with sheet.giving(group, key):
+        if not is_watched(run, column, names):
+            raise Absent("starts cannot be counted from one reading a step")
+        starts = over_run(run, column, names).astype(int)
+        sheet.table(group, names, **{key: starts})
+        sheet.total(group, **{key: starts.sum()})
 
 
 def _list(run: Reader, sheet: Sheet, table: str, names: Sequence[str], what: str) -> None:
@@ -55,14 +112,16 @@ def _list(run: Reader, sheet: Sheet, table: str, names: Sequence[str], what: str
 
 def loads(run: Reader, sheet: Sheet) -> None:
     found, hvac = probes.devices(run.catalog, run.houses), {f"hvac_{key}": what for key, what in _REAL.items()}
-    with sheet.giving("houses", *_REAL, *hvac):
+    with sheet.giving("houses", *_REAL, *hvac, "compressor_starts"):
         _list(run, sheet, "houses", found.houses, "house")
-        _give(run, sheet, "houses", found.houses, hvac, solved_readings(run, {"hvac_load": found.houses}))
+        _give(run, sheet, "houses", found.houses, hvac, _load(run, HVAC_KW, found.houses, "hvac_kw"))
+        _starts(run, sheet, "houses", "compressor_starts", f"{COMPRESSOR_STARTS}.gain", found.houses)
         _whole_houses(run, sheet, found)
-    with sheet.giving("water_heaters", *_REAL):
+    with sheet.giving("water_heaters", *_REAL, "starts"):
         heaters = found.water_heaters
         _list(run, sheet, "water_heaters", heaters, "water heater")
-        _give(run, sheet, "water_heaters", heaters, _REAL, solved_readings(run, {"actual_load": heaters}))
+        _give(run, sheet, "water_heaters", heaters, _REAL, _load(run, HEATER_KW, heaters, "water_heaters_kw"))
+        _starts(run, sheet, "water_heaters", "starts", f"{HEATER_KW}.starts", heaters)
 
 
 def _whole_houses(run: Reader, sheet: Sheet, found: probes.Devices) -> None:
@@ -83,6 +142,11 @@ def _whole_houses(run: Reader, sheet: Sheet, found: probes.Devices) -> None:
         energy_kwh += load_kw.sum(axis=0) * run.clock.step_s / 3600
         peak_kw = np.maximum(peak_kw, load_kw.max(axis=0))
         peak_of_all_kw = np.maximum(peak_of_all_kw, load_kw.sum(axis=1).max())
+    if has_total(run, "houses_kw"):
+        peak_kw = over_run(run, f"{HOUSE_KW}.max", list(column))
+        (peak_of_all_kw,) = over_run(run, f"{TOTAL}.max", ["houses_kw"])
+    else:
+        sheet.total(SAMPLED, houses=True)
     alone = [house for house in found.houses if houses_at[meter_of(house)] == 1]
     rows = [column[meter_of(house)] for house in alone]
     sheet.table("houses", alone, energy_kwh=energy_kwh[rows], peak_kw=peak_kw[rows])
@@ -95,8 +159,8 @@ def pv(run: Reader, sheet: Sheet) -> None:
         inverters = probes.devices(run.catalog, run.houses).pv_inverters
         _list(run, sheet, "pv", inverters, "PV inverter")
         terms = probes.inverter_flows(pv_inverters=inverters)
-        _give(run, sheet, "pv", inverters, _REAL, (kva.real for kva in flows_kva(run, terms)))
-        _give(run, sheet, "pv", inverters, _REACTIVE, (kva.imag for kva in flows_kva(run, terms)))
+        _give(run, sheet, "pv", inverters, _REAL, _output(run, terms, "real", "pv_kw"))
+        _give(run, sheet, "pv", inverters, _REACTIVE, _output(run, terms, "imag", "pv_kvar"))
 
 
 def batteries(run: Reader, sheet: Sheet) -> None:
@@ -105,10 +169,9 @@ def batteries(run: Reader, sheet: Sheet) -> None:
         names = list(cells)
         _list(run, sheet, "batteries", names, "battery")
         terms = probes.inverter_flows(battery_inverters=names)
-        for keys, sign in ((_CHARGE, -1), (_DISCHARGE, 1)):
-            one_way = (np.maximum(sign * kva.real, 0) + 0.0 for kva in flows_kva(run, terms))  # No -0.0.
-            _give(run, sheet, "batteries", names, keys, one_way)
-        _give(run, sheet, "batteries", names, _REACTIVE, (kva.imag for kva in flows_kva(run, terms)))
+        _give(run, sheet, "batteries", names, _CHARGE, _output(run, terms, "negative", "charge_kw"))
+        _give(run, sheet, "batteries", names, _DISCHARGE, _output(run, terms, "positive", "discharge_kw"))
+        _give(run, sheet, "batteries", names, _REACTIVE, _output(run, terms, "imag", "batteries_kvar"))
         low, high, final = np.full((3, len(names)), np.nan)
         for charge in solved_readings(run, {"state_of_charge": list(cells.values())}):
             if len(charge):
@@ -125,7 +188,7 @@ def evs(run: Reader, sheet: Sheet) -> None:
         return
     with sheet.giving("evs", *_REAL):
         _list(run, sheet, "evs", names, "EV charger")
-        _give(run, sheet, "evs", names, _REAL, solved_readings(run, {ev_charger.POWER_KW: names}))
+        _give(run, sheet, "evs", names, _REAL, _load(run, ev_charger.POWER_KW, names, "evs_kw"))
         final_percent = [*solved_readings(run, {ev_charger.CHARGE_PERCENT: names})][-1][-1]
         sheet.table("evs", names, final_state_of_charge=final_percent / 100)
     with sheet.giving("evs", "departures", "missing_at_departure_kwh"):

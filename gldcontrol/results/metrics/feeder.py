@@ -11,15 +11,28 @@ from gldcontrol.core.catalog import FEEDER, Catalog, Entry
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics, metric_value
-from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times, require, total_kva, unrecorded
+from gldcontrol.results.metrics.readings import (
+    SAMPLED,
+    Absent,
+    flows_kva,
+    has_total,
+    is_watched,
+    over_run,
+    recorded_times,
+    require,
+    total_by_step,
+    total_kva,
+    unrecorded,
+)
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import CUSTOMER_KW, FEEDER_KW
 
 
 def feeder_kva(run: Reader) -> Array:
     """The complex power through all SWING buses together at the end of each step."""
-    return _kva(run, _head(run))
+    return _kva(run, _head(run), sampled=True)
 
 
 def _head(run: Reader) -> list[Term]:
@@ -29,24 +42,38 @@ def _head(run: Reader) -> list[Term]:
     return terms
 
 
-def _kva(run: Reader, terms: list[Term]) -> Array:
+def _kva(run: Reader, terms: list[Term], sampled: bool = False) -> Array:
     require(run.feeder.swings, "SWING bus")
-    return total_kva(run, terms)
+    return total_kva(run, terms, sampled)
 
 
 def feeder_kw(run: Reader) -> Array:
     """Its real part, which a replay may have alone."""
-    return _kva(run, [term for term in _head(run) if term.factor != 1j]).real
+    return _kva(run, [term for term in _head(run) if term.factor != 1j], sampled=True).real
+
+
+def _by_step(run: Reader, label: str, samples: Callable[[], Array]) -> tuple[Floats, Floats, Floats]:
+    """Return the lowest, mean and highest value of a total in each step. Samples may have to stand for all three."""
+    if has_total(run, label):
+        return total_by_step(run, label, "min"), total_by_step(run, label, "mean"), total_by_step(run, label, "max")
+    values = samples()
+    return values, values, values
+
+
+def feeder_range_kw(run: Reader) -> tuple[Floats, Floats, Floats]:
+    """The lowest, mean and highest real power into the feeder in each step."""
+    return _by_step(run, "head_kw", lambda: feeder_kw(run))
 
 
 def feeder(run: Reader, sheet: Sheet) -> None:
     """Appendix B, metric 2, and the energy balance."""
     with sheet.giving("feeder", "peak_kw", "min_kw"):
-        power_kw = feeder_kw(run)
-        sheet.total("feeder", peak_kw=np.fmax.reduce(power_kw), min_kw=np.fmin.reduce(power_kw))
+        low_kw, _, high_kw = feeder_range_kw(run)
+        sheet.total("feeder", peak_kw=np.fmax.reduce(high_kw), min_kw=np.fmin.reduce(low_kw))
+        sheet.total(SAMPLED, feeder=not has_total(run, "head_kw"))
     with sheet.giving("feeder", "peak_kvar", "min_kvar", "reactive_energy_kvarh"):
-        power_kvar = feeder_kva(run).imag
-        sheet.total("feeder", peak_kvar=np.fmax.reduce(power_kvar), min_kvar=np.fmin.reduce(power_kvar))
+        low_kvar, power_kvar, high_kvar = _by_step(run, "head_kvar", lambda: feeder_kva(run).imag)
+        sheet.total("feeder", peak_kvar=np.fmax.reduce(high_kvar), min_kvar=np.fmin.reduce(low_kvar))
         counters = probes.head_reactive_energy(run.feeder)
         energy_kvarh = _counted(run, counters) if counters else power_kvar * _step_h(run)
         sheet.total("feeder", reactive_energy_kvarh=energy_kvarh.sum())
@@ -63,11 +90,11 @@ def feeder(run: Reader, sheet: Sheet) -> None:
         out_kwh.append(_kva(run, probes.unmetered_power(run.feeder)).real.sum() * _step_h(run))
         sheet.total("feeder", unmetered_kwh=out_kwh[-1])
     with sheet.giving("feeder", "losses_kwh", "reactive_losses_kvarh", "peak_losses_kw", balance):
-        losses_kva = _kva(run, probes.losses(run.feeder))
+        losses_kva, highest_kw = _losses(run)
         lost = losses_kva.sum() * _step_h(run)
         out_kwh.append(lost.real)
         sheet.total("feeder", losses_kwh=lost.real, reactive_losses_kvarh=lost.imag)
-        sheet.total("feeder", peak_losses_kw=losses_kva.real.max())
+        sheet.total("feeder", peak_losses_kw=highest_kw.max())
     with sheet.giving("feeder", balance):
         if into is not None and len(out_kwh) == 3:
             if not into.any():
@@ -77,6 +104,15 @@ def feeder(run: Reader, sheet: Sheet) -> None:
     counting = (*run.feeder.swings, *run.feeder.meters)
     if uncorrected := [name for name in counting if unrecorded(run, probes.link_corrections(run.feeder, name))]:
         sheet.total("feeder", miscounted_meters=len(uncorrected))
+
+
+def _losses(run: Reader) -> tuple[Array, Floats]:
+    """Return the mean complex losses in each step, and the highest real ones."""
+    if has_total(run, "losses_kw"):
+        mean_kva = total_by_step(run, "losses_kw", "mean") + 1j * total_by_step(run, "losses_kvar", "mean")
+        return mean_kva, total_by_step(run, "losses_kw", "max")
+    losses_kva = _kva(run, probes.losses(run.feeder))
+    return losses_kva, losses_kva.real
 
 
 def _step_h(run: Reader) -> float:
@@ -90,19 +126,19 @@ def _counted(run: Reader, counters: list[Term]) -> Array:
 def _energy_by_step_kwh(run: Reader) -> Array:
     recorded_times(run)
     if not (counters := probes.head_energy(run.feeder)):
-        return feeder_kw(run) * _step_h(run)
+        return feeder_range_kw(run)[1] * _step_h(run)
     return np.asarray((head_counters_kw(run, counters) * _step_h(run)).sum(axis=1))
 
 
 def mean_feeder_kw(run: Reader) -> Array:
-    """The mean power in each step. A head with no counter has its reading put right by the customers' counters."""
-    if probes.head_energy(run.feeder):
+    """The mean power in each step. A head that has only samples has them put right by the customers' counters."""
+    if probes.head_energy(run.feeder) or has_total(run, "head_kw"):
         return _energy_by_step_kwh(run) / _step_h(run)
     require(meters := run.feeder.unmetered(run.feeder.meters), "energy counter")
     counted = (term for term in probes.meter_flows(run.feeder, meters) if term.property == probes.METER_ENERGY)
     counters = [term._replace(corrections=()) for term in counted]
     samples = [Term(probes.METER_POWER, term.name, -1) for term in counters]
-    return np.asarray(feeder_kw(run) + total_kva(run, counters + samples).real)
+    return np.asarray(feeder_kw(run) + total_kva(run, counters + samples, sampled=True).real)
 
 
 def head_counters_kw(run: Reader, counters: list[Term]) -> Array:
@@ -133,6 +169,9 @@ def _metered_kwh(run: Reader, sheet: Sheet) -> float:
         peak = np.maximum(peak, power.real.max(axis=0))
     net = imported - exported
     sheet.table("meters", meters, energy_kwh=net, imported_kwh=imported, exported_kwh=exported, peak_kw=peak)
+    if watched := [meter for meter in meters if is_watched(run, f"{CUSTOMER_KW}.max", [meter])]:
+        sheet.table("meters", watched, peak_kw=over_run(run, f"{CUSTOMER_KW}.max", watched))
+    sheet.total(SAMPLED, meters=len(watched) < len(meters))
     return float(net.sum())
 
 
@@ -145,7 +184,7 @@ def _warnings(metrics: Metrics) -> Iterator[str]:
 
 
 METRICS = MetricGroup(
-    ("feeder",),
+    ("feeder", SAMPLED),
     feeder,
     order=10,
     warnings=_warnings,
@@ -208,6 +247,9 @@ def by_feeder(run: Reader, sheet: Sheet) -> None:
         power_kw = _sums_kw(run, heads, flows_kva)
         give("peak_kw", {name: np.fmax.reduce(series) for name, series in power_kw.items()})
         give("min_kw", {name: np.fmin.reduce(series) for name, series in power_kw.items()})
+        if watched := [name for name in power_kw if is_watched(run, f"{FEEDER_KW}.max", [name])]:
+            peak_kw, min_kw = (over_run(run, f"{FEEDER_KW}.{extreme}", watched) for extreme in ("max", "min"))
+            sheet.table("feeders", watched, peak_kw=peak_kw, min_kw=min_kw)
         counters = {name: probes.head_energy(one) for name, one in fed.items()}
         counted_kw = _sums_kw(run, counters, lambda run, terms: [head_counters_kw(run, terms)])
         give("energy_kwh", {name: series.sum() * step_h for name, series in (power_kw | counted_kw).items()})

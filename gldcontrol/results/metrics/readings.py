@@ -1,15 +1,26 @@
-"""The measurements that a metric asks for, or the reason why it cannot have them."""
+"""The measurements that a metric asks for, or the reason why it cannot have them.
 
-from collections.abc import Iterator, Sequence
+A run on our own engine has each step's statistics over all of the engine's solutions, which `within` gives. Any other
+has only its readings, one a step. A metric takes the statistics where it can, and notes under `sampled` if it cannot.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from gldcontrol.core.addresses import Addresses
-from gldcontrol.core.arrays import Array, Ints
+from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.core.within import Part, joining_rule
 from gldcontrol.errors import some_of
-from gldcontrol.results.folder import MEASUREMENTS
+from gldcontrol.results.folder import MEASUREMENTS, WITHIN
 from gldcontrol.results.probes import Term, flattened
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import TOTAL, quantity_of
+
+SAMPLED = "sampled"
+"""The group of metrics.json that says, for other groups, whether they rest on one reading a step."""
 
 
 class Absent(Exception):
@@ -32,6 +43,48 @@ def solved_readings(run: Reader, wanted: Addresses) -> Iterator[Array]:
     return (numbers[times_s > run.clock.start_s] for times_s, numbers in readings(run, wanted))
 
 
+def is_watched(run: Reader, column: str, labels: Iterable[str]) -> bool:
+    """Say whether the run has a statistic, such as `hvac_load.mean`, for all of these objects."""
+    return column in run.watched and run.watched[column].issuperset(labels)
+
+
+def within(run: Reader, column: str, labels: Sequence[str]) -> Iterator[Floats]:
+    """A statistic of each finished step, as steps by objects, in chunks."""
+    return (numbers for _, numbers in statistics(run, {column: labels}))
+
+
+def statistics(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Floats]]:
+    """The ends of the finished steps, and several statistics as steps by addresses, in chunks."""
+    last_s, recorded = recorded_times(run)[-1], run.addresses(WITHIN) if run.watched else {}
+    columns = {column: _positions(column, labels, recorded.get(column, [])) for column, labels in wanted.items()}
+    for times_s, values in run.chunks(WITHIN, list(wanted)):
+        if finished := np.count_nonzero(times_s <= last_s):
+            yield times_s[:finished], np.hstack([values[column][:finished, at] for column, at in columns.items()])
+
+
+def over_run(run: Reader, column: str, labels: Sequence[str]) -> Floats:
+    """A statistic over all finished steps: the lowest minimum, the highest maximum, or else the steps' sum."""
+    rule = joining_rule(column)
+    return np.asarray(rule.reduce([rule.reduce(chunk) for chunk in within(run, column, labels)]))
+
+
+def has_total(run: Reader, label: str) -> bool:
+    """Say whether the run has watched one of the sums over the whole feeder, such as `head_kw`."""
+    return is_watched(run, f"{TOTAL}.mean", [label])
+
+
+def total_by_step(run: Reader, label: str, statistic: str) -> Floats:
+    """The `mean`, `min` or `max` of such a sum in each step."""
+    return np.concatenate(list(within(run, f"{TOTAL}.{statistic}", [label])))[:, 0]
+
+
+def sampling_note(metrics: Mapping[str, Any]) -> str:
+    """Return a sentence that names the groups whose figures are samples, or nothing if there is none."""
+    if groups := [group.replace("_", " ") for group, is_sampled in metrics.get(SAMPLED, {}).items() if is_sampled]:
+        return f"These figures are samples, one a step, and miss what happened in between: {', '.join(groups)}."
+    return ""
+
+
 def _positions(prop: str, objects: Sequence[str], recorded: Sequence[str]) -> list[int]:
     position = {name: column for column, name in enumerate(recorded)}
     if missing := [name for name in objects if name not in position]:
@@ -46,8 +99,11 @@ def unrecorded(run: Reader, terms: Sequence[Term]) -> list[Term]:
     return [term for term in terms if term.name not in recorded[term.property]]
 
 
-def flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
-    """Mean power as steps by terms, in chunks. Each term's corrections have been added to it."""
+def flows_kva(run: Reader, terms: Sequence[Term], sampled: bool = False) -> Iterator[Array]:
+    """Mean power as steps by terms, in chunks. Each term's corrections have been added to it.
+
+    A reading stands in for a mean that the run did not watch, and for every mean if `sampled` is true.
+    """
     parts = flattened(terms)
     lacking = set(unrecorded(run, [part for part in parts if part.optional]))
     is_read = np.array([part not in lacking for part in parts])
@@ -55,7 +111,7 @@ def flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
         yield np.zeros((len(recorded_times(run)) - 1, len(terms)))
         return
     firsts = np.cumsum([0, *(1 + len(term.corrections) for term in terms)])[:-1]
-    for power in _read_flows_kva(run, [part for part in parts if part not in lacking]):
+    for power in _read_flows_kva(run, [part for part in parts if part not in lacking], sampled):
         if len(parts) == len(terms) and not lacking:
             yield power
         else:
@@ -64,8 +120,27 @@ def flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
             yield np.add.reduceat(every, firsts, axis=1)
 
 
-def _read_flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
-    """A step's power comes from the gain of a counter in Wh, or else from a reading in VA."""
+class _Means:
+    """This puts the true means of the steps in place of the terms' readings, one chunk after another."""
+
+    def __init__(self, run: Reader, terms: Sequence[Term], part: Part) -> None:
+        places: dict[str, list[int]] = {}
+        for place, term in enumerate(terms):
+            if is_watched(run, column := f"{quantity_of(term.property, part)}.mean", [term.name]):
+                places.setdefault(column, []).append(place)
+        self._part, self._places = part, [place for each in places.values() for place in each]
+        wanted = {column: [terms[place].name for place in each] for column, each in places.items()}
+        self._rows = (row for _, chunk in statistics(run, wanted) for row in chunk)
+
+    def put_into(self, power: Array) -> None:
+        has_part = self._part == "real" or np.iscomplexobj(power)
+        # A run that is still going may have more readings than statistics.
+        if self._places and has_part and (rows := list(islice(self._rows, len(power)))):
+            getattr(power, self._part)[: len(rows), self._places] = rows
+
+
+def _read_flows_kva(run: Reader, terms: Sequence[Term], sampled: bool) -> Iterator[Array]:
+    """A step's power comes from the gain of a counter in Wh, or else from a mean or a reading in VA."""
     wanted: dict[str, list[str]] = {}
     for term in terms:
         wanted.setdefault(term.property, []).append(term.name)
@@ -73,19 +148,22 @@ def _read_flows_kva(run: Reader, terms: Sequence[Term]) -> Iterator[Array]:
     order = [column[term.property, term.name] for term in terms]
     counted, at_start = np.array([(term.property.endswith("energy"), term.at_start) for term in terms]).T
     factors = np.array([term.factor for term in terms]) / 1000
+    means = [] if sampled else [_Means(run, terms, "real"), _Means(run, terms, "imag")]
     for chunk, (before, after) in enumerate(steps(run, wanted)):
         before, after = before[:, order], after[:, order]
         power = np.where(at_start, before, after)
         if chunk == 0:  # Stock shows 0 until its first solution.
             power[0] = np.where(np.abs(power[0]) > 0, power[0], after[0])
+        for each in means:
+            each.put_into(power)
         yield np.where(counted, (after - before) * 3600 / run.clock.step_s, power) * factors
 
 
-def total_kva(run: Reader, terms: Sequence[Term]) -> Array:
+def total_kva(run: Reader, terms: Sequence[Term], sampled: bool = False) -> Array:
     """The sum of these flows in each step. A sum of nothing is 0."""
     if not terms:
         return np.zeros(len(recorded_times(run)) - 1)
-    return np.concatenate([power.sum(axis=1) for power in flows_kva(run, terms)])
+    return np.concatenate([power.sum(axis=1) for power in flows_kva(run, terms, sampled)])
 
 
 def recorded_times(run: Reader) -> Ints:

@@ -5,31 +5,21 @@ from math import sqrt
 
 import numpy as np
 
-from gldcontrol.core.arrays import Array, Floats, Ints
-from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V, is_usual_phase_voltage
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints
+from gldcontrol.core.within import MAX_IMBALANCE, VOLTAGE, VOLTAGE_STATES, imbalance_percent
+from gldcontrol.feeder.nameplates import SERVICE_V, is_usual_phase_voltage
 from gldcontrol.results import probes
 from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
-from gldcontrol.results.metrics.readings import Absent, readings, recorded_times, require
+from gldcontrol.results.metrics.readings import SAMPLED, Absent, is_watched, over_run, readings, recorded_times, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
-
-DEAD_PU = 10 / SERVICE_V
-BANDS = {
-    "below_range_b": (-1, 110.0),
-    "below_range_a": (-1, 114.0),
-    "above_range_a": (1, 126.0),
-    "above_range_b": (1, 127.0),
-}
-"""The side and limit of each band of service voltage up to 600 V, on a 120 V basis."""
-MEDIUM_VOLTAGE_BANDS = BANDS | {"below_range_b": (-1, 114.0), "below_range_a": (-1, 117.0)}
+from gldcontrol.results.watched import BANDS, DEAD_PU, ROUND_OFF_V, limits_v
 
 _HEALTHY_WITHIN_PU = 0.12
-_ROUND_OFF_V = 1e-9
-_STATES = (*BANDS, "outage")
 _SIDES = np.array([side for side, _ in BANDS.values()])[:, None, None]
 _COUNTED = [
-    f"{what}_{band}" for what in ("hours", "events") for band in (*_STATES, "outside_range_a", "outside_range_b")
+    f"{what}_{band}" for what in ("hours", "events") for band in (*VOLTAGE_STATES, "outside_range_a", "outside_range_b")
 ]
 _KEYS = ("min_pu", "max_pu", "mean_pu", *_COUNTED, "mean_severity_index", "max_severity_index", "max_imbalance_percent")
 
@@ -42,6 +32,7 @@ def voltage(run: Reader, sheet: Sheet) -> None:
         for names, figures in parts:
             sheet.table("meters", names, **figures)
         column = {key: np.concatenate([figures[key] for _, figures in parts]) for key in parts[0][1]}
+        sheet.total(SAMPLED, voltage=not are_watched(run, meters, base_voltages_v(run, meters)).all())
         stated_v = {name: run.feeder.bus(name).nominal_v for names, _ in parts for name in names}
         bases_v = zip(stated_v, column["nominal_v"], strict=True)
         if wrong := [name for name, base_v in bases_v if stated_v[name] > 0 and stated_v[name] != base_v]:
@@ -63,12 +54,6 @@ def voltage(run: Reader, sheet: Sheet) -> None:
         if np.isnan(column["max_imbalance_percent"]).all():
             raise Absent("no customer's meter has readings on three phases")
         sheet.total("voltage", max_imbalance_percent=np.nanmax(column["max_imbalance_percent"]))
-
-
-def limits_v(base_v: Floats) -> Floats:
-    """ANSI C84.1's limits for each meter's class, on a 120 V basis, as bands by meters."""
-    low, medium = (np.array([[limit] for _, limit in bands.values()]) for bands in (BANDS, MEDIUM_VOLTAGE_BANDS))
-    return np.where(base_v > LOW_VOLTAGE_UP_TO_V, medium, low)
 
 
 def base_voltages_v(run: Reader, meters: Sequence[str]) -> Floats:
@@ -99,14 +84,14 @@ def base_voltages_v(run: Reader, meters: Sequence[str]) -> Floats:
     return base_v
 
 
+def are_watched(run: Reader, meters: Sequence[str], base_v: Floats) -> Bools:
+    """Say for which meters the run has every solution. That is of no use if the readings have shown another base."""
+    has_statistics = [is_watched(run, f"{VOLTAGE}.mean", [meter]) for meter in meters]
+    return np.asarray(np.array(has_statistics, bool) & (base_v == [run.feeder.bus(meter).base_v for meter in meters]))
+
+
 def _whole(key: str, total: float) -> float:
     return int(total) if key.startswith("events") and np.isfinite(total) else total
-
-
-def imbalance_percent(line_v: Floats) -> Floats:
-    """ANSI C84.1's imbalance of the three line-to-line magnitudes on the first axis. NaN in an outage."""
-    mean_v = line_v.mean(axis=0)
-    return np.asarray(100 * np.abs(line_v - mean_v).max(axis=0) / np.where(mean_v > 0, mean_v, np.nan))
 
 
 def _by_wiring(run: Reader, meters: Sequence[str]) -> dict[tuple[str, ...], list[str]]:
@@ -135,12 +120,17 @@ def _line_to_line_v(volts: Array, properties: Sequence[str]) -> Floats:
 
 
 def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple[list[str], dict[str, Floats]]:
+    """Work the figures out from the readings, and then replace those that the steps' statistics give.
+
+    The severity index is defined at a uniform time step, so it and the line-to-line mean always come from readings.
+    """
     nominal_v = base_voltages_v(run, meters)
     band_limits_v = limits_v(nominal_v)[:, None]
     low, high, imbalance = np.full((3, len(meters)), np.nan)
     sums = {key: np.zeros(len(meters)) for key in ("pu", "line_v", "severity")}
-    steps_in, events = np.zeros((2, len(_STATES), len(meters)))
-    was_in = np.zeros((len(_STATES), 1, len(meters)), bool)
+    steps_in, events = np.zeros((2, len(VOLTAGE_STATES), len(meters)))
+    was_in = np.zeros((len(VOLTAGE_STATES), 1, len(meters)), bool)
+    began_in = was_in[:, 0]
     last = np.empty((len(properties), 0, len(meters)))
     steps = 0
     for _, chunk in _phasors(run, meters, properties):
@@ -161,18 +151,29 @@ def _figures(run: Reader, meters: list[str], properties: Sequence[str]) -> tuple
         sums["severity"] += np.hypot(np.where(dead[:-1] | dead[1:], 0, np.diff(per_unit, axis=0)), 1).sum(axis=0)
         if len(properties) == 3:
             imbalance = np.fmax(imbalance, np.fmax.reduce(imbalance_percent(line_v)))
-        inside = np.concatenate([_SIDES * (live_pu[:-1] * SERVICE_V - band_limits_v) > _ROUND_OFF_V, [dead[:-1]]])
+        inside = np.concatenate([_SIDES * (live_pu[:-1] * SERVICE_V - band_limits_v) > ROUND_OFF_V, [dead[:-1]]])
+        if steps == len(per_unit) - 1:
+            began_in = inside[:, 0]
         steps_in += inside.sum(axis=1)
         events += (inside & ~np.concatenate([was_in, inside[:, :-1]], axis=1)).sum(axis=1)
         was_in = inside[:, -1:]
     recorded_times(run)
     live_steps = np.where(steps_in[-1] < steps, steps - steps_in[-1], np.nan)
     mean_pu = sums["pu"] / live_steps
+    if (at := np.flatnonzero(are_watched(run, meters, nominal_v))).size:
+        watched, step_s = [meters[index] for index in at], run.clock.step_s
+        low[at], high[at] = (over_run(run, f"{VOLTAGE}.{which}", watched) / nominal_v[at] for which in ("min", "max"))
+        steps_in[:, at] = [over_run(run, f"{state}.seconds", watched) / step_s for state in VOLTAGE_STATES]
+        events[:, at] = began_in[:, at] + [over_run(run, f"{state}.entries", watched) for state in VOLTAGE_STATES]
+        live = np.where(steps_in[-1, at] < steps, steps - steps_in[-1, at], np.nan)
+        mean_pu[at] = over_run(run, f"{VOLTAGE}.mean", watched) / live / nominal_v[at]
+        if len(properties) == 3:
+            imbalance[at] = over_run(run, MAX_IMBALANCE, watched)
     figures = {"nominal_v": nominal_v, "min_pu": low, "max_pu": high, "mean_pu": mean_pu}
     figures |= {"mean_line_to_neutral_v": mean_pu * nominal_v, "mean_line_to_line_v": sums["line_v"] / live_steps}
     figures |= {"max_imbalance_percent": imbalance, "severity_index": sums["severity"]}
     for what, counts in (("hours", steps_in * run.clock.step_s / 3600), ("events", events)):
-        by_band = dict(zip(_STATES, np.where(np.isnan(sums["pu"]), np.nan, counts), strict=True))
+        by_band = dict(zip(VOLTAGE_STATES, np.where(np.isnan(sums["pu"]), np.nan, counts), strict=True))
         by_band |= {f"outside_range_{r}": by_band[f"below_range_{r}"] + by_band[f"above_range_{r}"] for r in "ab"}
         figures |= {f"{what}_{band}": values for band, values in by_band.items()}
     return meters, figures

@@ -7,7 +7,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Array
 
-_WORD_BYTES = 8
+WORD_BYTES = 8
 _POLAR = (ord("d"), ord("r"))
 
 
@@ -17,7 +17,7 @@ class PropertyView:
     def __init__(self, addresses: Sequence[int], is_complex: bool) -> None:
         first = min(addresses)
         self._is_complex = is_complex
-        self._rows = (np.array(addresses) - first) // _WORD_BYTES
+        self._rows = (np.array(addresses) - first) // WORD_BYTES
         # Most of this span is not ours to read, and only `_rows` ever are.
         self._span = memoryview((ctypes.c_double * (int(self._rows.max()) + 3)).from_address(first))
 
@@ -45,9 +45,11 @@ class DirectReader:
         self._object = ctypes.CFUNCTYPE(pointer, text)(("object_find_name", library))
         self._address = ctypes.CFUNCTYPE(pointer, pointer, text)(("object_get_addr", library))
 
-    def view(self, names: Sequence[str], prop: str, is_complex: bool) -> PropertyView | None:
-        """Return a view, or None if a value has no address of its own, as with a part such as `voltage_1.real`."""
+    def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
+        """Return the values' addresses, or None if one has none of its own, as with a part such as `voltage_1.real`."""
         addresses = [self._address(self._object(name.encode()), prop.encode()) for name in names]
-        if all(address and address % _WORD_BYTES == 0 for address in addresses):
-            return PropertyView(addresses, is_complex)
-        return None
+        return addresses if all(address and address % WORD_BYTES == 0 for address in addresses) else None
+
+    def view(self, names: Sequence[str], prop: str, is_complex: bool) -> PropertyView | None:
+        addresses = self.locate(names, prop)
+        return PropertyView(addresses, is_complex) if addresses else None

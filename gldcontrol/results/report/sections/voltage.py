@@ -6,10 +6,11 @@ import numpy as np
 
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
 from gldcontrol.results.metrics.readings import require
-from gldcontrol.results.metrics.voltage import BANDS, DEAD_PU, base_voltages_v
+from gldcontrol.results.metrics.voltage import base_voltages_v
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Page, Section, Trace
 from gldcontrol.results.report.series import Chunks, blocks, drawable, mean, spread
+from gldcontrol.results.watched import BANDS, DEAD_PU
 
 _LIMIT_PU = {band: limit_v / SERVICE_V for band, (_, limit_v) in BANDS.items()}
 _MARGIN_PU = 0.012

@@ -1,0 +1,157 @@
+"""What every run watches between its readings, so that its metrics see each solution of the engine.
+
+The statistics of each step go into the table `within`, whose columns are called `QUANTITY.STATISTIC`. A property's own
+name stands for its real part. Only what a metric or Appendix B of the TE Challenge needs is kept: a link has its mean
+power but no extremes, since those would double the folder of a large feeder.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gldcontrol.core.arrays import Floats
+from gldcontrol.core.catalog import FEEDER
+from gldcontrol.core.within import Addend, Part, Quantity, Statistic, Watch, WatchedMeter
+from gldcontrol.devices import ev_charger
+from gldcontrol.devices.water_heater import temperature_and_own
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
+from gldcontrol.results import probes
+from gldcontrol.results.probes import INVERTER_POWER, Term
+
+DEAD_PU = 10 / SERVICE_V
+BANDS = {
+    "below_range_b": (-1, 110.0),
+    "below_range_a": (-1, 114.0),
+    "above_range_a": (1, 126.0),
+    "above_range_b": (1, 127.0),
+}
+"""The side and limit of each band of service voltage up to 600 V, on a 120 V basis."""
+MEDIUM_VOLTAGE_BANDS = BANDS | {"below_range_b": (-1, 114.0), "below_range_a": (-1, 117.0)}
+ROUND_OFF_V = 1e-9
+"""A voltage is in a band only if it passes the limit by more than this."""
+
+HVAC_KW, HEATER_KW, COMPRESSOR_STARTS = "hvac_load", "actual_load", "compressor_count"
+TOTAL = "total"
+"""The quantity of the sums over the whole feeder, in kW or kvar. Their labels are those of `_totals`."""
+FEEDER_KW, CUSTOMER_KW, HOUSE_KW = "feeder_kw", "customer_kw", "house_kw"
+"""The power into each of several feeders, each customer's own net power, and the load behind each house's meter."""
+
+_RANGE: tuple[Statistic, ...] = ("mean", "min", "max")
+_REAL_PROPERTIES = (probes.METER_POWER, probes.REACTIVE_POWER)
+
+
+def limits_v(base_v: Floats) -> Floats:
+    """ANSI C84.1's limits for each meter's class, on a 120 V basis, as bands by meters."""
+    low, medium = (np.array([[limit] for _, limit in bands.values()]) for bands in (BANDS, MEDIUM_VOLTAGE_BANDS))
+    return np.where(base_v > LOW_VOLTAGE_UP_TO_V, medium, low)
+
+
+def quantity_of(prop: str, part: Part = "real") -> str:
+    """Return the name of the quantity that is this part of a property."""
+    return prop if part == "real" else f"{prop}.{part}"
+
+
+def standard_watch(feeder: Feeder) -> Watch:
+    """Return the watch of every device, every term of the energy balance, their sums, and the customers' voltages."""
+    found, quantities = probes.devices(feeder.catalog, feeder.houses), dict[str, Quantity]()
+
+    def watch(prop: str, names: Iterable[str], statistics: tuple[Statistic, ...], part: Part = "real") -> None:
+        sums = quantities.setdefault(quantity_of(prop, part), Quantity(statistics, {})).sums
+        sums.update({name: [Addend(prop, name, part)] for name in names})
+
+    inverters = [*found.pv_inverters, *found.batteries, *found.other_inverters]
+    watch(INVERTER_POWER, inverters, _RANGE)
+    watch(INVERTER_POWER, inverters, _RANGE, "imag")
+    watch(INVERTER_POWER, inverters, ("max",), "abs")
+    watch(INVERTER_POWER, found.batteries, ("mean", "max"), "positive")
+    watch(INVERTER_POWER, found.batteries, ("mean", "max"), "negative")
+    watch(HVAC_KW, found.houses, _RANGE)
+    watch(COMPRESSOR_STARTS, found.houses, ("gain",))
+    watch("air_temperature", found.houses, _RANGE)
+    watch(HEATER_KW, found.water_heaters, (*_RANGE, "starts"))
+    for heater in found.water_heaters:
+        watch(temperature_and_own(feeder.catalog, heater)[0], [heater], _RANGE)
+    watch(ev_charger.POWER_KW, found.ev_chargers, _RANGE)
+
+    head, losses = probes.head_power(feeder), probes.losses(feeder)
+    flows = dict(zip(feeder.meters, probes.meter_flows(feeder, feeder.meters), strict=True))
+    for term in probes.flattened([*head, *probes.unmetered_power(feeder), *flows.values(), *losses]):
+        if term.property != probes.METER_ENERGY:
+            watch(term.property, [term.name], ("mean",))
+    for term in head:
+        if term.property not in _REAL_PROPERTIES:
+            watch(term.property, [term.name], ("mean",), "imag")
+
+    customers = {meter: _addends([flow]) for meter, flow in flows.items()}
+    house_loads = _house_loads(feeder, found.houses)
+    quantities[CUSTOMER_KW] = Quantity(("min", "max"), customers)
+    quantities[HOUSE_KW] = Quantity(_RANGE, house_loads)
+    quantities[FEEDER_KW] = Quantity(_RANGE, _by_feeder(feeder, head))
+    quantities[TOTAL] = Quantity(_RANGE, _totals(found, head, losses, house_loads.values()))
+    return Watch({key: quantity for key, quantity in quantities.items() if quantity.sums}, _meters(feeder))
+
+
+def _addends(terms: Iterable[Term], reactive: bool = False) -> list[Addend]:
+    """Return the real part of the terms' sum in kW, or its imaginary part in kvar. A counter gives way to its power."""
+    addends = []
+    for term in probes.flattened(terms):
+        prop = probes.METER_POWER if term.property == probes.METER_ENERGY else term.property
+        factor = term.factor * (-1j if reactive else 1) / 1000
+        if factor.real:
+            addends.append(Addend(prop, term.name, "real", factor.real))
+        if factor.imag and prop not in _REAL_PROPERTIES:
+            addends.append(Addend(prop, term.name, "imag", -factor.imag))
+    return addends
+
+
+def _house_loads(feeder: Feeder, houses: Sequence[str]) -> dict[str, list[Addend]]:
+    """Return, by meter, its own net power plus the output of the inverters behind it."""
+    meters = [meter for meter in dict.fromkeys(map(feeder.meter_of, houses)) if meter]
+    terms = {meter: [flow] for meter, flow in zip(meters, probes.meter_flows(feeder, meters), strict=True)}
+    for output in probes.inverter_outputs(feeder):
+        terms.get(feeder.meter_of(output.name), []).append(output)
+    return {meter: _addends(own) for meter, own in terms.items()}
+
+
+def _by_feeder(feeder: Feeder, head: Iterable[Term]) -> dict[str, list[Addend]]:
+    sums: dict[str, list[Addend]] = {}
+    for term in head:
+        if name := feeder.catalog.setting(term.name, FEEDER):
+            sums.setdefault(name, []).extend(_addends([term]))
+    return sums
+
+
+def _totals(
+    found: probes.Devices, head: list[Term], losses: list[Term], house_loads: Iterable[list[Addend]]
+) -> dict[str, list[Addend]]:
+    def output(inverters: Iterable[str], part: Part) -> list[Addend]:
+        return [Addend(INVERTER_POWER, name, part, 1 / 1000) for name in inverters]
+
+    totals = {
+        "head_kw": _addends(head),
+        "head_kvar": _addends(head, reactive=True),
+        "losses_kw": _addends(losses),
+        "losses_kvar": _addends(losses, reactive=True),
+        "houses_kw": [addend for addends in house_loads for addend in addends],
+        "hvac_kw": [Addend(HVAC_KW, name) for name in found.houses],
+        "water_heaters_kw": [Addend(HEATER_KW, name) for name in found.water_heaters],
+        "evs_kw": [Addend(ev_charger.POWER_KW, name) for name in found.ev_chargers],
+        "pv_kw": output(found.pv_inverters, "real"),
+        "pv_kvar": output(found.pv_inverters, "imag"),
+        "charge_kw": output(found.batteries, "negative"),
+        "discharge_kw": output(found.batteries, "positive"),
+        "batteries_kvar": output(found.batteries, "imag"),
+    }
+    return {label: addends for label, addends in totals.items() if addends}
+
+
+def _meters(feeder: Feeder) -> dict[str, WatchedMeter]:
+    meters = [meter for meter in feeder.meters if feeder.bus(meter).base_v > 0 and feeder.voltage_properties(meter)]
+    base_v = np.array([feeder.bus(meter).base_v for meter in meters])
+    margins_v = np.array([[side * ROUND_OFF_V] for side, _ in BANDS.values()])
+    limits = np.vstack([(limits_v(base_v) + margins_v) / SERVICE_V * base_v, DEAD_PU * base_v])
+    return {
+        meter: WatchedMeter(meter, tuple(feeder.voltage_properties(meter)), tuple(own))
+        for meter, own in zip(meters, limits.T.tolist(), strict=True)
+    }
