@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.core.catalog import Entry
 from gldcontrol.glm.files import INPUTS
 
 MODEL_FILE = f"{INPUTS}/model.glm"
@@ -17,6 +18,9 @@ SHORTCUTS_FILE = f"{INPUTS}/shortcuts"
 FORK_SOCKET = "socket"
 """Here an engine that has warmed up for several runs is asked for copies of itself."""
 _FACTS_FILE = f"{INPUTS}/model.json"
+_NUMBERED = re.compile(r"\b([A-Za-z_]\w*):(\d+)\b")
+_BASE_CLASSES = ("node", "triplex_node", "load", "meter", "link", "line", "switch", "powerflow_object", "object", "obj")
+"""A message may call an object by a class that its own is derived from."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,28 @@ class PreparedModel:
     @classmethod
     def read(cls, folder: Path) -> "PreparedModel":
         return cls(**json.loads((folder / _FACTS_FILE).read_text(encoding="utf-8")))
+
+    def with_own_names(self, message: str) -> str:
+        """Turn each `class:number` in a message of the running engine into the name that the model uses.
+
+        The engine counts its objects from 0, whatever numbers the model declares. An object without a name keeps the
+        number that the model gave it, so a message must not pass through here twice.
+        """
+        names = []
+
+        def own_name(reference: re.Match[str]) -> str:
+            word, number = reference[1].lower(), int(reference[2])
+            entry = next((Entry(*row) for row in self.objects if row[2] == number), None)
+            if entry is None or not (word in _BASE_CLASSES or word.startswith(entry.kind.lower())):
+                return reference[0]
+            names.append((entry.alias or entry.name) if entry.name == f"{entry.kind}_auto_{number}" else entry.name)
+            return names[-1]
+
+        message = _NUMBERED.sub(own_name, message)
+        for name in names:  # Some messages give the name after the number.
+            once = re.escape(name)
+            message = re.sub(rf"(?<!\S)({once})(?:[ ,:-]+{once}(?![\w.-])| ?\({once}\))", r"\1", message)
+        return message
 
     def in_user_terms(self, message: str) -> str:
         """Turn the engine's references to our copy into the user's own file and line."""

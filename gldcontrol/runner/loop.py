@@ -28,6 +28,7 @@ from gldcontrol.results.watched import standard_watch
 from gldcontrol.runner.baseline import SETTLING
 from gldcontrol.runner.catch_up import CatchUp
 from gldcontrol.runner.clock import control_clock
+from gldcontrol.runner.divergence import ReadingsWatch, no_solution_fails_the_run
 from gldcontrol.runner.interrupts import Interrupts
 from gldcontrol.runner.pacing import Paced, Pacer
 from gldcontrol.runner.provenance import provenance
@@ -99,7 +100,7 @@ class Loop:
         if self._catch_up:  # The engines write their files again.
             for stale in (path for name in _WORKING_FOLDERS if (path := self.folder / name).is_dir()):
                 shutil.rmtree(stale)
-        with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile:
+        with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile, no_solution_fails_the_run():
             # These slow imports are done while the engine loads. If one fails, it will fail again where it is needed.
             meanwhile.submit(import_module, "pandas")
             meanwhile.submit(page_template)
@@ -129,6 +130,8 @@ class Loop:
         engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
         self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine)
         self._started = True
+        self._watch = ReadingsWatch(simulator.overview, facts, self._sensors.reads, self._commanded, self._clock)
+        self._watch.judge(self.time_s, raw)
         self._take_readings(raw, {})
         while self.time_s < self._clock.start_s:
             self.step()
@@ -142,8 +145,9 @@ class Loop:
             decisions.commands = self._catch_up.commands(self.time_s, decisions.commands)
         with self.interrupts.held():
             self._record(decisions)
-        with self.timed("engine_s"):
+        with self.timed("engine_s"), self._watch.stepping(decisions.commands):
             raw = self._simulator.step(decisions.commands)
+        self._watch.judge(self.time_s + self._clock.step_s, raw)
         self.time_s += self._clock.step_s
         self._take_readings(raw, decisions.commands)
 

@@ -5,6 +5,7 @@ before the run starts. The baseline of a plain comparison runs at the same time 
 """
 
 import logging
+import shlex
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -130,13 +131,21 @@ def _run_loop(
             where, kept = f"at {clock.label(loop.time_s)}", f"the finished steps are in {loop.folder}"
             if isinstance(error, RunError):
                 what = "the baseline run" if study.is_baseline else "the run"
-                raise RunError(f"{what} failed {where}: {error}\n{kept}") from error.__cause__
+                raise RunError(f"{what} failed {where}: {error}\n{_what_is_left(loop)}") from error.__cause__
             if isinstance(error, KeyboardInterrupt) and stop_if_cancelled is None:
                 _log.warning(f"interrupted {where}; {kept}, and `gldcontrol resume` finishes the run")
             raise
         with loop.interrupts.held():
             loop.finish(None)
         loop.summarise(comparison.error if comparison else None)
+
+
+def _what_is_left(loop: Loop) -> str:
+    """Tell the user what the folder of a failed run is good for."""
+    if loop.time_s <= loop.study.clock.start_s:
+        return f"no step was finished, so {loop.folder} has nothing to report"
+    command = f"gldcontrol report {shlex.quote(str(loop.folder))}"
+    return f"the finished steps are in {loop.folder}, and `{command}` makes a report of them"
 
 
 def _prepare_comparison(study: Study) -> Study:

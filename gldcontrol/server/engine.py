@@ -3,10 +3,10 @@
 import math
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
@@ -18,6 +18,7 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import EngineZone, utc_label
 from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+from gldcontrol.server.divergence import PowerFlowWatch
 from gldcontrol.server.interface import Property, is_setting
 from gldcontrol.server.patches.direct_reads import PropertyView
 from gldcontrol.server.patches.table import ALL_PATCHES, Patcher
@@ -67,6 +68,7 @@ class WheelEngine:
         self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
         if self.get_global("pauseat") != "NEVER":  # The engine would wait there for a server that it does not have.
             self.set_global("pauseat", "NEVER")
+        self._watch = PowerFlowWatch(self, self._reader, in_bulk=self.patcher.reader is not None)
 
     def start(self, first_s: int, gaps_s: Sequence[int]) -> None:
         rows = [*map(utc_label, sorted({self.model.start_s, first_s})), *(f"+{gap}s" for gap in gaps_s)]
@@ -83,6 +85,7 @@ class WheelEngine:
                 if is_setting(prop, value):
                     self.write(name, prop, value)
         self._converge()
+        self._require_solution()
 
     def next_event(self) -> None:
         """Advance by one event. `step_to` is of no use: between events it drags the clock back over solved physics."""
@@ -91,6 +94,11 @@ class WheelEngine:
         self._core.clear_messages()
         if not self._iterate(self.time_s):
             self._converge()
+        self._require_solution()
+
+    def _require_solution(self) -> None:
+        if self._watch.has_diverged():
+            self._fail("the power flow diverged")
 
     def _converge(self) -> None:
         """Finish the iterations at this time, which the engine would leave until after our reads and writes."""
@@ -113,8 +121,16 @@ class WheelEngine:
 
     def _fail(self, what: str) -> NoReturn:
         said = [m["message"].strip() for m in self._core.get_messages() if m["type"] in ("ERROR", "FATAL")]
-        self.failure = "\n  ".join([what, *list(dict.fromkeys(said))[:6]])
+        self.failure = what  # The engine has failed even if the evidence cannot be read.
+        self.failure = self._watch.failure(what, list(dict.fromkeys(said))[:6], self._failed_at_s())
         raise RunError(self.failure)
+
+    def _failed_at_s(self) -> int:
+        """The engine's own clock has moved on to the event that it could not solve."""
+        try:
+            return max(self.time_s, self.zone.wheel_instant(self.get_global("clock")))
+        except (InputError, ValueError):
+            return self.time_s
 
     def get_global(self, name: str) -> str:
         return str(self._core.get_global(name))
@@ -161,6 +177,12 @@ class WheelEngine:
     def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
         return self.patcher.reader.locate(names, prop) if self.patcher.reader else None
 
+    def _reader(self, names: Sequence[str], prop: str) -> Callable[[], Array]:
+        """Return the quickest way to read numbers of one type, for a use that can do without their last digits."""
+        reader, described = self.patcher.reader, self.describe(names[0], prop)
+        view = reader.view(names, prop, described.kind == "complex") if reader and described else None
+        return view.values if view else partial(self._read_printed, names, prop)
+
     def _find_view(self, names: Sequence[str], prop: str) -> PropertyView | None:
         if self.patcher.reader is None:
             return None
@@ -181,6 +203,7 @@ class WheelEngine:
         """False when the engine stored another value, as it does where a thermostat's bands would overlap."""
         if not isinstance(value, str) and not math.isfinite(abs(value)):
             raise InputError(f"{name}.{prop} cannot be {value}")
+        self._watch.note_command(name, prop, value)
         if prop in _CLAMPED_ON_WRITE:
             reply = self._core.set_property_detailed(name, prop, format_value(value))
             code, as_given = reply["code"], not reply["normalized"]

@@ -33,8 +33,9 @@ _WENT_ON = "the engine reported an error and went on ({message})"
 class EngineWarnings:
     """A reader of the engine's log, which warns of each kind of message the first time that it comes."""
 
-    def __init__(self, log: Path, warn: Callable[[str], None]) -> None:
-        self._log, self._warn = log, warn
+    def __init__(self, log: Path, warn: Callable[[str], None], named: Callable[[str], str] = str) -> None:
+        """`named` puts the model's own names into a message."""
+        self._log, self._warn, self._named = log, warn, named
         self._position = 0
         self._kinds_seen: set[str] = set()
 
@@ -57,4 +58,5 @@ class EngineWarnings:
         if words and words not in self._kinds_seen:
             self._kinds_seen.add(words)
             when = "" if time == "INIT" else f"at {time}, "
-            self._warn(f"{when}{words.format(*parts, message=message)}; engine.log has any others of this kind")
+            said = self._named(words.format(*parts, message=message))
+            self._warn(f"{when}{said}; engine.log has any others of this kind")

@@ -95,13 +95,16 @@ class LocalEngine(Simulator):
                     self._process = ServerProcess(warm_engine.engine, warm_engine.log, token=token).start(
                         0, True, lifeline
                     )
-        self._warnings = EngineWarnings(self._log, self._assignment.warn)
+        self._warnings = EngineWarnings(self._log, self._assignment.warn, self._with_own_names)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         if self._is_fork:
             self._release_warm_engine()
         self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
         self._connection.authorise(token)
         self._client = StepClient(self._connection, self._assignment)
+
+    def _with_own_names(self, message: str) -> str:
+        return PreparedModel.read(self._folder).with_own_names(message)
 
     def _warm_up(self) -> None:
         """Take the steps before the start. An engine of the pool is then left there, and we go on in a copy of it."""

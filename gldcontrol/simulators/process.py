@@ -153,13 +153,16 @@ class ServerProcess:
             log.seek(max(self._log_start, self._log.stat().st_size - _LOG_TAIL_BYTES))
             lines = [line.rstrip() for line in log.read().decode(errors="replace").splitlines() if line.strip()]
         details = list(dict.fromkeys(filter(_ERROR_LINE.match, lines)))[-6:] or lines[-2:]
+        model = PreparedModel.read(self._folder)
+        if self.url:  # Until it has loaded, the engine quotes the model's own numbers.
+            details = [model.with_own_names(line) for line in details]
         if "\n" in message:  # It already quotes the engine.
             details = []
         elif _CRASHED in message:
             details.append(_CRASH_ADVICE)
         elif _NO_ANSWER in message:
             details = [*dict.fromkeys(details), _NO_ANSWER_ADVICE]
-        return PreparedModel.read(self._folder).in_user_terms("\n  ".join([message, *details]))
+        return model.in_user_terms("\n  ".join([message, *details]))
 
     def stop(self, orderly: bool = True) -> None:
         """End the process. An orderly stop first lets the model's recorders flush."""

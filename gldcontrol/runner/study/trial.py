@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gldcontrol.errors import GldcontrolError, InputError
+from gldcontrol.errors import GldcontrolError, InputError, RunError
+from gldcontrol.feeder.divergence import NO_SOLUTION
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.support import tape_properties, unknown_properties
 from gldcontrol.runner.clock import whole_clock
@@ -20,7 +21,10 @@ _TIMEOUT_S = 120
 
 
 def try_engine(study: Study) -> str:
-    """Say what was found to be sound, or raise InputError with what was not. A server is never advanced."""
+    """Say what was found to be sound, or raise InputError with what was not. A server is never advanced.
+
+    A power flow that has no solution raises RunError, as it does in a run.
+    """
     models = study.simulator.overview.models
     if not models:
         return "there is no model file to load"
@@ -35,6 +39,8 @@ def try_engine(study: Study) -> str:
                     _load(model, study, assignment, solve=True)
         except GldcontrolError as error:
             study.simulator.close()
+            if NO_SOLUTION in str(error):
+                raise RunError(str(error)) from None
             more = [line for model in models.values() for line in _every_unknown(model, study, assignment, error)]
             raise InputError("\n".join(more) or str(error)) from None
         finally:
