@@ -47,6 +47,8 @@ class ReadingsWatch:
         self._overview, self._reads, self._commanded, self._clock = overview, reads, commanded, clock
         parts = {f"{name}/": part for name, part in facts.get("feeders", {}).items()} or {"": facts}
         solved = tuple(prefix for prefix, part in parts.items() if part.get("kind") in _ENGINES)
+        self._stock = {prefix for prefix, part in parts.items() if part.get("server") == "stock"}
+        self._exited: set[str] = set()
         self._judged: dict[str, tuple[Ints, float]] = {}
         for prop, names in reads.items():
             if prop in _POWERS or _VOLTAGE.fullmatch(prop):
@@ -60,12 +62,24 @@ class ReadingsWatch:
     def judge(self, time_s: int, readings: Values) -> None:
         """Raise RunError if these readings are those of a diverged power flow."""
         for prop, (rows, highest) in self._judged.items():
-            if readings[prop].dtype != object and not (is_sound := np.abs(readings[prop][rows]) < highest).all():
-                row = rows[is_sound.argmin()]
+            if readings[prop].dtype == object:
+                continue
+            for row in rows[~(np.abs(readings[prop][rows]) < highest)]:  # NaN fails this test too.
+                if self._has_exited(self._reads[prop][row], time_s, readings):
+                    continue
                 reading = f"{self._reads[prop][row]}.{prop} reads {abs(readings[prop][row]):.3g}"
                 lines = explain(self._overview.feeder, self._evidence(), has_no_solution=True)
                 raise RunError("\n  ".join([f"{NO_SOLUTION} at {self._clock.label(time_s)}: {reading}", *lines]))
         self._last_good = time_s, readings
+
+    def _has_exited(self, name: str, time_s: int, readings: Values) -> bool:
+        """A stock server exits at its stop time, and the closing readings of its feeder are then all missing."""
+        prefix = self._overview.prefix_of(name)
+        if time_s == self._clock.stop_s and prefix not in self._exited:
+            own = {prop: [each.startswith(prefix) for each in names] for prop, names in self._reads.items()}
+            if prefix in self._stock and not any(is_given(readings[p][own[p]]).any() for p in self._judged):
+                self._exited.add(prefix)
+        return prefix in self._exited
 
     @contextmanager
     def stepping(self, commands: Values) -> Iterator[None]:

@@ -97,7 +97,7 @@ def test_a_stock_server_is_judged_by_its_readings(tmp_path, volts):
     with MockServer("stock", stoptime="2017-07-06 00:10:00") as server:
         server.add_house("h")
         server.set("h_meter", measured_voltage_1=lambda time: 114 + 0j if time.minute < 3 else volts)
-        (tmp_path / "s.toml").write_text(f'[simulator]\nurl = "{server.url}"\n')
+        (tmp_path / "s.toml").write_text(f'[time]\ntimezone = "MST7"\n[simulator]\nurl = "{server.url}"\n')
         message, run = failure(tmp_path / "s.toml", tmp_path / "run")
     assert "no solution at 2017-07-06 00:03:00 MST: h_meter.measured_voltage_1 reads" in message
     assert "lowest 0.950 pu at h_meter (leg 1)" in message
