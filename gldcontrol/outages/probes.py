@@ -4,6 +4,7 @@ from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.devices import battery, inverter, switchgear
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.results.audit.network import power_taken
 from gldcontrol.results.probes import Term
 
 WITHOUT_FAULTS = "without_faults"
@@ -37,4 +38,5 @@ def outage_measurements(feeder: Feeder, commanded: Addresses) -> Addresses:
         cells = [name for name in (catalog.child(name, "battery") for name in inverters) if name]
         wanted += [switchgear.formed_readings(buses), dict.fromkeys(CELLS, cells)]
         wanted.append(dict.fromkeys((switchgear.FED_BY, RATING_VA, inverter.OUTPUT), inverters))
+        wanted.append({switchgear.FED_BY: [term.name for term in power_taken(feeder)]})
     return merged(wanted)

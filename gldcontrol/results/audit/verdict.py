@@ -65,10 +65,10 @@ def audit(run: Reader, sheet: Sheet) -> None:
     rows = [(finding.object, name, *finding[1:]) for name, findings in found.items() for finding in findings]
     sheet.listing(AUDIT, _COLUMNS, rows)
     if found:
-        sheet.total(AUDIT, passed=not rows)
-    sheet.absent(AUDIT, ["passed"], "none of the checks could be judged")
-    sheet.total(AUDIT, findings=len(rows), not_judged=len(unjudged))
-    sheet.total(AUDIT, **{name: len(findings) for name, findings in found.items()})
+        counts = {name: len(findings) for name, findings in found.items()}
+        sheet.total(AUDIT, passed=not rows, findings=len(rows), not_judged=len(unjudged), **counts)
+    else:
+        sheet.absent(AUDIT, ["passed"], "none of the checks could be judged")
     if rows:
         sheet.total(AUDIT, messages=[_message(findings) for findings in found.values() if findings])
     for name, why in unjudged.items():
@@ -108,9 +108,10 @@ def finding_count(metrics: Metrics) -> int:
 
 def not_judged(metrics: Metrics) -> dict[str, str]:
     """Return the reason for each check that could not be made, by its title."""
-    if AUDIT not in metrics:
-        return {"the whole run": "it has no metrics, or an earlier release of gldcontrol made them"}
     absent = metrics.get(ABSENT, {})
+    if AUDIT not in metrics and "audit.passed" not in absent:
+        why = "an earlier release of gldcontrol made it" if metrics.keys() - {ABSENT} else "it has no metrics"
+        return {"the whole run": why}
     return {check.title: absent[key] for check in audit_checks() if (key := f"{AUDIT}.{check.name}") in absent}
 
 

@@ -41,6 +41,19 @@ class BillAmendment:
     """Takes the run, its customers' meters and their bills in dollars, and returns further columns of the bills."""
 
 
+Withholding = Callable[[int, Floats], Floats]
+"""Takes the number of a step, and the customers' net kWh from that step on, as steps by meters. It returns the kWh of
+their exports that earn nothing, in the same shape."""
+
+
+@dataclass(frozen=True)
+class UnpaidExports:
+    """Energy that leaves a customer's meter and reaches nobody, such as that which an island spills."""
+
+    of: Callable[[Reader, list[str]], Withholding | None]
+    """Takes the run and its customers' meters. It returns None for a run that can have no such energy."""
+
+
 def bills(run: Reader, sheet: Sheet) -> None:
     """Give each customer's bill and its parts, and their sums."""
     meters = run.feeder.meters
@@ -53,10 +66,15 @@ def bills(run: Reader, sheet: Sheet) -> None:
         require(meters, "customer's meter")
         pricing = _Pricing(run)
         accounts = Accounts(pricing.tariff, run.clock, len(meters))
-        for starts_s, net_kwh, _ in _steps(run, meters):
+        withholdings = list(filter(None, (each.of(run, meters) for each in contributions(UnpaidExports))))
+        unpaid_export_kwh = np.zeros(len(meters))
+        for starts_s, net_kwh, unpaid_kwh, _ in _steps(run, meters, withholdings):
             accounts.add(starts_s, net_kwh, *pricing.at(starts_s))
+            unpaid_export_kwh += unpaid_kwh.sum(axis=0)
         total_usd = accounts.energy_usd + accounts.fixed_usd
         give(total_usd=total_usd, **{part: getattr(accounts, part) for part in _PARTS})
+        if withholdings:
+            give(unpaid_export_kwh=unpaid_export_kwh)
         sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in PERCENTILES.items()})
         for amendment in contributions(BillAmendment):
             give(**amendment.columns(run, meters, total_usd))
@@ -66,7 +84,7 @@ def bills(run: Reader, sheet: Sheet) -> None:
             give(adjusted_total_usd=total_usd + price * kwh, depleted_kwh=kwh, depleted_usd=price * kwh)
             sheet.total("bills", **{f"depleted_{kind}_kwh": each.sum() for kind, each in by_kind.items()})
             sheet.total("bills", stored_energy_usd_per_kwh=price)
-        give(**_by_resource_usd(run, meters, pricing, accounts.energy_usd))
+        give(**_by_resource_usd(run, meters, pricing, withholdings, accounts.energy_usd))
 
 
 def prices(run: Reader, sheet: Sheet) -> None:
@@ -112,23 +130,31 @@ class _Pricing:
         return prices
 
 
-def _steps(run: Reader, meters: list[str], inverters: Sequence[Term] = ()) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Yield, in chunks, the steps' starts, each customer's own net kWh, and the inverters' kWh."""
+def _steps(
+    run: Reader, meters: list[str], withholdings: Sequence[Withholding], inverters: Sequence[Term] = ()
+) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
+    """Yield, in chunks, the steps' starts, each customer's billed and unpaid kWh, and the inverters' kWh."""
     done = 0
     for power_kva in flows_kva(run, [*meter_flows(run.feeder, meters), *inverters]):
         starts_s = run.times_s[done : done + len(power_kva)]
-        done += len(power_kva)
         net_kwh, output_kwh = np.hsplit(power_kva.real * (run.clock.step_s / 3600), [len(meters)])
         _require_finite(run, f"reading of {METER_ENERGY} at every meter", starts_s, net_kwh.sum(axis=1))
         _require_finite(run, f"reading of {INVERTER_POWER} at every inverter", starts_s, output_kwh.sum(axis=1))
-        yield starts_s, net_kwh, output_kwh
+        unpaid_kwh = np.zeros_like(net_kwh)
+        for withheld in withholdings:
+            unpaid_kwh += withheld(done, net_kwh + unpaid_kwh)
+        yield starts_s, net_kwh + unpaid_kwh, unpaid_kwh, output_kwh
+        done += len(power_kva)
 
 
-def _by_resource_usd(run: Reader, meters: list[str], pricing: _Pricing, billed_usd: Floats) -> dict[str, Floats]:
+def _by_resource_usd(
+    run: Reader, meters: list[str], pricing: _Pricing, withholdings: Sequence[Withholding], billed_usd: Floats
+) -> dict[str, Floats]:
     """Split the bills for energy into the cost of the load and what each kind of inverter earned.
 
     Tiers and export prices make a bill nonlinear, so the order matters. The bill is worked out again without the
     batteries, then without PV too, and then without the inverters that have neither. Each difference is a revenue.
+    An export that is not paid for is taken off the output of the customer's inverters, in proportion to that.
     """
     inverters = run.feeder.inverters
     terms = [term for term in inverter_outputs(run.feeder) if inverters[term.name].meter]
@@ -138,8 +164,13 @@ def _by_resource_usd(run: Reader, meters: list[str], pricing: _Pricing, billed_u
     sources = np.array([inverters[term.name].source for term in terms], object)
     removals = ["battery", "pv", *(["none"] if "none" in sources.tolist() else [])]
     without = {source: Accounts(pricing.tariff, run.clock, len(meters)) for source in removals}
-    for starts_s, net_kwh, output_kwh in _steps(run, meters, terms):
+    for starts_s, net_kwh, unpaid_kwh, output_kwh in _steps(run, meters, withholdings, terms):
         prices = pricing.at(starts_s)
+        if unpaid_kwh.any():
+            given_kwh, all_given_kwh = np.maximum(output_kwh, 0), np.zeros_like(net_kwh)
+            np.add.at(all_given_kwh.T, columns, given_kwh.T)
+            unpaid_share = np.divide(unpaid_kwh, all_given_kwh, out=np.zeros_like(net_kwh), where=all_given_kwh > 0)
+            output_kwh = output_kwh - given_kwh * unpaid_share[:, columns]
         for source, accounts in without.items():
             np.add.at(net_kwh.T, columns[sources == source], output_kwh.T[sources == source])
             accounts.add(starts_s, net_kwh, *prices)

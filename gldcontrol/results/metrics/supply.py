@@ -7,7 +7,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.features import contributions
-from gldcontrol.results.metrics.readings import total_kva
+from gldcontrol.results.metrics.readings import recorded_times
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 
@@ -18,8 +18,8 @@ class FurtherSupply:
 
     power: Callable[[Reader], list[Term]]
     """Returns the readings of what they supply, in VA. There are none in a run without such sources."""
-    energy: Callable[[Reader], list[Term]]
-    """Returns their counters of the same, in Wh."""
+    mean_kw: Callable[[Reader], Floats | float]
+    """Returns the mean power that they supplied together in each step, from their own counters."""
 
 
 def further_power(run: Reader) -> list[Term]:
@@ -29,5 +29,7 @@ def further_power(run: Reader) -> list[Term]:
 
 def further_supply_kw(run: Reader) -> Floats:
     """Return the mean power that all such sources supplied in each step. It is negative where they absorbed it."""
-    counters = [term for supply in contributions(FurtherSupply) for term in supply.energy(run)]
-    return np.asarray(total_kva(run, counters).real)
+    total_kw = np.zeros(len(recorded_times(run)) - 1)
+    for supply in contributions(FurtherSupply):
+        total_kw += supply.mean_kw(run)
+    return total_kw
