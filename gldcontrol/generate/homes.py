@@ -87,7 +87,6 @@ def _house(number: int, season: str, draws: Draws) -> str:
         fan_type="ONE_SPEED",
         cooling_COP=by_quality(3.2, 4.2),
         heating_COP=by_quality(2.8, 3.6),
-        cooling_design_temperature=108,
         over_sizing_factor=over_sizing,
         cooling_setpoint=cooling_degf,
         heating_setpoint=heating_degf,
