@@ -89,7 +89,7 @@ def _inside(kind, common):
 
 _COMMUTE = (
     "arrival_at_work 300; duration_at_work 28800; arrival_at_home 1130; duration_at_home 54000; travel_distance 20;"
-    " battery_size 60; battery_SOC 40; mileage_efficiency 4;"
+    " battery_size 60; battery_SOC 40; mileage_efficiency 4; mileage_classification 240;"
 )
 _BATTERY = f"object battery {{ use_internal_battery_model true; state_of_charge 0.6; {_CELLS} }};"
 KINDS = {

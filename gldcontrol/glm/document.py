@@ -59,6 +59,11 @@ class Block:
         return next((s.value for s in reversed(self.statements) if s.key == key), default)
 
 
+def _key_and_value(statement: str) -> tuple[str, str]:
+    key, *rest = statement.strip().split(None, 1)
+    return key, "".join(rest).strip("\"'")
+
+
 class Document:
     """A model that can be searched and edited."""
 
@@ -126,6 +131,18 @@ class Document:
     def written(self, block: Block) -> str:
         """A block's text before any edit."""
         return self._text[block.start : block.end]
+
+    def stated(self, block: Block) -> dict[str, str]:
+        """The last value that a block gives each property, with the edits that `reread` has yet to take in."""
+        values = {}
+        if inserted := self._insertions.get(self._text.find("{", block.start) + 1):
+            values.update(_key_and_value(text) for text in inserted.split(";") if text.strip())
+        for key, value, start, end in block.statements:
+            if start not in self._edits:
+                values[key] = value
+            elif edited := (self._edits[start][1] + self._text[self._edits[start][0] : end]).strip("; \n"):
+                values.update([_key_and_value(edited)])
+        return values
 
     def find(self, keyword: str, *kinds: str) -> list[Block]:
         """The blocks that start with this keyword and are of one of these kinds, or of any kind."""

@@ -26,6 +26,7 @@ def main(host: str, port: int, supervised: bool, forks_afterwards: bool) -> int:
     from gldcontrol.server.first_values import first_values
     from gldcontrol.server.forking import fork_on_request
     from gldcontrol.server.mainloop import EngineThread, MainLoop
+    from gldcontrol.server.read_back import reading_back
 
     # Bind first, so that a busy port is known before a long load.
     try:
@@ -38,6 +39,7 @@ def main(host: str, port: int, supervised: bool, forks_afterwards: bool) -> int:
     except InputError:
         return 2
     engine.first_values = first_values(engine)
+    engine.initialising = lambda: reading_back(engine)
     loop = MainLoop(engine)
     Path(SHORTCUTS_FILE).write_text(" ".join(engine.patcher.applied), encoding="ascii")
 

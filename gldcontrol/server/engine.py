@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from functools import lru_cache, partial
 from importlib.metadata import version
@@ -55,6 +55,8 @@ class WheelEngine:
         self.started = False
         self.first_values: Mapping[str, Sequence[float | str]] = {}
         """What the detached schedules give at the start time, by setting."""
+        self.initialising: Callable[[], AbstractContextManager[None]] = nullcontext
+        """The engine initialises within this context, and solves nothing until it has left it."""
         self.failure = ""
         os.environ.pop("TZ", None)  # The engine stops at a name like America/New_York, and the model has its own zone.
         self._core: Any = gridlabd.DirectGridLabD()
@@ -76,9 +78,10 @@ class WheelEngine:
         self.started = True
         # A step to the start time only initialises. Unless it is also solved, the first readings are 0 V, and the
         # first commands change the devices' initial state.
-        code, _ = self._core.step_to(f"{datetime.fromtimestamp(self.time_s, UTC):%Y-%m-%dT%H:%M:%SZ}")
-        if code != _SUCCESS:
-            self._fail("the model does not initialise")
+        with self.initialising():
+            code, _ = self._core.step_to(f"{datetime.fromtimestamp(self.time_s, UTC):%Y-%m-%dT%H:%M:%SZ}")
+            if code != _SUCCESS:
+                self._fail("the model does not initialise")
         # One setpoint may be in the way of another that has yet to move, so the order must not matter.
         for prop, values in [*self.first_values.items()] * 2:
             for name, value in zip(self.model.redirected[prop], values, strict=True):

@@ -23,6 +23,7 @@ from gldcontrol.simulators.connection import Connection, Unreachable
 from gldcontrol.simulators.engine_warnings import EngineWarnings
 from gldcontrol.simulators.interface import Assignment, Overview, Simulator
 from gldcontrol.simulators.process import ServerProcess
+from gldcontrol.simulators.read_back import report_read_back, request_read_back
 from gldcontrol.simulators.warm_engines import WarmEngine
 
 _LOAD_TIMEOUTS = 10
@@ -95,6 +96,8 @@ class LocalEngine(Simulator):
                     self._process = ServerProcess(warm_engine.engine, warm_engine.log, token=token).start(
                         0, True, lifeline
                     )
+        if not self._is_fork:
+            request_read_back(self.model, warm_engine.engine if warm_engine else self._folder)
         self._warnings = EngineWarnings(self._log, self._assignment.warn, self._with_own_names)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         if self._is_fork:
@@ -136,7 +139,9 @@ class LocalEngine(Simulator):
         assert self._process is not None
         self._process.pin_to_cores(self._assignment.cores)
         with self._quoting_the_engine(InputError):
-            return self._client.begin(reads)
+            readings = self._client.begin(reads)
+        report_read_back(self.model, self._folder, self._assignment.folder, self._assignment.warn)
+        return readings
 
     def step(self, commands: Values) -> Values:
         with self._quoting_the_engine(RunError):
