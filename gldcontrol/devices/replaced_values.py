@@ -22,13 +22,14 @@ _CLASSES = frozenset(
         *("triplex_line_configuration", *_LINES, *(f"{line}_conductor" for line in _LINES), *_NODES),
     }
 )
-_STATES = {
+_WORKED_OUT = {
     **dict.fromkeys(_NODES, re.compile(r"voltage_?[ABCN12]+|measured_.*")),
     "house": re.compile("outdoor_temperature|outdoor_rh"),
     "waterheater": re.compile("waterheater_model"),  # A tank passes between one zone and two as water is drawn.
+    "evcharger_det": re.compile("mileage_classification"),  # Only a 0 is replaced, which asks for just that.
     "climate": re.compile("temperature|humidity|solar_.*|wind_.*"),
 }
-"""By class, what the engine works out afresh all the time, so that a stated value is at most a first guess."""
+"""By class, what the engine is meant to work out for itself, so that a stated value is at most a first guess."""
 
 
 class Explanation(NamedTuple):
@@ -176,12 +177,11 @@ _NOT_GIVEN = Explanation("it takes 0 for a value that was not given", "state a s
 
 def is_read_back(kind: str, prop: str) -> bool:
     """Say whether a property is a setting or an initial state on which results rest."""
-    return kind in _CLASSES and not (kind in _STATES and _STATES[kind].fullmatch(prop))
+    return kind in _CLASSES and not (kind in _WORKED_OUT and _WORKED_OUT[kind].fullmatch(prop))
 
 
 def explain(kind: str, prop: str, settings: Settings) -> Explanation:
     """Explain why the engine replaced a property of an object that states these settings."""
-    if number(settings[prop], "") == 0:
-        return _NOT_GIVEN
     fitting = (rule for rule in _RULES if kind in rule.classes and re.fullmatch(rule.properties, prop))
-    return next((rule.explanation for rule in fitting if rule.applies(settings)), Explanation())
+    explanation = next((rule.explanation for rule in fitting if rule.applies(settings)), Explanation())
+    return _NOT_GIVEN if explanation.affects_results and number(settings[prop], "") == 0 else explanation

@@ -27,13 +27,16 @@ class WarningLog:
 
     first_lines: set[str] = field(default_factory=set)
     messages: list[str] = field(default_factory=list)
+    printed: dict[str, "WarningLog"] = field(default_factory=dict, repr=False, compare=False)
+    """The log that printed each first line. A run shares this with its baseline, which may be in another thread."""
 
     def warn(self, message: str) -> None:
         """Tell the user and the manifest. A warning whose first line has been given before is dropped."""
         if (first_line := message.partition("\n")[0]) not in self.first_lines:
             self.first_lines.add(first_line)
             self.messages.append(message)
-            _log.warning(printable(message))
+            if self.printed.setdefault(first_line, self) is self:
+                _log.warning(printable(message))
 
 
 @dataclass

@@ -67,7 +67,7 @@ def prepare_reference(study: Study, table: str) -> Study:
 
 
 def _prepare_again(study: Study, is_baseline: bool, muted_table: str) -> Study:
-    log = WarningLog(set(study.log.first_lines))
+    log = WarningLog(set(study.log.first_lines), printed=study.log.printed)
     fresh = _prepare(study.path, study.overrides, study.unused_objects or {}, log, is_baseline)
     if not muted_table:
         return fresh
