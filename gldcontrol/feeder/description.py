@@ -14,7 +14,7 @@ import numpy as np
 from gldcontrol.core.arrays import Floats, Names
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
-from gldcontrol.feeder.customers import find_customers, meters_before
+from gldcontrol.feeder.customers import find_customers, has_power, meters_before
 from gldcontrol.feeder.graph import LOADS, METERS, FeederGraph
 from gldcontrol.feeder.nameplates import LEGS, SERVICE_V, Bus, Rating, link_rating, trace_buses, voltage_properties
 
@@ -182,6 +182,18 @@ class Feeder(FeederGraph):
         """The `load` and `triplex_load` objects that have no house on them."""
         housed = {name for house in self.wired_houses for name in self.lineage(house)}
         return [load for load in self.catalog.of_kind(*LOADS) if load not in housed]
+
+    @cached_property
+    def unread_buses(self) -> frozenset[str]:
+        """The buses at which power is used or made that no customer's meter, load or inverter reports.
+
+        That is the power of a motor, a generator, a house, a node's own load, or a SWING_PQ bus that is cut off.
+        """
+        reporting = {*self.inverters, *self.catalog.of_kind(*LOADS)}
+        unmetered = (name for name in self.catalog.entries if not self.meter_of(name))
+        unread = [name for name in unmetered if has_power(self, name) and reporting.isdisjoint(self.lineage(name))]
+        unread += [name for name in self.standby_sources if not self.meter_of(name)]
+        return frozenset(map(self.bus_of, unread))
 
     def phase_shares(self, names: Iterable[str]) -> Floats:
         """The share of its power that each object has on the phases A, B and C of the primary, as rows."""

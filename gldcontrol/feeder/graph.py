@@ -98,7 +98,8 @@ class FeederGraph:
     @cached_property
     def swings(self) -> list[str]:
         """The sources. Where a feeder has no SWING bus, the sweep solver starts from the buses that no link feeds."""
-        stated = [name for name in self.catalog.entries if self._keyword(name, "bustype") == "SWING"]
+        stated = self._of_bus_type("SWING")
+        stated += self._acting_as_swing(stated)
         with_source = {self.catalog.setting(name, FEEDER) for name in stated}
         ends = [
             (self.lineage(start)[-1], self.lineage(end)[-1])
@@ -107,6 +108,23 @@ class FeederGraph:
         ]
         fed = {end for _, end in ends}
         return [*stated, *dict.fromkeys(start for start, _ in ends if start not in fed)]
+
+    def _of_bus_type(self, bus_type: str) -> list[str]:
+        return [name for name in self.catalog.entries if self._keyword(name, "bustype") == bus_type]
+
+    def _acting_as_swing(self, swings: list[str]) -> list[str]:
+        """The first SWING_PQ bus of each island that has no SWING bus at the start. The engine makes it the source."""
+        if not (candidates := self._of_bus_type("SWING_PQ")):
+            return []
+        island, sources = self.islands(self.open_links), dict[int, str]()
+        for name in (*swings, *candidates):
+            sources.setdefault(island[self._row_of[name]], name)
+        return [name for name in sources.values() if name not in swings]
+
+    @cached_property
+    def standby_sources(self) -> list[str]:
+        """The SWING_PQ buses that are supplied at the start. Each becomes a source if it is cut off."""
+        return [name for name in self._of_bus_type("SWING_PQ") if name not in self.swings]
 
     @cached_property
     def source_buses(self) -> frozenset[str]:

@@ -73,15 +73,16 @@ def devices(catalog: Catalog, houses: Houses) -> Devices:
 
 def head_power(feeder: Feeder) -> list[Term]:
     """The complex power into the feeder, in VA."""
-    terms = []
-    for bus in feeder.swings:
-        if feeder.kind(bus) in METERS:
-            terms += [Term(METER_POWER, bus), Term(REACTIVE_POWER, bus, 1j), *link_corrections(feeder, bus)]
-        elif feeder.kind(bus) == "substation":
-            terms += [Term(SUBSTATION_POWER, bus), *link_corrections(feeder, bus)]
-        else:
-            terms += _leaving(feeder, bus)
-    return terms
+    return [term for bus in feeder.swings for term in _passing(feeder, bus) or _leaving(feeder, bus)]
+
+
+def _passing(feeder: Feeder, node: str) -> list[Term]:
+    """The complex power through a meter or a substation. Any other node has no such reading."""
+    if feeder.kind(node) in METERS:
+        return [Term(METER_POWER, node), Term(REACTIVE_POWER, node, 1j), *link_corrections(feeder, node)]
+    if feeder.kind(node) == "substation":
+        return [Term(SUBSTATION_POWER, node), *link_corrections(feeder, node)]
+    return []
 
 
 def _leaving(feeder: Feeder, bus: str) -> list[Term]:
@@ -176,8 +177,26 @@ def losses(feeder: Feeder) -> list[Term]:
 
 
 def unmetered_power(feeder: Feeder) -> list[Term]:
-    """The complex power of the loads that have no customer's meter, less that of such inverters, in VA."""
-    loads = feeder.unmetered(feeder.catalog.of_kind(*LOADS))
+    """The complex power that is used behind no customer's meter, less what is made there, in VA."""
+    # What a plain SWING node supplies is known only from its links, so these cannot also tell what stays there.
+    plain_sources = {feeder.bus_of(bus) for bus in feeder.swings if not _passing(feeder, bus)}
+    by_links = feeder.unread_buses - plain_sources
+    return _reported_power(feeder, by_links) + _staying_at(feeder, by_links)
+
+
+def _staying_at(feeder: Feeder, buses: frozenset[str]) -> list[Term]:
+    """What reaches these buses, less what leaves through their links and their customers' meters."""
+    terms = [term for bus in feeder.swings if feeder.bus_of(bus) in buses for term in _passing(feeder, bus)]
+    for link in feeder.unmetered(feeder.links) if buses else ():
+        start, end = map(feeder.bus_of, feeder.links[link])
+        terms += [Term("power_out", link)] * (end in buses) + [Term("power_in", link, -1)] * (start in buses)
+    customers = (meter for meter in feeder.unmetered(feeder.meters) if feeder.bus_of(meter) in buses)
+    return terms + [term._replace(factor=-term.factor) for meter in customers for term in _passing(feeder, meter)]
+
+
+def _reported_power(feeder: Feeder, skipped: frozenset[str]) -> list[Term]:
+    """The readings of the unmetered loads, less those of such inverters, except at the `skipped` buses."""
+    loads = [load for load in feeder.unmetered(feeder.catalog.of_kind(*LOADS)) if feeder.bus_of(load) not in skipped]
     every, customers = set(loads), set(feeder.meters)
 
     def is_under_load(name: str) -> bool:
@@ -195,6 +214,7 @@ def unmetered_power(feeder: Feeder) -> list[Term]:
         term._replace(factor=-1, optional=True)
         for term in inverter_outputs(feeder)
         if feeder.node_of(term.name) and not feeder.meter_of(term.name) and not is_under_load(term.name)
+        if feeder.bus_of(term.name) not in skipped
     ]
 
 

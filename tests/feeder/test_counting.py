@@ -170,3 +170,65 @@ def test_the_sweep_solver_gets_every_line_in_the_direction_of_supply(run_of):
     assert_counts(
         run_of(model + customer("mill", 90) + line("head", "p") + line("q", "p") + line("q", "mill")), mill=90
     )
+
+
+def diesel(node, kw):
+    powers = " ".join(f"power_out_{phase} {kw * 1000 / 3}+0j;" for phase in "ABC")
+    return f"object diesel_dg {{ name {node}_diesel; parent {node}; Gen_type CONSTANT_PQ; Rated_VA 1 MVA; {powers} }}\n"
+
+
+def assert_balances(run, **kw):
+    """Each power is constant for a tenth of an hour."""
+    figures = run.metrics["feeder"]
+    assert {name: 10 * figures[f"{name}_kwh"] for name in kw} == pytest.approx(kw, rel=1e-3, abs=0.05)
+    assert figures["balance_error_percent"] == pytest.approx(0, abs=0.01)
+    assert run.metrics["audit"]["feeder_balance"] == 0
+    assert run.metrics["audit"]["passed"]
+
+
+@pytest.mark.parametrize("solver", ["NR", "FBS"])
+def test_generators_and_loads_on_nodes_count_as_unmetered(run_of, solver):
+    model = SOURCE.replace("NR", solver) + "module generators;\n"
+    model += f"object node {{ name plant; {PRIMARY} }}\n" + diesel("plant", 90) + load("pump", 12, "parent plant;")
+    model += customer("office", 30, "parent plant;") + f"object node {{ name sign; power_A 5000+0j; {PRIMARY} }}\n"
+    model += load("farm", 200) + line("head", "plant") + line("plant", "sign") + line("sign", "farm")
+    assert_balances(run_of(model), energy=157, metered=30, unmetered=127)
+
+
+def test_a_generator_at_the_heads_meter_counts_although_nothing_passes_that_meter(run_of):
+    model = SOURCE + "module generators;\n" + diesel("head", 60) + customer("shop", 60) + line("head", "shop")
+    assert_balances(run_of(model), energy=0, metered=60, unmetered=-60)
+
+
+def test_a_house_without_a_meter_counts_as_unmetered(run_of):
+    model = f"""{SOURCE}module residential {{ implicit_enduses NONE; }}
+object transformer_configuration {{
+  name pole; connect_type SINGLE_PHASE_CENTER_TAPPED; primary_voltage 7200; secondary_voltage 120;
+  power_rating 50; powerA_rating 50; impedance 0.0001+0.001j; shunt_impedance 1e6+1e6j;
+}}
+object transformer {{ name can; from head; to drop; phases AS; configuration pole; }}
+object triplex_node {{ name drop; phases AS; nominal_voltage 120; }}
+object house {{
+  name home; parent drop; heating_system_type NONE; cooling_system_type NONE; auxiliary_system_type NONE;
+  object ZIPload {{ base_power 4; power_fraction 1; power_pf 1; }};
+}}
+"""
+    assert_balances(run_of(model), energy=4, metered=0, unmetered=4)
+
+
+def with_standby_source(tie):
+    model = SOURCE + "module reliability { report_event_log false; }\n"
+    model += "object fault_check { check_mode ONCHANGE; strictly_radial false; grid_association true; }\n"
+    model += f"object node {{ name standby; bustype SWING_PQ; {PRIMARY} }}\n" + load("near", 30) + load("far", 50)
+    model += f"object switch {{ name tie; from near; to standby; phases ABCN; {tie} }}\n"
+    return model + line("head", "near") + line("standby", "far")
+
+
+def test_a_swing_pq_bus_is_the_source_of_an_island_that_has_no_other(run_of):
+    assert_balances(run_of(with_standby_source("status OPEN;")), energy=80, unmetered=80)
+
+
+def test_what_a_swing_pq_bus_supplies_once_it_is_cut_off_counts_as_unmetered_generation(run_of, tmp_path):
+    (tmp_path / "tie.player").write_text("2025-07-07 12:00:00,CLOSED\n2025-07-07 12:03:00,OPEN\n")
+    tie = f'status CLOSED; object player {{ property status; file "{tmp_path / "tie.player"}"; }};'
+    assert_balances(run_of(with_standby_source(tie)), energy=55, unmetered=55)
