@@ -1,9 +1,9 @@
 """Run the models of GridLAB-D's own test suite for ten minutes each, on the plain wheel and under `gldcontrol run`.
 
-Give it a checkout of https://github.com/gridlab-d/gridlab-d and a working folder. The checkout is only read. Each model
-is copied with its asserts taken out and its stop time set, and both engines get that same copy. A model that could run a
-command or open a connection is left out before anything runs. Verdicts are kept in the working folder, so a second call
-runs only what is missing or what `--again` names. This needs `fork`, and so Linux or macOS.
+Give it a checkout of gridlab-d/gridlab-d and a working folder. The checkout is only read. Each model is copied with its
+asserts taken out and its stop time set, and both passes get that same copy. A model that could run a command or open a
+connection is left out before anything runs. Verdicts are kept in the working folder, so a second call runs only what is
+missing or what `--again` names. This needs `fork`, and so Linux or macOS.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import signal
 import sys
 import traceback
 from collections import Counter
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ from gldcontrol.results.folder import BY_OBJECT
 MODULES = ("powerflow", "residential", "generators", "reliability")
 MODEL_SUFFIXES = (".glm", ".inc")
 SPAN = timedelta(minutes=10)
+TIME_FORMAT = "%Y-%m-%d %H:%M:%S"
 DEFAULT_START = "2000-01-01 00:00:00"
 REPORT_EVERY = 10
 """The report takes longer than most of these runs, so only one model in this many gets one."""
@@ -73,8 +74,8 @@ def stopping_after_span(text):
     """Return a model's text with a clock that stops ten minutes after its start."""
 
     def with_stop(start):
-        stop = datetime.strptime(start[1], "%Y-%m-%d %H:%M:%S") + SPAN
-        return f"{start[0]} stoptime '{stop}{start[2]}';"
+        stop = datetime.strptime(start[1], TIME_FORMAT).replace(tzinfo=UTC) + SPAN
+        return f"{start[0]} stoptime '{stop:{TIME_FORMAT}}{start[2]}';"
 
     if not START.search(text):
         text = f"clock {{ timezone PST+8PDT; starttime '{DEFAULT_START}'; }}\n{text}"
