@@ -32,6 +32,7 @@ def print_results(finished: "Run", strict: bool = False) -> None:
     from gldcontrol.cli.summary import print_comparison, print_summary, require_no_findings
     from gldcontrol.results.audit.verdict import outcome
     from gldcontrol.results.folder import BASELINE
+    from gldcontrol.results.metrics.readings import sampling_note
     from gldcontrol.results.report import REPORT
 
     name = finished.manifest["name"]
@@ -41,6 +42,8 @@ def print_results(finished: "Run", strict: bool = False) -> None:
     else:
         runs = {name: finished.path}
         print_summary({name: finished.metrics})
+    if note := sampling_note(finished.metrics):
+        print(note)
     print(f"audit:   {outcome(finished.metrics)}")
     print(f"results: {finished.path}")
     if (finished.path / REPORT).exists():

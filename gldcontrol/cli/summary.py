@@ -22,14 +22,11 @@ def print_summary(metrics_by_run: Mapping[str, Metrics]) -> None:
 
 
 def print_findings(metrics_by_run: Mapping[str, Metrics]) -> None:
-    """Print what the audit found in each run, if anything. Runs with the same findings are named together."""
-    labels: dict[tuple[str, ...], list[str]] = {}
-    for label, metrics in metrics_by_run.items():
-        if headlines := audit.headlines(metrics):
-            labels.setdefault(tuple(headlines), []).append(label)
-    for found, runs in labels.items():
-        heading = f"AUDIT FAILED for {some_of(runs)}, whose figures may be wrong (see metrics/audit.csv):"
-        print(printable("\n  ".join([heading, *found])), end="\n\n")
+    """Print what the audit found in these runs, if anything."""
+    if messages := audit.shared_messages(metrics_by_run):
+        lines = (f"{message.runs}: " * (len(metrics_by_run) > 1) + message.seen for message in messages)
+        heading = "The AUDIT FAILED, so figures may be wrong. metrics/audit.csv has the causes and the remedies."
+        print(printable("\n  ".join([heading, *lines])), end="\n\n")
 
 
 def require_no_findings(metrics_by_run: Mapping[str, Metrics]) -> None:

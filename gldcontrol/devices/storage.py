@@ -60,15 +60,15 @@ def two_zone_tank_kwh(
 ) -> Floats:
     """The heat above 0 degF of hot water that stands on cold."""
     hot_share = np.divide(hot_ft, height_ft, out=np.ones_like(hot_ft), where=height_ft > 0)
-    return _heat_kwh(volume_gal, hot_share * _liquid(hot_degf) + (1 - hot_share) * inlet_degf)
+    return heat_kwh(volume_gal, hot_share * _liquid(hot_degf) + (1 - hot_share) * inlet_degf)
 
 
 def layered_tank_kwh(volume_gal: Floats, upper_degf: Floats, lower_degf: Floats) -> Floats:
     """The engine publishes only the layers at the two thermostats, so their mean stands for the tank."""
-    return _heat_kwh(volume_gal, (_liquid(upper_degf) + _liquid(lower_degf)) / 2)
+    return heat_kwh(volume_gal, (_liquid(upper_degf) + _liquid(lower_degf)) / 2)
 
 
-def _heat_kwh(volume_gal: Floats, mean_degf: Floats) -> Floats:
+def heat_kwh(volume_gal: Floats, mean_degf: Floats) -> Floats:
     return volume_gal * mean_degf * _WATER_KWH_PER_GALLON_DEGF
 
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.errors import InputError
-from gldcontrol.results.folder import BASELINE, MANIFEST
+from gldcontrol.results.audit import verdict as audit
+from gldcontrol.results.folder import BASELINE, MANIFEST, METRICS, read_json
+from gldcontrol.results.metrics.groups import Metrics
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page, Trace
@@ -25,6 +27,8 @@ class Progress(NamedTuple):
     share: float = 0.0
     is_run: bool = False
     """False for a sweep, and for a run that has not begun."""
+    findings: str = ""
+    """How many findings its audit has, in words, if any."""
 
 
 def progress_of(workspace: Workspace, name: str, job: QueuedRun | None) -> Progress:
@@ -34,11 +38,40 @@ def progress_of(workspace: Workspace, name: str, job: QueuedRun | None) -> Progr
         if job and job.state in (WAITING, RUNNING):
             state = job.state
         done = run.manifest["steps_done"] if "steps_done" in run.manifest else len(run.times_s[1:])
-        return Progress(name, state, f"{done:,} of {run.clock.steps:,} steps", done / run.clock.steps, True)
+        steps = f"{done:,} of {run.clock.steps:,} steps"
+        return Progress(name, state, steps, done / run.clock.steps, True, _finding_count(workspace, run.path))
     if job is None:
         return Progress(name, "unreadable")
     cases = len(workspace.runs(workspace.path(name)))
-    return Progress(name, job.state, f"{cases} case{'s' * (cases != 1)}" if cases else "", job.state == "complete")
+    steps, findings = (
+        f"{cases} case{'s' * (cases != 1)}" if cases else "",
+        _finding_count(workspace, workspace.path(name)),
+    )
+    return Progress(name, job.state, steps, job.state == "complete", findings=findings)
+
+
+def _finding_count(workspace: Workspace, folder: Path) -> str:
+    count = sum(map(audit.finding_count, _metrics_by_run(workspace, folder).values()))
+    return audit.counted(count) if count else ""
+
+
+def audit_of(workspace: Workspace, folder: Path) -> dict[str, Any]:
+    """The audit's messages for a run and its baseline, or for the cases of a sweep, and a run's own verdict."""
+    by_run = _metrics_by_run(workspace, folder)
+    messages = [
+        {"seen": f"{message.runs}: " * (len(by_run) > 1) + message.seen, "advice": message.advice}
+        for message in audit.shared_messages(by_run)
+    ]
+    own = by_run.get(workspace.name_of(folder))
+    return {"audit_messages": messages, "audit": "" if own is None else audit.outcome(own)}
+
+
+def _metrics_by_run(workspace: Workspace, folder: Path) -> dict[str, Metrics]:
+    by_run: dict[str, Metrics] = {}
+    for run in runs_in(workspace, folder):
+        with suppress(InputError, OSError):  # A run has no metrics until it is complete.
+            by_run[workspace.name_of(run)] = read_json(run / METRICS)
+    return by_run
 
 
 def runs_in(workspace: Workspace, folder: Path) -> list[Path]:

@@ -13,7 +13,7 @@ from gldcontrol.feeder.graph import LOADS
 from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.audit.instants import instant_kw, meter_power, negated, sum_by_group
-from gldcontrol.results.metrics.readings import Absent, require
+from gldcontrol.results.metrics.readings import Absent, has_total, is_watched, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.supply import further_power, further_supply_kw
 from gldcontrol.results.probes import Term
@@ -56,7 +56,7 @@ def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
         error_kwh += sum_by_group(power_kw, groups, len(feeders)).sum(axis=0) * step_h
         handled_kwh += sum_by_group(np.abs(power_kw) * is_flow, groups, len(feeders)).sum(axis=0) * step_h / 2
     require_numbers(error_kwh)
-    limits_kwh = BALANCE_PERCENT / 100 * handled_kwh + LEAST_KW * _hours(run)
+    limits_kwh = BALANCE_PERCENT / 100 * handled_kwh + LEAST_KW * hours(run)
     failed = np.flatnonzero(np.abs(error_kwh) > limits_kwh)
     for row in failed:
         head = next((bus for bus in feeder.swings if run.catalog.setting(bus, FEEDER) == feeders[row]), feeders[row])
@@ -70,7 +70,7 @@ def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
             *_why_unbalanced(feeder, feeders[row]),
         )
     # With bills, the check of the bills sets the counters against each other.
-    if not failed.size and feeder.meters and sheet.value("bills.import_kwh") is None and probes.head_energy(feeder):
+    if not failed.size and feeder.meters and sheet.value("bills.import_kwh") is None and _head_energy_is_exact(run):
         yield from _against_delivered(run, sheet, sheet.require("feeder.metered_kwh"), "the customers' meters counted")
 
 
@@ -101,7 +101,7 @@ def losses(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     for power_kw in instant_kw(run, terms):
         lost_kwh += np.bincount(groups, power_kw.sum(axis=0)) * step_h
         carried_kwh += np.bincount(groups, np.abs(power_kw).sum(axis=0)) * step_h / 2
-    limits_kwh = -NEGATIVE_LOSS_PERCENT / 100 * carried_kwh - LEAST_KW * _hours(run)
+    limits_kwh = -NEGATIVE_LOSS_PERCENT / 100 * carried_kwh - LEAST_KW * hours(run)
     if failed := np.flatnonzero(lost_kwh < limits_kwh).tolist():
         culprits = [links[row] for row in failed]
         reason = f"the engine's solution creates energy in {some_of(culprits)}: see the table audit"
@@ -136,12 +136,17 @@ def _open_delta_advice(regulator: str) -> tuple[str, str]:
 def bills(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     """Set the energy on the bills against what the head's counter says was delivered."""
     billed_kwh = sheet.require("bills.import_kwh") - sheet.require("bills.export_kwh")
-    if not (counters := probes.head_energy(run.feeder)):
+    if not _head_energy_is_exact(run):
         raise Absent("the SWING bus has no energy counter to set against the customers': make it a meter")
-    if {term.name for term in counters} <= set(run.feeder.meters):
+    if set(run.feeder.swings) <= set(run.feeder.meters):
         raise Absent("the head's meter is a customer's, so there is no second counter to set against it")
     unpaid_kwh = sheet.value("bills.unpaid_export_kwh") or 0.0
     yield from _against_delivered(run, sheet, billed_kwh - unpaid_kwh, "the bills count")
+
+
+def _head_energy_is_exact(run: Reader) -> bool:
+    """Say whether it comes from a counter or from every solution, and not from one reading a step."""
+    return bool(probes.head_energy(run.feeder)) or has_total(run, "head_kw")
 
 
 def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts: str) -> Iterator[Finding]:
@@ -150,10 +155,9 @@ def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts
     supplied_kwh = sheet.require("feeder.energy_kwh") + further_supply_kw(run).sum() * step_h
     delivered_kwh = supplied_kwh - sheet.require("feeder.losses_kwh") - sheet.require("feeder.unmetered_kwh")
     handled_kwh = sum(sum(sheet.column("meters", column).values()) for column in ("imported_kwh", "exported_kwh"))
-    uncounted = [*probes.losses(feeder), *probes.unmetered_power(feeder)]
-    uncounted += [term for term in probes.flattened(probes.meter_flows(feeder, feeder.meters)) if _is_power(term)]
-    limit_kwh = BALANCE_PERCENT / 100 * max(handled_kwh, abs(supplied_kwh)) + LEAST_KW * _hours(run)
-    limit_kwh += _sampling_error_kwh(run, uncounted)
+    terms = [*probes.losses(feeder), *probes.unmetered_power(feeder), *probes.meter_flows(feeder, feeder.meters)]
+    limit_kwh = BALANCE_PERCENT / 100 * max(handled_kwh, abs(supplied_kwh)) + LEAST_KW * hours(run)
+    limit_kwh += _sampling_error_kwh(run, [term for term in probes.flattened(terms) if _is_sampled(run, term)])
     if abs(error_kwh := counted_kwh - delivered_kwh) > limit_kwh:
         head = feeder.swings[0]
         yield Finding(
@@ -167,17 +171,17 @@ def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts
         )
 
 
-def _is_power(term: Term) -> bool:
-    return term.property != probes.METER_ENERGY
+def _is_sampled(run: Reader, term: Term) -> bool:
+    return term.property != probes.METER_ENERGY and not is_watched(run, f"{term.property}.mean", [term.name])
 
 
 def _sampling_error_kwh(run: Reader, terms: Sequence[Term]) -> float:
-    """Bound the error in the energy of flows that have no counter. A change may come at any time in its step."""
+    """Bound the error in the energy of flows that are only sampled. A change may come at any time in its step."""
     total_kw = np.concatenate([power_kw.sum(axis=1) for power_kw in instant_kw(run, terms)])
     return float(np.abs(np.diff(total_kw, prepend=0)).sum() * run.clock.step_s / 3600)
 
 
-def _hours(run: Reader) -> float:
+def hours(run: Reader) -> float:
     return float(run.times_s[-1] - run.times_s[0]) / 3600
 
 

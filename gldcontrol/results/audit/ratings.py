@@ -12,9 +12,10 @@ from gldcontrol.devices.model_text import keyword, numbers
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.results.audit.findings import AuditCheck, Finding
-from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
+from gldcontrol.results.metrics.readings import Absent, is_watched, over_run, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import quantity_of
 
 RATING_PERCENT = 2.0
 """The engine sets a device's current from the voltage of the iteration before, so its power can be a little off."""
@@ -55,13 +56,19 @@ def _highest(run: Reader, prop: str, names: Sequence[str]) -> Floats:
     return highest
 
 
+def _peaks(run: Reader, prop: str, quantity: str, names: Sequence[str]) -> Floats:
+    """Return the highest of all the engine's solutions, or that of the readings if the run has nothing else."""
+    column = f"{quantity}.max"
+    return over_run(run, column, names) if is_watched(run, column, names) else _highest(run, prop, names)
+
+
 def inverter_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     require(list(run.feeder.inverters), "inverter")
     names, catalog = _rated_inverters(run.feeder), run.catalog
     unjudged = sorted(set(run.feeder.inverters) - set(names))
     if names:
         ratings_kva = stated_or_read(run, names, _INVERTER_RATING) * inverter.phase_counts(catalog, names) / 1000
-        peaks_kva = _highest(run, inverter.OUTPUT, names) / 1000
+        peaks_kva = _peaks(run, inverter.OUTPUT, quantity_of(inverter.OUTPUT, "abs"), names) / 1000
         unjudged += [names[row] for row in np.flatnonzero(np.isnan(peaks_kva) | ~(ratings_kva > 0))]
         for name, peak_kva, rating_kva in _beyond(names, peaks_kva, ratings_kva):
             advice = (
@@ -81,7 +88,8 @@ def inverter_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
 
 def charger_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     require(names := _chargers(run.feeder), "EV charger")
-    ratings_kw, peaks_kw = _highest(run, _CHARGER_RATING, names) / 1000, _highest(run, ev_charger.POWER_KW, names)
+    ratings_kw = _highest(run, _CHARGER_RATING, names) / 1000
+    peaks_kw = _peaks(run, ev_charger.POWER_KW, ev_charger.POWER_KW, names)
     for name, peak_kw, rating_kw in _beyond(names, peaks_kw, ratings_kw):
         yield Finding(
             name,

@@ -1,11 +1,12 @@
 """The energy in batteries, EVs and tanks must follow the power that flows into them.
 
-Power is read at the ends of a step, and it may have changed at any time between them. So the change of the stored
-energy in a step must lie between what the two readings would give. What lies outside is unexplained, and is added up
-over the run with its sign.
+The change of the stored energy in a step must lie between what the step's lowest and highest power would give. What
+lies outside is unexplained, and is added up over the run with its sign. Where a run has only samples, the readings at
+the step's two ends stand for that range.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -19,14 +20,27 @@ from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.audit.network import more_or_less, require_numbers
 from gldcontrol.results.audit.ratings import stated_or_read, unstated
-from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings, steps
+from gldcontrol.results.metrics.readings import (
+    Absent,
+    is_watched,
+    over_run,
+    recorded_times,
+    require,
+    solved_readings,
+    statistics,
+    steps,
+)
 from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.metrics.stored import depleted_from
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import HEATER_KW
 
 THROUGHPUT_PERCENT = 2.0
 """The engine's efficiencies move a little with the charge and the voltage, while the check takes them as fixed."""
 CAPACITY_PERCENT = 0.5
 """The engine moves the charge in whole seconds, and it may lag the power by one solution."""
+TANK_DEGF = 5.0
+"""A tank may warm by this much unexplained. The engine rounds a nearly full tank up, and a room can warm a cold one."""
 
 _AT_LIMIT_WITHIN = 1e-3
 _BATTERY = battery.Batteries.QUANTITIES
@@ -41,7 +55,7 @@ class _Ledger:
         self._unexplained_kwh, self._throughput_kwh, self._capacity_kwh = np.zeros((3, len(names)))
 
     def add(self, gain_kwh: Floats, inflows_kw: tuple[Floats, Floats], capacity_kwh: Floats, counts: Bools) -> None:
-        """Enter steps by stores. `inflows_kw` are those at the starts and at the ends of the steps."""
+        """Enter steps by stores. `inflows_kw` are the two ends of the range of power, in either order."""
         least_kwh, most_kwh = np.minimum(*inflows_kw) * self._step_h, np.maximum(*inflows_kw) * self._step_h
         self._unexplained_kwh += (gain_kwh - np.clip(gain_kwh, least_kwh, most_kwh)).sum(axis=0, where=counts)
         self._throughput_kwh += np.abs(gain_kwh).sum(axis=0, where=counts)
@@ -54,6 +68,21 @@ class _Ledger:
             seen = f"{name} ended with {more_or_less(kwh)} than {flow} explains"
             yield Finding(name, kwh, limits_kwh[row], "kWh", seen, cause, remedy)
         require_numbers(self._unexplained_kwh)
+
+
+def _steps_with_range(
+    run: Reader, power: str, of_power: Sequence[str], properties: Sequence[str], names: Sequence[str]
+) -> Iterator[tuple[tuple[Floats, Floats], list[Floats], list[Floats]]]:
+    """Yield, in chunks, the lowest and the highest `power` of each step, and the `properties` at its start and end."""
+    extremes = dict.fromkeys((f"{power}.min", f"{power}.max"), of_power)
+    has_extremes = is_watched(run, f"{power}.min", of_power)
+    watched = (row for _, chunk in statistics(run, extremes) for row in chunk) if has_extremes else iter(())
+    for before, after in steps(run, {power: of_power} | dict.fromkeys(properties, names)):
+        (first, *at_start), (last, *at_end) = (np.hsplit(each.real, 1 + len(properties)) for each in (before, after))
+        powers = [first, last]
+        if len(rows := list(islice(watched, len(first)))) == len(first):
+            powers += np.hsplit(np.array(rows), 2)
+        yield (np.min(powers, axis=0), np.max(powers, axis=0)), at_start, at_end
 
 
 def _cells(feeder: Feeder) -> dict[str, str]:
@@ -79,17 +108,15 @@ def battery_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     reserve = np.nan_to_num(numbers(run.catalog, inverters, "soc_reserve", 0))
     of_cells = [_BATTERY[quantity] for quantity in ("charge", "capacity_wh", "round_trip")]
     ledger = _Ledger(run, names)
-    for before, after in steps(run, {inverter.OUTPUT: inverters} | dict.fromkeys(of_cells, names)):
-        (start_w, start, _, _), (end_w, end, capacity_wh, round_trip) = (np.hsplit(x.real, 4) for x in (before, after))
+    for outputs_w, (start, _, _), at_end in _steps_with_range(run, inverter.OUTPUT, inverters, of_cells, names):
+        end, capacity_wh, round_trip = at_end
         with np.errstate(invalid="ignore", divide="ignore"):
-            start_kw, end_kw = (
-                -battery.cell_power_w(w, rating_va, efficiency, round_trip) / 1e3 for w in (start_w, end_w)
-            )
+            most_kw, least_kw = (-battery.cell_power_w(w, rating_va, efficiency, round_trip) / 1e3 for w in outputs_w)
         # A battery may be given a command and reach its limit within one step, and then neither reading shows it.
         has_filled = (end > start) & (end >= 1 - _AT_LIMIT_WITHIN)
         has_emptied = (end < start) & (end <= reserve + _AT_LIMIT_WITHIN)
         gain_kwh = storage.battery_kwh(end - start, capacity_wh)
-        ledger.add(gain_kwh, (start_kw, end_kw), capacity_wh / 1e3, ~has_filled & ~has_emptied)
+        ledger.add(gain_kwh, (least_kw, most_kw), capacity_wh / 1e3, ~has_filled & ~has_emptied)
     yield from ledger.findings(
         "its inverter's power",
         "the engine does not model its charge, or a player or a controller has written its state_of_charge",
@@ -104,13 +131,13 @@ def _chargers(run: Reader) -> list[str]:
 def ev_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     """Set what each vehicle gained against its charger's power. Its trips only take energy, and are not judged."""
     require(names := _chargers(run), "EV charger")
-    properties = [_EV[quantity] for quantity in ("load_kw", "charge_percent", "capacity_kwh", "efficiency")]
+    properties = [_EV[quantity] for quantity in ("charge_percent", "capacity_kwh", "efficiency")]
     ledger = _Ledger(run, names)
-    for before, after in steps(run, dict.fromkeys(properties, names)):
-        (start_kw, start, _, _), (end_kw, end, size_kwh, efficiency) = (np.hsplit(x.real, 4) for x in (before, after))
+    for range_kw, (start, _, _), at_end in _steps_with_range(run, ev_charger.POWER_KW, names, properties, names):
+        end, size_kwh, efficiency = at_end
         has_driven, has_filled = end < start, (end > start) & (end >= 100 * (1 - _AT_LIMIT_WITHIN))
         gain_kwh = storage.ev_kwh(end - start, size_kwh, efficiency)
-        ledger.add(gain_kwh, (start_kw, end_kw), size_kwh, ~has_driven & ~has_filled)
+        ledger.add(gain_kwh, range_kw, size_kwh, ~has_driven & ~has_filled)
     yield from ledger.findings(
         "its charger's power",
         "a player or a controller has written its charge, or it charges away from home",
@@ -153,6 +180,35 @@ def tank_temperatures(run: Reader, sheet: Sheet) -> Iterator[Finding]:
         require_numbers(np.where(lowest <= highest, 0, np.nan))
 
 
+def _plain_tanks(run: Reader) -> list[storage.Store]:
+    """Return the resistive tanks whose heat can be told. Two readings do not tell that of a MULTILAYER tank."""
+    tanks = [name for name in _tanks(run) if not water_heater.is_layered(run.catalog, name)]
+    return storage.stores(run.catalog, (), tanks, ())
+
+
+def tank_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
+    """Look for tanks that gained more heat than their element gave. What they lose depends on the draw, and is free."""
+    require([name for store in _plain_tanks(run) for name in store.names], "resistive water heater")
+    (store,) = _plain_tanks(run)
+    if not is_watched(run, f"{HEATER_KW}.mean", store.names):
+        raise Absent("the tanks' powers are samples, one a step")
+    given_kwh = over_run(run, f"{HEATER_KW}.mean", store.names) * run.clock.step_s / 3600
+    gain_kwh = -depleted_from(run, store)
+    volume_gal = stated_or_read(run, store.names, water_heater.WaterHeaters.QUANTITIES["volume_gal"])
+    limits_kwh = THROUGHPUT_PERCENT / 100 * given_kwh + storage.heat_kwh(volume_gal, np.array(TANK_DEGF))
+    for row in np.flatnonzero(gain_kwh - given_kwh > limits_kwh):
+        name, excess_kwh = store.names[row], gain_kwh[row] - given_kwh[row]
+        yield Finding(
+            name,
+            excess_kwh,
+            limits_kwh[row],
+            "kWh",
+            f"{name} gained {more_or_less(excess_kwh)} heat than its element gave",
+            "a player or a controller has written its temperature or its height",
+            "write its tank_setpoint instead",
+        )
+
+
 BATTERY_ENERGY = AuditCheck(
     "battery_energy",
     "the batteries' energy",
@@ -161,4 +217,7 @@ BATTERY_ENERGY = AuditCheck(
     readings=_battery_readings,
 )
 EV_ENERGY = AuditCheck("ev_energy", "the EVs' energy", ev_energy, applies=_chargers)
+TANK_ENERGY = AuditCheck(
+    "tank_energy", "the tanks' energy", tank_energy, applies=_plain_tanks, after="tank_temperatures"
+)
 TANK_TEMPERATURES = AuditCheck("tank_temperatures", "the tanks' temperatures", tank_temperatures, applies=_tanks)

@@ -1,6 +1,7 @@
 """The list of the audit's checks, and its verdict as metrics.json and the table `audit` hold it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.errors import some_of
@@ -25,11 +26,13 @@ _CORE_CHECKS = (
     ratings.CHARGER_RATINGS,
     voltages.METER_VOLTAGES,
     storage.TANK_TEMPERATURES,
+    storage.TANK_ENERGY,
     storage.BATTERY_ENERGY,
     storage.EV_ENERGY,
     network.LOSSES,
     network.FEEDER_BALANCE,
     customers.METER_BALANCE,
+    customers.APPLIANCE_ENERGY,
     network.BILLS,
 )
 _BEFORE_CAUSE = " Likely cause: "
@@ -82,41 +85,58 @@ def _message(findings: Sequence[Finding]) -> str:
     return f"{first.finding}.{also}{_BEFORE_CAUSE}{first.cause}. Remedy: {first.remedy}."
 
 
-def messages(metrics: Metrics) -> list[str]:
-    """Return a few sentences for each check that has findings."""
+class Message(NamedTuple):
+    """What one check found, for a page or a terminal."""
+
+    runs: str
+    """The labels of the runs that have it."""
+    seen: str
+    advice: str
+    """The likely cause and the remedy."""
+
+
+def shared_messages(metrics_by_run: Mapping[str, Metrics]) -> list[Message]:
+    """Return the messages of these runs. One that several of them have is given once."""
+    labels: dict[str, list[str]] = {}
+    for label, metrics in metrics_by_run.items():
+        for text in _messages(metrics):
+            labels.setdefault(text, []).append(label)
+    parts = ((some_of(runs), *text.rpartition(_BEFORE_CAUSE)) for text, runs in labels.items())
+    return [Message(runs, seen, (before + advice).strip()) for runs, seen, before, advice in parts]
+
+
+def _messages(metrics: Metrics) -> list[str]:
     return list(metric_value(metrics, "audit.messages") or ())
-
-
-def headlines(metrics: Metrics) -> list[str]:
-    """Return the same without the causes and the remedies."""
-    return [message.partition(_BEFORE_CAUSE)[0] for message in messages(metrics)]
-
-
-def outcome(metrics: Metrics) -> str:
-    """Give the verdict in a word or two, for a table."""
-    if metric_value(metrics, "audit.passed") is None:
-        return "not judged"
-    if count := finding_count(metrics):
-        return f"{count:,} finding{'s' * (count > 1)}"
-    gaps = metric_value(metrics, "audit.not_judged")
-    return f"passed, {gaps} not judged" if gaps else "passed"
 
 
 def finding_count(metrics: Metrics) -> int:
     return int(metric_value(metrics, "audit.findings") or 0)
 
 
-def not_judged(metrics: Metrics) -> dict[str, str]:
-    """Return the reason for each check that could not be made, by its title."""
-    absent = metrics.get(ABSENT, {})
-    if AUDIT not in metrics and "audit.passed" not in absent:
-        why = "an earlier release of gldcontrol made it" if metrics.keys() - {ABSENT} else "it has no metrics"
-        return {"the whole run": why}
-    return {check.title: absent[key] for check in audit_checks() if (key := f"{AUDIT}.{check.name}") in absent}
+def counted(findings: int) -> str:
+    return f"{findings:,} finding{'s' * (findings != 1)}"
+
+
+def outcome(metrics: Metrics) -> str:
+    """Give the verdict in a few words."""
+    if metric_value(metrics, "audit.passed") is None:
+        return "not judged"
+    if count := finding_count(metrics):
+        return counted(count)
+    gaps = metric_value(metrics, "audit.not_judged")
+    return f"passed, with {gaps} check{'s' * (gaps > 1)} not judged" if gaps else "passed"
+
+
+def why_unaudited(metrics: Metrics) -> str:
+    """Return the reason why a run has no verdict, or nothing if it has one."""
+    if AUDIT in metrics:
+        return ""
+    usual = "an earlier release of gldcontrol made it" if metrics.keys() - {ABSENT} else "it has no metrics"
+    return str(metrics.get(ABSENT, {}).get("audit.passed", usual))
 
 
 def _warnings(metrics: Metrics) -> Iterator[str]:
-    return (f"audit: {message}" for message in messages(metrics))
+    return (f"audit: {message}" for message in _messages(metrics))
 
 
 METRICS = MetricGroup((AUDIT,), audit, order=LAST + 1, warnings=_warnings)

@@ -13,8 +13,8 @@ from gldcontrol.feeder.nameplates import LEGS
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.metrics.voltage import DEAD_PU
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import DEAD_PU
 
 BELIEVABLE_PU = (0.8, 1.2)
 """Outside these, equipment drops out or is damaged within seconds (the ITIC curve), and the engine shows neither."""

@@ -25,6 +25,7 @@ from gldcontrol.results.metrics.readings import (
     unrecorded,
 )
 from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.metrics.supply import further_supply_kw
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import CUSTOMER_KW, FEEDER_KW
@@ -97,10 +98,11 @@ def feeder(run: Reader, sheet: Sheet) -> None:
         sheet.total("feeder", peak_losses_kw=highest_kw.max())
     with sheet.giving("feeder", balance):
         if into is not None and len(out_kwh) == 3:
-            if not into.any():
+            supplied = np.append(into, further_supply_kw(run) * _step_h(run))
+            if not supplied.any():
                 raise Absent("no energy passed the feeder's head")
             # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
-            sheet.total("feeder", balance_error_percent=100 * (into.sum() - sum(out_kwh)) / np.abs(into).sum())
+            sheet.total("feeder", balance_error_percent=100 * (supplied.sum() - sum(out_kwh)) / np.abs(supplied).sum())
     counting = (*run.feeder.swings, *run.feeder.meters)
     if uncorrected := [name for name in counting if unrecorded(run, probes.link_corrections(run.feeder, name))]:
         sheet.total("feeder", miscounted_meters=len(uncorrected))

@@ -27,14 +27,14 @@ def depleted_kwh(run: Reader, meters: Sequence[str]) -> dict[str, Floats]:
     }
     by_kind = {kind: np.zeros(len(meters)) for kind in KINDS}
     for store in stores(run.catalog, found.batteries.values(), found.water_heaters, found.ev_chargers):
-        for name, kwh in zip(store.names, _depleted_kwh(run, store), strict=True):
+        for name, kwh in zip(store.names, depleted_from(run, store), strict=True):
             meter = meter_of.get(name) or run.feeder.meter_of(name)
             if meter in column:
                 by_kind[store.kind][column[meter]] += kwh
     return by_kind
 
 
-def _depleted_kwh(run: Reader, store: Store) -> Floats:
+def depleted_from(run: Reader, store: Store) -> Floats:
     first, last = np.full((2, len(store.names)), np.nan)
     diverged = np.zeros(len(store.names), bool)
     for times_s, numbers in readings(run, dict.fromkeys(store.properties, store.names)):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.text import printable
 from gldcontrol.results.folder import replacing
-from gldcontrol.results.report import changes, provenance
+from gldcontrol.results.report import audit, changes, provenance
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.charts import Page, packed
 
@@ -74,6 +74,7 @@ def _html(page: Page) -> str:
         cases=cases,
         sections=sections,
         plugin_problems=plugin_problems,
+        audit=audit,
         changes=changes,
         provenance=provenance,
         version=version("gldcontrol"),

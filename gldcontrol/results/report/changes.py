@@ -60,7 +60,9 @@ def left_out(cases: Sequence[Case]) -> list[str]:
 
 
 def every_metric(cases: Sequence[Case]) -> Table:
-    keys = dict.fromkeys(key for case in cases for key in case.metrics if not key.startswith("absent."))
+    keys = dict.fromkeys(
+        key for case in cases for key in case.metrics if not key.startswith(("absent.", "audit.messages"))
+    )
     rows = [[Cell(key), *(Cell(_any_metric(case.metrics.get(key))) for case in cases)] for key in keys]
     return [[Cell(""), *map(run_cell, cases)], *rows] if rows else []
 

@@ -6,6 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from gldcontrol.errors import some_of
+from gldcontrol.results.metrics.readings import sampling_note
 from gldcontrol.results.metrics.sheet import PACKAGES
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import NOTHING, Cell, Table, by_run, run_cell
@@ -51,6 +52,9 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."
+    for note in filter(None, dict.fromkeys(sampling_note(case.groups) for case in cases)):
+        who = [case.label for case in cases if sampling_note(case.groups) == note]
+        yield note if len(who) == len(cases) else f"{some_of(who)}: {note}"
     notes = dict.fromkeys(case.manifest.get("simulator", {}).get("note") for case in cases)
     for note in filter(None, notes):
         yield f"{', '.join(c.label for c in cases if c.manifest.get('simulator', {}).get('note') == note)}: {note}"

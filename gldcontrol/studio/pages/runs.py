@@ -16,7 +16,7 @@ from gldcontrol.results.report import REPORT
 from gldcontrol.studio.commands import require
 from gldcontrol.studio.jobs import Queue
 from gldcontrol.studio.pages import asked_scenario, workspace
-from gldcontrol.studio.progress import charts_of, progress_of, runs_in
+from gldcontrol.studio.progress import audit_of, charts_of, progress_of, runs_in
 from gldcontrol.studio.workspace import numbered
 
 pages = Blueprint("runs", __name__, url_prefix="/runs")
@@ -72,7 +72,8 @@ def live() -> Response:
         log = workspace().shortened(path.read_bytes()[-_LOG_BYTES:].decode(errors="replace"))
     files = [each for each in (REPORT, METRICS, TABLE, DIFFERENCES) if (folder / each).is_file()]
     charts = charts_of(runs_in(workspace(), folder))
-    return jsonify(progress._asdict() | charts | {"log": log, "files": files, "can_stop": job is not None})
+    rest = {"log": log, "files": files, "can_stop": job is not None}
+    return jsonify(progress._asdict() | charts | audit_of(workspace(), folder) | rest)
 
 
 @pages.post("/stop")

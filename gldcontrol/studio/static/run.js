@@ -51,6 +51,9 @@ function show(run) {
   byId("resume").hidden = isGoing || run.state === "complete";
   byId("downloads").hidden = isGoing || !run.steps;
   document.querySelectorAll("[data-file]").forEach((link) => { link.hidden = isGoing || !run.files.includes(link.dataset.file); });
+  byId("audit").hidden = !run.audit_messages.length;
+  byId("audit-messages").replaceChildren(...run.audit_messages.map(({ seen, advice }) => element("p", "", element("b", "", seen), element("br", ""), advice)));
+  Object.assign(byId("verdict"), { textContent: `Audit: ${run.audit}`, hidden: !run.audit });
   byId("log").textContent = run.log;
   byId("log").parentElement.hidden = !run.log;
   draw(run);
