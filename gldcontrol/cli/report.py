@@ -23,11 +23,11 @@ def report(
 
 def export(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    table: Annotated[Literal["commands", "measurements"], typer.Argument()],
+    table: Annotated[Literal["commands", "measurements", "within_steps"], typer.Argument()],
     out: Annotated[Path, typer.Option(metavar="PATH", help="A new CSV file, or a new folder for player files.")],
     file_format: Annotated[Literal["csv", "player"], typer.Option("--format")] = "csv",
 ) -> None:
-    """Write a run's commands or measurements as CSV or as player files."""
+    """Write a run's commands, measurements or statistics within steps as CSV or as player files."""
     from gldcontrol.results.export import export as export_table
 
     export_table(run, table, out, file_format)

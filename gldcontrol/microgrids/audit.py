@@ -43,8 +43,8 @@ def island_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
             "kWh",
             f"the forming bus {buses[row]} supplied {more_or_less(error_kwh[row])} than its island's meters, loads and"
             " losses account for",
-            "something in the island takes or gives power that no meter or load reads",
-            "give each house, generator and node with a load of its own a meter as its parent",
+            "a second source feeds the island, its power flow has not converged, or the engine miscounts a link",
+            "look at the warnings in engine.log, and for players that move the island's switches",
         )
     require_numbers(error_kwh)
 

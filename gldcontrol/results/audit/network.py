@@ -7,9 +7,7 @@ import numpy as np
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.catalog import FEEDER
 from gldcontrol.errors import some_of
-from gldcontrol.feeder.customers import has_power
 from gldcontrol.feeder.description import Feeder
-from gldcontrol.feeder.graph import LOADS
 from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.audit.instants import instant_kw, meter_power, negated, sum_by_group
@@ -76,13 +74,7 @@ def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
 
 def _why_unbalanced(feeder: Feeder, place: str) -> tuple[str, str]:
     """Return the likely cause of a balance that fails, and its remedy."""
-    own = [name for name in feeder.unmetered(feeder.catalog.entries) if feeder.catalog.setting(name, FEEDER) == place]
-    counted = {*feeder.meters, *feeder.inverters, *feeder.catalog.of_kind(*LOADS)}
-    if unread := [name for name in own if has_power(feeder, name) and counted.isdisjoint(feeder.lineage(name))]:
-        return (
-            f"no meter or load reads the power of {some_of(unread)}, so it is in no figure but the head's",
-            "give each of them a meter as its parent",
-        )
+    own = [link for link in feeder.links if feeder.catalog.setting(link, FEEDER) == place]
     if open_delta := [name for name in own if _is_open_delta(feeder, name)]:
         return _open_delta_advice(open_delta[0])
     return (
