@@ -12,6 +12,11 @@ from gldcontrol.formats.stamps import is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.text import read_text
 
 _TIMED = re.compile(r"""\s*["']?[+\d][^,;\t]*([,;\t])""")
+_ENGINE_TIME = re.compile(
+    r"\s*(?:\d+-\s*\d+-\s*\d+(?:\s+\d+:\s*\d+(?::\s*[\d.]+)?(?:\s*[A-Z]{3,4})?)?|\+?\d+\s*[smhd][a-z]*|[\d.]+)\s*,"
+)
+"""A time and its comma, with white space wherever the engine passes over it."""
+_TAB_BETWEEN_NUMBERS = re.compile(r"(?<=\d)\t(?=[+-]?[\d.]+(?:\s|$))")
 _YEAR_LAST = re.compile(r"\d\d?[-/. ]\w{1,9}[-/. ]\d{4}\b")
 _SPELLED = re.compile(r"[,\u0080-\U0010ffff]|\d \d")
 
@@ -22,13 +27,16 @@ def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple
     Without `dates`, times stay as they were written.
     """
     lines = read_text(path).replace("\u00a0", " ").split("\n")
-    delimiter = next((timed[1] for line in lines if (timed := _TIMED.match(line))), ",")
+    first = next(filter(None, map(_TIMED.match, lines)), None)
+    delimiter = first[1] if first and not (first[1] == "\t" and _ENGINE_TIME.match(first.string)) else ","
     comments, spelled = [], delimiter != ","
     rows: list[SheetRow] = []
     for number, line in enumerate(lines, start=1):
         if line.lstrip(' \t"').startswith("#"):
             comments.append(line.replace('"', "").replace(delimiter, ",").strip(" \t,"))
             continue
+        if delimiter == "," and (time := _ENGINE_TIME.match(line)):
+            line = _plainly_spaced(time[0], line[time.end() :])
         if remarks:
             line = (line if delimiter == ";" else line.partition(";")[0]).partition(" #")[0].replace("\t", delimiter)
         spelled = spelled or '"' in line or not line.isascii()
@@ -44,6 +52,12 @@ def read_tape(path: Path, *, remarks: bool = False, dates: bool = True) -> tuple
     if dates and rows and _YEAR_LAST.match(rows[0].cells[0]):
         _respell_dates(rows, path)
     return comments, rows
+
+
+def _plainly_spaced(time: str, values: str) -> str:
+    """Join the two parts of a row with single spaces. A tab separates nothing but two plain numbers."""
+    time = " ".join(time.split()).replace(": ", ":").replace("- ", "-")
+    return time + " ".join(_TAB_BETWEEN_NUMBERS.sub(",", values).split())
 
 
 def _is_heading(cells: list[str]) -> bool:

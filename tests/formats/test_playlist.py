@@ -87,3 +87,18 @@ def test_a_models_dateformat_orders_its_clock_and_its_players(tmp_path):
     assert [model.start_s, *(playlist.times_s[0] for playlist in model.players.playlists.values())] == [start_s] * 2
     assert model.doubts(start_s, start_s + 60) == []
     assert "before the run, so its value holds throughout" in model.doubts(start_s + 9000, start_s + 9060)[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2021-07-06 12:00:00\t,1\n+2m\t,\t2\t\n",
+        "2021-07-06\t12:00:00,\t1\t# first\n+2\tm, 2\t; second\n",
+        "\t2021-07-06 12:00:00\tGMT \t, \t1\n \t\n2021-07-06  12: 02: 00,\v2\f\n",
+        "2021-07-06 12:00:00\t1,0\n+2m\t2,0\n",
+    ],
+)
+def test_any_white_space_that_the_engine_passes_over(tmp_path, text):
+    (tmp_path / "p").write_text(text)
+    playlist = read_playlist(tmp_path / "p", EngineZone.parse("GMT0"), 1)
+    assert (playlist.times_s.tolist(), list(map(float, playlist.values))) == ([1625572800, 1625572920], [1, 2])
