@@ -34,7 +34,7 @@ def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
     table, node = at_node(total_prices(table, operator) if operator else table, file.node, key)
     taken = set(node_columns(table))
     if times is None:
-        found = time_columns(table)
+        found = time_columns(table, file.time_column, key)
         times, taken = timing(table, found, file, operator, zone, key), taken | found.all
     if file.column is not None:
         column = chosen_column(table, file.column, key)
@@ -54,6 +54,7 @@ def read_prices(file: Path | PriceFile, zone: tzinfo, label: str) -> Signal:
 def _preferences(operator: SystemOperator | None, market: str) -> list[Callable[[str], object]]:
     return [
         lambda heading: operator and operator.is_price(heading),
+        lambda heading: operator and plain(heading).endswith("eur"),  # Energinet gives each price in kroner too.
         lambda heading: units_in(heading) or re.search("price|lb?mp|rate", heading, re.IGNORECASE),
         lambda heading: re.search(rf"\b(?:{market})\b", re.sub("[-_]", " ", heading.lower())),
         lambda heading: re.fullmatch("(?:total)?lb?mp", plain(heading.partition("(")[0])),

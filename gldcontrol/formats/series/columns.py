@@ -12,6 +12,7 @@ from gldcontrol.formats.tables import MISSING, Table
 
 _TIME_HEADING = re.compile(
     r"(?:time|date|datetime|timestamp|deliverydate|intervalstarttimegmt|datetimebeginning(?:ept)?)(?:(?:utc|gmt)\d*)?"
+    r"|hourutc|hourdk|datum(?:von)?"
 )
 _SAMPLES = 30
 
@@ -58,16 +59,19 @@ def samples(table: Table, column: int) -> list[str]:
     return [cell for cell in cells[:_SAMPLES] + cells[_SAMPLES :: len(cells) // _SAMPLES + 1] if cell not in MISSING]
 
 
-def chosen_column(table: Table, wanted: str | int, key: str) -> int:
-    """The column of this name, or of this number counted from 1."""
+def chosen_column(table: Table, wanted: str | int, key: str, option: str = "column") -> int:
+    """Return the column of this name, or of this number counted from 1. A name may stop before its unit's bracket."""
+    setting = f"{key}.{option}"
     if isinstance(wanted, int):
         if not 1 <= wanted <= len(table.columns):
-            raise InputError(f"{table.path}: {key}.column is {wanted}, but there are {len(table.columns)} columns")
+            raise InputError(f"{table.path}: {setting} is {wanted}, but there are {len(table.columns)} columns")
         return wanted - 1
     exact = table.find(wanted)
-    if len(found := find(table, plain(wanted)) if exact is None else [exact]) != 1:
+    stems = [plain(re.split(r"[(\[]", heading)[0]) for heading in table.header]
+    by_stem = [column for column, stem in enumerate(stems) if stem == plain(wanted)]
+    if len(found := (find(table, plain(wanted)) or by_stem) if exact is None else [exact]) != 1:
         known = f"the columns are {some_of(table.header, 20)}" if table.header else "without a header, give its number"
-        raise InputError(f"{table.path}: {key}.column: no column {wanted}{did_you_mean(wanted, table.header)}: {known}")
+        raise InputError(f"{table.path}: {setting}: no column {wanted}{did_you_mean(wanted, table.header)}: {known}")
     return found[0]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from gldcontrol.errors import InputError
 from gldcontrol.formats.layout import find_layout
 from gldcontrol.formats.series.columns import is_header, plain
+from gldcontrol.formats.series.operators import IESO_TITLE, SMARD_COLUMN
 from gldcontrol.formats.sheets import SheetRow, Worksheet
 from gldcontrol.formats.stamps import midnight_s, split_stamp
 
@@ -18,11 +19,13 @@ _SPAN = re.compile(r"(.{8,30}?)(?: \((\w+)\))? - .{8,30}")
 _EUROPE = {"EET": "Europe/Athens", "WET": "Europe/Lisbon", "BST": "Europe/London"}
 _NO_PRICE = ("-", "n/e", "N/A")
 _SUNDAY = 6
+_IESO_DAY = re.compile(r"\bfor (\d{4}[-/]\d\d?[-/]\d\d?)\b", re.IGNORECASE)
+_IESO_INTERVAL_MIN = 5
 
 
 def as_tables(sheets: list[Worksheet], path: Path) -> list[Worksheet]:
     """Each sheet as a plain table, and as one table if they are parts of one."""
-    for reshape in (_iso_new_england, _aemo, _hours_across, _entso_e):
+    for reshape in (_iso_new_england, _aemo, _hours_across, _entso_e, _ieso, _smard):
         try:
             sheets = [replace(sheet, rows=reshape(sheet.rows)) if sheet.rows else sheet for sheet in sheets]
         except InputError as error:
@@ -122,6 +125,52 @@ def _entso_e(rows: list[SheetRow]) -> list[SheetRow]:
         if any(any(cells[i : i + 1]) for i in prices) or not _is_march_sunday(start, True, range(25, 32)):
             table.append(SheetRow(line, cells))
     return table
+
+
+def _ieso(rows: list[SheetRow]) -> list[SheetRow]:
+    """Make one table of IESO's reports. A daily report has its date in a title alone, and a joined file has several."""
+
+    def is_title(row: SheetRow) -> bool:
+        return row.cells[0].startswith("\\") or re.match(IESO_TITLE, row.cells[0]) is not None
+
+    if not any(re.match(IESO_TITLE, row.cells[0]) for row in rows[:_SEARCHED_ROWS]):
+        return rows
+    first = next((at for at, row in enumerate(rows) if row.cells[0][:1].isdigit() and any(row.cells[1:])), None)
+    if not first:
+        return rows
+    header = rows[first - 1]
+    keys = [plain(cell) for cell in header.cells]
+    if split_stamp(rows[first].cells[0]) or keys[0] not in ("hour", "deliveryhour", "hourending"):
+        return [*rows[:first], *(row for row in rows[first:] if not is_title(row))]
+    has_intervals = keys[1:2] == ["interval"]
+    names = ["Date", "Interval Ending" if has_intervals else "Hour Ending", *header.cells[1 + has_intervals :]]
+    table, day = [*rows[: first - 1], SheetRow(header.line, names)], ""
+    for row in rows:
+        line, (time, *rest) = row
+        if is_title(row):
+            day = found[1] if (found := _IESO_DAY.search(time)) else day
+        elif line > header.line and row.cells != header.cells and any(rest):
+            if not day:
+                raise InputError(f"line {line}: no title above this row gives its date: download the file again")
+            if has_intervals:
+                time = _end_of_interval(time, rest.pop(0), line)
+            table.append(SheetRow(line, [day, time, *rest]))
+    return table
+
+
+def _end_of_interval(hour_ending: str, interval: str, line: int) -> str:
+    """Return the time of day at which one of the twelve intervals of an hour ends."""
+    if hour_ending not in map(str, range(1, 25)) or interval not in map(str, range(1, 13)):
+        raise InputError(f"line {line}: expected an hour from 1 to 24 and an interval from 1 to 12")
+    hours, minutes = divmod(60 * (int(hour_ending) - 1) + _IESO_INTERVAL_MIN * int(interval), 60)
+    return f"{hours:02}:{minutes:02}"
+
+
+def _smard(rows: list[SheetRow]) -> list[SheetRow]:
+    """Empty the cells in which SMARD writes a dash, as it does for a bidding zone that has no price."""
+    if not any(re.fullmatch(SMARD_COLUMN, plain(cell[:200])) for row in rows[:_SEARCHED_ROWS] for cell in row.cells):
+        return rows
+    return [SheetRow(line, ["" if cell == "-" else cell for cell in cells]) for line, cells in rows]
 
 
 def _joined(sheets: list[Worksheet]) -> list[Worksheet]:

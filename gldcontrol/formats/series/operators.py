@@ -26,11 +26,20 @@ class SystemOperator:
     needs: tuple[str, ...] = ()
     nodes: tuple[str, ...] = ()
     """Columns that name a node in this operator's files alone."""
+    counts_hours_from_one: bool = False
+    """Whether a column of hours holds their ends, unless someone has renumbered them from 0."""
+    title: str = ""
+    """The pattern of a title that marks the operator's files, whatever their columns."""
 
     def is_price(self, heading: str) -> bool:
         return _is_among(heading, self.prices)
 
 
+IESO_TITLE = r"(?i)\\+ *created at \d|created at [\d/ :-]+ for \d"
+SMARD_COLUMN = (
+    r"(deutschlandluxemburg|germanyluxembourg|deatlu)(eur|euro)?mwh"
+    r"|.+mwh(originalaufl\w+|berechneteaufl\w+|originalresolutions|calculatedresolutions)"
+)
 OPERATORS = (
     SystemOperator(
         "CAISO OASIS",
@@ -102,6 +111,24 @@ OPERATORS = (
         day_first=True,
         nodes=("area",),
     ),
+    SystemOperator(
+        "IESO",
+        "EST5",  # Ontario's market keeps standard time all year.
+        marks=("hoep.*", "pricinglocation"),
+        prices=("hoep(mwh)?", "lmp"),
+        needs=("(delivery)?hour(ending)?|he|intervalending",),
+        nodes=("pricinglocation",),
+        counts_hours_from_one=True,
+        title=IESO_TITLE,
+    ),
+    SystemOperator(
+        "Energinet",
+        "Europe/Copenhagen",
+        marks=("(hour|time)(utc|dk)",),
+        prices=("(spot|dayahead)price(eur|dkk)",),
+        nodes=("pricearea",),
+    ),
+    SystemOperator("SMARD", "Europe/Berlin", marks=(SMARD_COLUMN,), prices=(".*mwh.*",), day_first=True),
 )
 _NODE_COLUMNS = (
     "node", "nodeid", "pnodename", "pnodeid", "settlementpoint", "settlementpointname", "name", "ptid",
@@ -118,7 +145,11 @@ def operator_of(table: Table) -> SystemOperator | None:
     def has(*patterns: str) -> bool:
         return any(_is_among(heading, patterns) for heading in table.header)
 
-    return next((one for one in OPERATORS if has(*one.marks) and has(*one.prices) and all(map(has, one.needs))), None)
+    def fits(operator: SystemOperator) -> bool:
+        has_title = bool(operator.title) and any(re.match(operator.title, title) for title in table.titles)
+        return has_title or (has(*operator.marks) and has(*operator.prices) and all(map(has, operator.needs)))
+
+    return next(filter(fits, OPERATORS), None)
 
 
 def total_prices(table: Table, operator: SystemOperator) -> Table:

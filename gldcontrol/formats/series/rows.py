@@ -31,7 +31,7 @@ from gldcontrol.formats.times import parse_zone, zone_name
 
 _HOUR_S = 3600
 _SHORTEST_GAP_S, _LONGEST_HOLD_S = 300, 1800
-_RELATIVE_TIME = re.compile(rb"[\r\n] *\+\d+ *[smhd][a-z]* *,")
+_RELATIVE_TIME = re.compile(rb"[\r\n][ \t]*\+\d+[ \t]*[smhd][a-z]*[ \t]*,")
 _LATEST_S = 7_000_000_000
 """In 2191. Relative times can add up to more than a calendar holds."""
 
@@ -140,7 +140,7 @@ def read_series(file: SeriesFile, zone: tzinfo, name: str) -> Signal:
     table, times = open_series(file, zone, key)
     taken: set[int] = set()
     if times is None:
-        found = time_columns(table)
+        found = time_columns(table, file.time_column, key)
         times, taken = timing(table, found, file, operator_of(table), zone, key), found.all
     if file.column is not None:
         column = chosen_column(table, file.column, key)

@@ -27,6 +27,8 @@ ZoneName = Annotated[str, AfterValidator(_known_zone)]
 class SeriesFile(TableFile):
     column: str | int | None = None
     """The heading of the values, or the number of their column from 1."""
+    time_column: str | int | None = None
+    """The heading or number of the column of times, if the file has several that disagree."""
     timezone: ZoneName | None = None
     """The zone of times that name none, such as Europe/Berlin or EST5."""
     day_first: bool | None = None

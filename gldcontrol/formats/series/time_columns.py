@@ -3,8 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gldcontrol.errors import InputError
-from gldcontrol.formats.series.columns import find, headings, name_of, plain, samples
+from gldcontrol.formats.series.columns import chosen_column, find, headings, name_of, plain, samples
 from gldcontrol.formats.series.wall_clock import PREVAILING
 from gldcontrol.formats.stamps import split_clock, split_stamp
 from gldcontrol.formats.tables import Table
@@ -18,8 +17,8 @@ _ZONE = re.compile(
     r"(?:Africa|America|Asia|Australia|Europe|Pacific|US)/[A-Z][a-z][A-Za-z_/]+"
     rf"|(?<![A-Za-z])(?:(?:UTC|GMT) ?([+-])(\d\d?)(:\d\d)?|[ECMP]ST[+]?\d(?:[ECMP]DT)?|{'|'.join(_ZONES)})(?![A-Za-z])"
 )
-_END = re.compile(r"(?<!cal)end|stop|until|^he$|^to$|^deliveryhour$|^oprhr$")
-_START = re.compile(r"start|begin|^hb$|^from$")
+_END = re.compile(r"(?<!cal)end|stop|until|^he$|^(?:date|time|valid)?to$|^(?:datum)?bis$|^deliveryhour$|^oprhr$")
+_START = re.compile(r"start|begin|anfang|^hb$|^(?:date|time|valid)?from$|^(?:datum)?von$")
 _HOUR = re.compile(r"(?:delivery|opr|trading)?(?:hour|hr|he|hb)(?:end|begin|start|ofday|utc|gmt|[ecmp][sp]?t|$).*")
 _ABOUT_THE_ROW = re.compile(r"publish|creat|updat|issue|modif|changed|download|retriev")
 _REMARK = re.compile(rf"{_ABOUT_THE_ROW.pattern}|generat|export|(?:from|of) (?:UTC|GMT)|\s\d\d?:\d\d", re.IGNORECASE)
@@ -40,6 +39,8 @@ class TimeColumns(NamedTuple):
     all: set[int]
     """Also those that are not needed."""
     utc: bool = False
+    rivals: tuple[int, ...] = ()
+    """Other columns that claim the same times as `date`, perhaps in another zone."""
 
 
 def zone_named_in(text: str) -> str | None:
@@ -50,6 +51,12 @@ def zone_named_in(text: str) -> str | None:
         west = f"LOC{'-' if match[1] == '+' else ''}{match[2]}{match[3] or ''}"
         names.add(west if match[1] else _ZONES.get(match[0], match[0]))
     return names.pop() if len(names) == 1 else None
+
+
+def zone_in_heading(heading: str) -> str | None:
+    """Return the zone that a column's heading names, be that `Time (EST)`, `time_utc` or `HourUTC`."""
+    spaced = re.sub(r"(?i)(?<=[a-z])(?=utc|gmt)|(?-i:(?<=[a-z])(?=[A-Z]{3}))", " ", heading)
+    return zone_named_in(spaced.upper()) or zone_named_in(heading)
 
 
 def zone_in_titles(titles: list[str]) -> str | None:
@@ -65,7 +72,8 @@ def clock_in(cell: str) -> tuple[int, str] | None:
     return split_clock(span[1] if span else cell.removeprefix("HE").removesuffix(".0"))
 
 
-def time_columns(table: Table) -> TimeColumns:
+def time_columns(table: Table, wanted: str | int | None = None, key: str = "") -> TimeColumns:
+    """`wanted` is the option `time_column` of the scenario's table `key`."""
     keys = [plain(heading) for heading in headings(table)]
     some = [samples(table, column) for column in range(len(keys))]
     stamps = {column: [s for s in map(split_stamp, cells) if s] for column, cells in enumerate(some)}
@@ -87,28 +95,29 @@ def time_columns(table: Table) -> TimeColumns:
         raise table.error(0, f"{cell!r} is not a time like 2017-07-06 14:00, and no column has dates: {remedy}")
 
     def rank(column: int) -> tuple[bool, ...]:
-        found, key = stamps[column], keys[column]
-        zoned = any(stamp.zone for stamp in found) or zone_named_in(headings(table)[column].upper()) == "UTC"
+        found, name = stamps[column], keys[column]
+        zone = zone_in_heading(headings(table)[column])
+        zoned = any(stamp.zone for stamp in found) or zone == "UTC"
         timed = any(stamp.clock_s for stamp in found)
-        usable = bool(_SPP_END.fullmatch(key)), not _ABOUT_THE_ROW.search(key), timed
-        return *usable, not _END.search(key), bool(_START.search(key)), zoned
+        usable = bool(_SPP_END.fullmatch(name)), not _ABOUT_THE_ROW.search(name), timed
+        return *usable, not _END.search(name), bool(_START.search(name)), zoned, bool(zone)
 
     def first(*names: str) -> int | None:
         return next(iter(find(table, *names)), None)
 
-    date = max(dates, key=rank)
-    for rival in dates:
-        if rank(rival) == rank(date) and some[rival] != some[date] and not rank(date)[-1]:
-            raise InputError(
-                f"{table.path}: both columns {name_of(table, date)} and {name_of(table, rival)} give times: remove one"
-            )
+    chosen = None if wanted is None else chosen_column(table, wanted, key, "time_column")
+    if chosen is not None and chosen not in (*dates, *clocks):
+        raise table.error(0, f"{key}.time_column: the column {name_of(table, chosen)} holds no times")
+    date = chosen if chosen is not None and chosen in dates else max(dates, key=rank)
+    rivals = tuple(c for c in dates if c != date != chosen and rank(c)[:-2] == rank(date)[:-2])
     needs_clock = clocks and not any(stamp.clock_s or stamp.zone for stamp in stamps[date])
     clock = min(clocks, key=lambda c: (":" not in some[c][0], bool(_END.search(keys[c])))) if needs_clock else None
+    clock = chosen if chosen in clocks else clock
     quarter = None if clock is None else first("deliveryinterval")
     named = keys[date if clock is None else clock]
     zone, repeated = first("timezone", "tz", "utcoffset"), first("repeatedhourflag", "dstflag")
-    others = {first(key) for key in ("year", "month", "day", "oprinterval")} | {quarter, zone, repeated}
+    others = {first(name) for name in ("year", "month", "day", "oprinterval")} | {quarter, zone, repeated}
     every = {*dates, *clocks, *(column for column in others if column is not None)}
     utc = bool(_SPP_END.fullmatch(named))
     starting, ending = bool(_START.search(named)), utc or bool(_END.search(named))
-    return TimeColumns(date, clock, quarter, zone, repeated, starting, ending, every, utc)
+    return TimeColumns(date, clock, quarter, zone, repeated, starting, ending, every, utc, rivals)

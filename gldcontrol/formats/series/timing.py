@@ -1,23 +1,24 @@
 """Which columns of a table tell the time, and the instants that they give."""
 
 import re
-from datetime import tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.arrays import Ints
+from gldcontrol.core.arrays import Bools, Ints
 from gldcontrol.errors import InputError
-from gldcontrol.formats.series.columns import headings
+from gldcontrol.formats.series.columns import headings, name_of
 from gldcontrol.formats.series.operators import SystemOperator
 from gldcontrol.formats.series.settings import SeriesFile
-from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_titles, zone_named_in
+from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_heading, zone_in_titles
 from gldcontrol.formats.series.wall_clock import localized, offset_s
 from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.tables import Table
 from gldcontrol.formats.times import parse_zone, zone_name
 
 _HOUR_S, _ERCOT_INTERVAL_S = 3600, 900
+_LARGEST_OFFSET_S, _SHORTEST_SEASON_S = 14 * _HOUR_S, 28 * DAY_S
 _RUNS = "the run's"
 _YES = re.compile("y|yes|true|1", re.IGNORECASE)
 
@@ -35,13 +36,87 @@ class RowTimes(NamedTuple):
 def timing(
     table: Table, found: TimeColumns, file: SeriesFile, operator: SystemOperator | None, run_zone: tzinfo, key: str
 ) -> RowTimes:
-    stamps = _stamps(table, found)
+    """Return the instants of the rows. Any other column that gives the same times must agree with them."""
+    times = _row_times(table, found, file, operator, run_zone, key)
+    for rival in found.rivals:
+        if table.columns[rival] == table.columns[found.date]:
+            continue
+        for row in np.flatnonzero(_disagreeing(table, found, rival, times.times_s, file, operator, run_zone, key))[:1]:
+            ours, theirs = (f"{name_of(table, c)} ({table.columns[c][row][:60]})" for c in (found.date, rival))
+            raise table.error(
+                row, f"both columns {ours} and {theirs} give times, and they disagree: set {key}.time_column to one"
+            )
+    return times
+
+
+def _disagreeing(
+    table: Table,
+    found: TimeColumns,
+    rival: int,
+    times_s: Ints,
+    file: SeriesFile,
+    operator: SystemOperator | None,
+    run_zone: tzinfo,
+    key: str,
+) -> Bools:
+    """Mark the rows in which the column `rival` shows another time than `times_s`."""
+    other = found._replace(date=rival, rivals=(found.date,), utc=False)
+    stamps = _stamps(table, other)
+    walls_s = _walls_s(table, stamps, file, operator, key)[0]
+    zone, origin = _zone(table, other, file, operator, run_zone)
+    if origin != _RUNS or all(stamp.zone for stamp in stamps):
+        # A time that ends an interval as the clocks change may be written by the clock of either side.
+        rows = list(zip(stamps, walls_s.tolist(), times_s.tolist(), strict=True))
+        before_s, after_s = (
+            np.array([_offset_of(stamp, wall_s, time_s - lag_s, zone) for stamp, wall_s, time_s in rows])
+            for lag_s in (1, 0)
+        )
+        differs: Bools = (walls_s - times_s != before_s) & (walls_s - times_s != after_s)
+        return differs
+    ours = _stamps(table, found)
+    if _zone(table, found, file, operator, run_zone)[1] == _RUNS and not all(stamp.zone for stamp in ours):
+        return np.not_equal(walls_s, _walls_s(table, ours, file, operator, key)[0])
+    return _unlike_a_zone(walls_s - times_s, times_s)
+
+
+def _offset_of(stamp: Stamp, wall_s: int, time_s: int, zone: tzinfo) -> float:
+    """Return the UTC offset that the stamp states, or else the zone's at that instant."""
+    if stamp.zone:
+        return offset_s(stamp.zone, wall_s, zone)
+    return (datetime.fromtimestamp(time_s, zone).utcoffset() or timedelta()).total_seconds()
+
+
+def _unlike_a_zone(offsets_s: Ints, times_s: Ints) -> Bools:
+    """Mark the UTC offsets that no zone has: a zone's offset is in quarters of an hour, and changes by the season."""
+    unlike: Bools = (offsets_s % (_HOUR_S // 4) != 0) | (np.abs(offsets_s) > _LARGEST_OFFSET_S)
+    order = np.argsort(times_s, kind="stable")
+    steps_s = np.diff(offsets_s[order])
+    changes = order[1:][steps_s != 0]
+    is_odd = np.abs(steps_s[steps_s != 0]) != _HOUR_S
+    is_odd[1:] |= np.diff(times_s[changes]) < _SHORTEST_SEASON_S
+    unlike[changes[is_odd][:1]] = True
+    return unlike
+
+
+def _walls_s(
+    table: Table, stamps: list[Stamp], file: SeriesFile, operator: SystemOperator | None, key: str
+) -> tuple[Ints, Ints, str]:
+    """Return each row's time on the wall clock, its time of day, and how the order of day and month was taken."""
     clocks_s = np.array([stamp.clock_s or 0 for stamp in stamps], np.int64)
     midnights_s, order = _midnights_s(
         table, stamps, operator.day_first if operator and file.day_first is None else file.day_first, key
     )
-    walls_s = midnights_s + clocks_s
+    return midnights_s + clocks_s, clocks_s, order
+
+
+def _row_times(
+    table: Table, found: TimeColumns, file: SeriesFile, operator: SystemOperator | None, run_zone: tzinfo, key: str
+) -> RowTimes:
+    stamps = _stamps(table, found)
+    walls_s, clocks_s, order = _walls_s(table, stamps, file, operator, key)
     ending = file.interval_ending
+    if ending is None and operator and operator.counts_hours_from_one and found.clock is not None:
+        ending = not found.starting and bool(clocks_s.all())
     if ending is None and operator and operator.ends_short_intervals:
         ending = bool((clocks_s % _HOUR_S).any())
     if ending is None and operator and operator.ends_intervals and not found.starting:
@@ -122,9 +197,11 @@ def _zone(
     table: Table, found: TimeColumns, file: SeriesFile, operator: SystemOperator | None, run_zone: tzinfo
 ) -> tuple[tzinfo, str]:
     headers = " ".join(headings(table)[column] for column in (found.date, found.clock) if column is not None)
+    in_heading = zone_in_heading(headers)
     for name, origin in (
-        (file.timezone, "setting"),
-        (zone_named_in(headers.upper()) or zone_named_in(headers), "header"),
+        # Of two columns of times, the setting is meant for the one whose heading names no zone.
+        (None if found.rivals and in_heading else file.timezone, "setting"),
+        (in_heading, "header"),
         (operator.zone if operator else None, "the operator's"),
         (zone_in_titles(table.titles), "title"),
     ):
