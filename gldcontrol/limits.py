@@ -10,6 +10,9 @@ ARCHIVE_DEPTH = 3
 WORKBOOK_CELLS = 20_000_000
 """Empty cells count too, since a tiny workbook can span billions."""
 
+WEATHER_ROWS = 1_000_000
+"""Of a file from NASA POWER or PVGIS, for each of whose rows the sun's position is worked out. It is 114 years."""
+
 INCLUDE_DEPTH = 50
 INCLUDES = 10_000
 """Files in one model. One that is included `using` other macros counts each time."""

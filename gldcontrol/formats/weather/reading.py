@@ -6,7 +6,7 @@ from datetime import tzinfo
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.formats.sheets import OLD_EXCEL, ZIP, members, read_sheets
 from gldcontrol.formats.text import read_bytes, read_text
-from gldcontrol.formats.weather import standard
+from gldcontrol.formats.weather import satellite, standard
 from gldcontrol.formats.weather.quantities import Site
 from gldcontrol.formats.weather.reader_file import COLUMNS, ReaderFile, column_name, read_reader_file
 from gldcontrol.formats.weather.settings import WeatherFile
@@ -20,7 +20,9 @@ _HEAD_ROWS = 40
 def read_weather(file: WeatherFile, zone: tzinfo, site: Site, reader: Mapping[str, str] | None = None) -> Weather:
     """`zone` and `site` serve a file that states none. `reader` has the properties of the model's `csv_reader`."""
     weather = _read(file, zone, site, reader)
-    options = [key for key, value in file if value is not None and key not in ("file", "sheet")]
+    is_from_satellites = isinstance(weather, Year) and weather.form in (satellite.NASA_POWER, satellite.PVGIS)
+    usable = ("file", "sheet", *(satellite.OPTIONS if is_from_satellites else ()))
+    options = [key for key, value in file if value is not None and key not in usable]
     if options and not isinstance(weather, WeatherTable):
         raise InputError(f"{file.file}: {some_of(options)} can only apply to a plain table: take it out of [weather]")
     return weather
@@ -44,7 +46,11 @@ def _read(file: WeatherFile, zone: tzinfo, site: Site, reader: Mapping[str, str]
     for at, (_, cells) in enumerate(rows[:_HEAD_ROWS]):
         below = rows[at + 1].cells if rows[at + 1 : at + 2] else []
         if cells[0].upper() == "LOCATION" and len(cells) > 9:
-            return standard.read_epw(path, rows[at:])
+            return satellite.retimed_if_from_pvgis(standard.read_epw(path, rows[at:]), rows[at:])
+        if satellite.is_nasa_header(cells):
+            return satellite.read_nasa_power(file, rows, at, site)
+        if satellite.is_pvgis_header(cells):
+            return satellite.read_pvgis(file, rows, at, site)
         if standard.is_tmy3_header(cells) and len(below) > 40:
             return standard.read_tmy3(path, rows[at:])
         if {"latitude", "longitude", "time zone"} <= {cell.lower() for cell in cells}:

@@ -9,8 +9,10 @@ from gldcontrol.formats.series.settings import ZoneName
 
 
 class WeatherFile(TableFile):
+    time_column: str | int | None = None
+    """The heading or number of a plain table's column of times, if it has several that disagree."""
     timezone: ZoneName | None = None
-    """The zone of a plain table's times, if they name none."""
+    """The zone of the times of a plain table, NASA POWER or PVGIS, if the file names none."""
     day_first: bool | None = None
     """Whether 7/6/2017 is in June."""
     interval_ending: bool | None = None

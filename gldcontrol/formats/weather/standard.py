@@ -227,9 +227,16 @@ def _year(
             numbers, quantity = np.asarray(frame[column], float) * scale + offset, q.QUANTITIES[signal]
             values[signal] = np.where((numbers >= quantity.lowest) & (numbers <= quantity.highest), numbers, np.nan)
     years, days, clocks_s = (np.asarray(part, np.int64) for part in times)
-    _, firsts, of_row = np.unique((years * 400 + days) * 2 * DAY_S + clocks_s, return_index=True, return_inverse=True)
-    table = np.nan_to_num(np.array([*values.values()]).T)
-    for row in np.flatnonzero((table != table[firsts[of_row]]).any(axis=1))[:1]:
-        raise problem(path, rows[row], f"this time has other weather on line {rows[firsts[of_row[row]]].line}")
     site, zone = q.Site(name, meta["latitude"], meta["longitude"]), timezone(timedelta(hours=meta["TZ"]))
-    return Year(path, form, site, zone, years, days, clocks_s, values, sun_lead=1)
+    year = Year(path, form, site, zone, years, days, clocks_s, values, sun_lead=1)
+    require_one_weather_at_a_time(year, rows)
+    return year
+
+
+def require_one_weather_at_a_time(year: Year, rows: Sequence[SheetRow]) -> None:
+    """Refuse two rows that have the same stamp and different values."""
+    stamps = (year.years * 400 + year.days) * 2 * DAY_S + year.clocks_s
+    _, firsts, of_row = np.unique(stamps, return_index=True, return_inverse=True)
+    table = np.nan_to_num(np.array([*year.values.values()]).T)
+    for row in np.flatnonzero((table != table[firsts[of_row]]).any(axis=1))[:1]:
+        raise problem(year.path, rows[row], f"this time has other weather on line {rows[firsts[of_row[row]]].line}")

@@ -17,6 +17,7 @@ from gldcontrol.formats.series.timing import timing
 from gldcontrol.formats.tables import Table
 from gldcontrol.formats.weather import quantities as q
 from gldcontrol.formats.weather.settings import WeatherFile
+from gldcontrol.formats.weather.sunshine import completed
 
 _KEY = "weather"
 _OPEN_METEO = ("latitude", "longitude", "utc_offset_seconds")
@@ -56,12 +57,14 @@ def read_weather_table(file: WeatherFile, zone: tzinfo, site: q.Site) -> Weather
     columns = _columns(table)
     if times or q.OUTDOOR_DEGF not in columns:
         raise table.error(
-            None, "neither an EPW, TMY or NSRDB file, nor a table with a time and a column such as temperature_degf"
+            None,
+            "neither an EPW, TMY or NSRDB file, nor NASA POWER's or PVGIS's CSV,"
+            " nor a table with a time and a column such as temperature_degf",
         )
     if stated := _open_meteo(table):
         site = stated[0]
         series = series.model_copy(update={"timezone": series.timezone or stated[1]})
-    times = timing(table, time_columns(table), series, None, zone, _KEY)
+    times = timing(table, time_columns(table, file.time_column, _KEY), series, None, zone, _KEY)
     signals = {}
     for name, (column, unit) in columns.items():
         values = _converted(table, column, name, unit, file)
@@ -137,25 +140,11 @@ def _rest_of_sunshine(path: Path, signals: dict[str, Signal], site: q.Site) -> d
         return {}
     if given in ([q.DIRECT], [q.DIFFUSE]):
         raise InputError(f"{path}: the {signals[given[0]].label} alone is not enough: add a column ghi")
-    import pandas as pd
-    from pvlib import irradiance, solarposition
-
     rows = signals[given[0]]
-    middles = pd.to_datetime((rows.starts_s + rows.ends_s) // 2, unit="s", utc=True)
-    zenith_deg = solarposition.get_solarposition(middles, site.latitude, site.longitude)["zenith"].to_numpy()
-    cosine = np.cos(np.radians(zenith_deg)).clip(0)
     parts = {name: signals[name].at(rows.starts_s) for name in given}
-    if given == [q.IRRADIANCE]:
-        split = irradiance.erbs(parts[q.IRRADIANCE], zenith_deg, middles.day_of_year.to_numpy())
-        made = {q.DIRECT: split["dni"], q.DIFFUSE: split["dhi"]}
-    elif q.IRRADIANCE not in given:
-        made = {q.IRRADIANCE: parts[q.DIRECT] * cosine + parts[q.DIFFUSE]}
-    elif q.DIFFUSE not in given:
-        made = {q.DIFFUSE: parts[q.IRRADIANCE] - parts[q.DIRECT] * cosine}
-    else:  # Near the horizon the quotient means nothing.
-        beam = parts[q.IRRADIANCE] - parts[q.DIFFUSE]
-        made = {q.DIRECT: np.where(zenith_deg < 87, beam / cosine.clip(0.05), 0)}
+    whole = completed(parts, (rows.starts_s + rows.ends_s) // 2, site.latitude, site.longitude)
     return {
-        name: replace(rows, values=np.asarray(values).clip(0), label=q.QUANTITIES[name].label)
-        for name, values in made.items()
+        name: replace(rows, values=values, label=q.QUANTITIES[name].label)
+        for name, values in whole.items()
+        if name not in given
     }
