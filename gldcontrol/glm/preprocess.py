@@ -78,6 +78,11 @@ class Source:
     variables: dict[str, str] = field(default_factory=dict)
     mentioned: set[str] = field(default_factory=set)
 
+    @property
+    def minimum_timestep_s(self) -> int:
+        digits = re.match(r"\d{1,9}", self.variables.get("minimum_timestep", ""))
+        return max(int(digits[0]), 1) if digits else 1
+
     def where(self, line_index: int) -> str:
         file_index, number = self.origins[min(line_index, len(self.origins) - 1)]
         return "the scenario's settings" if file_index < 0 else f"{self.files[file_index]}:{number}"
@@ -99,6 +104,13 @@ def _in_other_case(path: Path) -> Path | None:
         return alike[0] if len(alike) == 1 and alike[0].is_file() else None
     except (OSError, ValueError):
         return None
+
+
+def without_comment(line: str) -> str:
+    """Return a line of GLM up to its comment. In a directive only a spaced // starts one, so that it can hold a URL."""
+    if "//" in line:
+        line = re.split(r"\s//", line)[0] if line.lstrip().startswith("#") else line.partition("//")[0]
+    return line.rstrip()
 
 
 def flatten(path: Path, pinned: Mapping[str, str]) -> Source:
@@ -133,9 +145,7 @@ class _Flattener:
         conditions: list[bool] = []
         text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # Pasted from a web page.
         for number, raw in enumerate(text.split("\n"), 1):
-            is_directive = raw.lstrip().startswith("#")
-            # In a directive only a spaced // starts a comment, so that it can hold a URL.
-            line = (re.split(r"\s//", raw)[0] if is_directive else raw.partition("//")[0]).rstrip()
+            is_directive, line = raw.lstrip().startswith("#"), without_comment(raw)
             self._place = path, number
             try:
                 self._count(len(raw) + 1)

@@ -114,6 +114,42 @@ def test_a_typical_year_goes_on_across_the_calendars_joints(tmp_path, start, sto
     np.testing.assert_allclose(got["outdoor_temperature"], (10 + hours) * 1.8 + 32)
 
 
+def hourly_rows(kind, start):
+    """Return three days of weather in which it is 50 degF plus the local hour, and the climate that reads them."""
+    times = pd.date_range(pd.Timestamp(start).floor("D") - pd.Timedelta(days=1), periods=72, freq="h")
+    if kind == "table":
+        return "time,temperature_degf\n" + "".join(f"{at},{50 + at.hour}\n" for at in times), BARE, 'file = "w"'
+    rows = sorted(f"{at:%m:%d:%H}:00:00,{50 + at.hour}\n" for at in times)
+    return "temperature\n" + "".join(rows), READER % "", ""
+
+
+@pytest.mark.parametrize(
+    ("kind", "zone", "start", "warm_up"),
+    [
+        ("table", "CET-1", "2024-02-29T12:00:00", 0),
+        ("table", "AEST-10", "2024-03-01T01:00:00", 3600),
+        ("table", "AEST-10", "2024-12-31T22:00:00", 0),
+        ("table", "PST+8PDT", "2024-01-01T00:00:00", 0),
+        ("reader", "PST+8PDT", "2024-03-01T00:00:00", 0),
+        ("reader", "EST+5EDT", "2024-12-31T23:30:00", 0),
+    ],
+)
+def test_weather_goes_on_from_a_leap_day_and_into_a_new_year(tmp_path, kind, zone, start, warm_up):
+    text, climate, weather = hourly_rows(kind, start)
+    stop = (pd.Timestamp(start) + pd.Timedelta(hours=4)).isoformat()
+    path = scenario(tmp_path, text, start, stop, f"#set minimum_timestep=60\n{climate}", zone, weather, step=1800)
+    got = gldcontrol.run(path, tmp_path / "out", overrides={"time.warm_up": warm_up}).measurements.droplevel(1, axis=1)
+    np.testing.assert_allclose(got["outdoor_temperature"], 50 + got.index.hour)
+
+
+@pytest.mark.parametrize("start", ["2024-02-29T21:00:00", "2024-03-01T00:00:00", "2024-12-31T22:00:00"])
+def test_a_typical_year_from_a_leap_day_and_into_a_new_year_at_a_long_minimum_timestep(tmp_path, start):
+    stop = (pd.Timestamp(start) + pd.Timedelta(hours=5)).isoformat()
+    climate = f"#set minimum_timestep=900\n{BARE}"
+    got, _ = engine(scenario(tmp_path, epw(DAYS[:90] + DAYS[-2:]), start, stop, climate, step=3600))
+    np.testing.assert_allclose(got["outdoor_temperature"], (10 + (got.index.hour - 1) % 24 + 1) * 1.8 + 32)
+
+
 def test_a_generated_feeders_panels_follow_replaced_weather(tmp_path):
     model = Path(__file__).parents[2] / "models/glm/feeder-12.glm"
     (tmp_path / "s.toml").write_text(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -124,6 +124,8 @@ def connect_weather(
                 continue
         if source is None:
             continue
+        if not isinstance(source, OwnTmy):
+            source = replace(source, minimum_step_s=document.source.minimum_timestep_s)
         copy = f"{INPUTS}/weather-{number}{source.suffix}"
         climates.sources[copy], climates.first = source, source if number == 0 else climates.first
         document.assign(climate, "tmyfile", f'"{copy}"')

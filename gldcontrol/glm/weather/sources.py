@@ -28,6 +28,7 @@ class Converted:
 
     file: Year | WeatherTable
     zone: EngineZone
+    minimum_step_s: int = 1
     suffix = ".csv"
     remark = ""
     change = "wrote its weather for the run in a form that the engine reads"
@@ -40,7 +41,7 @@ class Converted:
         if stop_s - start_s > 366 * DAY_S:
             raise InputError(f"{file.path}: the engine takes at most a year of this weather: split the run")
         for name in (OUTDOOR_DEGF, *SUNSHINE):
-            if isinstance(file, Year):
+            if isinstance(file, Year) and name in file.values:
                 gap_s = signals[name].first_gap(start_s, stop_s) if name in signals else start_s
                 if gap_s is not None:
                     raise InputError(_lacks(file, QUANTITIES[name].label, gap_s, self.zone.zone))
@@ -58,7 +59,8 @@ class Converted:
 
     def text(self, start_s: int, stop_s: int) -> str:
         list(self.doubts(start_s, stop_s))
-        return copies.converted(self.signals(start_s, stop_s), self.file.site, start_s, stop_s, self.zone)
+        run = copies.RunSpan(start_s, stop_s, self.minimum_step_s)
+        return copies.converted(self.signals(start_s, stop_s), self.file.site, run, self.zone)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,7 @@ class OwnReader:
     zone: EngineZone
     offset_h: float
     """By which the engine works out solar time."""
+    minimum_step_s: int = 1
     suffix = ".csv"
     remark = ""
 
@@ -182,7 +185,7 @@ class OwnReader:
 
     def text(self, start_s: int, stop_s: int) -> str:
         list(self.doubts(start_s, stop_s))
-        return copies.respelled(self.reader, start_s, stop_s, self.zone.zone)
+        return copies.respelled(self.reader, copies.RunSpan(start_s, stop_s, self.minimum_step_s), self.zone.zone)
 
 
 Source = Converted | OwnTmy | OwnReader
