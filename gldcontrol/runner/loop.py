@@ -70,7 +70,7 @@ class Loop:
         self._controlled = control_clock(study.clock, study.scenario.time)
         self._folder_existed = out is not None and out.exists()
         self.folder = earlier.path if earlier else claim_folder(out, study.path.stem)
-        manifest = overlaid(provenance(study), {"asked": {"compare": True}} if compared else {})
+        manifest = overlaid(provenance(study, self.folder), {"asked": {"compare": True}} if compared else {})
         self._recorder = Recorder(self.folder, study.clock, manifest, earlier)
         self.interrupts = Interrupts()
         self.time_s = self._controlled.start_s

@@ -1,7 +1,10 @@
 """What a run's manifest says of its inputs."""
 
+import hashlib
+import os
 import platform
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,14 +12,19 @@ from typing import Any
 from pydantic import BaseModel
 
 from gldcontrol.core.settings import Selection, overlaid
+from gldcontrol.formats.text import read_text
+from gldcontrol.glm.preprocess import without_comment
 from gldcontrol.results.folder import BASELINE, sha256
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.controller_set import TAKE_OVER
 from gldcontrol.scenario.controller_kinds import plugin_of
 
 
-def provenance(study: Study) -> dict[str, Any]:
-    """Return the manifest's account of the scenario, the versions and the input files."""
+def provenance(study: Study, folder: Path | None = None) -> dict[str, Any]:
+    """Return the manifest's account of the scenario, the versions and the input files.
+
+    Given the run's `folder`, it also has what `resume` needs to know the study again after a move or a new comment.
+    """
     versions = {name: version(name) for name in ("gldcontrol", "numpy")} | {"python": platform.python_version()}
     plugins = [plugin_of(enrolment.settings.kind) for enrolment in study.controllers.enrolments.values()]
     versions |= {plugin.package: plugin.version for plugin in plugins if plugin}
@@ -29,7 +37,23 @@ def provenance(study: Study) -> dict[str, Any]:
         "inputs": {str(path): sha256(path) for path in files},
         "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
         "left_alone": study.controllers.left_alone,
+        **({"for_resuming": _for_resuming(study, files, folder)} if folder else {}),
     }
+
+
+def _for_resuming(study: Study, files: list[Path], folder: Path) -> dict[str, Any]:
+    models = [path for path in files if path.suffix.lower() == ".glm"]
+    facts: dict[str, Any] = {"without_comments": {str(path): digest_without_comments(path) for path in models}}
+    with suppress(ValueError):  # No relative path leads to another drive of Windows.
+        facts["scenario_from_run"] = Path(os.path.relpath(study.path, folder.resolve())).as_posix()
+    return facts
+
+
+def digest_without_comments(model: Path) -> str:
+    """Return a digest of a GLM file that its comments, empty lines, indentation and line endings do not affect."""
+    lines = (without_comment(line).lstrip() for line in read_text(model).split("\n"))
+    text = "\n".join(filter(None, lines))
+    return f"sha256:{hashlib.sha256(text.encode()).hexdigest()}"
 
 
 def same_controllers(ours: Mapping[str, Any], recorded: Mapping[str, Any]) -> bool:

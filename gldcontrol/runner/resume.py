@@ -1,22 +1,19 @@
 """Finishing a run that was stopped."""
 
-import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from gldcontrol.control import Controller
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.results.folder import LOCK, MANIFEST, METRICS, as_json, sha256
+from gldcontrol.results.folder import LOCK, MANIFEST, METRICS
 from gldcontrol.results.lock import Lock
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import still_going
 from gldcontrol.results.report import REPORT
 from gldcontrol.results.thinning import thin
-from gldcontrol.runner.provenance import provenance, same_controllers
-from gldcontrol.runner.study import Study
+from gldcontrol.runner.same_study import find_study
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.runner.whole_run import run_study
 from gldcontrol.scenario.schema import tables_that_run_once
@@ -38,17 +35,20 @@ def resume_run(path: Path, objects: Mapping[str, Controller] | None, progress: b
         return run.path
     if outside := [key for key in tables_that_run_once() if key in run.manifest.get("scenario", {})]:
         raise InputError(f"{path} has [{outside[0]}], which must not be given the recorded commands again: run anew")
-    inputs = run.manifest.get("inputs", {})
-    if changed := [name for name, digest in inputs.items() if not Path(name).is_file() or sha256(Path(name)) != digest]:
-        raise InputError(f"{some_of(changed)} changed or went missing since {path} began: restore it, or run anew")
-    if not inputs:
+    if not run.manifest.get("inputs"):
         raise InputError(f"{path} does not name its scenario file, and cannot be resumed")
+    place = find_study(run)
+    if changed := place.changed_files():
+        raise InputError(f"{some_of(changed)} changed or went missing since {path} began: restore it, or run anew")
     asked = run.manifest.get("asked", {})
-    study = prepare_study(Path(next(iter(inputs))), asked.get("overrides", {}), objects)
+    study = prepare_study(place.scenario, place.overrides, objects)
     with closing(study.simulator):
-        if changed := list(_changes(run, study)):
+        if changed := list(place.changes(study)):
             hint = "; pass controllers that came as objects to gldcontrol.resume" * ("controllers" in changed)
-            raise InputError(f"{path} began with other {some_of(changed)}: restore them, or run anew{hint}")
+            edited = f"{place.scenario} changed, and " * place.scenario_is_edited
+            raise InputError(f"{edited}{path} began with other {some_of(changed)}: restore them, or run anew{hint}")
+        if place.scenario != place.old_scenario:
+            _log.info(f"the study is now at {place.scenario}, and its inputs are unchanged")
         if steps := run.status != "complete" and len(run.times_s[1:]):
             _log.info(f"the engine first takes the {steps:,} recorded steps again, and each is checked")
         return run_study(study, run.path, progress, earlier=run, compared=asked.get("compare", False))
@@ -60,16 +60,3 @@ def _is_finished(run: Reader) -> bool:
     has_figures = all(each.status == "complete" and (each.path / METRICS).exists() for each in runs)
     is_to_be_thinned = run.manifest.get("scenario", {}).get("record", {}).get("every", 0) > run.clock.step_s
     return has_figures and (run.path / REPORT).exists() and not is_to_be_thinned
-
-
-def _changes(run: Reader, study: Study) -> Iterator[str]:
-    """Name the tables and inputs in which the study differs from the one that began."""
-    now, then = json.loads(as_json(provenance(study))), run.manifest
-    keys = dict.fromkeys([*now["scenario"], *then["scenario"]])
-    yield from (key for key in keys if not _agrees(now["scenario"].get(key), then["scenario"].get(key), key))
-    if now["inputs"] != then["inputs"]:
-        yield "input files"
-
-
-def _agrees(now: Any, then: Any, key: str) -> bool:
-    return same_controllers(now, then) if key == "controllers" else bool(now == then)

@@ -1,6 +1,7 @@
 """A stopped run, once resumed, equals one that was never stopped."""
 
 import json
+import shutil
 import subprocess
 import time
 
@@ -101,13 +102,71 @@ def test_an_interrupted_run_with_a_baseline_and_several_parts(tmp_path, monkeypa
 def test_changed_inputs_are_refused_and_nothing_is_touched(tmp_path):
     run = stopped(study(tmp_path))
     before = (run.path / "manifest.json").read_bytes()
-    for name in ("prices.csv", "model.glm", "wanderer.py", "scenario.toml"):
+    additions = {
+        "prices.csv": b"\n",
+        "model.glm": b"module climate;",
+        "wanderer.py": b"\n",
+        "scenario.toml": b"[time]\nsettle = 60",
+    }
+    for name, addition in additions.items():
         original = (tmp_path / name).read_bytes()
-        (tmp_path / name).write_bytes(original + b"\n")
+        (tmp_path / name).write_bytes(original + addition)
         with pytest.raises(InputError, match=f"{name} changed"):
             resume(run.path)
         (tmp_path / name).write_bytes(original)
     assert (run.path / "manifest.json").read_bytes() == before
+
+
+def as_release_2_left_it(folder):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    del manifest["for_resuming"]
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+def test_a_moved_comparison_with_new_comments_is_finished(tmp_path):
+    scenario = study(tmp_path / "a")
+    absolute = f"prices.day_ahead={tmp_path / 'a/prices.csv'}"
+    whole = gldcontrol.run(scenario, tmp_path / "whole")
+    (tmp_path / "a/stop").touch()
+    assert cli("run", scenario, "--out", tmp_path / "a/runs/x", "--compare", "--set", absolute).returncode == 130
+    (tmp_path / "a/stop").unlink()
+    moved = tmp_path / "b"
+    (tmp_path / "a").rename(moved)
+    (moved / "scenario.toml").write_text("# For Tuesday.\n" + (moved / "scenario.toml").read_text().replace(" = ", "="))
+    (moved / "model.glm").write_text("// Two houses.\n\n" + TWO_HOUSES.replace("\n", " // checked\r\n  "))
+    assert_equal(resume(moved / "runs/x"), whole)
+    assert gldcontrol.load(moved / "runs/x/baseline").status == "complete"
+
+
+def test_a_moved_run_of_release_2_is_finished_unless_a_setting_changed(tmp_path):
+    scenario = study(tmp_path / "a")
+    whole, text = gldcontrol.run(scenario, tmp_path / "whole"), scenario.read_text()
+    as_release_2_left_it(stopped(scenario).path)
+    moved = tmp_path / "deeper/b"
+    moved.parent.mkdir()
+    (tmp_path / "a").rename(moved)
+    head, own = text.split("[controllers.own]")
+    for edited, named in (
+        (f"seed = 5\n{text}", "seed"),
+        (text.replace('pattern = "h1"', 'pattern = "h1"\nshare = 1.0'), "controllers"),
+        (f"[controllers.own]{own}{head}", "controllers"),
+        (f"{text}[time]\nwarm_up = 60\n", "time"),
+    ):
+        (moved / "scenario.toml").write_text(edited)
+        with pytest.raises(InputError, match=f"scenario.toml changed, and .* other {named}:"):
+            resume(moved / "run")
+    (moved / "scenario.toml").write_text(f"# Moved.\n{text}")
+    assert_equal(resume(moved / "run"), whole)
+
+
+def test_a_copy_is_judged_by_its_own_inputs_and_a_run_moved_alone_by_the_old_ones(tmp_path):
+    stopped(study(tmp_path / "a"))
+    copy = shutil.copytree(tmp_path / "a", tmp_path / "b")
+    (copy / "model.glm").write_text(TWO_HOUSES.replace("cooling_setpoint 76", "cooling_setpoint 77"))
+    with pytest.raises(InputError, match=r"b.model\.glm"):
+        resume(copy / "run")
+    (tmp_path / "kept").mkdir()
+    assert resume((copy / "run").rename(tmp_path / "kept/run")).status == "complete"
 
 
 @pytest.mark.parametrize("outside", ["hardware", "helics"])
