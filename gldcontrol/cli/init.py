@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gldcontrol.cli.defines import Defines, advising_without_scenario, macros_of
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import printable
 
@@ -32,6 +33,7 @@ def init(
     ev_share: Annotated[float, _share("an EV")] = 0.0,
     season: Annotated[str, typer.Option(metavar="summer|winter", help="The week of weather and prices.")] = "summer",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same files.")] = 1,
+    defines: Defines = None,
 ) -> None:
     """Generate a synthetic study to edit.
 
@@ -47,10 +49,14 @@ def init(
     if feeder is None:
         if keep_loads is not None:
             raise InputError("--keep-loads needs --feeder")
+        if defines:
+            raise InputError("--define needs --feeder")
         write_files(folder, study_files(spec, StudyLayout()))
     else:
         source = context.get_parameter_source("houses")
-        populated = populate(feeder, spec, source is None or source.name == "DEFAULT", _classes(keep_loads))
+        fit_houses = source is None or source.name == "DEFAULT"
+        with advising_without_scenario():
+            populated = populate(feeder, spec, fit_houses, _classes(keep_loads), macros_of(defines))
         write_files(folder, populated_files(populated))
         print(printable("\n".join(populated.notes)))
     print(f"wrote a synthetic study to {folder}; run it with\n  gldcontrol run {shlex.quote(str(folder / 'frc.toml'))}")

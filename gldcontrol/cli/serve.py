@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gldcontrol.cli.defines import Defines, advising_without_scenario, macros_of, without_scenario
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import printable
 
@@ -19,9 +20,7 @@ def serve(
     port: Annotated[
         int, typer.Option("--port", "-P", min=0, max=65535, metavar="P", help="0 takes a free one.")
     ] = 6267,
-    defines: Annotated[
-        list[str] | None, typer.Option("--define", "-D", metavar="NAME=VALUE", help="Set a macro or a global.")
-    ] = None,
+    defines: Defines = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="A new or empty folder for the model's output.  [default: a temporary one]"),
@@ -40,17 +39,18 @@ def serve(
     defined = dict(text.split("=", 1) for text in defines or ())
     token = take_token(host)
     pause_at = defined.pop("pauseat", "")
-    loaded = Model(model.resolve(), defined, check_macros=False, mend=mend)
-    with Interrupts().caught(), suppress(KeyboardInterrupt):
-        folder = out and claim_folder(out, model.stem)
-        standalone_server.serve(loaded, host, port, token, pause_at, folder, lambda text: print(text, flush=True))
+    with advising_without_scenario():
+        loaded = Model(model.resolve(), defined, check_macros=False, mend=mend)
+        with Interrupts().caught(), suppress(KeyboardInterrupt):
+            folder = out and claim_folder(out, model.stem)
+            standalone_server.serve(
+                loaded, host, port, token, pause_at, folder, lambda text: print(without_scenario(text), flush=True)
+            )
 
 
 def federate(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A GLM file with a helics_msg.")],
-    defines: Annotated[
-        list[str] | None, typer.Option("--define", "-D", metavar="NAME=VALUE", help="Set a macro or a global.")
-    ] = None,
+    defines: Defines = None,
     timeout: Annotated[
         float, typer.Option(min=0.1, max=1e6, metavar="S", help="The longest wait for the other federates.")
     ] = 600,
@@ -59,13 +59,10 @@ def federate(
     from gldcontrol.helics import federate_process
     from gldcontrol.runner.interrupts import Interrupts
 
-    if malformed := [text for text in defines or () if text.startswith("=") or "\n" in text]:
-        raise InputError(f"--define {malformed[0]}: write it as NAME=VALUE")
-    # Scripts often switch helics_msg on with a bare `-D USE_HELICS`.
-    macros = {name: value or "1" for name, _, value in (text.partition("=") for text in defines or ())}
-    with Interrupts().caught():
+    macros = macros_of(defines)
+    with advising_without_scenario(), Interrupts().caught():
         federate_process.federate(
-            model.resolve(), macros, timeout, lambda text: print(printable(text), file=sys.stderr)
+            model.resolve(), macros, timeout, lambda text: print(printable(without_scenario(text)), file=sys.stderr)
         )
 
 

@@ -15,6 +15,7 @@ from gldcontrol.glm.amendments import amend, set_properties
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import ZONES_FILE, relocate
 from gldcontrol.glm.market.carry import carry_over
+from gldcontrol.glm.meter_presets import remove_preset_readings
 from gldcontrol.glm.objects import ObjectIndex
 from gldcontrol.glm.players import Players
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
@@ -70,6 +71,7 @@ class Model:
         self.document, self.market = carry_over(self.document, self.zone, self._day_first, span_s)
         self.document, self.changes = upgrade(self.document)
         self.document, self.assigned = set_properties(self.document, properties or {})
+        self.document, removed_presets = remove_preset_readings(self.document)
         for edit in edits:
             self.assigned += edit(self.document)
             self.document = self.document.reread()
@@ -83,7 +85,7 @@ class Model:
         self.document, self.climates = connect_weather(self.document, self.zone, weather, table_zone)
         self.players = Players()
         self.players.read(self.document, self.zone, self._day_first)
-        self.changes += [*overruled, *self.climates.changes, *self.players.changes]
+        self.changes += [*overruled, *removed_presets, *self.climates.changes, *self.players.changes]
         self.warnings += self.climates.remarks
         if self.market.summary:
             self.changes.append(f"took out the market's objects: {self.market.summary}")

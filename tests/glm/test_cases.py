@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from studies import cli
 from weather_files import DAYS, epw, tmy3
 
 import gldcontrol
@@ -47,6 +48,49 @@ def test_the_house_gets_the_files_temperature(case, name):
 @pytest.mark.parametrize(("name", "expected"), [("iso_times", [1, 2, 3, 4, 4]), ("other_zone", [1, 1, 2, 2, 2])])
 def test_a_player_plays_each_row_at_its_time(case, name, expected):
     assert readings(case(f"players/{name}"), "z1.base_power")[::5] == expected
+
+
+def test_a_run_from_midnight_after_a_leap_day(case):
+    scenario = case("weather/leap_day")
+    assert cli("init", "study", "--houses", "2", cwd=scenario.parent).returncode == 0
+    assert readings(scenario, "house_1.outdoor_temperature")[::60] == [50, 49, 48, 47]
+
+
+def test_the_engine_gets_nasa_powers_noon(case):
+    overrides = {"record.properties": ["sky.temperature", "sky.solar_global"]}
+    scenario = case("weather/nasa_power")
+    noon = gldcontrol.run(scenario, scenario.parent / "out", overrides=overrides).measurements.iloc[0]
+    assert (noon["temperature", "sky"], noon["solar_global", "sky"] / 0.3048**2) == pytest.approx((87.8, 893))
+
+
+def test_a_player_with_tabs_after_its_commas(case):
+    assert readings(case("players/tab"), "shop.constant_power_A_real")[:6] == [1000, 1000, 2000, 2000, 3000, 3000]
+
+
+def test_preset_meter_readings_change_no_result(case):
+    scenario = case("models/preset_meter_reading")
+    model = scenario.parent / "model.glm"
+    text = model.read_text()
+    more = text.replace("name head;", "name head; measured_real_energy 7e6; measured_real_power 9e5;")
+    model.write_text(more.replace("name m1;", "name m1; measured_power 1+2j; measured_voltage_1 120;"))
+    run = gldcontrol.run(scenario, scenario.parent / "preset")
+    notes = "\n".join(run.manifest["simulator"]["model_changes"])
+    assert "model.glm:17: removed the preset measured_real_energy of a triplex_meter" in notes
+    model.write_text(text.replace("measured_real_energy 5000000;", ""))
+    assert run.metrics == gldcontrol.run(scenario, scenario.parent / "plain").metrics
+
+
+def test_init_and_serve_advise_their_own_option_for_a_macro(case):
+    folder = case("models/init_macro").parent
+    for command in (["init", "study", "--feeder"], ["serve"]):
+        refused = cli(*command, "feeder.glm", cwd=folder)
+        assert (refused.returncode, "simulator." in refused.stderr) == (2, False)
+        assert "feeder.glm:6: the macro DEMAND has no value: give the option -D DEMAND=VALUE" in refused.stderr
+    made = cli("init", "study", "--feeder", "feeder.glm", "-D", "DEMAND=12000", "-D", "DEMNAD", cwd=folder)
+    assert "1 spot loads of 12 kW" in made.stdout
+    assert "uses no macro DEMNAD (did you mean DEMAND?)" in made.stdout
+    span = {"time.start": "2025-07-07T12:00:00", "time.stop": "2025-07-07T12:10:00", "time.warm_up": 0}
+    assert gldcontrol.run(folder / "study/frc.toml", folder / "out", overrides=span).status == "complete"
 
 
 def test_the_computers_own_zone_changes_nothing(case, monkeypatch):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
-from gldcontrol.errors import InputError, some_of
+from gldcontrol.errors import InputError, did_you_mean, some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.graph import LOADS
 from gldcontrol.feeder.nameplates import Bus
@@ -53,9 +53,20 @@ class Populated:
         return text.getvalue()
 
 
-def populate(feeder: Path, spec: FeederSpec, fit_houses: bool = True, keep_classes: Collection[str] = ()) -> Populated:
-    """With `fit_houses`, the loads decide the number of houses, and `spec.houses` is not used."""
-    document = with_named_loads(Document(flatten(feeder, {})))
+def populate(
+    feeder: Path,
+    spec: FeederSpec,
+    fit_houses: bool = True,
+    keep_classes: Collection[str] = (),
+    macros: Mapping[str, str] | None = None,
+) -> Populated:
+    """With `fit_houses`, the loads decide the number of houses, and `spec.houses` is not used.
+
+    `macros` outrank the feeder's own. Their values are written into the new model, which needs them no more.
+    """
+    macros = macros or {}
+    source = flatten(feeder, macros)
+    document = with_named_loads(Document(source))
     objects = ObjectIndex(document)
     description = Feeder(objects.catalog())
     try:
@@ -74,6 +85,8 @@ def populate(feeder: Path, spec: FeederSpec, fit_houses: bool = True, keep_class
     sites = allot(loads, spec.houses, first=max(taken, default=0) + 1)
     notes.insert(0, f"replaced {len(loads):,} spot loads of {total_kw:,.0f} kW with {spec.houses:,} houses")
     notes += _caveats(objects, [load.name for load in loads])
+    if unused := sorted(macros.keys() - source.mentioned):
+        notes.append(f"{feeder.name} uses no macro {some_of(unused)}{did_you_mean(unused[0], source.mentioned)}")
 
     for load in loads:
         for statement in load.statements:
@@ -96,9 +109,11 @@ def populate(feeder: Path, spec: FeederSpec, fit_houses: bool = True, keep_class
     ]
     _refuse_taken_names(feeder, document, added)
     head = [*_opening_comment(feeder), f"// {feeder.name}, with houses in place of its spot loads.", clock(spec.start)]
+    head += [f"#define {name}={value}" for name, value in macros.items() if "::" not in name]
     if any(name[:1].isdigit() for name in objects.blocks):
         head.append("#set relax_naming_rules=1")
     own = [line.rstrip() for line in document.text().split("\n") if line.strip()]
+    own += [f"#set {name}={value}" for name, value in macros.items() if "::" in name]  # These need their module.
     model = "\n".join([*head, *own, "", *added, ""])
     return Populated(spec, model, sites, {copy: path for path, copy in copies.items()}, notes)
 
