@@ -50,8 +50,13 @@ _ENGINE_SUMMER_ZONES = {
     "MSK-4MSKS": "",
 }
 """The only names that the engine gives summer time, each with the zone that has those rules, if any still does."""
+_DAY_S = 86400
 _WHEEL_NAME_LENGTH = 7
 """The wheel cuts a zone's name here, not counting a plus sign."""
+_SYDNEY, _SHORT_SYDNEY = "AEST-10AEDT", "AE-10AD"
+"""The cut leaves nothing of AEDT. The wheel then calls that summer time GMT, and a `csv_reader`'s weather freezes."""
+_SHORT_SYDNEY_RULES = f"[2008]\n{_SHORT_SYDNEY},M10.1.0/03:00,M4.1.0/02:00:00\n"
+"""The engine's own rules for the long name."""
 
 
 @dataclass(frozen=True)
@@ -129,10 +134,18 @@ class EngineZone:
         is_listed = self._listed_name in _ENGINE_SUMMER_ZONES
         return not is_listed and self.wheel_spec.replace("+", "")[:_WHEEL_NAME_LENGTH] in cut
 
+    def for_wheel(self, start_s: int, stop_s: int) -> tuple[str, str]:
+        """Return the zone's name for a run over this span, and the text of any `tzinfo.txt` that the name needs."""
+        days_s = [*range(start_s, stop_s, _DAY_S), stop_s]
+        if self._listed_name == _SYDNEY and any(datetime.fromtimestamp(day_s, self.zone).dst() for day_s in days_s):
+            return _SHORT_SYDNEY, _SHORT_SYDNEY_RULES
+        return self.wheel_spec, f"{self.wheel_spec}\n" if self.is_mistaken_for_summer_zone else ""
+
     def wheel_instant(self, label: str) -> int:
         """The instant of the wheel's own label, in which the name of summer time may be cut short or wrong."""
         time, _, name = label.rpartition(" ")
-        is_summer = self._listed_name in _ENGINE_SUMMER_ZONES and name != self.standard.upper()
+        standard_names = self.standard.upper(), _SHORT_SYDNEY.partition("-")[0]
+        is_summer = self._listed_name in _ENGINE_SUMMER_ZONES and name not in standard_names
         return parse_label(time, timezone(timedelta(hours=self.offset_h + is_summer)))
 
     def instant(self, label: str) -> int:

@@ -118,8 +118,7 @@ class Model:
 
     @property
     def minimum_timestep_s(self) -> int:
-        digits = re.match(r"\d{1,9}", self.document.source.variables.get("minimum_timestep", ""))
-        return max(int(digits[0]), 1) if digits else 1
+        return self.document.source.minimum_timestep_s
 
     def doubts(self, start_s: int, stop_s: int) -> list[str]:
         """Warnings on weather, players and schedules in this span. Raises InputError if the weather misses it."""
@@ -161,7 +160,7 @@ class Model:
 
     def write(self, folder: Path, start_s: int, stop_s: int, seed: int, controlled: Addresses) -> None:
         """Fill an engine's working folder."""
-        source, zone = self.document.source, self.zone.wheel_spec
+        source, (zone, zone_rules) = self.document.source, self.zone.for_wheel(start_s, stop_s)
         redirected = detach_schedules(self.objects, self.document, controlled)
         # A model's own seed comes later and wins. To the engine, 0 means "differ on every run".
         header = [
@@ -183,8 +182,8 @@ class Model:
         texts |= {copy: weather.text(start_s, stop_s) for copy, weather in self.climates.sources.items()}
         for name, text in (texts | self.extra_files).items():
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
-        if self.zone.is_mistaken_for_summer_zone:
-            (folder / ZONES_FILE).write_text(f"{self.zone.wheel_spec}\n", encoding="ascii")
+        if zone_rules:
+            (folder / ZONES_FILE).write_text(zone_rules, encoding="ascii")
         text = "\n".join([*header, self.document.text(), *footer, ""])
         (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
         origins = [OURS] * len(header) + source.origins + [OURS] * len(footer)

@@ -127,8 +127,8 @@ def hourly_rows(kind, start):
     ("kind", "zone", "start", "warm_up"),
     [
         ("table", "CET-1", "2024-02-29T12:00:00", 0),
-        ("table", "AEST-10", "2024-03-01T01:00:00", 3600),
-        ("table", "AEST-10", "2024-12-31T22:00:00", 0),
+        ("table", "AEST-10AEDT", "2024-03-01T01:00:00", 3600),
+        ("table", "AEST-10AEDT", "2024-12-31T22:00:00", 0),
         ("table", "PST+8PDT", "2024-01-01T00:00:00", 0),
         ("reader", "PST+8PDT", "2024-03-01T00:00:00", 0),
         ("reader", "EST+5EDT", "2024-12-31T23:30:00", 0),

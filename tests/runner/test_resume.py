@@ -126,7 +126,8 @@ def as_release_2_left_it(folder):
 def test_a_moved_comparison_with_new_comments_is_finished(tmp_path):
     scenario = study(tmp_path / "a")
     absolute = f"prices.day_ahead={tmp_path / 'a/prices.csv'}"
-    whole = gldcontrol.run(scenario, tmp_path / "whole")
+    assert cli("run", scenario, "--out", tmp_path / "whole", "--compare").returncode == 0
+    whole = gldcontrol.load(tmp_path / "whole")
     (tmp_path / "a/stop").touch()
     assert cli("run", scenario, "--out", tmp_path / "a/runs/x", "--compare", "--set", absolute).returncode == 130
     (tmp_path / "a/stop").unlink()
