@@ -67,6 +67,12 @@ def test_nasas_missing_temperature_is_bridged_and_its_missing_sunshine_is_a_gap(
     assert np.isnan([noon[GHI], noon[DNI], noon[DHI]]).all()
 
 
+def test_a_spreadsheet_may_respell_nasas_headings_and_numbers(read):
+    head, mark, table = nasa().partition("-END HEADER-\n")
+    respelled = head + mark + table.title().replace("_", " ").replace(",", ";").replace(".", ",")
+    assert read(respelled, "2025-07-07T12:00-07:00") == read(nasa(), "2025-07-07T12:00-07:00")
+
+
 def test_nasa_without_its_header_needs_the_options(read):
     text = nasa().partition("-END HEADER-\n")[2]
     with pytest.raises(InputError, match=r"set weather\.timezone"):

@@ -20,6 +20,7 @@ _EUROPE = {"EET": "Europe/Athens", "WET": "Europe/Lisbon", "BST": "Europe/London
 _NO_PRICE = ("-", "n/e", "N/A")
 _SUNDAY = 6
 _IESO_DAY = re.compile(r"\bfor (\d{4}[-/]\d\d?[-/]\d\d?)\b", re.IGNORECASE)
+_IESO_HOURS = frozenset({"hour", "deliveryhour", "hourending"})
 _IESO_INTERVAL_MIN = 5
 
 
@@ -135,26 +136,34 @@ def _ieso(rows: list[SheetRow]) -> list[SheetRow]:
 
     if not any(re.match(IESO_TITLE, row.cells[0]) for row in rows[:_SEARCHED_ROWS]):
         return rows
-    first = next((at for at, row in enumerate(rows) if row.cells[0][:1].isdigit() and any(row.cells[1:])), None)
-    if not first:
+    header = next((row for row in rows[:_SEARCHED_ROWS] if not _IESO_HOURS.isdisjoint(map(plain, row.cells))), None)
+    if header is None:
         return rows
-    header = rows[first - 1]
+    table = [row for row in rows if row.line < header.line]
     keys = [plain(cell) for cell in header.cells]
-    if split_stamp(rows[first].cells[0]) or keys[0] not in ("hour", "deliveryhour", "hourending"):
-        return [*rows[:first], *(row for row in rows[first:] if not is_title(row))]
-    has_intervals = keys[1:2] == ["interval"]
-    names = ["Date", "Interval Ending" if has_intervals else "Hour Ending", *header.cells[1 + has_intervals :]]
-    table, day = [*rows[: first - 1], SheetRow(header.line, names)], ""
+    if any("date" in key for key in keys):
+        return table + [row for row in rows[len(table) :] if not is_title(row)]
+    hour = next(column for column, key in enumerate(keys) if key in _IESO_HOURS)
+    times = [hour, *(column for column, key in enumerate(keys) if key == "interval")][:2]
+
+    def others(cells: list[str]) -> list[str]:
+        return [cell for column, cell in enumerate(cells) if column not in times]
+
+    table.append(
+        SheetRow(header.line, ["Date", "Interval Ending" if times[1:] else "Hour Ending", *others(header.cells)])
+    )
+    day = ""
     for row in rows:
-        line, (time, *rest) = row
+        line, cells = row
         if is_title(row):
-            day = found[1] if (found := _IESO_DAY.search(time)) else day
-        elif line > header.line and row.cells != header.cells and any(rest):
+            day = found[1] if (found := _IESO_DAY.search(cells[0])) else day
+        elif line > header.line and cells != header.cells:
             if not day:
                 raise InputError(f"line {line}: no title above this row gives its date: download the file again")
-            if has_intervals:
-                time = _end_of_interval(time, rest.pop(0), line)
-            table.append(SheetRow(line, [day, time, *rest]))
+            if len(cells) > max(times) and cells[hour][:1].isdigit():
+                time = _end_of_interval(cells[hour], cells[times[1]], line) if times[1:] else cells[hour]
+                cells = [day, time, *others(cells)]
+            table.append(SheetRow(line, cells))
     return table
 
 

@@ -22,7 +22,8 @@ class SystemOperator:
     """For a column, the pattern of the rows that count."""
     ends_short_intervals: bool = False
     ends_intervals: bool = False
-    day_first: bool = False
+    day_first: bool | None = False
+    """None if a download leaves no doubt, so that a doubtful date comes from some spreadsheet."""
     needs: tuple[str, ...] = ()
     nodes: tuple[str, ...] = ()
     """Columns that name a node in this operator's files alone."""
@@ -118,6 +119,7 @@ OPERATORS = (
         prices=("hoep(mwh)?", "lmp"),
         needs=("(delivery)?hour(ending)?|he|intervalending",),
         nodes=("pricinglocation",),
+        day_first=None,
         counts_hours_from_one=True,
         title=IESO_TITLE,
     ),
@@ -126,9 +128,10 @@ OPERATORS = (
         "Europe/Copenhagen",
         marks=("(hour|time)(utc|dk)",),
         prices=("(spot|dayahead)price(eur|dkk)",),
+        day_first=None,
         nodes=("pricearea",),
     ),
-    SystemOperator("SMARD", "Europe/Berlin", marks=(SMARD_COLUMN,), prices=(".*mwh.*",), day_first=True),
+    SystemOperator("SMARD", "Europe/Berlin", marks=(SMARD_COLUMN,), prices=(".*mwh.*",), day_first=None),
 )
 _NODE_COLUMNS = (
     "node", "nodeid", "pnodename", "pnodeid", "settlementpoint", "settlementpointname", "name", "ptid",

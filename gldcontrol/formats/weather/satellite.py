@@ -16,6 +16,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.errors import InputError
+from gldcontrol.formats.layout import heading_key
 from gldcontrol.formats.sheets import SheetRow, is_comment
 from gldcontrol.formats.stamps import DAY_S
 from gldcontrol.formats.tables import MISSING
@@ -64,13 +65,18 @@ _MOST_MJ_PER_HOUR = 5.0
 """The sun above the atmosphere gives 4.9 MJ/m2 in an hour."""
 
 
+def _name(heading: str) -> str:
+    return heading_key(heading).replace("_(", "(")
+
+
 def is_nasa_header(cells: Sequence[str]) -> bool:
-    names = {cell.lower() for cell in cells}
-    return "year" in names and bool(names & _NASA_COLUMNS.keys())
+    """Say whether this row heads NASA POWER's table. Daily data counts too, so that it can be refused by name."""
+    names = set(map(_name, cells))
+    return "year" in names and bool(names & {"mo", "doy"}) and bool(names & _NASA_COLUMNS.keys())
 
 
 def is_pvgis_header(cells: Sequence[str]) -> bool:
-    names = {cell.lower().replace(" ", "") for cell in cells}
+    names = set(map(_name, cells))
     return bool(names & {"time(utc)", "time"}) and bool(names & {"g(h)", "g(i)", "gb(n)", "gb(i)", "gd(h)"})
 
 
@@ -202,7 +208,7 @@ def _site(file: WeatherFile, preamble: str, fallback: q.Site) -> q.Site:
 
 
 def _columns(path: Path, header: SheetRow) -> dict[str, int]:
-    names = [cell.lower().replace(" ", "") for cell in header.cells]
+    names = list(map(_name, header.cells))
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise problem(path, header, f"there are two columns named {twice[0][:40]}")
     if "t2m" not in names:
