@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from math import isnan
 
-from gldcontrol.devices.switchgear import is_swing_pq
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.amendments import amend
@@ -43,7 +42,7 @@ def allow_outages(overview: Overview) -> list[str]:
         amend(document, model.objects, dict.fromkeys(checks, _CHECK))
     else:
         model.appendix.append(_object("fault_check", "gldcontrol_fault_check", **_CHECK))
-    if sources := [name for name in catalog.entries if is_swing_pq(catalog, name)]:
+    if sources := overview.feeder.standby_sources:
         overview.amend({name: {"bustype": "PQ"} for name in sources})
         notes.append(f"{some_of(sources)} is a plain bus, for as SWING_PQ it would be a source without limit")
     if fuses := catalog.of_kind("fuse"):

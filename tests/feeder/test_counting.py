@@ -200,6 +200,11 @@ def test_a_generator_at_the_heads_meter_counts_although_nothing_passes_that_mete
     assert_balances(run_of(model), energy=0, metered=60, unmetered=-60)
 
 
+def test_a_feeder_that_carries_nothing_has_no_balance_error(run_of):
+    metrics = run_of(SOURCE + load("idle", 0) + line("head", "idle")).metrics
+    assert metrics["absent"]["feeder.balance_error_percent"] == "no energy passed the feeder's head"
+
+
 def test_a_house_without_a_meter_counts_as_unmetered(run_of):
     model = f"""{SOURCE}module residential {{ implicit_enduses NONE; }}
 object transformer_configuration {{

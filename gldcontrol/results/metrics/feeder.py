@@ -30,6 +30,9 @@ from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import CUSTOMER_KW, FEEDER_KW
 
+_ROUND_OFF_KW = 1e-6
+"""A mean power below this is what the solver leaves on a feeder that carries nothing."""
+
 
 def feeder_kva(run: Reader) -> Array:
     """The complex power through all SWING buses together at the end of each step."""
@@ -99,10 +102,12 @@ def feeder(run: Reader, sheet: Sheet) -> None:
     with sheet.giving("feeder", balance):
         if into is not None and len(out_kwh) == 3:
             supplied = np.append(into, further_supply_kw(run) * _step_h(run))
-            if not supplied.any():
-                raise Absent("no energy passed the feeder's head")
             # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
-            sheet.total("feeder", balance_error_percent=100 * (supplied.sum() - sum(out_kwh)) / np.abs(supplied).sum())
+            # A feeder that lives on its own generators has no such flow, and their energy then takes its place.
+            handled_kwh = np.max([np.abs(supplied).sum(), -min(out_kwh)])
+            if handled_kwh < _ROUND_OFF_KW * _step_h(run) * len(into):
+                raise Absent("no energy passed the feeder's head")
+            sheet.total("feeder", balance_error_percent=100 * (supplied.sum() - sum(out_kwh)) / handled_kwh)
     counting = (*run.feeder.swings, *run.feeder.meters)
     if uncorrected := [name for name in counting if unrecorded(run, probes.link_corrections(run.feeder, name))]:
         sheet.total("feeder", miscounted_meters=len(uncorrected))
