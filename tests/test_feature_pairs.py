@@ -114,8 +114,10 @@ def refusal(pair):
     has_faults = {"outages", "microgrids"} & pair
     if has_faults and SEVERAL_FEEDERS in pair:
         return "faults need simulator.model"
-    if {"hardware", "helics"} & pair and (has_faults or "services" in pair):
+    if {"hardware", "helics"} & pair and (has_faults or {"services", "commercial"} & pair):
         return "runs only once"
+    if pair == {"services", "commercial"}:  # The fan and the fleet would each be scored for the same regulation.
+        return "run the two controllers in separate scenarios"
     return ""
 
 

@@ -4,8 +4,9 @@ A unit is a name with an optional SI prefix, or a product of such, like `Ohm/km`
 a scale and the powers of its base units, and two units convert when their powers agree. Watts, volt-amperes and vars
 are therefore one unit, as they are to the engine.
 
-The sizes are the standard ones, except where the engine rounds them: its Btu is 0.293 Wh, and its zeros of temperature
-make 22 degC 71.602 degF. We follow it there, so that we read from a model the number that the engine reads.
+The sizes are the standard ones, except where the engine rounds them: its Btu is 0.293 Wh, its degF is 0.55555556 K,
+and its zeros of temperature make 22 degC 71.602 degF. We follow it there, so that we read from a model the number that
+the engine reads.
 """
 
 import math
@@ -45,7 +46,7 @@ _SIZES: dict[str, dict[str, float]] = {
     "gal/h": {"gph": 1, "gpm": 60, "gps": 3600},
     "cf/min": {"cfm": 1},
     "kg": {"lb": 0.45359291, "tonne": 1000},
-    "K": {"degC": 1, "degF": 1 / 1.8, "R": 1 / 1.8},
+    "K": {"degC": 1, "degF": 0.55555556, "R": 0.55555556},
     "kg*m/s^2": {"N": 1},
     "N/m^2": {"Pa": 1, "bar": 1e5, "psi": 6894.7573, "atm": 98066.5, "inHg": 3376.85, "inH2O": 248.843},
     "N*m": {"J": 1},

@@ -60,7 +60,8 @@ def require_table_names(tables_by_owner: Mapping[str, Iterable[str]]) -> None:
             if not is_portable(table):
                 problems.setdefault(owner, f"its table {table!r} cannot be a folder's name: use letters, digits and _")
             elif (other := owners.setdefault(table.casefold(), owner)) != owner:
-                problems.setdefault(owner, f"its table {table} would share a folder with one of {other}: rename it")
+                remedy = "rename it, or run the two controllers in separate scenarios"
+                problems.setdefault(owner, f"its table {table} would share a folder with one of {other}: {remedy}")
     if problems:
         raise InputError("\n".join(f"{owner}: {problem}" for owner, problem in problems.items()))
 

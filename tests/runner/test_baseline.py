@@ -46,7 +46,8 @@ def of_the_baseline(warnings):
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(controller_kinds.built_in_kinds(), "asker", f"{__name__}:Asker")
+        kinds = controller_kinds.built_in_kinds() | {"asker": f"{__name__}:Asker"}
+        patch.setattr(controller_kinds, "built_in_kinds", lambda: kinds)
         yield small_study(tmp_path_factory.mktemp("baseline"), "[controllers.asker]\n", SCHEDULED)
 
 

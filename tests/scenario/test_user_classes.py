@@ -20,7 +20,7 @@ from gldcontrol.runner import loop
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.testing import MockServer
 
-EXAMPLE, AS_OBJECT = blocks("extending.md", "python")
+EXAMPLE, AS_OBJECT = blocks("extending.md", "python")[:2]
 RECORDED = ROOT / "tests/data/run-v1"
 SETBACK = 'kind = "mine.py:Setback"\nabove_usd_per_kwh = 0.01\n'
 
