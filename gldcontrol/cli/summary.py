@@ -7,6 +7,7 @@ from gldcontrol.errors import RunError, some_of
 from gldcontrol.formats.text import printable
 from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.metrics import headline_figures, metric_groups
+from gldcontrol.results.metrics.control import NOT_JUDGED
 from gldcontrol.results.metrics.groups import Figure, Metrics, metric_value
 
 _ABSENT = "absent"
@@ -48,7 +49,7 @@ def _rows(runs: list[Metrics]) -> Iterator[list[str]]:
     figures = [figure for figure in headline_figures(runs).values() if figure.in_summary]
     for figure in sorted(figures, key=lambda figure: figure.summary_order or figure.order):
         if any(cells := [_cell(figure, metrics) for metrics in runs]):
-            differ = len(cells) == 2 and all(cells) and cells[0] != cells[1]
+            differ = len(cells) == 2 and all(cells) and NOT_JUDGED not in cells and cells[0] != cells[1]
             verdict = figure.verdict(figure.value_in(runs[1]) - figure.value_in(runs[0])) if differ else ""
             missing = "" if figure.against_baseline else _ABSENT
             yield [figure.in_summary, *(cell or missing for cell in cells), verdict.replace("worse", "WORSE")]
@@ -60,4 +61,6 @@ def _rows(runs: list[Metrics]) -> Iterator[list[str]]:
 
 def _cell(figure: Figure, metrics: Metrics) -> str:
     values = [metric_value(metrics, key) for key in (figure.key, figure.up_to) if key]
-    return "" if None in values else " to ".join(format(value, figure.number_format) for value in values)
+    if None in values:
+        return NOT_JUDGED if metrics.get("absent", {}).get(figure.key, "").startswith(NOT_JUDGED) else ""
+    return " to ".join(format(value, figure.number_format) for value in values)

@@ -53,10 +53,10 @@ KEPT_FROM_TEXT = {
     "series_reactor": _RATED,
     "regulator": _RATED | {"configuration"},
     "regulator_configuration": {
-        *("connect_type", "Control", "control_level"),
-        *("band_center", "band_width", "raise_taps", "lower_taps"),
+        *("connect_type", "Control", "control_level", "PT_phase", "Type", "time_delay", "dwell_time"),
+        *("band_center", "band_width", "raise_taps", "lower_taps", "regulation"),
     },
-    "capacitor": {"control", "phases_connected"},
+    "capacitor": {"control", "phases_connected", "time_delay"},
     "fuse": _RATED | {"current_limit", *(f"phase_{phase}_status" for phase in "ABC")},
     **{f"{kind}_line_conductor": {"rating.summer.continuous"} for kind in ("overhead", "underground", "triplex")},
     "line_configuration": {"conductor_A", "conductor_B", "conductor_C"},

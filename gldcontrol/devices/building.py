@@ -111,5 +111,10 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
     yield Check(CHILLED_WATER, plants, {"in_force": Witness(CHILLED_WATER, plants)}, _overruled, "in_force")
 
 
+def fan_checks(commanded: Addresses) -> Iterator[Check]:
+    fans = list(commanded.get(DUCT_PRESSURE, ()))
+    yield Check(DUCT_PRESSURE, fans, {"in_force": Witness(DUCT_PRESSURE, fans)}, _overruled, "in_force")
+
+
 def _overruled(seen: Seen) -> Bools:
     return np.asarray(abs(seen["in_force"] - seen["asked"]) > _READBACK_DEGF)

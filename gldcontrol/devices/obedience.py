@@ -6,6 +6,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gldcontrol.core.arrays import Array, Bools, Floats
+from gldcontrol.formats.values import is_given
+
+_READ_BACK_TOLERANCE = 1e-5
+"""The engine prints some numbers with only six digits."""
 
 Seen: TypeAlias = Mapping[str, Array]
 """Arrays of steps by devices, as read at the end of each step. `asked` is the command that was in force during it."""
@@ -37,3 +41,28 @@ class Check(NamedTuple):
     """To the same devices. They are seen under their property's name, as NaN or empty text if never given."""
     held: bool = True
     """Whether a command stays in force until the next one."""
+    companions: Sequence[str] = ()
+    """Further properties that are written to serve this command, and whose effect is therefore judged with it."""
+
+
+def read_back(prop: str, names: Sequence[str]) -> Check:
+    """Return the test that any property can be put to: the engine still holds what was written.
+
+    A device that fails it did not obey. One that passes it has proved nothing, for the engine may never use the value.
+    """
+    return Check(prop, names, {"held": Witness(prop, names)}, _is_altered, "held")
+
+
+def _is_altered(seen: Seen) -> Bools:
+    asked, held = seen["asked"], seen["held"]
+    if (asked.dtype == object) != (held.dtype == object):  # A keyword may be written by its number.
+        return np.zeros(asked.shape, bool)
+    if asked.dtype == object:
+        return np.asarray((_plain_keywords(asked) != _plain_keywords(held)) & is_given(held))
+    return np.asarray(~np.isclose(held, asked, rtol=_READ_BACK_TOLERANCE, atol=0) & is_given(held))
+
+
+def _plain_keywords(texts: Array) -> Array:
+    """The engine prints a keyword in capitals, and the members of a set such as `phases` in its own order."""
+    plain = {text: "".join(sorted(str(text).upper().replace("|", ""))) for text in set(texts.ravel().tolist())}
+    return np.asarray(np.frompyfunc(plain.get, 1, 1)(texts))

@@ -26,6 +26,8 @@ class Obstacle(NamedTuple):
     """The house has nothing that could answer, which is no fault of the model."""
     refused: bool = False
     """A controller that needs an inverter to follow it closely does not run with this."""
+    stops_the_run: bool = False
+    """No controller runs with this, since its results would only look like those of the study that was meant."""
 
 
 Obstacles: TypeAlias = Callable[[Feeder, str, Collection[str]], Iterator[Obstacle]]

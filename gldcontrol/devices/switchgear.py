@@ -5,6 +5,7 @@ houses the properties below in their place.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -36,6 +37,7 @@ STATUS, SERVICE = "status", "service_status"
 BUSES = ("node", "meter", "load", "capacitor")
 SOURCE_BUSES = ("node", "meter", "load", "triplex_node", "triplex_meter")
 _LOAD_POWER_VA = "measured_power"
+_STRAY_VA, _DEAD_V = 100.0, 10.0
 
 
 def faultable(catalog: Catalog) -> list[str]:
@@ -96,6 +98,25 @@ def faults(feeder: Feeder, bus: str) -> Iterator[str]:
             "once cut off, a SWING_PQ bus is a source without limit, and no meter counts what it supplies:"
             " to study islands, use [faults] and controllers.microgrids, which measure it"
         )
+
+
+def checks(commanded: Addresses) -> Iterator[Check]:
+    """No power passes an open link or main breaker, and a bus has a voltage while it forms an island."""
+    links, buses, houses = (commanded.get(prop, ()) for prop in (CLOSED, FORMING, MAIN_BREAKER))
+    flows = {end: Witness(end, links) for end in ("power_in", "power_out")}
+    yield Check(CLOSED, links, flows, partial(_passes_power, list(flows)), "power_in")
+    drawn = {"house_w": Witness(HOUSE_POWER_W, houses)}
+    yield Check(MAIN_BREAKER, houses, drawn, partial(_passes_power, list(drawn)), "house_w")
+    voltages = {phase: Witness(f"voltage_{phase}", buses) for phase in PHASES}
+    yield Check(FORMING, buses, voltages, _forms_nothing, "A")
+
+
+def _passes_power(flows: Sequence[str], seen: Seen) -> Bools:
+    return np.asarray((seen["asked"] == 0) & np.all([np.abs(seen[flow]) > _STRAY_VA for flow in flows], axis=0))
+
+
+def _forms_nothing(seen: Seen) -> Bools:
+    return np.asarray((seen["asked"] == 1) & np.all([np.abs(seen[phase]) < _DEAD_V for phase in PHASES], axis=0))
 
 
 def excused_when_dead(catalog: Catalog, checks: Iterator[Check]) -> Iterator[Check]:

@@ -211,7 +211,15 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
         seen = witnesses(houses)
         if side == "heating":  # A gas furnace shows in no electric load.
             seen["heat_btu_per_h"] = Witness("heat_cool_gain", houses)
-        yield Check(f"{side}_setpoint", houses, seen, partial(_missed, side), "air_degf", ["heating_setpoint"])
+        yield Check(
+            f"{side}_setpoint",
+            houses,
+            seen,
+            partial(_missed, side),
+            "air_degf",
+            ["heating_setpoint"],
+            companions=("override", "heating_setpoint") if side == "cooling" else (),
+        )
     houses = [house for house in commanded.get("override", ()) if house not in commanded.get("cooling_setpoint", ())]
     seen = witnesses(houses) | {"own_cooling_degf": Witness(OWN + "cooling_setpoint", houses)}
     yield Check("override", houses, seen, _not_held_off, "load_kw", ["heating_setpoint"], held=False)

@@ -161,7 +161,7 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
     seen = witnesses(plain, "temperature", "thermostat_deadband")
     seen |= {"hot_ft": Witness("height", plain), "height_ft": Witness("tank_height", plain)}
     seen["draw_gpm"] = Witness("water_demand", plain)
-    yield Check("tank_setpoint", plain, seen, _missed, "water_degf", ["re_override"])
+    yield Check("tank_setpoint", plain, seen, _missed, "water_degf", ["re_override"], companions=SETPOINTS)
     for command, heaters in (("upper_tank_setpoint", list(upper)), ("tank_setpoint", misled)):
         seen = witnesses(heaters, "upper_tank_temperature", "upper_tank_deadband")
         seen["lower_degf"] = Witness("lower_tank_temperature", heaters)
@@ -169,7 +169,7 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
         seen["lower_band_degf"] = Witness("lower_tank_deadband", heaters, band)
         if command == "upper_tank_setpoint":
             seen["lower_asked"] = Witness("lower_tank_setpoint", heaters)
-        yield Check(command, heaters, seen, _missed, "water_degf", ["re_override"])
+        yield Check(command, heaters, seen, _missed, "water_degf", ["re_override"], companions=SETPOINTS)
     heaters = electric["re_override"]
     seen = {"load_kw": Witness("actual_load", heaters)}
     yield Check("re_override", heaters, seen, _override_missed, "load_kw")

@@ -20,6 +20,7 @@ from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW
 from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.results.folder import BASELINE, COMMANDS, MEASUREMENTS, SIGNALS, claim_folder
 from gldcontrol.results.metrics import warnings_in, write_metrics
+from gldcontrol.results.metrics.control import JUDGES_ALL_WRITES
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
 from gldcontrol.results.report import REPORT, page_template, write_report
@@ -128,7 +129,7 @@ class Loop:
         if study.taken_over:
             facts["model_changes"] = [*facts.get("model_changes", ()), *study.taken_over]
         engine = {"gridlabd": facts["engine"]} if "engine" in facts else {}
-        self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine)
+        self._recorder.note(simulator=facts, warnings=study.warnings, versions=engine, **{JUDGES_ALL_WRITES: True})
         self._started = True
         self._watch = ReadingsWatch(simulator.overview, facts, self._sensors.reads, self._commanded, self._clock)
         self._watch.judge(self.time_s, raw)

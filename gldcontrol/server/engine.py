@@ -14,10 +14,12 @@ from typing import Any, NoReturn
 import gridlabd
 
 from gldcontrol.core.arrays import Array
+from gldcontrol.devices.regulator import BAND_CENTER, CONTROL
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import EngineZone, utc_label
 from gldcontrol.formats.values import FULL_PRECISION, format_value, parse_values
 from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
+from gldcontrol.server.band_center import BandCenters
 from gldcontrol.server.divergence import PowerFlowWatch
 from gldcontrol.server.interface import Property, is_setting
 from gldcontrol.server.patches.direct_reads import PropertyView
@@ -70,6 +72,7 @@ class WheelEngine:
         self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
         if self.get_global("pauseat") != "NEVER":  # The engine would wait there for a server that it does not have.
             self.set_global("pauseat", "NEVER")
+        self._band_centers = BandCenters(self, self._store)
         self._watch = PowerFlowWatch(self, self._reader, in_bulk=self.patcher.reader is not None)
 
     def start(self, first_s: int, gaps_s: Sequence[int]) -> None:
@@ -207,6 +210,12 @@ class WheelEngine:
         if not isinstance(value, str) and not math.isfinite(abs(value)):
             raise InputError(f"{name}.{prop} cannot be {value}")
         self._watch.note_command(name, prop, value)
+        if prop in (BAND_CENTER, CONTROL) and self.started and not isinstance(value, complex):
+            self._band_centers.write(name, prop, value)
+            return True
+        return self._store(name, prop, value)
+
+    def _store(self, name: str, prop: str, value: float | complex | str) -> bool:
         if prop in _CLAMPED_ON_WRITE:
             reply = self._core.set_property_detailed(name, prop, format_value(value))
             code, as_given = reply["code"], not reply["normalized"]

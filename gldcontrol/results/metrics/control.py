@@ -1,23 +1,32 @@
-"""Obedience: what each device was asked, against what the engine then metered."""
+"""Obedience: what each device was asked, against what the engine then metered.
+
+A write is judged where a reading shows its effect. Any other is read back, and fails if the engine has overwritten or
+altered it. If it merely reads back, it is listed as not judged, and counts neither as obeyed nor as unheeded.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gldcontrol.core.addresses import rows_of
+from gldcontrol.core.addresses import Addresses, merged, rows_of, without
 from gldcontrol.core.arrays import Array, Bools, Ints
 from gldcontrol.devices.obedience import Check, Seen
-from gldcontrol.devices.survey import obedience_checks
+from gldcontrol.devices.obstacle import causes
+from gldcontrol.devices.survey import covered_by, equipment_checks, obedience_checks, obstacles_to, read_backs
+from gldcontrol.errors import some_of
 from gldcontrol.formats.values import is_given
 from gldcontrol.results.columns import stacked
-from gldcontrol.results.folder import COMMANDS, MEASUREMENTS
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECT
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
-UNHEEDED = "unheeded"
+UNHEEDED, UNJUDGED = "unheeded", "unjudged"
+NOT_JUDGED = "not judged"
+JUDGES_ALL_WRITES = "judges_all_writes"
+"""The manifest has this key if the run recorded what is needed to judge, or else to read back, each of its writes."""
 _COLUMNS = ("command", "first_time", "unheeded_s", "asked", "metered_property", "metered")
 _DELAY_STEPS = 2
 """A command acts within one step, and a thermostat may cross the edge of its deadband in the next."""
@@ -38,24 +47,79 @@ def control(run: Reader, sheet: Sheet) -> None:
         recorded_times(run)
         if _is_replay(run):
             raise Absent("a replay does not answer commands")
-        checks = list(obedience_checks(run.catalog, run.addresses(COMMANDS)))
-        checked: set[str] = set()
-        unheeded: set[str] = set()
+        catalog, commanded = run.catalog, run.addresses(COMMANDS)
+        # A run of an earlier release lacks the readings for the further tests, and keeps the figures that it gave.
+        judges_all = bool(run.manifest.get(JUDGES_ALL_WRITES))
+        checks = [*obedience_checks(catalog, commanded), *(equipment_checks(catalog, commanded) if judges_all else ())]
         sheet.keep_table(UNHEEDED, _COLUMNS)
-        for check in checks:
-            if not (witnessed := _witnessed(run, check)).any():
-                continue
-            checked.update(np.array(check.devices, object)[witnessed])
-            tally = _tally(run, check, witnessed)
-            for row, (time_s, asked, metered) in tally.first.items():
-                if (name := check.devices[row]) not in unheeded:
-                    unheeded.add(name)
-                    when, prop = run.clock.local(time_s).isoformat(), check.witnesses[check.metered].property
-                    cells = (check.command, when, tally.unheeded_s[row], _shown(asked), prop, _shown(metered))
-                    sheet.table(UNHEEDED, [name], **{key: [cell] for key, cell in zip(_COLUMNS, cells, strict=True)})
+        judged, failed = _apply(run, sheet, checks)
+        unjudged: Addresses = {}
+        if judges_all:
+            _, altered = _apply(run, sheet, list(read_backs(catalog, commanded)))
+            failed = merged([failed, altered])
+            judged = merged([judged, altered])
+            unjudged = _ever_commanded(run, without(commanded, judged))
+        checked, unheeded = _objects(judged), _objects(failed)
+        if unjudged:
+            listed = _list_unjudged(run, sheet, unjudged)
+            if not checked:
+                sheet.total("control", checked_devices=0)
+                raise Absent(f"{NOT_JUDGED}: no reading shows the effect of {listed}")
         if checks and not checked:
             raise Absent("the readings that would show it were not recorded")
         sheet.total("control", unheeded_devices=len(unheeded), checked_devices=len(checked))
+
+
+def _apply(run: Reader, sheet: Sheet, checks: Sequence[Check]) -> tuple[Addresses, Addresses]:
+    """Enter each device's first failure in the table, and return the writes that were tested and those that failed."""
+    tested: list[Check] = []
+    failed: list[Addresses] = []
+    listed = set(sheet.column(UNHEEDED, "command"))
+    for check in checks:
+        if not (witnessed := _witnessed(run, check)).any():
+            continue
+        tested.append(check._replace(devices=np.array(check.devices, object)[witnessed].tolist()))
+        tally = _tally(run, check, witnessed)
+        failed.append({check.command: [check.devices[row] for row in tally.first]})
+        for row, (time_s, asked, metered) in tally.first.items():
+            if (name := check.devices[row]) not in listed:
+                listed.add(name)
+                when, prop = run.clock.local(time_s).isoformat(), check.witnesses[check.metered].property
+                cells = (check.command, when, tally.unheeded_s[row], _shown(asked), prop, _shown(metered))
+                sheet.table(UNHEEDED, [name], **{key: [cell] for key, cell in zip(_COLUMNS, cells, strict=True)})
+    return covered_by(tested), merged(failed)
+
+
+def _objects(addresses: Addresses) -> set[str]:
+    return {name for names in addresses.values() for name in names}
+
+
+def _ever_commanded(run: Reader, addresses: Addresses) -> Addresses:
+    """Return those of the addresses that were given a command at least once."""
+    commanded = run.addresses(COMMANDS)
+    given = {prop: np.zeros(len(commanded[prop]), bool) for prop in addresses}
+    for _, blocks in run.chunks(COMMANDS, list(given)) if given else ():
+        for prop, block in blocks.items():
+            given[prop] |= is_given(block).any(axis=0)
+    never = {prop: [commanded[prop][row] for row in np.flatnonzero(~rows)] for prop, rows in given.items()}
+    return without(addresses, never)
+
+
+def _list_unjudged(run: Reader, sheet: Sheet, unjudged: Addresses) -> str:
+    """Give the totals and the table of the writes that were not judged, and return a short list of them."""
+    rows, recorded = [], run.addresses(MEASUREMENTS)
+    read_back = covered_by(read_backs(run.catalog, run.addresses(COMMANDS)))
+    for prop, names in unjudged.items():
+        obstacles = obstacles_to(run.feeder, {prop: names})
+        holding = set(read_back.get(prop, ())).intersection(recorded.get(prop, ()))
+        for name in names:
+            unproven = "it reads back, which does not prove an effect" if name in holding else "no reading shows it"
+            reason = f"it cannot act, because {causes(obstacles[name])}" if name in obstacles else unproven
+            rows.append((name, prop, reason))
+    sheet.listing(UNJUDGED, (OBJECT, "command", "reason"), rows)
+    listed = "; ".join(f"{prop} of {some_of(names)}" for prop, names in unjudged.items())
+    sheet.total("control", unjudged_devices=len(_objects(unjudged)), not_judged=listed)
+    return listed
 
 
 def _is_replay(run: Reader) -> bool:
@@ -148,11 +212,18 @@ def _warnings(metrics: Metrics) -> Iterator[str]:
         yield f"{unheeded:,} of the devices did not follow their commands: metrics/unheeded.csv names them"
 
 
+def _summary_rows(runs: Sequence[Metrics]) -> Iterator[tuple[str, list[str]]]:
+    listed = [metrics.get("control", {}).get("not_judged") for metrics in runs]
+    if any(listed):
+        yield "Commands not judged", [text or "none" for text in listed]
+
+
 METRICS = MetricGroup(
     ("control",),
     control,
     order=130,
     warnings=_warnings,
+    summary_rows=_summary_rows,
     figures=(
         Figure(
             "control.unheeded_devices",
@@ -163,6 +234,16 @@ METRICS = MetricGroup(
             relative=False,
             in_summary="Devices that did not obey",
             order=120,
+        ),
+        Figure(
+            "control.unjudged_devices",
+            "Devices not judged",
+            "",
+            0,
+            relative=False,
+            in_sweep="Devices not judged",
+            order=121,
+            optional=True,
         ),
     ),
 )

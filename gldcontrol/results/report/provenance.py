@@ -49,6 +49,8 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         if case.metrics.get("control.unheeded_devices"):
             names = some_of(list(case.by_object("unheeded", "unheeded_s")), 8)
             yield f"In {case.label}, these devices did not follow their commands: {names}."
+        if unjudged := case.metrics.get("control.not_judged"):
+            yield f"In {case.label}, these commands were not judged, and may have had no effect: {unjudged}."
         sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."

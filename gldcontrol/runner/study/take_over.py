@@ -7,7 +7,7 @@ from itertools import chain
 from gldcontrol.core.catalog import Catalog, Changes
 from gldcontrol.devices.obstacle import Obstacle, group_by_obstacles, obstacle_message, remaining_obstacles
 from gldcontrol.devices.survey import obstacles_to
-from gldcontrol.errors import some_of
+from gldcontrol.errors import InputError, some_of
 from gldcontrol.runner.study.controller_set import ControllerSet
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.simulators.interface import Simulator
@@ -24,7 +24,11 @@ def take_over(
         found = obstacles_to(controllers.feeder, member.addresses(member.ports.writes))
         remaining = {name: remaining_obstacles(obstacles, (), is_allowed) for name, obstacles in found.items()}
         for obstacles, names in group_by_obstacles(remaining).items():
-            warn(f"{key}: {obstacle_message(member.name, names, obstacles)}")
+            message = f"{key}: {obstacle_message(member.name, names, obstacles)}"
+            if any(obstacle.stops_the_run for obstacle in obstacles):
+                problems.note(InputError(message))
+            else:
+                warn(message)
         if is_allowed and (changes := _cures(found)):
             with problems.noting(f"{key}.take_over"):
                 listed += [f"{key} takes over {line}" for line in _listed(simulator.overview.catalog, changes)]
