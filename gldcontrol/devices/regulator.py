@@ -12,7 +12,7 @@ import numpy as np
 from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Bools
 from gldcontrol.core.catalog import Catalog
-from gldcontrol.devices.model_text import keyword, numbers
+from gldcontrol.devices.model_text import keyword, number, numbers
 from gldcontrol.devices.obedience import Check, Seen, Witness
 from gldcontrol.devices.obstacle import Obstacle, wrong_setting
 from gldcontrol.errors import some_of
@@ -80,6 +80,9 @@ def capacitor_obstacles(feeder: Feeder, capacitor: str, written: Collection[str]
     switches = [switch for switch in _SWITCHES if switch in written]
     if switches and control != MANUAL:
         yield wrong_setting("control", control, MANUAL)
+    if switches and (delay_s := number(catalog, capacitor, "time_delay", 0, "s")) > 0:
+        cause = f"time_delay is {delay_s:g} s, which starts anew each time that a command is repeated"
+        yield Obstacle(cause, cure=(("time_delay", "0"),))
     if connected.isalpha() and (idle := [switch for switch in switches if switch[-1] not in connected]):
         cause = f"phases_connected is {connected}, so {some_of(idle)} switches nothing"
         yield Obstacle(cause, remedy="write only the switches of those phases")

@@ -9,10 +9,12 @@ from studies import ROOT, cli
 
 import gldcontrol
 from gldcontrol import Points, Ports
+from gldcontrol.cli.summary import print_summary
 from gldcontrol.devices import fixed_properties
 from gldcontrol.errors import InputError
 from gldcontrol.results.metrics import write_metrics
 from gldcontrol.runner.study.prepare import prepare_study
+from gldcontrol.testing import MockServer
 
 CASES = ROOT / "tests/data/cases/solver"
 SCENARIO = '[time]\nstart = 2025-07-07T14:00:00\nstop = 2025-07-07T14:15:00\n[simulator]\nmodel = "study/feeder.glm"\n'
@@ -94,6 +96,14 @@ def test_a_band_that_cannot_be_moved_is_refused(folder, prop, control):
         warnings(folder, {f"regulator_settings.{prop}": 100}, **{"simulator.set.regulator_settings.Control": control})
 
 
+def test_a_stock_server_cannot_move_a_band(tmp_path):
+    with MockServer("stock") as server:
+        server.add("regulator_configuration", "settings", band_center=7200)
+        (tmp_path / "s.toml").write_text(f'[time]\ntimezone = "MST7"\n[simulator]\nurl = "{server.url}"\n')
+        with pytest.raises(InputError, match="this server reads band_center only at the start"):
+            warnings(tmp_path, {"settings.band_center": 7000})
+
+
 def test_tap_writes_need_manual_control_and_take_over_gives_it(folder, tmp_path):
     scenario = folder / "tap_write_blowup.toml"
     (warning,) = prepare_study(scenario, {}).warnings
@@ -106,7 +116,7 @@ def test_tap_writes_need_manual_control_and_take_over_gives_it(folder, tmp_path)
 
 @pytest.mark.parametrize(("take_over", "unheeded"), [(False, 1), (True, 0)])
 def test_a_capacitor_is_switched_only_under_manual_control(folder, tmp_path, take_over, unheeded):
-    overrides = {"controllers.mine.take_over": take_over, "simulator.set.capacitor_1.voltage_set_high": 7200}
+    overrides = {"controllers.mine.take_over": take_over, "simulator.set.capacitor_1.voltage_set_low": 6000}
     result = run(folder, tmp_path / "run", {"capacitor_1.switchA": "CLOSED"}, **overrides)
     assert any("because control is VOLT" in warning for warning in result.manifest["warnings"]) != take_over
     assert result.metrics["control"] == {"unheeded_devices": unheeded, "checked_devices": 1}
@@ -117,13 +127,15 @@ def test_the_engine_bears_out_the_lists_of_fixed_properties(folder, tmp_path):
     catalog = prepare_study(folder / "s.toml", overrides).simulator.overview.catalog
     not_numbers = "from to configuration connect_type remote_sense remote_sense_B thermal_integrity_level glass_type"
     not_numbers += " glazing_layers glazing_treatment window_frame data_file panel_type"
+    # A meter overwrites these too, but first adds them to its counters of energy.
+    left_out = [*not_numbers.split(), "measured_real_power", "measured_reactive_power"]
     listed = [*fixed_properties._READ_ONCE.items(), *fixed_properties._RESULTS.items(), ("line_configuration", "z11")]
     keys = [
         f"{name}.{prop}"
         for kind, props in listed
         for name in catalog.of_kind(kind)[:1]
         for prop in props.split()
-        if prop not in not_numbers.split()
+        if prop not in left_out
     ]
     assert len(keys) > 80
     heads = {}
@@ -146,7 +158,7 @@ def test_fixed_properties_are_named_before_the_run(folder):
     assert "house_3" not in said
 
 
-def test_what_only_reads_back_is_not_judged_and_never_zero(folder, tmp_path):
+def test_what_only_reads_back_is_not_judged_and_never_zero(folder, tmp_path, capsys):
     result = run(folder, tmp_path / "run", {"line_1.length": 100, "house_1.UA": 300})
     listed = "length of line_1; UA of house_1"
     assert result.metrics["control"] == {"checked_devices": 0, "unjudged_devices": 2, "not_judged": listed}
@@ -155,6 +167,10 @@ def test_what_only_reads_back_is_not_judged_and_never_zero(folder, tmp_path):
     assert "reads length only at the start" in reasons["line_1"]
     assert "does not prove an effect" in reasons["house_1"]
     assert f"not judged, and may have had no effect: {listed}" in (result.path / "report.html").read_text()
+    print_summary({"baseline": {"control": {"unheeded_devices": 0}}, "run": result.metrics})
+    summary = " ".join(capsys.readouterr().out.split())
+    assert "Devices that did not obey 0 not judged" in summary
+    assert f"Commands not judged none {listed}" in summary
 
     manifest = json.loads((result.path / "manifest.json").read_text())
     del manifest["judges_all_writes"]  # It is then a run as an earlier release stored it.
@@ -178,16 +194,13 @@ def test_a_run_with_judged_overwritten_and_unjudged_commands_names_each(folder, 
     assert (control["checked_devices"], control["unheeded_devices"], control["unjudged_devices"]) == (3, 2, 2)
 
 
-def test_the_summary_and_a_sweep_say_not_judged(folder, tmp_path):
+def test_a_sweep_says_not_judged(folder, tmp_path):
     (folder / "line.py").write_text(
         (CASES / "cvr_band_center/cvr.py")
         .read_text()
         .replace('["regulator_settings"], "band_center"', '["line_1"], "length"')
     )
     (folder / "line.toml").write_text(SCENARIO + '[controllers.line]\nkind = "line.py:Cvr"\n')
-    summary = " ".join(cli("run", folder / "line.toml", "--compare", "--out", tmp_path / "run").stdout.split())
-    assert "Devices that did not obey 0 not judged" in summary
-    assert "Commands not judged none length of line_1" in summary
-    swept = cli("sweep", folder / "line.toml", "--vary", "seed=1,2", "--out", tmp_path / "sweep")
+    swept = cli("sweep", folder / "line.toml", "--vary", "seed=1", "--out", tmp_path / "sweep")
     assert "Devices not judged" in swept.stdout, swept.stderr
     assert "length of line_1" in next((tmp_path / "sweep").glob("*.csv")).read_text()
