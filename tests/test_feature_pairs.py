@@ -134,7 +134,7 @@ def write_study(folder, pair, stack):
     return folder / "scenario.toml", tables
 
 
-@pytest.mark.parametrize("pair", combinations([*BUILT_IN, SEVERAL_FEEDERS], 2), ids=" with ".join)
+@pytest.mark.parametrize("pair", list(combinations([*BUILT_IN, SEVERAL_FEEDERS], 2)), ids=" with ".join)
 def test_a_pair_runs_or_is_refused_with_the_reason(tmp_path, pair):
     with ExitStack() as stack:
         scenario, tables = write_study(tmp_path, set(pair), stack)

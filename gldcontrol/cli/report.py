@@ -23,7 +23,7 @@ def report(
 
 def export(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    table: Annotated[Literal["commands", "measurements", "within_steps"], typer.Argument()],
+    table: Annotated[Literal["commands", "measurements"], typer.Argument()],
     out: Annotated[Path, typer.Option(metavar="PATH", help="A new CSV file, or a new folder for player files.")],
     file_format: Annotated[Literal["csv", "player"], typer.Option("--format")] = "csv",
 ) -> None:
