@@ -27,6 +27,7 @@ nav:
           - generated-study.md
           - check.md
       - Run and compare:
+          - audit.md
           - long-runs.md
           - sweeps.md
           - feeders.md

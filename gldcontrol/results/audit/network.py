@@ -77,6 +77,12 @@ def _why_unbalanced(feeder: Feeder, place: str) -> tuple[str, str]:
     own = [link for link in feeder.links if feeder.catalog.setting(link, FEEDER) == place]
     if open_delta := [name for name in own if _is_open_delta(feeder, name)]:
         return _open_delta_advice(open_delta[0])
+    if played := [link for link in own if feeder.catalog.child(link, "player")]:
+        return (
+            f"a player has switched {some_of(played)}, and the losses are those of the links that were closed at the"
+            " start. Under the FBS solver, an open switch also reads as if it lost all the power beyond it",
+            "set solver_method NR, or leave the losses of this run aside",
+        )
     return (
         "the power flow has not converged, a switch has moved, or the engine miscounts a meter or a link",
         "look at the warnings in engine.log, and try the other solver_method",
@@ -158,8 +164,8 @@ def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts
             limit_kwh,
             "kWh",
             f"{who_counts} {more_or_less(error_kwh)} than the {delivered_kwh:,.2f} kWh that {head} delivered to them",
-            "the powers agree, so a meter's energy counter was written to, or has stood still",
-            f"look for a player or a controller that writes {probes.METER_ENERGY}, and for a jump in its readings",
+            "the powers agree at the readings, so an energy counter has jumped or stood still",
+            f"set each meter's {probes.METER_ENERGY} against its {probes.METER_POWER} in the run's measurements",
         )
 
 

@@ -204,8 +204,8 @@ def tank_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
             limits_kwh[row],
             "kWh",
             f"{name} gained {more_or_less(excess_kwh)} heat than its element gave",
-            "a player or a controller has written its temperature or its height",
-            "write its tank_setpoint instead",
+            "its breaker has tripped and the engine has let it heat on, or something has written its temperature",
+            "look for the breaker in engine.log and raise its breaker_amps, or write its tank_setpoint instead",
         )
 
 
