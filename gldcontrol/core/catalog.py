@@ -45,7 +45,7 @@ KEPT_FROM_TEXT = {
     },
     "inverter": {"rated_power", "inverter_efficiency", "soc_reserve"},
     "evcharger_det": {"maximum_charge_rate", "breaker_amps", "configuration"},
-    "ZIPload": {"base_power", "duty_cycle"},
+    "ZIPload": {"duty_cycle"},
     **dict.fromkeys(("node", "meter", "load", "substation"), _SOURCE | {"latitude", "longitude"}),
     **{kind: {"voltage_1"} for kind in ("triplex_node", "triplex_meter", "triplex_load")},
     **dict.fromkeys(("overhead_line", "underground_line", "triplex_line"), _RATED | {"length", "configuration"}),

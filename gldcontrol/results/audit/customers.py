@@ -4,7 +4,6 @@ A house's panel gives its load at nominal voltage. At `v` per unit, a load of co
 of constant impedance takes `v**2` times as much. The meter must therefore lie between these two.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,7 +13,6 @@ from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.catalog import OWN_LOAD
 from gldcontrol.devices.house_panel import PANEL_KVA
-from gldcontrol.devices.model_text import keyword
 from gldcontrol.devices.switchgear import load_readings
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.customers import has_power
@@ -22,12 +20,11 @@ from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.audit.instants import instant_kw, link_losses, meter_power, negated, sum_by_group
-from gldcontrol.results.audit.network import LEAST_KW, hours, more_or_less, require_numbers
-from gldcontrol.results.metrics.readings import Absent, is_watched, require
+from gldcontrol.results.audit.network import LEAST_KW, more_or_less, require_numbers
+from gldcontrol.results.metrics.readings import Absent, require
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.probes import Term
 from gldcontrol.results.reader import Reader
-from gldcontrol.results.watched import HVAC_KW
 
 METER_PERCENT = 2.0
 """The voltage is known at the meter, as the mean of its legs, while an appliance sees that of one leg."""
@@ -116,42 +113,6 @@ def _voltages_pu(sheet: Sheet, meters: list[str], column: str) -> Floats:
     return np.array([by_meter.get(meter, 1.0) for meter in meters])
 
 
-def appliance_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
-    """Look for houses whose appliances report more energy than passed their meter, which a tripped breaker causes."""
-    feeder, catalog = run.feeder, run.catalog
-    sheet.require("houses.energy_kwh")
-    if not is_watched(run, f"{HVAC_KW}.mean", catalog.of_kind("house")):
-        raise Absent("the appliances' powers are samples, one a step")
-    reported_kwh: dict[str, float] = defaultdict(float)
-    for table, column in (("houses", "hvac_energy_kwh"), ("water_heaters", "energy_kwh"), ("evs", "energy_kwh")):
-        for name, kwh in sheet.column(table, column).items():
-            if keyword(catalog, name, "heat_mode") != "GASHEAT":
-                reported_kwh[feeder.meter_of(name)] += kwh
-    # Generation that is modelled as a negative load hides what the appliances take.
-    hidden = {
-        feeder.meter_of(name) for name in catalog.of_kind("ZIPload") if "-" in catalog.setting(name, "base_power")
-    }
-    load_kwh = sheet.column("meters", "load_kwh")
-    judged = _accounts(feeder).keys() - hidden
-    for meter in (meter for meter in load_kwh if meter in judged):
-        limit_kwh = METER_PERCENT / 100 * reported_kwh[meter] + LEAST_KW * hours(run)
-        if (missing_kwh := reported_kwh[meter] - load_kwh[meter]) > limit_kwh:
-            yield Finding(
-                meter,
-                missing_kwh,
-                limit_kwh,
-                "kWh",
-                f"the appliances behind {meter} report {more_or_less(missing_kwh)} than all that their houses took",
-                "an appliance has tripped its breaker, and then the engine lets it run on without drawing power",
-                "look for the breaker in engine.log, and raise that appliance's breaker_amps",
-            )
-    if unjudged := [meter for meter in load_kwh if meter not in judged]:
-        raise Absent(f"generation that has no reading may hide the load behind {some_of(unjudged)}")
-
-
-APPLIANCE_ENERGY = AuditCheck(
-    "appliance_energy", "the appliances' energy", appliance_energy, applies=lambda run: any(run.houses.meter)
-)
 METER_BALANCE = AuditCheck(
     "meter_balance",
     "the balance behind each meter",

@@ -97,7 +97,7 @@ def charger_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
             rating_kw,
             "kW",
             f"{name} charged at {peak_kw:,.1f} kW, and its rating (maximum_charge_rate) is {rating_kw:,.4g} kW",
-            "a controller has written a higher maximum_charge_rate than the model's, and the engine takes any",
+            "a controller has written a higher maximum_charge_rate than the model's",
             "keep the command within the rating, as EvChargers.charge does",
         )
     if unknown := [names[row] for row in np.flatnonzero(np.isnan(peaks_kw + ratings_kw))]:

@@ -32,7 +32,6 @@ _CORE_CHECKS = (
     network.LOSSES,
     network.FEEDER_BALANCE,
     customers.METER_BALANCE,
-    customers.APPLIANCE_ENERGY,
     network.BILLS,
 )
 _BEFORE_CAUSE = " Likely cause: "

@@ -11,6 +11,7 @@ from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.nameplates import LEGS
 from gldcontrol.results.audit.findings import AuditCheck, Finding
+from gldcontrol.results.folder import COMMANDS
 from gldcontrol.results.metrics.readings import Absent, recorded_times, require, solved_readings
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
@@ -22,6 +23,8 @@ SAME_BASE_PERCENT = 15.0
 """Bases that are mistaken for each other differ by a factor of 1.7 or more. Labels of one level differ by less."""
 STUCK_S = 900
 """A regulator crosses its whole range in about this time, at the usual half minute for each of its 32 taps."""
+
+_BAND = ("band_center", "band_width", "Control")
 
 
 def meter_voltages(run: Reader, sheet: Sheet) -> Iterator[Finding]:
@@ -113,13 +116,14 @@ def _controlled_regulators(feeder: Feeder) -> list[str]:
 def regulator_taps(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     """Look for regulators that stay at their last tap while the voltage that they sense is still outside their band."""
     require(regulators := _controlled_regulators(run.feeder), "regulator")
-    catalog, unjudged = run.catalog, []
+    catalog, unjudged, commanded = run.catalog, [], run.addresses(COMMANDS)
+    steered = {name for prop in _BAND for name in commanded.get(prop, ())}
     limit_s = min(STUCK_S, (len(recorded_times(run)) - 1) * run.clock.step_s / 2)
     for name in regulators:
         configuration = catalog.reference(name, "configuration")
         center_v, width_v = (number(catalog, configuration, key, 0, "V") for key in ("band_center", "band_width"))
         top, bottom = (number(catalog, configuration, key, np.nan) for key in ("raise_taps", "lower_taps"))
-        if np.isnan([center_v, width_v, top, bottom]).any():
+        if np.isnan([center_v, width_v, top, bottom]).any() or {name, configuration} & steered:
             unjudged.append(name)
             continue
         stuck_s, last_tap, last_v = 0, 0.0, 0.0
@@ -140,7 +144,7 @@ def regulator_taps(run: Reader, sheet: Sheet) -> Iterator[Finding]:
                 name, stuck_s / 60, limit_s / 60, "minutes", seen, *_why_stuck(run.feeder, name, center_v, last_v)
             )
     if unjudged:
-        raise Absent(f"the band and the range of taps of {some_of(unjudged)} are not known")
+        raise Absent(f"the band or the range of taps of {some_of(unjudged)} is not known, or a controller sets it")
 
 
 def _why_stuck(feeder: Feeder, regulator: str, center_v: float, sensed_v: float) -> tuple[str, str]:

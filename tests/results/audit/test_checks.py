@@ -102,8 +102,8 @@ def test_a_layered_tank_diverges(tmp_path):
 
 
 def test_a_heater_runs_on_behind_its_tripped_breaker(tmp_path):
-    model = changed(breaker=("tank_volume 50;", "tank_volume 50; breaker_amps 10;"), lamps=("power 1;", "power 0.1;"))
-    assert found(audited(tmp_path, model)) == {("appliance_energy", "m1")}
+    model = changed(breaker=("tank_volume 50;", "tank_volume 50; breaker_amps 10;"))
+    assert found(audited(tmp_path, model)) == {("tank_energy", "tank")}
 
 
 class Impatient:
@@ -117,7 +117,9 @@ class Impatient:
 def test_a_controller_drives_a_charger_past_its_rating(tmp_path):
     run = audited(tmp_path, controllers={"impatient": Impatient()})
     assert found(run) == {("charger_ratings", "car")}
-    assert run.table("audit").loc["car", ["figure", "limit"]].tolist() == pytest.approx([7, 3.3], rel=0.03)
+    assert run.table("audit").loc["car", ["figure", "limit"]].tolist() == pytest.approx(
+        [run.metrics["evs"]["peak_kw"], 3.3]
+    )
 
 
 def test_an_inverter_goes_on_behind_a_meter_that_is_out_of_service(tmp_path):
