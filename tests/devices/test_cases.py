@@ -42,7 +42,8 @@ def test_check_names_the_device_and_the_remedy(case, name, words):
 
 def test_the_remedy_for_a_tripped_breaker_puts_the_ev_on_the_meter(case):
     scenario = case("ev_breaker")
-    mended = run(scenario, **{"simulator.set": {"evcharger_det": {"configuration": "IS220", "breaker_amps": 40}}})
+    remedies = {"configuration": "IS220", "breaker_amps": 40, "mileage_classification": 0}
+    mended = run(scenario, **{"simulator.set": {"evcharger_det": remedies}})
     tripped = run(scenario, "tripped")
     gained_w = (mended.measurements - tripped.measurements[["measured_real_power"]])["measured_real_power", "m1"]
     assert gained_w.max() == pytest.approx(7000, rel=0.01)
