@@ -1,7 +1,7 @@
 """Building blocks of the scenario's tables."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
@@ -127,6 +127,15 @@ class ControllerSettings(Selection):
 
     kind: str = ""
     """A built-in kind, or your own class as `file.py:Class`. By default, the table's name."""
+
+
+def with_strings(value: Any, change: Callable[[str], str]) -> Any:
+    """A copy of nested tables and lists, with each string changed that is not a key."""
+    if isinstance(value, dict):
+        return {key: with_strings(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_strings(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from itertools import islice
 
 import numpy as np
 
-from gldcontrol.core.addresses import Addresses, Values
-from gldcontrol.core.arrays import Array
+from gldcontrol.core.addresses import Addresses, Values, rows_of, without
+from gldcontrol.core.arrays import Array, Ints
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.values import is_given
 from gldcontrol.results.folder import COMMANDS, MEASUREMENTS
@@ -22,15 +22,24 @@ class CatchUp:
 
     def __init__(self, run: Reader, warn: Callable[[str], None]) -> None:
         self._run, self._warn = run, warn
+        self.measured = run.addresses(MEASUREMENTS)
+        """What the stopped run measured. An earlier release may have chosen otherwise than this one."""
+        self._kept: dict[str, Ints] = {}
         # The run goes on to add rows, and these are no part of the record.
         self._rows = {table: _rows(run, table, _length(run, table)) for table in (COMMANDS, MEASUREMENTS)}
 
-    def require_addresses(self, measured: Addresses, commanded: Addresses) -> None:
-        """Raise InputError if this run would record other columns than the stopped one did."""
-        for table, addresses in ((MEASUREMENTS, measured), (COMMANDS, commanded)):
-            ours = {prop: list(names) for prop, names in addresses.items() if len(names)}
-            if self._run.addresses(table) not in ({}, ours):
-                raise InputError(f"{self._run.path} has other {table} than this run would: run it anew")
+    def columns_to_record(self, measured: Addresses, commanded: Addresses) -> Addresses:
+        """Return the measurements to record, which stay the stopped run's even if this release reads more.
+
+        Raise InputError if this run lacks one of them, or has other commands.
+        """
+        recorded = self.measured or measured
+        ours = {prop: list(names) for prop, names in commanded.items() if len(names)}
+        if (lacks := without(recorded, measured)) or self._run.addresses(COMMANDS) not in ({}, ours):
+            table = MEASUREMENTS if lacks else COMMANDS
+            raise InputError(f"{self._run.path} has other {table} than this run would: run it anew")
+        self._kept = {prop: rows_of(names, measured[prop]) for prop, names in recorded.items()}
+        return recorded
 
     def commands(self, time_s: int, decided: Values) -> Values:
         """Return the commands to give. The recorded ones outrank those decided now, for the engine was given them."""
@@ -44,11 +53,13 @@ class CatchUp:
         )
         return {p: recorded[p] for p in (*decided, *recorded) if p in recorded and is_given(recorded[p]).any()}
 
-    def check(self, readings: Values) -> None:
-        """Raise RunError if the readings differ from the recorded ones."""
+    def checked(self, readings: Values) -> Values:
+        """Return the readings that are to be recorded. Raise RunError if they differ from the recorded ones."""
+        readings = {prop: values[self._kept[prop]] for prop, values in readings.items() if prop in self._kept}
         recorded = next(self._rows[MEASUREMENTS], None)
         if recorded is not None and (prop := _first_difference(recorded, readings)):
             raise RunError(f"the simulator does not repeat the recorded {prop}, so this run cannot be resumed")
+        return readings
 
 
 def _length(run: Reader, table: str) -> int:

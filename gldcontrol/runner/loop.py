@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.core.addresses import Values
+from gldcontrol.core.addresses import Addresses, Values, merged
 from gldcontrol.core.settings import overlaid
 from gldcontrol.core.signals import BASELINE_KW, FEEDER_KW
 from gldcontrol.errors import GldcontrolError, InputError, RunError
@@ -101,6 +101,7 @@ class Loop:
         if self._catch_up:  # The engines write their files again.
             for stale in (path for name in _WORKING_FOLDERS if (path := self.folder / name).is_dir()):
                 shutil.rmtree(stale)
+            study.points.probed = merged([study.points.probed, self._catch_up.measured])
         with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile, no_solution_fails_the_run():
             # These slow imports are done while the engine loads. If one fails, it will fail again where it is needed.
             meanwhile.submit(import_module, "pandas")
@@ -118,11 +119,12 @@ class Loop:
             )
             self._sensors = connect(study.points, simulator, study.controllers, assignment)
             raw = simulator.begin(self._sensors.reads)
+        recorded: Addresses = self._sensors.measured
         if self._catch_up:
-            self._catch_up.require_addresses(self._sensors.measured, self._commanded)
+            recorded = self._catch_up.columns_to_record(recorded, self._commanded)
         members = [member.muted() if member.name in study.muted else member for member in study.controllers.members]
         self._wiring = Wiring(members, self._sensors.measured, self._commanded, self._clock)
-        self._recorder.begin(catalog, study.controllers.houses, self._sensors.measured, self._commanded)
+        self._recorder.begin(catalog, study.controllers.houses, recorded, self._commanded)
         watch = standard_watch(simulator.overview.feeder)
         self._recorder.begin_within(watch.without(simulator.watch(watch)).columns())
         facts = simulator.facts()
@@ -185,12 +187,11 @@ class Loop:
         """Complete the simulator's readings, check them against any earlier record, and record them."""
         self.readings = self._sensors.complete(raw, last_commands)
         if self.time_s >= self._clock.start_s:
-            if self._catch_up:
-                self._catch_up.check(self.readings)
+            recorded = self._catch_up.checked(self.readings) if self._catch_up else self.readings
             with self.interrupts.held():
                 if self.time_s > self._clock.start_s:
                     self._recorder.add_within(self.time_s, self._simulator.within().values)
-                self._recorder.add(MEASUREMENTS, self.time_s, self.readings)
+                self._recorder.add(MEASUREMENTS, self.time_s, recorded)
 
     def finish(self, error: BaseException | None) -> None:
         """Stop the simulator and close the folder. A run that bad input kept from starting leaves nothing behind."""

@@ -8,11 +8,12 @@ Every other input must be the same to the byte.
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gldcontrol.core.settings import with_strings
 from gldcontrol.results.folder import as_json, sha256
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.provenance import digest_without_comments, provenance, same_controllers
@@ -38,7 +39,7 @@ class StudyPlace:
     @property
     def overrides(self) -> dict[str, Any]:
         """Return what `--set` gave the run, with any absolute path into the study following its move."""
-        overrides: dict[str, Any] = _with_texts(self.manifest.get("asked", {}).get("overrides", {}), self.moved)
+        overrides: dict[str, Any] = with_strings(self.manifest.get("asked", {}).get("overrides", {}), self.moved)
         return overrides
 
     def changed_files(self) -> list[str]:
@@ -64,11 +65,11 @@ class StudyPlace:
     def changes(self, study: Study) -> Iterator[str]:
         """Name the tables and the files in which a prepared study differs from the one that began."""
         old_names = {
-            self.moved(text): text for text in (*_texts_in(self.manifest["scenario"]), *self.manifest["inputs"])
+            self.moved(text): text for text in (*_strings_in(self.manifest["scenario"]), *self.manifest["inputs"])
         }
 
         def as_recorded(value: Any) -> Any:
-            return _with_texts(json.loads(as_json(value)), lambda text: old_names.get(text, text))
+            return with_strings(json.loads(as_json(value)), lambda text: old_names.get(text, text))
 
         facts, is_edited = provenance(study), self.scenario_is_edited
         now, then, stated = as_recorded(facts["scenario"]), self.manifest["scenario"], as_recorded(_stated(study))
@@ -130,18 +131,9 @@ def _order_in(key: str, table: Any) -> list[Any]:
     return list(table or {}) if key == "controllers" else []
 
 
-def _texts_in(value: Any) -> Iterator[str]:
+def _strings_in(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts_in(item)
-
-
-def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
-    """Return JSON data with a change made to each text that is a value."""
-    if isinstance(value, dict):
-        return {key: _with_texts(item, change) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_texts(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value
+            yield from _strings_in(item)

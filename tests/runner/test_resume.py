@@ -13,6 +13,7 @@ import gldcontrol
 from gldcontrol.api import resume
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.results import parts
+from gldcontrol.runner.study import point_list
 
 # It has state, a random stream and a table. The files `stop` and `wait` halt it at 12:06.
 WANDERER = """
@@ -158,6 +159,15 @@ def test_a_moved_run_of_release_2_is_finished_unless_a_setting_changed(tmp_path)
             resume(moved / "run")
     (moved / "scenario.toml").write_text(f"# Moved.\n{text}")
     assert_equal(resume(moved / "run"), whole)
+
+
+def test_a_run_keeps_the_measurements_that_its_own_release_chose(tmp_path, monkeypatch):
+    scenario = study(tmp_path)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(point_list, "audit_readings", lambda feeder: {"floor_area": ["h2"]})
+        whole, first = gldcontrol.run(scenario, tmp_path / "whole"), stopped(scenario)
+    monkeypatch.setattr(point_list, "audit_readings", lambda feeder: {"envelope_UA": ["h1"]})
+    assert_frame_equal(resume(first.path).measurements, whole.measurements, check_exact=True)
 
 
 def test_a_copy_is_judged_by_its_own_inputs_and_a_run_moved_alone_by_the_old_ones(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gldcontrol.analyses.sweep.job import with_strings
+from gldcontrol.core.settings import with_strings
 from gldcontrol.errors import InputError
 from gldcontrol.formats.toml import read_toml
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, CaseJob, with_strings
+from gldcontrol.analyses.sweep.job import ERROR, INPUTS, JOB, RESULTS, ROOT, CaseJob
 from gldcontrol.core.processes import die_with_parent
+from gldcontrol.core.settings import with_strings
 from gldcontrol.errors import GldcontrolError
 
 

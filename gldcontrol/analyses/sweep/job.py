@@ -1,6 +1,5 @@
 """What a worker is told, and what it answers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
@@ -31,12 +30,3 @@ class CaseOutcome:
     """Where the worker wrote the run, if it began."""
     archive: bytes = b""
     """That folder as a zip, from a worker that does not share our disk."""
-
-
-def with_strings(value: Any, change: Callable[[str], str]) -> Any:
-    """A copy of nested tables and lists, with each string changed that is not a key."""
-    if isinstance(value, dict):
-        return {key: with_strings(item, change) for key, item in value.items()}
-    if isinstance(value, list):
-        return [with_strings(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value

@@ -15,8 +15,9 @@ from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.analyses.sweep.job import ROOT, CaseJob, with_strings
+from gldcontrol.analyses.sweep.job import ROOT, CaseJob
 from gldcontrol.analyses.sweep.plan import CaseInputs
+from gldcontrol.core.settings import with_strings
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.results.folder import MANIFEST, read_json, sha256

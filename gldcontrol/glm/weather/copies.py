@@ -97,4 +97,4 @@ def _at_the_engines_stops(times_s: Ints, cells: Sequence[str], run: RunSpan) -> 
     """
     stops_s = np.where(times_s > run.start_s, times_s + -times_s % run.minimum_step_s, times_s)
     is_kept = np.append(np.diff(stops_s) > 0, True)
-    return stops_s[is_kept], [cells[row] for row in np.flatnonzero(is_kept)]
+    return stops_s[is_kept], [cells[row] for row in np.flatnonzero(is_kept).tolist()]
