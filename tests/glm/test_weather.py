@@ -150,6 +150,16 @@ def test_a_typical_year_from_a_leap_day_and_into_a_new_year_at_a_long_minimum_ti
     np.testing.assert_allclose(got["outdoor_temperature"], (10 + (got.index.hour - 1) % 24 + 1) * 1.8 + 32)
 
 
+@pytest.mark.parametrize("start", ["2024-02-29T22:00:00", "2024-12-31T22:00:00"])
+def test_a_models_own_tmy_from_a_leap_day_and_into_a_new_year(tmp_path, start):
+    stop, climate = (
+        (pd.Timestamp(start) + pd.Timedelta(hours=4)).isoformat(),
+        'object climate { name wx; tmyfile "w"; }',
+    )
+    got, _ = engine(scenario(tmp_path, tmy3(), start, stop, climate, weather="", step=3600))
+    np.testing.assert_allclose(got["outdoor_temperature"], np.array([32, 33, 34, 11, 12]) * 1.8 + 32, atol=0.05)
+
+
 def test_a_generated_feeders_panels_follow_replaced_weather(tmp_path):
     model = Path(__file__).parents[2] / "models/glm/feeder-12.glm"
     (tmp_path / "s.toml").write_text(
