@@ -27,7 +27,7 @@ TABLES = "tables"
 MEASUREMENTS = "measurements"
 COMMANDS = "commands"
 SIGNALS = "signals"
-WITHIN = "within"
+WITHIN = "within_steps"
 """The table of each step's statistics over the engine's solutions. A row has the time of its step's end."""
 THINNED_TABLES = (MEASUREMENTS, COMMANDS, SIGNALS)
 LOCK = ".lock"
@@ -53,7 +53,7 @@ def is_portable(name: str) -> bool:
 
 def require_table_names(tables_by_owner: Mapping[str, Iterable[str]]) -> None:
     """Each table is a folder, and a run may be copied to a system that ignores letter case."""
-    owners = dict.fromkeys((MEASUREMENTS, COMMANDS, SIGNALS), "the run")
+    owners = dict.fromkeys((MEASUREMENTS, COMMANDS, SIGNALS, WITHIN), "the run")
     problems: dict[str, str] = {}
     for owner, tables in tables_by_owner.items():
         for table in tables:

@@ -115,7 +115,7 @@ class Reader:
 
     @cached_property
     def watched(self) -> dict[str, set[str]]:
-        """The labels of each column of the table `within`, or nothing unless that has a row for each finished step."""
+        """The labels of each column of `within_steps`, or nothing unless that has a row for each finished step."""
         ends_s = self.times_s[1:]
         if not np.array_equal(joined(list(self.chunks(WITHIN, [])))[0][: len(ends_s)], ends_s):
             return {}
@@ -125,7 +125,7 @@ class Reader:
         return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
 
     def addresses(self, table: str) -> dict[str, list[str]]:
-        """The objects of each property of the measurements or commands, or of each column of `within`."""
+        """The objects of each property of the measurements or commands, or of each column of `within_steps`."""
         if table not in self._addresses and (first := next(self.parts(table, [TIME]), None)) is not None:
             self._addresses[table] = {name: names for name, names in addresses_of(first.schema).items() if names}
         return self._addresses.get(table, {})

@@ -62,6 +62,11 @@ def statistics(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Floats]]:
             yield times_s[:finished], np.hstack([values[column][:finished, at] for column, at in columns.items()])
 
 
+def statistics_by_step(run: Reader, wanted: Addresses) -> Iterator[Floats]:
+    """The same a step at a time, so that they can be taken in step with the chunks of the readings."""
+    return (row for _, chunk in statistics(run, wanted) for row in chunk)
+
+
 def over_run(run: Reader, column: str, labels: Sequence[str]) -> Floats:
     """A statistic over all finished steps: the lowest minimum, the highest maximum, or else the steps' sum."""
     rule = joining_rule(column)
@@ -130,7 +135,7 @@ class _Means:
                 places.setdefault(column, []).append(place)
         self._part, self._places = part, [place for each in places.values() for place in each]
         wanted = {column: [terms[place].name for place in each] for column, each in places.items()}
-        self._rows = (row for _, chunk in statistics(run, wanted) for row in chunk)
+        self._rows = statistics_by_step(run, wanted)
 
     def put_into(self, power: Array) -> None:
         has_part = self._part == "real" or np.iscomplexobj(power)

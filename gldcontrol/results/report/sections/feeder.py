@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gldcontrol.features import contributions
 from gldcontrol.results.folder import SIGNALS
-from gldcontrol.results.metrics.feeder import feeder_kw
-from gldcontrol.results.metrics.readings import Absent, recorded_times
+from gldcontrol.results.metrics.feeder import feeder_range_kw
+from gldcontrol.results.metrics.readings import Absent, has_total, recorded_times
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import (
     Dash,
@@ -36,11 +38,15 @@ def section(page: Page) -> Section:
         page.chart("Real power into the feeder", "Power (kW)", _load, height_px=310),
         page.merge_shared(prices, [name for name, _ in _PRICES.values()]),
     ]
-    return Section("Load and prices", "Power is read at the end of each step. Below zero, the feeder exports.", charts)
+    if all(has_total(case, "head_kw") for case in page.cases):
+        text = "The line is each step's mean power, and the band takes in every solution of the engine."
+    else:
+        text = "Where there is no band, power is a sample from the end of each step."
+    return Section("Load and prices", f"{text} Below zero, the feeder exports.", charts)
 
 
 def _load(case: Case) -> Iterator[Trace]:
-    power_kw = feeder_kw(case)
+    low_kw, power_kw, high_kw = feeder_range_kw(case)
     times_s, size = recorded_times(case)[1 : len(power_kw) + 1], _MEAN_S // case.clock.step_s
     averaged = size > 1 and _MEAN_S % case.clock.step_s == 0 and len(power_kw) > _MOST_PLAIN_STEPS
     x, (y,) = drawable(case, [(times_s, power_kw[:, None])])
@@ -51,6 +57,9 @@ def _load(case: Case) -> Iterator[Trace]:
         middles_s = times_s[size - 1 : whole : size] - _MEAN_S // 2
         middles_s, means_kw = thinned([(middles_s, means_kw)], len(middles_s), case.points)
         yield Trace("15-minute mean", wall_clock_s(case, middles_s), means_kw[:, 0])
+    if has_total(case, "head_kw"):
+        x, (low, high) = drawable(case, [(times_s, np.column_stack([low_kw, high_kw]))])
+        yield Trace("lowest to highest", x, high, "band", low=low)
     yield from _added_by_features(case, "load")
 
 

@@ -16,7 +16,7 @@ from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import MapLayerSource, Page, Section
 from gldcontrol.results.report.maps import DrawnLayer, FeederMap, MapLayer
 from gldcontrol.results.report.places import Places
-from gldcontrol.results.report.sections.voltage import per_unit
+from gldcontrol.results.report.sections.voltage import ranges_pu
 from gldcontrol.results.report.series import wall_clock_s
 
 _MOST_FRAMES, _LEAST_FRAMES, _BYTES_PER_LAYER = 97, 5, 250_000
@@ -25,7 +25,7 @@ _NONE = 255
 
 def section(page: Page) -> Section | None:
     maps = [drawn for case in page.cases if (drawn := _map(case, _BYTES_PER_LAYER // len(page.cases)))]
-    text = "The feeder at one instant. Scroll with Ctrl held to zoom, drag to move, and double-click to go back."
+    text = "The feeder at one time. Scroll with Ctrl held to zoom, drag to move, and double-click to go back."
     return Section("Map", text, [], maps=maps) if maps else None
 
 
@@ -47,8 +47,13 @@ def _map(case: Case, budget: int) -> FeederMap | None:
 
 def _voltage_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
     require(meters := case.feeder.meters, "meter")
-    values = _at(times_s, per_unit(case, meters))
-    note = "Measured at the meters. A line shows the mean of what it feeds."
+    lowest, highest = np.full((2, len(times_s), len(meters)), np.nan)
+    for ends_s, (low, _, high) in ranges_pu(case, meters):
+        for frame, step_low, step_high in zip(np.searchsorted(times_s, ends_s), low, high, strict=True):
+            if frame < len(times_s):  # A run that is still going may have passed the last frame.
+                lowest[frame], highest[frame] = np.fmin(lowest[frame], step_low), np.fmax(highest[frame], step_high)
+    values = np.where(highest + lowest >= 2, highest, lowest)
+    note = "Each meter's voltage furthest from 1 pu since the time before. A line shows the mean of what it feeds."
     yield MapLayer("Voltage (pu)", meters, times_s, np.where(values > 0, values, np.nan), (0.93, 1.07), 1.0, note=note)
 
 

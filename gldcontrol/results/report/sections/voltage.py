@@ -1,15 +1,18 @@
 """The voltage at the customers' meters, against the ranges of ANSI C84.1."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
+from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.within import VOLTAGE
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
-from gldcontrol.results.metrics.readings import require
-from gldcontrol.results.metrics.voltage import base_voltages_v
+from gldcontrol.results.metrics.readings import require, statistics_by_step
+from gldcontrol.results.metrics.voltage import are_watched, base_voltages_v
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Page, Section, Trace
-from gldcontrol.results.report.series import Chunks, blocks, drawable, mean, spread
+from gldcontrol.results.report.series import Chunks, blocks, drawable, mean
 from gldcontrol.results.watched import BANDS, DEAD_PU
 
 _LIMIT_PU = {band: limit_v / SERVICE_V for band, (_, limit_v) in BANDS.items()}
@@ -21,6 +24,10 @@ def section(page: Page) -> Section:
     text = "ANSI C84.1's range A is 114 to 126 V on a 120 V base, and range B is 110 to 127 V."
     text += f" The shading shows those. Meters above {LOW_VOLTAGE_UP_TO_V} V have lower limits of 117 and 114 V."
     text += " A dead meter is left out."
+    if all(case.watched for case in page.cases):
+        text += " The band takes in every solution of the engine."
+    else:
+        text += " A run without the engine's own solutions shows samples, one a step."
     return Section("Voltage", text, [with_ranges(chart)])
 
 
@@ -33,9 +40,28 @@ def per_unit(case: Case, meters: Sequence[str]) -> Chunks:
         yield times_s, np.where(voltage_pu < DEAD_PU, np.nan, voltage_pu)
 
 
+def ranges_pu(case: Case, meters: Sequence[str]) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the meters' lowest, mean and highest voltage in each step. A sample may have to stand for all three."""
+    base_v = base_voltages_v(case, meters)
+    at = np.flatnonzero(are_watched(case, meters, base_v))
+    columns = (f"{VOLTAGE}.min", f"{VOLTAGE}.mean", f"{VOLTAGE}.max", "outage.seconds")
+    rows = statistics_by_step(case, dict.fromkeys(columns, [meters[index] for index in at])) if at.size else iter(())
+    for times_s, samples_pu in per_unit(case, meters):
+        ranges = np.array([samples_pu] * 3)
+        if steps := list(islice(rows, len(times_s))):
+            low_v, mean_v, high_v, outage_s = np.hsplit(np.array(steps), len(columns))
+            live_share = np.where(outage_s < case.clock.step_s, 1 - outage_s / case.clock.step_s, np.nan)
+            ranges[:, : len(steps), at] = np.array([low_v, mean_v / live_share, high_v]) / base_v[at]
+        yield times_s, ranges
+
+
 def _envelope(case: Case) -> list[Trace]:
     require(case.feeder.meters, "meter")
-    x, (low, middle, high) = drawable(case, spread(per_unit(case, case.feeder.meters)))
+    chunks = (
+        (times_s, np.column_stack([np.fmin.reduce(lows, axis=1), mean(means), np.fmax.reduce(highs, axis=1)]))
+        for times_s, (lows, means, highs) in ranges_pu(case, case.feeder.meters)
+    )
+    x, (low, middle, high) = drawable(case, chunks)
     return [Trace("lowest to highest", x, high, "band", low=low), Trace("mean", x, middle)]
 
 
