@@ -10,6 +10,7 @@ counters are. Extremes include both ends of the step, so they enclose the readin
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -77,14 +78,10 @@ class Watch:
         columns[MAX_IMBALANCE] = [label for label, meter in self.meters.items() if len(meter.properties) == 3]
         return {column: labels for column, labels in columns.items() if labels}
 
-    def sums(self) -> list[list[Addend]]:
-        """Return the sums of every quantity in order, and then the traced ones."""
-        return [*(addends for each in self.quantities.values() for addends in each.sums.values()), *self.traced]
-
     def addresses(self) -> Addresses:
         """Return what must be read at each solution."""
         names: dict[str, list[str]] = {}
-        for addends in self.sums():
+        for addends in chain(*(quantity.sums.values() for quantity in self.quantities.values()), self.traced):
             for addend in addends:
                 names.setdefault(addend.property, []).append(addend.name)
         for meter in self.meters.values():
@@ -132,7 +129,7 @@ def statistic_of(statistic: Statistic, series: Floats, shares: Floats) -> Floats
         return np.asarray((is_on[1:] > is_on[:-1]).sum(axis=0), float)
     if statistic == "gain":
         return np.asarray(series[-1] - series[0])
-    return np.asarray(series.min(axis=0) if statistic == "min" else series.max(axis=0))
+    return np.asarray((np.minimum if statistic == "min" else np.maximum).reduce(series))
 
 
 def joining_rule(column: str) -> np.ufunc:

@@ -1,8 +1,8 @@
 """What every run watches between its readings, so that its metrics see each solution of the engine.
 
-The statistics of each step go into the table `within_steps`, whose columns are called `QUANTITY.STATISTIC`. A property's
-own name stands for its real part. Only what a metric or Appendix B of the TE Challenge needs is kept: a link has its
-mean power but no extremes, since those would double the folder of a large feeder.
+The statistics of each step go into the table `within_steps`, whose columns are called `QUANTITY.STATISTIC`. A
+property's own name stands for its real part. Only what a metric or Appendix B of the TE Challenge needs is kept: a link
+has its mean power but no extremes, since those would double the folder of a large feeder.
 """
 
 from collections.abc import Iterable, Sequence

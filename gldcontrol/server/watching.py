@@ -13,7 +13,10 @@ from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.within import (
     BAND_SIDES,
+    VOLTAGE_COLUMNS,
     Addend,
+    Quantity,
+    Statistic,
     Watch,
     WatchedMeter,
     Within,
@@ -31,7 +34,7 @@ _TABLE_VALUES = 1 << 18
 _FEWEST_ROWS, _MOST_ROWS = 9, 256
 _SIDES = np.array([*BAND_SIDES.values()])[:, None]
 _ZERO = 0
-"""The table's first column is always zero. It stands for a real number's imaginary part, and for an absent phase."""
+"""The table's first column is always zero. It stands for a real number's imaginary part."""
 
 
 class Gauge:
@@ -54,14 +57,14 @@ class Gauge:
                     self.lacking.setdefault(prop, []).append(name)
         located = {group: engine.locate(names, group[0]) for group, names in groups.items()}
         words: list[int] = []
-        counters: list[int] = []
+        self._counters: list[slice] = []
         for (prop, kind), places in located.items():
             if places:
                 span = self._add(prop, groups[prop, kind], kind == "complex")
                 words += [*places, *(place + WORD_BYTES for place in places if kind == "complex")]
-                counters += range(span.start, span.stop) if kind == "int64" else ()
+                self._counters += [span] if kind == "int64" else []
         self._view = PropertyView(words, is_complex=False) if words else None
-        self._direct, self._counters = slice(1, self.width), np.array(counters, int)
+        self._direct = slice(1, self.width)
         for (prop, kind), names in groups.items():
             if not located[prop, kind]:
                 self._printed.append((prop, names, self._add(prop, names, kind == "complex"), kind == "complex"))
@@ -76,8 +79,9 @@ class Gauge:
 
     def read_into(self, row: Floats) -> None:
         if self._view:
-            row[self._direct] = self._view.values()
-            row[self._counters] = row[self._counters].view(np.int64)
+            self._view.copy_into(row[self._direct])
+            for span in self._counters:
+                row[span] = row[span].view(np.int64)
         if self._printed:
             with self._engine.full_precision():
                 for prop, names, span, is_complex in self._printed:
@@ -117,7 +121,7 @@ class _Sums:
                 columns.append(gauge.width + len(keys) + len(compound))
                 compound.append(addends)
         self.columns: Ints = np.array(columns, int)
-        """Where each sum stands in the result of `series`."""
+        """Where each sum stands in the table."""
         self._addends = np.array([column_of(addend) for addends in compound for addend in addends], int)
         self._factors = np.array([addend.factor for addends in compound for addend in addends])
         self._firsts = np.cumsum([0, *map(len, compound)])[:-1]
@@ -128,55 +132,50 @@ class _Sums:
         """Work out the columns that follow the readings."""
         read, magnitudes, positive, negative, _ = self._ends
         if negative > read:
-            table[:, read:magnitudes] = _magnitudes(table, self._abs)
-            table[:, magnitudes:positive] = np.maximum(table.take(self._positive[0], axis=1), 0)
-            table[:, positive:negative] = np.maximum(0 - table.take(self._negative[0], axis=1), 0)
+            squares = np.square(table.take(self._abs, axis=1))  # This is several times faster than `hypot`.
+            np.sqrt(squares[:, 0] + squares[:, 1], out=table[:, read:magnitudes])
+            np.maximum(table.take(self._positive[0], axis=1), 0, out=table[:, magnitudes:positive])
+            np.maximum(0 - table.take(self._negative[0], axis=1), 0, out=table[:, positive:negative])
         if self._firsts.size:
             addends = table.take(self._addends, axis=1) * self._factors
             table[:, negative:] = np.add.reduceat(addends, self._firsts, axis=1)
 
 
-def _magnitudes(table: Floats, columns: Ints) -> Floats:
-    """The first axis of `columns` has the real and the imaginary parts. This is several times faster than `hypot`."""
-    squares = np.square(table.take(columns, axis=1))
-    return np.asarray(np.sqrt(squares[:, 0] + squares[:, 1]))
+class _Bands:
+    """This completes the meters' `VOLTAGE_COLUMNS`, given their voltages as sums of magnitudes."""
 
-
-class _Voltages:
-    """This works out the meters' `VOLTAGE_COLUMNS`, and the imbalance of those with three phases."""
-
-    def __init__(self, meters: Sequence[WatchedMeter], gauge: Gauge) -> None:
-        self._phases = np.array([len(meter.properties) for meter in meters])
-        self._columns = np.full((2, self._phases.max(), len(meters)), _ZERO)
-        for index, meter in enumerate(meters):
-            for phase, prop in enumerate(meter.properties):
-                self._columns[:, phase, index] = gauge.columns[prop, meter.name]
+    def __init__(self, meters: Sequence[WatchedMeter], columns: Ints, gauge: Gauge) -> None:
+        self._columns = columns
         limits_v = np.array([meter.limits_v for meter in meters]).T
         self._signed_limits_v, self._dead_v = _SIDES * limits_v[:-1], limits_v[-1]
-        self._normal_v = np.where(_SIDES < 0, limits_v[:-1], 0).max(axis=0), limits_v[:-1][_SIDES[:, 0] > 0].min(axis=0)
-        self._three_phase = np.flatnonzero(self._phases == 3)
+        is_upper = np.append(_SIDES > 0, False)
+        self._normal_from_v, self._normal_to_v = limits_v[~is_upper].max(axis=0), limits_v[is_upper].min(axis=0)
+        self._three_phase = np.flatnonzero([len(meter.properties) == 3 for meter in meters])
+        phases = [[gauge.columns[prop, meters[at].name] for prop in meters[at].properties] for at in self._three_phase]
+        self._phases = np.array(phases, int).T
 
-    def statistics(self, table: Floats, shares: Floats, durations_s: Floats) -> list[Floats]:
-        volts = _magnitudes(table, self._columns).sum(axis=1) / self._phases
-        is_dead = volts < self._dead_v
-        live_v = np.where(is_dead, np.nan, volts)
-        low_v, high_v = np.fmin.reduce(live_v), np.fmax.reduce(live_v)
-        seconds, entries = np.zeros((2, len(_SIDES) + 1, len(low_v)))
-        # Only the meters that left the normal range need be looked at for each band.
-        abnormal = np.flatnonzero((low_v < self._normal_v[0]) | (high_v > self._normal_v[1]) | is_dead.any(axis=0))
+    def complete(self, values: Floats, table: Floats, durations_s: Floats, shares: Floats) -> None:
+        """Fill in the values. They come with each meter's mean and extremes, dead or not, and then with zeros."""
+        by_meter = values[: len(VOLTAGE_COLUMNS) * len(self._columns)].reshape(len(VOLTAGE_COLUMNS), -1)
+        (abnormal,) = ((by_meter[1] < self._normal_from_v) | (by_meter[2] > self._normal_to_v)).nonzero()
         if abnormal.size:
-            in_band = _SIDES * live_v[:, None, abnormal] > self._signed_limits_v[:, abnormal]
-            inside = np.concatenate([in_band, is_dead[:, None, abnormal]], axis=1)
-            seconds[:, abnormal] = np.einsum("s,sbm->bm", durations_s, inside[:-1])
-            entries[:, abnormal] = (inside[1:] > inside[:-1]).sum(axis=0)
-        mean_v = statistic_of("mean", np.where(is_dead, 0, volts), shares)
-        values = [mean_v, low_v, high_v, seconds.ravel(), entries.ravel()]
+            volts = table.take(self._columns[abnormal], axis=1)
+            is_dead = volts < self._dead_v[abnormal]
+            live_v = np.where(is_dead, np.nan, volts)
+            in_band = _SIDES * live_v[:, None] > self._signed_limits_v[:, abnormal]
+            inside = np.concatenate([in_band, is_dead[:, None]], axis=1)
+            mean_v = statistic_of("mean", np.where(is_dead, 0, volts), shares)
+            seconds = np.einsum("s,sbm->bm", durations_s, inside[:-1])
+            entries = (inside[1:] > inside[:-1]).sum(axis=0)
+            by_meter[:, abnormal] = np.vstack(
+                [mean_v, np.fmin.reduce(live_v), np.fmax.reduce(live_v), seconds, entries]
+            )
         if self._three_phase.size:
-            parts = table.take(self._columns[:, :3, self._three_phase], axis=1)
+            parts = table.take(self._phases, axis=1)
             phasors = (parts[:, 0] + 1j * parts[:, 1]).swapaxes(0, 1)
-            line_v = np.where(is_dead[:, self._three_phase], np.nan, np.abs(phasors - phasors[[2, 0, 1]]))
-            values.append(np.fmax.reduce(imbalance_percent(line_v)))
-        return values
+            is_dead = table[:, self._columns[self._three_phase]] < self._dead_v[self._three_phase]
+            line_v = np.where(is_dead, np.nan, np.abs(phasors - phasors[[2, 0, 1]]))
+            values[by_meter.size :] = np.fmax.reduce(imbalance_percent(line_v))
 
 
 class Watcher:
@@ -189,9 +188,16 @@ class Watcher:
         watch = watch.without(self.lacking)
         # A trace that cannot be read keeps its place. Whoever asked for it learns from `lacking` that it is void.
         traced = [[addend for addend in addends if addend[:2] in gauge.columns] for addends in watch.traced]
-        self._sums = _Sums(Watch(watch.quantities, traced=traced).sums(), gauge)
-        self._voltages = _Voltages(list(watch.meters.values()), gauge) if watch.meters else None
-        self._plan_statistics(watch)
+        meters = list(watch.meters.values())
+        voltages = {
+            label: [Addend(prop, meter.name, "abs", 1 / len(meter.properties)) for prop in meter.properties]
+            for label, meter in watch.meters.items()
+        }
+        quantities = [*watch.quantities.values(), Quantity(("mean", "min", "max"), voltages)]
+        self._sums = _Sums([*traced, *(addends for each in quantities for addends in each.sums.values())], gauge)
+        self._traced, columns = np.split(self._sums.columns, [len(traced)])
+        self._bands = _Bands(meters, columns[-len(meters) :], gauge) if meters else None
+        self._plan_statistics(quantities, columns, [joining_rule(column) for column, _ in cells(watch.columns())])
         rows = np.clip(_TABLE_VALUES // self._sums.width, _FEWEST_ROWS, _MOST_ROWS)
         self._table, self._times_s = np.zeros((rows, self._sums.width)), np.zeros(rows)
         self._rows = 0
@@ -199,21 +205,22 @@ class Watcher:
         self._traces: list[Floats] = []
         self.observe()
 
-    def _plan_statistics(self, watch: Watch) -> None:
-        """Arrange that each statistic is worked out once for all quantities, and then put in the columns' order."""
-        wanted, first = [], 0
-        for statistics, sums in watch.quantities.values():
-            columns = self._sums.columns[first : first + len(sums)].tolist()
-            wanted += [(statistic, column) for statistic in statistics for column in columns]
-            first += len(sums)
-        self._traced = self._sums.columns[first:]
-        grouped = sorted(set(wanted))
-        self._columns_of = {
-            statistic: np.array([column for of, column in grouped if of == statistic]) for statistic in dict(grouped)
-        }
-        place = {key: index for index, key in enumerate(grouped)}
-        self._order = np.array([place[key] for key in wanted], int)
-        rules = [joining_rule(column) for column, _ in cells(watch.columns())]
+    def _plan_statistics(self, quantities: Sequence[Quantity], columns: Ints, rules: Sequence[np.ufunc]) -> None:
+        """Arrange that each statistic is worked out once for all quantities, and then put in the watch's order."""
+        wanted: list[tuple[Statistic, int]] = []
+        ends = np.cumsum([len(quantity.sums) for quantity in quantities])
+        for quantity, own in zip(quantities, np.split(columns, ends[:-1]), strict=True):
+            wanted += [(statistic, column) for statistic in quantity.statistics for column in own.tolist()]
+        self._statistics = [
+            (
+                statistic,
+                np.array([column for of, column in wanted if of == statistic]),
+                np.flatnonzero([of == statistic for of, _ in wanted]),
+            )
+            for statistic in dict(wanted)
+        ]
+        """Each statistic, the table's columns that it is wanted for, and its places among the values."""
+        self._size, self._first_voltage = len(rules), len(wanted) - 3 * len(quantities[-1].sums)
         self._joined_by = {rule: np.flatnonzero([each is rule for each in rules]) for rule in (np.fmin, np.fmax)}
 
     def observe(self) -> None:
@@ -237,10 +244,11 @@ class Watcher:
         shares = durations_s / self._step_s
         with np.errstate(all="ignore"):  # A diverged solution is reported elsewhere.
             self._sums.fill(table)
-            grouped = [statistic_of(of, table.take(at, axis=1), shares) for of, at in self._columns_of.items()]
-            parts = [np.concatenate(grouped)[self._order] if grouped else np.empty(0)]
-            parts += self._voltages.statistics(table, shares, durations_s) if self._voltages else []
-            values = np.concatenate(parts)
+            values = np.zeros(self._size)
+            for statistic, columns, places in self._statistics:
+                values[places] = statistic_of(statistic, table.take(columns, axis=1), shares)
+            if self._bands:
+                self._bands.complete(values[self._first_voltage :], table, durations_s, shares)
             if self._so_far is None:
                 self._so_far = values
             else:

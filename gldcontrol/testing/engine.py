@@ -69,7 +69,7 @@ class MockEngine:
             return str(value).upper(), ""
         if isinstance(value, str):
             return split_value(value)
-        return value if isinstance(value, complex) else float(value), ""
+        return complex(value) if isinstance(value, complex) else float(value), ""
 
     def _label(self, time_s: int) -> str:
         return f"{self.moment(time_s):%Y-%m-%d %H:%M:%S %Z}"

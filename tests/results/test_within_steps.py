@@ -93,7 +93,7 @@ def test_only_a_server_that_can_watch_gives_more_than_samples(tmp_path, server):
         mock.add_house("h1", hvac_load="3 kW")
         if server == "of an earlier release":
             mock.inject(404, "/watch")
-        (tmp_path / "scenario.toml").write_text(f'[simulator]\nurl = "{mock.url}"\n')
+        (tmp_path / "scenario.toml").write_text(f'[simulator]\nurl = "{mock.url}"\n[time]\ntimezone = "MST7"\n')
         metrics = run_of(tmp_path / "scenario.toml").metrics
     assert metrics["sampled"]["houses"] == (server != "of this release")
     assert metrics["houses"]["hvac_energy_kwh"] == pytest.approx(3 * 3 / 60)

@@ -8,7 +8,7 @@ import numpy as np
 from gldcontrol.core.arrays import Array
 
 WORD_BYTES = 8
-_POLAR = (ord("d"), ord("r"))
+_DEGREES, _RADIANS = ord("d"), ord("r")
 
 
 class PropertyView:
@@ -20,20 +20,25 @@ class PropertyView:
         self._rows = (np.array(addresses) - first) // WORD_BYTES
         # Most of this span is not ours to read, and only `_rows` ever are.
         self._span = memoryview((ctypes.c_double * (int(self._rows.max()) + 3)).from_address(first))
+        self._words = np.frombuffer(self._span)
 
     def values(self) -> Array:
-        words = np.frombuffer(self._span)
+        words = self._words
         values: Array = (
             words[self._rows[:, None] + (0, 1)].view(complex)[:, 0] if self._is_complex else words[self._rows]
         )
         return values
+
+    def copy_into(self, out: Array) -> None:
+        """Do as `values` does for real numbers, in one call of numpy. Without `clip`, it would fill a copy first."""
+        self._words.take(self._rows, out=out, mode="clip")
 
     def polar_rows(self) -> list[int]:
         """Return the rows that the engine would print as magnitude and angle. A notation follows each complex value."""
         if not self._is_complex:
             return []
         notations = np.frombuffer(self._span, np.int32)[2 * (self._rows + 2)]
-        rows: list[int] = np.flatnonzero(np.isin(notations, _POLAR)).tolist()
+        rows: list[int] = np.flatnonzero((notations == _DEGREES) | (notations == _RADIANS)).tolist()
         return rows
 
 
