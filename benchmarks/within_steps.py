@@ -45,13 +45,14 @@ NOON = datetime.fromisoformat("2025-07-07T12:00")
 def tables_by_controller(step_s):
     """Return the tables with which each controller runs."""
     period = {"period": max(step_s, 300)}
+    supply = {"capacity_reference_bid_price": "real_time", "max_capacity_reference_bid_quantity": 1000}
     ramping = {"request": -10, "start": NOON - timedelta(minutes=30), "stop": NOON}
     office = {"model": "energyplus:RefBldgMediumOffice", "meter": "substation"}
     plant = {"area": "coast", "capacity_mw": 1500, "output_mw": 1000, "droop": 0.05}
     controllers = {
         "frc": {},
         "mpc": {},
-        "auction": period | {"init_price": 0.1, "init_stdev": 0.04, "bidders": COOLING},
+        "auction": period | supply | {"init_price": 0.1, "init_stdev": 0.04, "bidders": COOLING},
         "stubauction": period | {"clearing_price": "real_time", "init_stdev": 0.03, "bidders": COOLING},
         "passive": period | PRICE | RAMP | {"control_mode": "RAMP"},
         "precool": {},

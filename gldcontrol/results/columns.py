@@ -1,7 +1,8 @@
 """How a step's values become Arrow columns, and come back."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -72,24 +73,30 @@ class StepEncoder:
 class FlatEncoder:
     """The same rows for a step that comes as one array of numbers, in the order of the addresses.
 
-    The batch is made once, over memory that each step fills anew, so a step costs the same with any number of columns.
+    The batch is made once, over memory that each step fills anew, so a step costs little with any number of columns.
+    Many columns have the same objects, and each of those after the first gives that one's name in place of a list.
     """
 
-    def __init__(self, addresses: Addresses) -> None:
+    def __init__(self, addresses: Addresses, is_double: Callable[[str], bool]) -> None:
+        """The columns for which `is_double` is false are stored in single precision."""
         sizes = [len(objects) for objects in addresses.values()]
-        self._time_s, self._values = np.zeros(1, np.int64), np.zeros(sum(sizes))
-        columns = [
-            pa.ListArray.from_arrays([0, len(part)], _floats(part))
-            for part in np.split(self._values, np.cumsum(sizes)[:-1])
-        ]
-        time = pa.Array.from_buffers(pa.int64(), 1, [None, pa.py_buffer(self._time_s)])
-        fields = [(TIME, pa.int64()), *((name, _LISTS["real"]) for name in addresses)]
-        self.schema = pa.schema(fields, StepEncoder(addresses).schema.metadata)
-        self._batch = pa.RecordBatch.from_arrays([time, *columns], schema=self.schema)
+        self._time_s = np.zeros(1, np.int64)
+        self._doubles, self._singles = np.zeros(sum(sizes)), np.zeros(sum(sizes), np.float32)
+        columns = {TIME: pa.Array.from_buffers(pa.int64(), 1, [None, pa.py_buffer(self._time_s)])}
+        first_with: dict[tuple[str, ...], str] = {}
+        names: dict[str, str | Sequence[str]] = {}
+        for (name, objects), end in zip(addresses.items(), accumulate(sizes), strict=True):
+            part = (self._doubles if is_double(name) else self._singles)[end - len(objects) : end]
+            items = pa.Array.from_buffers(pa.from_numpy_dtype(part.dtype), len(part), [None, pa.py_buffer(part)])
+            columns[name] = pa.ListArray.from_arrays([0, len(part)], items)
+            first = first_with.setdefault(tuple(objects), name)
+            names[name] = list(objects) if first == name else first
+        self._batch = pa.record_batch(columns, metadata={_OBJECTS_KEY: json.dumps(names, separators=(",", ":"))})
+        self.schema = self._batch.schema
 
     def encode(self, time_s: int, values: Array) -> pa.RecordBatch:
         """Return a batch that holds until the next call."""
-        self._time_s[0], self._values[:] = time_s, values
+        self._time_s[0], self._doubles[:], self._singles[:] = time_s, values, values
         return self._batch
 
 
@@ -106,8 +113,8 @@ def encode_rows(time_s: int, columns: Mapping[str, ArrayLike]) -> pa.RecordBatch
 
 
 def addresses_of(schema: pa.Schema) -> dict[str, list[str]]:
-    addresses: dict[str, list[str]] = json.loads(schema.metadata[_OBJECTS_KEY])
-    return addresses
+    stored = json.loads(schema.metadata[_OBJECTS_KEY])
+    return {name: stored[objects] if isinstance(objects, str) else objects for name, objects in stored.items()}
 
 
 def decode(part: pa.Table, name: str, objects: int) -> Array:
@@ -118,6 +125,8 @@ def decode(part: pa.Table, name: str, objects: int) -> Array:
     items = pc.list_flatten(column)
     if items.type == _COMPLEX:
         flat = np.column_stack([field.to_numpy() for field in items.flatten()]).view(np.complex128)
+    elif items.type == pa.float32():
+        flat = items.to_numpy().astype(float)
     else:
         flat = items.to_numpy(zero_copy_only=False)
     if not column.null_count:

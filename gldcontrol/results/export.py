@@ -17,31 +17,18 @@ from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.player import player_name, require_playable, write_rows
 from gldcontrol.formats.times import utc_label
 from gldcontrol.formats.values import is_given
-from gldcontrol.results.folder import (
-    COMMANDS,
-    MEASUREMENTS,
-    OBJECTS,
-    WINDOWS_DEVICE,
-    WITHIN,
-    claim_folder,
-    occupied,
-    to_cell,
-)
+from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECTS, WINDOWS_DEVICE, claim_folder, occupied, to_cell
 from gldcontrol.results.reader import Reader
 
 
 def export(run_path: str | Path, table: str, out: Path, format: str = "csv") -> None:
     """Write `out`, which must not exist yet. An export that fails leaves no part of itself behind."""
     exporters = {"csv": _export_csv, "player": _export_players}
-    if table not in (COMMANDS, MEASUREMENTS, WITHIN):
-        raise InputError(f"cannot export {table!r}: choose {COMMANDS} or {MEASUREMENTS}, or {WITHIN} as CSV")
+    if table not in (COMMANDS, MEASUREMENTS):
+        raise InputError(f"cannot export {table!r}: choose {COMMANDS} or {MEASUREMENTS}")
     if format not in exporters:
         raise InputError(f"cannot export as {format!r}: choose {' or '.join(exporters)}")
     run = Reader(run_path)
-    if table == WITHIN and format != "csv":
-        raise InputError(f"{WITHIN} holds statistics, which no model can play: export it as csv")
-    if table == WITHIN and not run.addresses(WITHIN):
-        raise InputError(f"{run_path} has no {WITHIN}, but only samples: export its {MEASUREMENTS}")
     try:
         exporters[format](run, table, out)
     except OSError as error:

@@ -114,8 +114,12 @@ def _no_rows(table: pa.Table) -> pa.RecordBatch:
 
 
 def _write_parquet(table: pa.Table, path: Path) -> None:
+    # The statistics in single precision differ little between objects, so their leading bytes compress well apart.
+    split = [f"{field.name}.list.element" for field in table.schema if field.type == pa.list_(pa.float32())]
     with replacing(path) as file:
-        pq.write_table(table, file, compression="zstd", use_dictionary=False, write_statistics=False)
+        pq.write_table(
+            table, file, compression="zstd", use_dictionary=False, write_statistics=False, use_byte_stream_split=split
+        )
 
 
 def _count(folder: Path) -> int:

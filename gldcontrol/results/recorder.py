@@ -36,6 +36,7 @@ from gldcontrol.results.folder import (
 from gldcontrol.results.lock import Lock
 from gldcontrol.results.parts import PartWriter, ResumedWriter
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import is_double
 
 _RESERVE = ".reserve"
 _SPARE_BYTES = 64 << 10
@@ -95,7 +96,7 @@ class Recorder:
 
     def begin_within(self, columns: Addresses) -> None:
         """Fix the columns of the steps' statistics. A run without any has no such table."""
-        self._within = FlatEncoder(columns) if columns else None
+        self._within = FlatEncoder(columns, is_double) if columns else None
 
     def add_within(self, time_s: int, values: Floats) -> None:
         """Append the statistics of the step that ends at this time. Its measurements must follow, never precede."""

@@ -15,6 +15,7 @@ from gldcontrol.results.columns import FlatEncoder
 from gldcontrol.results.folder import MANIFEST, TABLES, THINNED_TABLES, WITHIN, write_json
 from gldcontrol.results.parts import PartWriter, rewrite_parts
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.watched import is_double
 
 
 def thin(folder: Path, every_s: int) -> None:
@@ -56,7 +57,8 @@ def _thin_statistics(run: Reader) -> None:
 
 def _write_joined(run: Reader, writer: PartWriter) -> None:
     columns = run.addresses(WITHIN)
-    encoder, is_mean = FlatEncoder(columns), np.array([column.endswith(".mean") for column, _ in cells(columns)])
+    encoder = FlatEncoder(columns, is_double)
+    is_mean = np.array([column.endswith(".mean") for column, _ in cells(columns)])
     so_far: Values = {}
     steps = 0
     for times_s, blocks in run.chunks(WITHIN):

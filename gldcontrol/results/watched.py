@@ -11,7 +11,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import FEEDER
-from gldcontrol.core.within import Addend, Part, Quantity, Statistic, Watch, WatchedMeter
+from gldcontrol.core.within import VOLTAGE, Addend, Part, Quantity, Statistic, Watch, WatchedMeter
 from gldcontrol.devices import ev_charger
 from gldcontrol.devices.water_heater import temperature_and_own
 from gldcontrol.feeder.description import Feeder
@@ -50,6 +50,16 @@ def limits_v(base_v: Floats) -> Floats:
 def quantity_of(prop: str, part: Part = "real") -> str:
     """Return the name of the quantity that is this part of a property."""
     return prop if part == "real" else f"{prop}.{part}"
+
+
+def is_double(column: str) -> bool:
+    """Say whether a column is stored with all its digits, as the totals and the means that make up energies are.
+
+    Seven digits are enough for the rest, and take less than half of the space.
+    """
+    quantity, _, statistic = column.rpartition(".")
+    is_energy = statistic == "mean" and quantity not in (VOLTAGE, HOUSE_KW) and not quantity.endswith("temperature")
+    return is_energy or quantity in (TOTAL, FEEDER_KW)
 
 
 def standard_watch(feeder: Feeder) -> Watch:

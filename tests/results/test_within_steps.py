@@ -9,8 +9,6 @@ from engine_recorders import disagreements, feeder_with_evs, recorded_study, rec
 from studies import FRC, ROOT, TWO_HOUSES, small_study
 
 import gldcontrol
-from gldcontrol import InputError
-from gldcontrol.results.export import export
 from gldcontrol.results.metrics.readings import sampling_note
 from gldcontrol.results.report.cases import open_cases
 from gldcontrol.results.report.sections import feeder, feeder_map, voltage
@@ -68,15 +66,6 @@ def test_thinning_joins_the_statistics_and_can_be_repeated(under_opf, tmp_path):
         assert after[column].to_numpy() == pytest.approx(rule(before[column].to_numpy().reshape(3, 4, -1), axis=1))
 
 
-def test_the_statistics_are_exported_apart_from_the_measurements(under_opf, tmp_path):
-    export(under_opf.path, "within_steps", tmp_path / "within.csv")
-    rows = pd.read_csv(tmp_path / "within.csv").query("property == 'total.max' and object == 'head_kw'")
-    assert rows["value"].max() == pytest.approx(under_opf.metrics["feeder"]["peak_kw"])
-    assert not set(under_opf.table("within_steps").columns) & set(under_opf.measurements.columns)
-    with pytest.raises(InputError, match="no model can play"):
-        export(under_opf.path, "within_steps", tmp_path / "players", "player")
-
-
 def test_a_replay_says_that_it_has_samples(under_opf, tmp_path):
     (tmp_path / "replay.toml").write_text(f"[simulator]\nreplay = '{under_opf.path}'\n")
     replay = run_of(tmp_path / "replay.toml")
@@ -89,11 +78,12 @@ def test_a_replay_says_that_it_has_samples(under_opf, tmp_path):
 
 @pytest.mark.parametrize("server", ["stock", "of an earlier release", "of this release"])
 def test_only_a_server_that_can_watch_gives_more_than_samples(tmp_path, server):
-    with MockServer("stock" if server == "stock" else "gldcontrol", stoptime="2017-07-06 00:03:00") as mock:
+    with MockServer("stock" if server == "stock" else "gldcontrol") as mock:
         mock.add_house("h1", hvac_load="3 kW")
         if server == "of an earlier release":
             mock.inject(404, "/watch")
-        (tmp_path / "scenario.toml").write_text(f'[simulator]\nurl = "{mock.url}"\n[time]\ntimezone = "MST7"\n')
+        time = 'time = { timezone = "MST7", stop = 2017-07-06T00:03:00 }'
+        (tmp_path / "scenario.toml").write_text(f'simulator.url = "{mock.url}"\n{time}\n')
         metrics = run_of(tmp_path / "scenario.toml").metrics
     assert metrics["sampled"]["houses"] == (server != "of this release")
     assert metrics["houses"]["hvac_energy_kwh"] == pytest.approx(3 * 3 / 60)
@@ -120,7 +110,7 @@ def test_an_engine_without_its_patches_gives_the_same(tmp_path, monkeypatch):
     scenario = small_study(tmp_path, FRC)
     patched = run_of(scenario).table("within_steps")
     monkeypatch.setenv("GLDCONTROL_SHORTCUTS", "0")
-    pd.testing.assert_frame_equal(run_of(scenario, "plain").table("within_steps"), patched, rtol=1e-12, atol=1e-9)
+    pd.testing.assert_frame_equal(run_of(scenario, "plain").table("within_steps"), patched, rtol=1e-6, atol=1e-9)
 
 
 def test_several_feeders_have_the_peak_of_their_sum(tmp_path):
