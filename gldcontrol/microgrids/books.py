@@ -41,7 +41,7 @@ def _formed_kw(run: Reader) -> Floats | float:
     gains_wh = [
         (after - before).real.sum(axis=1) for before, after in steps(run, dict.fromkeys(FORMED_ENERGY_WH, buses))
     ]
-    return np.concatenate(gains_wh) / 1000 * 3600 / run.clock.step_s
+    return np.asarray(np.concatenate(gains_wh) / 1000 * 3600 / run.clock.step_s)
 
 
 class IslandBooks:

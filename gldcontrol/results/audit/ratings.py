@@ -105,7 +105,7 @@ def charger_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
 
 
 def _beyond(names: Sequence[str], peaks: Floats, ratings: Floats) -> Iterator[tuple[str, float, float]]:
-    for row in np.flatnonzero((ratings > 0) & (peaks > (1 + RATING_PERCENT / 100) * ratings)):
+    for row in np.flatnonzero((ratings > 0) & (peaks > (1 + RATING_PERCENT / 100) * ratings)).tolist():
         yield names[row], peaks[row], ratings[row]
 
 

@@ -63,7 +63,7 @@ class _Ledger:
 
     def findings(self, flow: str, cause: str, remedy: str) -> Iterator[Finding]:
         limits_kwh = (THROUGHPUT_PERCENT * self._throughput_kwh + CAPACITY_PERCENT * self._capacity_kwh) / 100
-        for row in np.flatnonzero(np.abs(self._unexplained_kwh) > limits_kwh):
+        for row in np.flatnonzero(np.abs(self._unexplained_kwh) > limits_kwh).tolist():
             name, kwh = self._names[row], self._unexplained_kwh[row]
             seen = f"{name} ended with {more_or_less(kwh)} than {flow} explains"
             yield Finding(name, kwh, limits_kwh[row], "kWh", seen, cause, remedy)
@@ -196,7 +196,7 @@ def tank_energy(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     gain_kwh = -depleted_from(run, store)
     volume_gal = stated_or_read(run, store.names, water_heater.WaterHeaters.QUANTITIES["volume_gal"])
     limits_kwh = THROUGHPUT_PERCENT / 100 * given_kwh + storage.heat_kwh(volume_gal, np.array(TANK_DEGF))
-    for row in np.flatnonzero(gain_kwh - given_kwh > limits_kwh):
+    for row in np.flatnonzero(gain_kwh - given_kwh > limits_kwh).tolist():
         name, excess_kwh = store.names[row], gain_kwh[row] - given_kwh[row]
         yield Finding(
             name,

@@ -51,9 +51,8 @@ def audit(run: Reader, sheet: Sheet) -> None:
     """Make every check, and give the number of findings of each. One that was not judged is absent, with its reason."""
     found: dict[str, list[Finding]] = {}
     unjudged: dict[str, str] = {}
-    # Without a catalog, nothing tells that the feeder has no object of a kind.
-    for check in (check for check in audit_checks() if not run.catalog or check.applies(run)):
-        findings = []
+    for check in (check for check in audit_checks() if _concerns(check, run)):
+        findings: list[Finding] = []
         try:
             if found.get(check.after):
                 raise Absent(f"it would only repeat the finding of {check.after}")
@@ -75,6 +74,11 @@ def audit(run: Reader, sheet: Sheet) -> None:
         sheet.total(AUDIT, messages=[_message(findings) for findings in found.values() if findings])
     for name, why in unjudged.items():
         sheet.absent(AUDIT, [name], why)
+
+
+def _concerns(check: AuditCheck, run: Reader) -> bool:
+    """Without a catalog, nothing tells that the feeder has no object of a kind, so every core check is tried."""
+    return bool(check.applies(run)) or (check in _CORE_CHECKS and not run.catalog)
 
 
 def _message(findings: Sequence[Finding]) -> str:

@@ -53,6 +53,7 @@ def meter_voltages(run: Reader, sheet: Sheet) -> Iterator[Finding]:
                 "the feeder is overloaded, a phase is open, or a transformer's ratio is wrong",
                 "check the loads, the lines' lengths and the transformers between it and the source",
             )
+    sheet.require("voltage.hours_outage")  # It is absent if any meter lacks a reading.
 
 
 def _houses_by_service(feeder: Feeder) -> list[list[str]]:

@@ -55,8 +55,8 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."
     for note in filter(None, dict.fromkeys(sampling_note(case.groups) for case in cases)):
-        who = [case.label for case in cases if sampling_note(case.groups) == note]
-        yield note if len(who) == len(cases) else f"{some_of(who)}: {note}"
+        sampled = [case.label for case in cases if sampling_note(case.groups) == note]
+        yield note if len(sampled) == len(cases) else f"{some_of(sampled)}: {note}"
     notes = dict.fromkeys(case.manifest.get("simulator", {}).get("note") for case in cases)
     for note in filter(None, notes):
         yield f"{', '.join(c.label for c in cases if c.manifest.get('simulator', {}).get('note') == note)}: {note}"
