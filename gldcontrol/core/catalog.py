@@ -51,6 +51,7 @@ KEPT_FROM_TEXT = {
     **dict.fromkeys(("overhead_line", "underground_line", "triplex_line"), _RATED | {"length", "configuration"}),
     **dict.fromkeys(("switch", "recloser", "sectionalizer"), _RATED | _POLES),
     "series_reactor": _RATED,
+    "player": {"property"},
     "regulator": _RATED | {"configuration"},
     "regulator_configuration": {
         *("connect_type", "Control", "control_level", "PT_phase", "Type", "time_delay", "dwell_time"),

@@ -62,6 +62,17 @@ class FeederGraph:
         """Whether a link is closed, or has a player that may close it."""
         return link not in self.open_links or bool(self.catalog.child(link, "player"))
 
+    def played(self, name: str) -> list[str]:
+        """The properties of an object that the model's players drive, as far as the catalog tells."""
+        return self._played.get(name, [])
+
+    @cached_property
+    def _played(self) -> dict[str, list[str]]:
+        played = defaultdict[str, list[str]](list)
+        for player in self.catalog.of_kind("player"):
+            played[self.parent(player)] += map(str.strip, self.catalog.setting(player, "property").split(","))
+        return played
+
     def length_ft(self, link: str) -> float:
         """The length of a line, which is NaN if the catalog does not tell. Any other link has none."""
         return number(self.catalog.setting(link, "length"), "ft") if self.kind(link) in LINES else 0.0
@@ -210,6 +221,10 @@ class FeederGraph:
         """A link's end towards the source, and then its other end."""
         start, end = self.links[link]
         return (end, start) if self._tree[0][link] == end else (start, end)
+
+    def is_drawn_inward(self, link: str) -> bool:
+        """Whether a supplied link, which lies on no loop, has its `to` end towards the source."""
+        return link in self.supplied and link not in self.looped and self.supply_ends(link) != self.links[link]
 
     @cached_property
     def looped(self) -> frozenset[str]:

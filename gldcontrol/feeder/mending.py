@@ -53,7 +53,7 @@ def _start_at_base(model: Model, feeder: Feeder) -> list[str]:
 
 def _turn_links(model: Model, feeder: Feeder) -> list[str]:
     is_swept = model.solver == "FBS"
-    backward = _against_the_supply(feeder) if is_swept else _miscounted(feeder)
+    backward = list(filter(feeder.is_drawn_inward, feeder.links)) if is_swept else _miscounted(feeder)
     if not backward:
         return []
     watched = set(_watched(model))
@@ -81,11 +81,6 @@ def _turn_links(model: Model, feeder: Feeder) -> list[str]:
             " meter or load at its end reads wrongly: the metrics correct for that, but its own readings stay wrong"
         )
     return notes
-
-
-def _against_the_supply(feeder: Feeder) -> list[str]:
-    radial = (link for link in feeder.links if link in feeder.supplied and link not in feeder.looped)
-    return [link for link in radial if feeder.supply_ends(link) != feeder.links[link]]
 
 
 def _miscounted(feeder: Feeder) -> list[str]:

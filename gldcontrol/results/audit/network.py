@@ -8,6 +8,7 @@ from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.catalog import FEEDER
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import LINES
 from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
 from gldcontrol.results.audit.instants import instant_kw, meter_power, negated, sum_by_group
@@ -65,15 +66,16 @@ def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
             "kWh",
             f"{head} supplied {more_or_less(error_kwh[row])} than the meters, loads and losses beyond it account for"
             f" ({100 * abs(error_kwh[row]) / handled_kwh[row]:.1f} % of the flow)",
-            *_why_unbalanced(feeder, feeders[row]),
+            *_why_unbalanced(run, feeders[row]),
         )
-    # With bills, the check of the bills sets the counters against each other.
-    if not failed.size and feeder.meters and sheet.value("bills.import_kwh") is None and _head_energy_is_exact(run):
+    # The energies also hold what happened between the readings. With bills, the check of the bills compares them.
+    if not failed.size and sheet.value("bills.import_kwh") is None and _head_energy_is_exact(run):
         yield from _against_delivered(run, sheet, sheet.require("feeder.metered_kwh"), "the customers' meters counted")
 
 
-def _why_unbalanced(feeder: Feeder, place: str) -> tuple[str, str]:
+def _why_unbalanced(run: Reader, place: str) -> tuple[str, str]:
     """Return the likely cause of a balance that fails, and its remedy."""
+    feeder = run.feeder
     own = [link for link in feeder.links if feeder.catalog.setting(link, FEEDER) == place]
     if open_delta := [name for name in own if _is_open_delta(feeder, name)]:
         return _open_delta_advice(open_delta[0])
@@ -83,10 +85,28 @@ def _why_unbalanced(feeder: Feeder, place: str) -> tuple[str, str]:
             " start. Under the FBS solver, an open switch also reads as if it lost all the power beyond it",
             "set solver_method NR, or leave the losses of this run aside",
         )
+    if fed := _taking_power_while_cut_off(run):
+        return (
+            f"the FBS solver keeps up the voltage behind an open switch, so {some_of(fed)} goes on taking power",
+            "set solver_method NR, or take the section that is cut off out of the model",
+        )
+    if inward := [link for link in own if feeder.kind(link) == "transformer" and feeder.is_drawn_inward(link)]:
+        return (
+            f"{some_of(inward)} is drawn towards the SWING bus, and the FBS solver takes its from end for the source",
+            "move the SWING bus there, or set solver_method NR",
+        )
     return (
         "the power flow has not converged, a switch has moved, or the engine miscounts a meter or a link",
         "look at the warnings in engine.log, and try the other solver_method",
     )
+
+
+def _taking_power_while_cut_off(run: Reader) -> list[str]:
+    """Return the meters and loads that no closed link joins to a source, and that read power all the same."""
+    feeder = run.feeder
+    terms = [term for term in power_taken(feeder) if term.name not in feeder.supplied and term.name not in feeder.links]
+    highest_kw = np.max([np.abs(power_kw).max(axis=0) for power_kw in instant_kw(run, terms)], axis=0)
+    return [term.name for term, kw in zip(terms, highest_kw, strict=True) if kw > LEAST_KW]
 
 
 def losses(run: Reader, sheet: Sheet) -> Iterator[Finding]:
@@ -158,15 +178,26 @@ def _against_delivered(run: Reader, sheet: Sheet, counted_kwh: float, who_counts
     limit_kwh += _sampling_error_kwh(run, [term for term in probes.flattened(terms) if _is_sampled(run, term)])
     if abs(error_kwh := counted_kwh - delivered_kwh) > limit_kwh:
         head = feeder.swings[0]
-        yield Finding(
-            head,
-            error_kwh,
-            limit_kwh,
-            "kWh",
-            f"{who_counts} {more_or_less(error_kwh)} than the {delivered_kwh:,.2f} kWh that {head} delivered to them",
-            "the powers agree at the readings, so an energy counter has jumped or stood still",
-            f"set each meter's {probes.METER_ENERGY} against its {probes.METER_POWER} in the run's measurements",
+        seen = f"{who_counts} {more_or_less(error_kwh)} than the {delivered_kwh:,.2f} kWh that {head} delivered to them"
+        if not feeder.meters:
+            seen = f"the loads and losses come to {more_or_less(error_kwh)} than {head} supplied"
+        yield Finding(head, error_kwh, limit_kwh, "kWh", seen, *_why_energies_differ(feeder))
+
+
+def _why_energies_differ(feeder: Feeder) -> tuple[str, str]:
+    """Return the likely cause and the remedy where the powers agree at each reading, and yet the energies do not."""
+    if lines := [line for line in feeder.catalog.of_kind(*LINES) if "status" in feeder.played(line)]:
+        return (
+            f"a player opens {some_of(lines)}, and the engine's first solution after a line has opened is nonsense,"
+            " which also spoils the peaks",
+            "put a switch before the line, and play the switch's status",
         )
+    return (
+        "the powers agree at the readings, so a solution between them did not converge, or an energy counter has"
+        " jumped or stood still",
+        f"look at the warnings in engine.log, and set each meter's {probes.METER_ENERGY} against its"
+        f" {probes.METER_POWER} in the run's measurements",
+    )
 
 
 def _is_sampled(run: Reader, term: Term) -> bool:

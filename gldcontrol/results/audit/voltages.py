@@ -32,6 +32,8 @@ def meter_voltages(run: Reader, sheet: Sheet) -> Iterator[Finding]:
     sheet.require("voltage.min_pu")
     lowest, highest = sheet.column("meters", "min_pu"), sheet.column("meters", "max_pu")
     low_pu, high_pu = BELIEVABLE_PU
+    driven = [bus for bus in run.feeder.swings if any("voltage" in prop for prop in run.feeder.played(bus))]
+    player_or = f"a player takes the voltage of the source {some_of(driven)} that far, or else " if driven else ""
     for meter in sorted(lowest, key=lambda meter: -max(1 - lowest[meter], highest[meter] - 1)):
         if highest[meter] > high_pu:
             yield Finding(
@@ -40,7 +42,8 @@ def meter_voltages(run: Reader, sheet: Sheet) -> Iterator[Finding]:
                 high_pu,
                 "pu",
                 f"the voltage at {meter} rose to {highest[meter]:.3g} pu",
-                "a transformer's ratio or the source's voltage is wrong, or the line is too weak for the generation",
+                f"{player_or}a transformer's ratio or the source's voltage is wrong, or the line is too weak for the"
+                " generation",
                 "check the voltages of the source and of the transformers that feed it, and the size of its generation",
             )
         elif lowest[meter] < low_pu:
@@ -50,7 +53,7 @@ def meter_voltages(run: Reader, sheet: Sheet) -> Iterator[Finding]:
                 low_pu,
                 "pu",
                 f"the voltage at {meter} fell to {lowest[meter]:.3g} pu",
-                "the feeder is overloaded, a phase is open, or a transformer's ratio is wrong",
+                f"{player_or}the feeder is overloaded, a phase is open, or a transformer's ratio is wrong",
                 "check the loads, the lines' lengths and the transformers between it and the source",
             )
     sheet.require("voltage.hours_outage")  # It is absent if any meter lacks a reading.

@@ -166,3 +166,41 @@ def test_what_was_not_recorded_is_not_judged(tmp_path):
     assert run.metrics["absent"]["audit.passed"] == "none of the checks could be judged"
     assert "was not recorded" in run.metrics["absent"]["audit.feeder_balance"]
     assert run.table("audit").empty
+
+
+PUMP = "object load { name pump; phases ABCN; nominal_voltage 7200; constant_power_C 9000; }\n"
+
+
+def test_a_load_behind_an_open_switch_under_the_sweep_solver_is_named(tmp_path):
+    cutout = "object switch { name cutout; from b; to pump; phases ABCN; status OPEN; }"
+    run = audited(tmp_path, changed(solver=("NR", "FBS")) + PUMP + cutout)
+    assert run.table("audit").figure["head"] == pytest.approx(-9 / 2)
+    assert "pump goes on taking power" in run.table("audit").cause["head"]
+
+
+def test_a_source_that_a_player_drives_is_named_as_the_cause_of_a_low_voltage(tmp_path):
+    run = audited(tmp_path, FEEDER + played(tmp_path, "head", "voltage_A", 4000))
+    assert run.table("audit").cause["m1"].startswith("a player takes the voltage of the source head that far")
+
+
+def test_nonsense_between_the_readings_unbalances_the_head(tmp_path):
+    """The line opens half a minute before a reading, and by then the engine's solution is sound again."""
+    (tmp_path / "spur.player").write_text("2017-07-06 18:00:00,CLOSED\n2017-07-06 18:10:30,OPEN\n")
+    model = FEEDER[: FEEDER.index("object node { name b")] + PUMP.replace("9000", "900000")
+    model += """
+    module reliability { report_event_log false; }
+    object fault_check { check_mode ONCHANGE; strictly_radial false; eventgen_object faults; }
+    object eventgen { name faults; use_external_faults true; }
+    object overhead_line { name trunk; from head; to a; phases ABCN; length 1000; configuration z; }
+    object overhead_line { name spur; from a; to pump; phases ABCN; length 1000; configuration z;
+      object player { property status; file spur.player; }; }
+    """
+    run = audited(tmp_path, model)
+    assert found(run) == {("feeder_balance", "head")}
+    assert "a player opens spur" in run.table("audit").cause["head"]
+
+
+def test_a_swing_bus_that_the_sweep_solver_ignores_is_named(tmp_path):
+    moved = changed(solver=("NR", "FBS"), source=("bustype SWING; ", ""), swing=("name m1;", "name m1; bustype SWING;"))
+    moved = changed(moved, head=("meter { name head", "node { name head"), short=("18:30:00", "18:02:00"))
+    assert "t1 is drawn towards the SWING bus" in " ".join(audited(tmp_path, moved).table("audit").cause)
