@@ -40,6 +40,7 @@ RAMP = {"ramp_low": 2, "ramp_high": 2, "range_low": -2, "range_high": 4}
 PRICE = {"observation": "real_time", "expectation": 0.07, "stdev": 0.04}
 COOLING = {"cooling": {"simple_mode": "HOUSE_COOL"}}
 NOON = datetime.fromisoformat("2025-07-07T12:00")
+TRAINING_S = 4 * 86400
 
 
 def tables_by_controller(step_s):
@@ -48,6 +49,7 @@ def tables_by_controller(step_s):
     supply = {"capacity_reference_bid_price": "real_time", "max_capacity_reference_bid_quantity": 1000}
     ramping = {"request": -10, "start": NOON - timedelta(minutes=30), "stop": NOON}
     office = {"model": "energyplus:RefBldgMediumOffice", "meter": "substation"}
+    trained = {"start": NOON + timedelta(days=4), "stop": NOON + timedelta(days=4, hours=2), "settle": TRAINING_S}
     plant = {"area": "coast", "capacity_mw": 1500, "output_mw": 1000, "droop": 0.05}
     controllers = {
         "frc": {},
@@ -63,12 +65,12 @@ def tables_by_controller(step_s):
         "microgrids": {"boundaries": "lines", "count": 2, "expected_duration": 1800},
         "services": {"forecast": "estimated", "allocation_period": 900, "ramping": ramping},
         "interconnection": {"areas": {"coast": {"demand_mw": 1000}}, "generators": {"plant": plant}},
-        "building": {},
+        "building": {"training": TRAINING_S},
         "fan_regulation": {"reserve": 1.0},
     }
     further = {
         "microgrids": {"faults": {"storm": {"start": NOON - timedelta(minutes=30), "duration": 1800}}},
-        "building": {"buildings": {"office": office}, "weather": {"file": "energyplus:Miami"}},
+        "building": {"buildings": {"office": office}, "weather": {"file": "energyplus:Miami"}, "time": trained},
         "fan_regulation": {
             "buildings": {"fan": {"model": "emulated_fan", "meter": "substation"}},
             "signals": {"regulation": "players/real_time.csv"},
@@ -80,8 +82,9 @@ def tables_by_controller(step_s):
 
 def agreement(only):
     worst = 0.0
-    for step_s in (60, 900):
+    for step_s in (900, 60):
         cases = {name: (weak_feeder(), "11:00", tables) for name, tables in tables_by_controller(step_s).items()}
+        cases["building"] = feeder_with_evs(), *cases["building"][1:]  # Its days of training need a smaller feeder.
         cases["frc, with EVs"] = feeder_with_evs(), "17:30", {"controllers": {"frc": {}}}
         for name, (model, start, tables) in cases.items():
             if only and name not in only:

@@ -125,7 +125,7 @@ class _Sums:
         self._addends = np.array([column_of(addend) for addends in compound for addend in addends], int)
         self._factors = np.array([addend.factor for addends in compound for addend in addends])
         self._firsts = np.cumsum([0, *map(len, compound)])[:-1]
-        self._ends = list(accumulate(map(len, (*derived.values(), compound)), initial=gauge.width))
+        self._ends = list(accumulate([*map(len, derived.values()), len(compound)], initial=gauge.width))
         self.width = self._ends[-1]
 
     def fill(self, table: Floats) -> None:
@@ -151,7 +151,8 @@ class _Bands:
         is_upper = np.append(_SIDES > 0, False)
         self._normal_from_v, self._normal_to_v = limits_v[~is_upper].max(axis=0), limits_v[is_upper].min(axis=0)
         self._three_phase = np.flatnonzero([len(meter.properties) == 3 for meter in meters])
-        phases = [[gauge.columns[prop, meters[at].name] for prop in meters[at].properties] for at in self._three_phase]
+        three_phase = (meter for meter in meters if len(meter.properties) == 3)
+        phases = [[gauge.columns[prop, meter.name] for prop in meter.properties] for meter in three_phase]
         self._phases = np.array(phases, int).T
 
     def complete(self, values: Floats, table: Floats, durations_s: Floats, shares: Floats) -> None:
