@@ -122,5 +122,5 @@ class ReadingsWatch:
         for prop, values in self._commands.items():
             rows = np.flatnonzero(is_given(values) & (values != self._commands_before.get(prop)))
             if rows.size:
-                changed[prop] = [self._commanded[prop][row] for row in rows]
+                changed[prop] = [self._commanded[prop][row] for row in rows.tolist()]
         return changed

@@ -60,7 +60,7 @@ class PowerFlowWatch:
 
     def _volts(self) -> Array:
         with np.errstate(all="ignore"):
-            return np.abs(np.concatenate([read() for read in self._voltage_readers]))
+            return np.asarray(np.abs(np.concatenate([read() for read in self._voltage_readers])))
 
     def has_diverged(self) -> bool:
         """Judge the solution that the engine holds, and remember it if it is sound."""

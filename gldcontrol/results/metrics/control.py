@@ -101,7 +101,7 @@ def _ever_commanded(run: Reader, addresses: Addresses) -> Addresses:
     for _, blocks in run.chunks(COMMANDS, list(given)) if given else ():
         for prop, block in blocks.items():
             given[prop] |= is_given(block).any(axis=0)
-    never = {prop: [commanded[prop][row] for row in np.flatnonzero(~rows)] for prop, rows in given.items()}
+    never = {prop: [commanded[prop][row] for row in np.flatnonzero(~rows).tolist()] for prop, rows in given.items()}
     return without(addresses, never)
 
 
