@@ -201,6 +201,14 @@ def test_nonsense_between_the_readings_unbalances_the_head(tmp_path):
 
 
 def test_a_swing_bus_that_the_sweep_solver_ignores_is_named(tmp_path):
-    moved = changed(solver=("NR", "FBS"), source=("bustype SWING; ", ""), swing=("name m1;", "name m1; bustype SWING;"))
-    moved = changed(moved, head=("meter { name head", "node { name head"), short=("18:30:00", "18:02:00"))
-    assert "t1 is drawn towards the SWING bus" in " ".join(audited(tmp_path, moved).table("audit").cause)
+    model = """
+    clock { timezone UTC0; starttime '2017-07-06 18:00:00'; stoptime '2017-07-06 18:02:00'; }
+    module powerflow { solver_method FBS; }
+    object transformer_configuration { name wye; connect_type WYE_WYE; power_rating 500;
+      primary_voltage 34500; secondary_voltage 12470; resistance 0.01; reactance 0.05; }
+    object node { name high; phases ABCN; nominal_voltage 19919; }
+    object node { name low; bustype SWING; phases ABCN; nominal_voltage 7200; }
+    object transformer { name bank; from high; to low; phases ABCN; configuration wye; }
+    """
+    run = audited(tmp_path, model + PUMP.replace("name pump;", "name pump; parent low;"))
+    assert "bank is drawn towards the SWING bus" in run.table("audit").cause["low"]
