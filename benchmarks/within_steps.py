@@ -54,7 +54,7 @@ def tables_by_controller(step_s):
     controllers = {
         "frc": {},
         "mpc": {},
-        "auction": period | supply | {"init_price": 0.1, "init_stdev": 0.04, "bidders": COOLING},
+        "auction": period | supply | {"init_price": 0.01, "init_stdev": 0.04, "bidders": COOLING},
         "stubauction": period | {"clearing_price": "real_time", "init_stdev": 0.03, "bidders": COOLING},
         "passive": period | PRICE | RAMP | {"control_mode": "RAMP"},
         "precool": {},
