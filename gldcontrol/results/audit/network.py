@@ -30,7 +30,7 @@ _LOSS_FIGURES = ("losses_kwh", "reactive_losses_kvarh", "peak_losses_kw", "balan
 
 
 def power_taken(feeder: Feeder) -> list[Term]:
-    """Return the terms of all the power that the feeder's customers, its other loads and its links take."""
+    """Return the terms of the power that the customers, the other loads and the links take, in that order."""
     return [*meter_power(feeder, feeder.meters), *probes.unmetered_power(feeder), *probes.losses(feeder)]
 
 

@@ -104,8 +104,9 @@ def feeder(run: Reader, sheet: Sheet) -> None:
             supplied = np.append(into, further_supply_kw(run) * _step_h(run))
             # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
             # A feeder that lives on its own generators has no such flow, and their energy then takes its place.
-            handled_kwh = np.max([np.abs(supplied).sum(), -min(out_kwh)])
-            if handled_kwh < _ROUND_OFF_KW * _step_h(run) * len(into):
+            least_kwh, gross_kwh = _ROUND_OFF_KW * _step_h(run) * len(into), np.abs(supplied).sum()
+            handled_kwh = -min(out_kwh) if gross_kwh < least_kwh else gross_kwh
+            if handled_kwh < least_kwh:
                 raise Absent("no energy passed the feeder's head")
             sheet.total("feeder", balance_error_percent=100 * (supplied.sum() - sum(out_kwh)) / handled_kwh)
     counting = (*run.feeder.swings, *run.feeder.meters)
