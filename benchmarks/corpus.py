@@ -23,6 +23,7 @@ from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 
+from gldcontrol.results.audit.network import BALANCE_PERCENT
 from gldcontrol.results.folder import BY_OBJECT
 
 MODULES = ("powerflow", "residential", "generators", "reliability")
@@ -216,6 +217,14 @@ class Verdicts(dict):
             print(json.dumps([name, verdict]), file=file)
 
 
+def has_fault(verdict):
+    return verdict["verdict"] != "ran" or verdict["findings"] or is_unbalanced(verdict)
+
+
+def is_unbalanced(verdict):
+    return abs(verdict.get("balance_error_percent") or 0) > BALANCE_PERCENT
+
+
 def due(solved, ours, arguments):
     """Return the models to run now: those without a verdict, those that are asked for again, and the sample."""
     sample = random.sample(solved, min(arguments.sample, len(solved)))
@@ -223,7 +232,7 @@ def due(solved, ours, arguments):
     def is_due(name):
         if name not in ours or name in sample or arguments.again == "all":
             return True
-        return arguments.again == "faults" and (ours[name]["verdict"] != "ran" or ours[name]["findings"])
+        return arguments.again == "faults" and has_fault(ours[name])
 
     return list(filter(is_due, solved))
 
@@ -240,6 +249,8 @@ def print_counts(left_out, plain, ours):
     for name, each in sorted(ours.items()):
         if each["verdict"] != "ran":
             print(f"{name}: {each['verdict']}: {each.get('cause', '')}")
+        elif is_unbalanced(each) and not each["findings"]:
+            print(f"{name}: a balance error of {each['balance_error_percent']:.3g} % and no finding")
         for check, finding in each.get("findings", {}).items():
             print(f"{name}: {check}: {finding}")
 

@@ -44,6 +44,7 @@ KEPT_FROM_TEXT = {
         *("thermostat_deadband", "upper_tank_deadband", "lower_tank_deadband"),
     },
     "inverter": {"rated_power", "inverter_efficiency", "soc_reserve"},
+    "inverter_dyn": {"control_mode"},
     "evcharger_det": {"maximum_charge_rate", "breaker_amps", "configuration"},
     "ZIPload": {"duty_cycle"},
     **dict.fromkeys(("node", "meter", "load", "substation"), _SOURCE | {"latitude", "longitude"}),

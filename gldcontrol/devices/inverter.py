@@ -43,9 +43,17 @@ class Inverters(Fleet):
 
 
 def phase_counts(catalog: Catalog, inverters: Sequence[str] | Array) -> Floats:
-    """`rated_power` is that of one phase."""
-    phases = [catalog.setting(name, "phases", "S") for name in inverters]
+    """`rated_power` is that of one phase. An inverter that states no phases has those of its parent."""
+    parents = [catalog.entries[name].parent if name in catalog else "" for name in inverters]
+    inherited = (catalog.setting(parent, "phases", "S") for parent in parents)
+    phases = [catalog.setting(name, "phases", text) for name, text in zip(inverters, inherited, strict=True)]
     return np.array([1 if "S" in text else sum(map(text.count, "ABC")) for text in phases], dtype=float)
+
+
+def unseen_by_meters(catalog: Catalog) -> list[str]:
+    """The inverters whose current the engine's meters leave out, although it flows in the lines."""
+    dynamic = catalog.of_kind("inverter_dyn")
+    return [name for name in dynamic if catalog.setting(name, "control_mode") == "GFL_CURRENT_SOURCE"]
 
 
 def mode_of(catalog: Catalog, inverter: str) -> str:

@@ -109,7 +109,10 @@ class FeederGraph:
     @cached_property
     def swings(self) -> list[str]:
         """The sources. Where a feeder has no SWING bus, the sweep solver starts from the buses that no link feeds."""
-        stated = self._of_bus_type("SWING")
+        # The engine needs the SWING label at a drive's output, where no power enters the feeder.
+        driven = {self.links[drive][1] for drive in self.catalog.of_kind("vfd") if drive in self.links}
+        labelled = (name for name in self._of_bus_type("SWING") if name not in driven)
+        stated = list(dict.fromkeys(self.bus_of(name) or name for name in labelled))
         stated += self._acting_as_swing(stated)
         with_source = {self.catalog.setting(name, FEEDER) for name in stated}
         ends = [

@@ -130,13 +130,15 @@ def head_reactive_energy(feeder: Feeder) -> list[Term]:
 
 def meter_flows(feeder: Feeder, meters: Iterable[str]) -> list[Term]:
     """One term for each customer's own real energy: what passes its meter, less what goes on to other customers."""
-    # With houses on a `load` under it, a meter counts about 40 % more than reaches it, so its link is read instead.
+    # With houses on a `load` under it, a meter counts about 40 % more than reaches it, and it misses some inverters
+    # altogether. Its link is then read instead.
     on_loads = [house for house in feeder.wired_houses if feeder.kind(feeder.parent(house)) == "load"]
-    overcounting, customers = set(map(feeder.meter_of, on_loads)), set(feeder.meters)
+    miscounting = set(map(feeder.meter_of, [*on_loads, *inverter.unseen_by_meters(feeder.catalog)]))
+    customers = set(feeder.meters)
 
     def passing(meter: str) -> list[Term]:
         link = feeder.feeding.get(meter, "")
-        if meter in overcounting and link in feeder.links:
+        if meter in miscounting and link in feeder.links:
             return [Term("power_out", link) if feeder.links[link][1] == meter else Term("power_in", link, -1)]
         return [Term(METER_ENERGY, meter), *link_corrections(feeder, meter)]
 

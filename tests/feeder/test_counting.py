@@ -237,3 +237,25 @@ def test_what_a_swing_pq_bus_supplies_once_it_is_cut_off_counts_as_unmetered_gen
     (tmp_path / "tie.player").write_text("2025-07-07 12:00:00,CLOSED\n2025-07-07 12:03:00,OPEN\n")
     tie = f'status CLOSED; object player {{ property status; file "{tmp_path / "tie.player"}"; }};'
     assert_balances(run_of(with_standby_source(tie)), energy=55, unmetered=55)
+
+
+def test_a_swing_bus_that_is_a_child_stands_for_its_parent(run_of):
+    model = SOURCE.replace("NR", "FBS").replace("bustype SWING;", "")
+    model += f"object node {{ name label; parent head; bustype SWING; {PRIMARY} }}\n"
+    assert_counts(run_of(model + customer("mill", 90) + line("head", "mill")), mill=90)
+
+
+def test_an_inverter_without_phases_is_rated_on_each_phase_of_its_meter(run_of):
+    model = SOURCE + "module generators;\n" + customer("mill", 90) + line("head", "mill")
+    model += """object inverter { name pv; parent mill; inverter_type FOUR_QUADRANT; rated_power 10 kVA;
+      four_quadrant_control_mode CONSTANT_PQ; P_Out 24000; V_In 600; I_In 100; }"""
+    assert_balances(run_of(model), energy=66, metered=66)
+
+
+def test_a_current_source_that_its_meter_misses_is_read_from_the_line(run_of):
+    subsecond = "enable_subsecond_models true; deltamode_timestep 10 ms;"
+    model = SOURCE.replace("#set minimum_timestep=60", "").replace("NR;", f"NR; all_powerflow_delta true; {subsecond}")
+    model += f"module generators {{ {subsecond} }}\n" + customer("mill", 90) + line("head", "mill")
+    model += """object inverter_dyn { name pv; parent mill; flags DELTAMODE; control_mode GFL_CURRENT_SOURCE;
+      grid_following_mode POSITIVE_SEQUENCE; rated_power 100 kVA; Pref 50000; Qref 0; }"""
+    assert_balances(run_of(model), energy=40, metered=40)
