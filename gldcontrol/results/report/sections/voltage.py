@@ -45,7 +45,7 @@ def ranges_pu(case: Case, meters: Sequence[str]) -> Iterator[tuple[Ints, Floats]
     base_v = base_voltages_v(case, meters)
     at = np.flatnonzero(are_watched(case, meters, base_v))
     columns = (f"{VOLTAGE}.min", f"{VOLTAGE}.mean", f"{VOLTAGE}.max", "outage.seconds")
-    watched = [meters[index] for index in at]
+    watched = [meters[index] for index in at.tolist()]
     rows = statistics_by_step(case, dict.fromkeys(columns, watched)) if watched else iter(())
     for times_s, samples_pu in per_unit(case, meters):
         ranges = np.array([samples_pu] * 3)
