@@ -52,7 +52,7 @@ def _voltage_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
         for frame, step_low, step_high in zip(np.searchsorted(times_s, ends_s), low, high, strict=True):
             if frame < len(times_s):  # A run that is still going may have passed the last frame.
                 lowest[frame], highest[frame] = np.fmin(lowest[frame], step_low), np.fmax(highest[frame], step_high)
-    values = np.asarray(np.where(highest + lowest >= 2, highest, lowest))
+    values = np.asarray(np.where(highest + lowest >= 2, highest, lowest), float)
     note = "Each meter's voltage furthest from 1 pu since the time before. A line shows the mean of what it feeds."
     yield MapLayer("Voltage (pu)", meters, times_s, values, (0.93, 1.07), 1.0, note=note)
 
