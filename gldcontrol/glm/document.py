@@ -134,7 +134,7 @@ class Document:
 
     def stated(self, block: Block) -> dict[str, str]:
         """The last value that a block gives each property, with the edits that `reread` has yet to take in."""
-        values = {}
+        values: dict[str, str] = {}
         if inserted := self._insertions.get(self._text.find("{", block.start) + 1):
             values.update(_key_and_value(text) for text in inserted.split(";") if text.strip())
         for key, value, start, end in block.statements:

@@ -19,7 +19,7 @@ from gldcontrol.feeder.customers import has_power
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.results import probes
 from gldcontrol.results.audit.findings import AuditCheck, Finding
-from gldcontrol.results.audit.instants import instant_kw, link_losses, meter_power, negated, sum_by_group
+from gldcontrol.results.audit.instants import as_power, instant_kw, link_losses, negated, sum_by_group
 from gldcontrol.results.audit.network import LEAST_KW, more_or_less, require_numbers
 from gldcontrol.results.metrics.readings import Absent, require
 from gldcontrol.results.metrics.sheet import Sheet
@@ -46,12 +46,12 @@ def _accounts(feeder: Feeder) -> dict[str, _Account]:
         of_load[load].append(Term(prop, name, -sign))
     accounts, customers = {}, set(feeder.meters)
     read = {*feeder.wired_houses, *feeder.inverters}
-    for meter in feeder.meters:
+    for meter, flow in zip(feeder.meters, probes.meter_flows(feeder, feeder.meters), strict=True):
         behind = [name for name in feeder.behind(meter) if name not in customers]
         unread = (name for name in behind if name not in of_load and read.isdisjoint(feeder.lineage(name)))
         if feeder.catalog.setting(meter, OWN_LOAD) == "TRUE" or any(has_power(feeder, name) for name in unread):
             continue
-        others = meter_power(feeder, [meter])
+        others = as_power([flow])
         for name in behind:
             if name in feeder.inverters:
                 others.append(Term(probes.INVERTER_POWER, name))

@@ -49,9 +49,14 @@ def negated(terms: Iterable[Term]) -> list[Term]:
 
 def meter_power(feeder: Feeder, meters: Iterable[str]) -> list[Term]:
     """Return the terms of the power that these customers take, with the meters' powers in place of their counters."""
+    return as_power(probes.meter_flows(feeder, meters))
+
+
+def as_power(flows: Iterable[Term]) -> list[Term]:
+    """Return these terms and their corrections, with each meter's power in place of its counter."""
     return [
         term._replace(property=probes.METER_POWER if term.property == probes.METER_ENERGY else term.property)
-        for term in probes.flattened(probes.meter_flows(feeder, meters))
+        for term in probes.flattened(flows)
     ]
 
 
