@@ -197,7 +197,7 @@ def books(run):
     """Return a finished run's balance error, and the first finding of each check of its audit."""
     metrics = json.loads((run / "metrics.json").read_text(encoding="utf-8"))
     findings = {}
-    if metrics["audit"]["findings"]:
+    if metrics.get("audit", {}).get("findings"):
         with (run / BY_OBJECT / "audit.csv").open(encoding="utf-8", newline="") as table:
             for row in csv.DictReader(table):
                 findings.setdefault(row["check"], f"{row['finding']}; {row['cause']}")

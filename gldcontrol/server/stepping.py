@@ -156,7 +156,10 @@ class Stepper:
             if self._watcher:
                 self._watcher.observe()
         if self._engine.time_s != time_s:
-            raise RunError(f"the engine overshot the step by {self._engine.time_s - time_s} s")
+            raise RunError(
+                f"the engine overshot the step by {self._engine.time_s - time_s} s, since it cannot be stopped while it"
+                " is in deltamode: set a time.step that ends after the transient"
+            )
 
     def _readings(self, addresses: Addresses) -> dict[str, Any]:
         with self._engine.full_precision():

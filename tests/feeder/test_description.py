@@ -200,3 +200,9 @@ def test_a_link_is_turned_only_where_it_matters_and_nothing_relies_on_its_direct
     assert feeder.links == {"p_source": ("p", "source"), "mill_p": ("p", "mill") if is_turned else ("mill", "p")}
     assert feeder.miscounted_links == ({} if is_turned else {"mill": ["mill_p"]})
     assert len(model.mends) == 1
+
+
+def test_the_swing_bus_at_a_drives_output_is_no_source(model_of):
+    model = model_of(SOURCE, node("pump", "load", more="bustype SWING;"), link("source", "pump", "vfd", ""), mend=mend)
+    assert Feeder(model.catalog).swings == ["source"]
+    assert not model.mends
