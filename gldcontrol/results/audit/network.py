@@ -193,8 +193,8 @@ def _why_energies_differ(feeder: Feeder) -> tuple[str, str]:
             "put a switch before the line, and play the switch's status",
         )
     return (
-        "the powers agree at the readings, so a solution between them did not converge, or an energy counter has"
-        " jumped or stood still",
+        "the powers agree at the readings, so a solution between them did not converge, the engine was in deltamode,"
+        " whose solutions no counter sees, or an energy counter has jumped or stood still",
         f"look at the warnings in engine.log, and set each meter's {probes.METER_ENERGY} against its"
         f" {probes.METER_POWER} in the run's measurements",
     )

@@ -103,9 +103,10 @@ def feeder(run: Reader, sheet: Sheet) -> None:
         if into is not None and len(out_kwh) == 3:
             supplied = np.append(into, further_supply_kw(run) * _step_h(run))
             # Net energy can be near zero on a feeder with PV, so the error is a share of the flow in both directions.
-            # A feeder that lives on its own generators has no such flow, and their energy then takes its place.
+            # A feeder that lives on its own generators has little such flow, and their energy then takes its place.
             least_kwh, gross_kwh = _ROUND_OFF_KW * _step_h(run) * len(into), np.abs(supplied).sum()
-            handled_kwh = -min(out_kwh) if gross_kwh < least_kwh else gross_kwh
+            generated_kwh = -min(out_kwh)
+            handled_kwh = generated_kwh if generated_kwh > 2 * gross_kwh else gross_kwh
             if handled_kwh < least_kwh:
                 raise Absent("no energy passed the feeder's head")
             sheet.total("feeder", balance_error_percent=100 * (supplied.sum() - sum(out_kwh)) / handled_kwh)
