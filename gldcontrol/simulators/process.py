@@ -34,6 +34,7 @@ _CRASH_ADVICE = (
     "GridLAB-D crashes on some faults of a model, such as a ZIPload without a parent:"
     f" check the parents and references in {MODEL_FILE}, or take objects out until it runs"
 )
+_RESULT_WAS_SET = re.compile(r"set the value of reference property (?P<key>\w+) in (?P<kind>\w+)")
 _NO_ANSWER = "no answer from"
 _NO_ANSWER_ADVICE = (
     "a large model can also iterate for an hour on a power flow that has no solution:"
@@ -159,10 +160,21 @@ class ServerProcess:
         if "\n" in message:  # It already quotes the engine.
             details = []
         elif _CRASHED in message:
-            details.append(_CRASH_ADVICE)
+            details.append(self._crash_advice(details))
         elif _NO_ANSWER in message:
             details = [*dict.fromkeys(details), _NO_ANSWER_ADVICE]
         return model.in_user_terms("\n  ".join([message, *details]))
+
+    def _crash_advice(self, engine_errors: list[str]) -> str:
+        """The engine crashes when a model sets one of its read-only properties, and does not say where that is."""
+        refused = _RESULT_WAS_SET.search("\n".join(engine_errors))
+        if not refused:
+            return _CRASH_ADVICE
+        statement = re.compile(rf"(?:^|[{{;])\s*{refused['key']}\s")
+        with (self._folder / MODEL_FILE).open(encoding="utf-8", errors="replace") as model:
+            places = (f"{MODEL_FILE}({number})" for number, line in enumerate(model, 1) if statement.search(line))
+            place = next(places, MODEL_FILE)
+        return f"{place}: the engine computes the {refused['key']} of a {refused['kind']} itself: do not set it"
 
     def stop(self, orderly: bool = True) -> None:
         """End the process. An orderly stop first lets the model's recorders flush."""

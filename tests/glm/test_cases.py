@@ -80,6 +80,16 @@ def test_preset_meter_readings_change_no_result(case):
     assert run.metrics == gldcontrol.run(scenario, scenario.parent / "plain").metrics
 
 
+@pytest.mark.parametrize("key", ["fan_power", "cooling_demand"])
+def test_a_read_only_property_that_crashes_the_engine_is_named_with_its_line(case, key):
+    scenario = case("models/preset_meter_reading")
+    model = scenario.parent / "model.glm"
+    model.write_text(model.read_text().replace("name h1;", f"name h1; {key} 1;"))
+    with pytest.raises(InputError, match=rf"model.glm\(19\): the engine computes the {key} of a house") as refusal:
+        gldcontrol.run(scenario, scenario.parent / "out")
+    assert "ZIPload" not in str(refusal.value)
+
+
 def test_init_and_serve_advise_their_own_option_for_a_macro(case):
     folder = case("models/init_macro").parent
     for command in (["init", "study", "--feeder"], ["serve"]):
