@@ -259,3 +259,23 @@ def test_a_current_source_that_its_meter_misses_is_read_from_the_line(run_of):
     model += """object inverter_dyn { name pv; parent mill; flags DELTAMODE; control_mode GFL_CURRENT_SOURCE;
       grid_following_mode POSITIVE_SEQUENCE; rated_power 100 kVA; Pref 50000; Qref 0; }"""
     assert_balances(run_of(model), energy=40, metered=40)
+
+
+def test_the_balance_is_not_judged_where_the_heads_meter_is_a_customers(run_of):
+    model = (
+        SOURCE.partition("object")[0]
+        + """
+object triplex_line_conductor { name al; resistance 0.9; geometric_mean_radius 0.012; }
+object triplex_line_configuration {
+  name drop; conductor_1 al; conductor_2 al; conductor_N al; insulation_thickness 0.08; diameter 0.37;
+}
+object triplex_meter { name head; bustype SWING; phases AS; nominal_voltage 120; }
+object triplex_meter { name barn; phases AS; nominal_voltage 120; }
+object triplex_line { from head; to barn; phases AS; length 10; configuration drop; }
+object triplex_load { parent head; phases AS; nominal_voltage 120; constant_power_12 3000; }
+object triplex_load { parent barn; phases AS; nominal_voltage 120; constant_power_12 2000; }
+"""
+    )
+    run = run_of(model)
+    assert run.table("bills").import_kwh.to_dict() == pytest.approx({"head": 0.3, "barn": 0.2}, rel=1e-2)
+    assert "no second reading" in run.metrics["absent"]["audit.feeder_balance"]

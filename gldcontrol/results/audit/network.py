@@ -42,8 +42,9 @@ def feeder_balance(run: Reader, sheet: Sheet) -> Iterator[Finding]:
         raise Absent("no link, meter or load is known at the SWING bus")
     supplied += further_power(run)
     taken = power_taken(feeder)
-    if {term[:2] for term in supplied} == {term[:2] for term in taken}:
-        raise Absent("the head's meter is the only customer's, so there is no second reading to set against it")
+    # A customer's own power is its meter's less that of the others, so the two sides would agree whatever was read.
+    if set(feeder.swings) <= set(feeder.meters) or {term[:2] for term in supplied} == {term[:2] for term in taken}:
+        raise Absent("the head's meter is a customer's, so there is no second reading to set against it")
     terms = [*supplied, *negated(taken)]
     places = [run.catalog.setting(term.name, FEEDER) for term in terms]
     feeders = list(dict.fromkeys(places))

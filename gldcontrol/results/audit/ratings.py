@@ -72,8 +72,9 @@ def inverter_ratings(run: Reader, sheet: Sheet) -> Iterator[Finding]:
         unjudged += [names[row] for row in np.flatnonzero(np.isnan(peaks_kva) | ~(ratings_kva > 0))]
         for name, peak_kva, rating_kva in _beyond(names, peaks_kva, ratings_kva):
             advice = (
-                "its control mode does not limit its output, or its rating was raised during the run",
-                "check its four_quadrant_control_mode, and what writes to it",
+                "its control mode does not limit its output, an inverter_manufacturer has replaced its rating,"
+                " or its rating was raised during the run",
+                "check its four_quadrant_control_mode and inverter_manufacturer, and what writes to it",
             )
             if _is_older_type(catalog, name):
                 advice = (
