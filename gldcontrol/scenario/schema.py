@@ -145,6 +145,21 @@ class TimeSettings(Settings):
     """How long the controllers act before the start, unrecorded, in seconds."""
     speed: float | None = Field(default=None, gt=0)
     """Simulated seconds for each second of the wall clock. By default, as many as possible."""
+    segments: StrictInt | None = Field(default=None, ge=1)
+    """Cuts a long span into this many parts, which overlap by a day, run side by side and make one run folder."""
+    typical_days: StrictInt | None = Field(default=None, ge=1)
+    """Simulates only this many days of a long span, and estimates the whole from them."""
+
+    @property
+    def in_pieces(self) -> str:
+        """The key that has the span run as several pieces, if there is one."""
+        return "typical_days" if self.typical_days else "segments" if (self.segments or 1) > 1 else ""
+
+    @model_validator(mode="after")
+    def _one_way_into_pieces(self) -> Self:
+        if self.typical_days and (self.segments or 1) > 1:
+            raise ValueError("give segments, which run every day, or typical_days, which stand for the rest: not both")
+        return self
 
 
 class SimulatorSettings(Settings):

@@ -101,9 +101,9 @@ class Study:
         """Return every key of the scenario with the value that the run uses."""
         clock = self.clock
         start, stop = (clock.local(time_s).isoformat() for time_s in (clock.start_s, clock.stop_s))
-        lead_in = self.scenario.time.model_dump(include={"warm_up", "settle", "speed"}, exclude_none=True)
+        stated = self.scenario.time.model_dump(exclude={"start", "stop", "step", "timezone"}, exclude_none=True)
         return self.scenario.model_dump(mode="json", by_alias=True, exclude_none=True) | {
-            "time": {"start": start, "stop": stop, "step": clock.step_s, "timezone": zone_name(clock.zone), **lead_in},
+            "time": {"start": start, "stop": stop, "step": clock.step_s, "timezone": zone_name(clock.zone), **stated},
             "controllers": {
                 name: enrolment.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
                 | ({TAKE_OVER: True} if enrolment.take_over else {})
