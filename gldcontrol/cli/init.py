@@ -32,6 +32,15 @@ def init(
     battery_share: Annotated[float, _share("a battery")] = 0.75,
     ev_share: Annotated[float, _share("an EV")] = 0.0,
     season: Annotated[str, typer.Option(metavar="summer|winter", help="The week of weather and prices.")] = "summer",
+    weather: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Cover a year on this real weather, at its place.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="With --weather, the local zone, as in Europe/Berlin.")
+    ] = None,
+    place: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="With --weather, the place of a file that states none.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same files.")] = 1,
     defines: Defines = None,
 ) -> None:
@@ -41,25 +50,48 @@ def init(
     """
     from gldcontrol.generate import FeederSpec
     from gldcontrol.generate.populate import populate
-    from gldcontrol.generate.study import StudyLayout, populated_files, study_files, write_files
+    from gldcontrol.generate.study import StudyLayout, populated_files, study_files, weather_copy, write_files
 
     spec = FeederSpec(
         houses, seed, pv_share, battery_share, ev_share=ev_share, water_heater_share=water_heater_share, season=season
     )
+    if weather is not None:
+        if _is_given(context, "season"):
+            raise InputError("a year on real weather has every season: leave out --season")
+        spec = spec.for_a_year(weather, timezone, _degrees(place))
+    elif timezone is not None or place is not None:
+        raise InputError(f"{'--place' if timezone is None else '--timezone'} needs --weather")
     if feeder is None:
         if keep_loads is not None:
             raise InputError("--keep-loads needs --feeder")
         if defines:
             raise InputError("--define needs --feeder")
-        write_files(folder, study_files(spec, StudyLayout()))
+        write_files(folder, {**study_files(spec, StudyLayout()), **weather_copy(spec, StudyLayout())})
     else:
-        source = context.get_parameter_source("houses")
-        fit_houses = source is None or source.name == "DEFAULT"
+        fit_houses = not _is_given(context, "houses")
         with advising_without_scenario():
             populated = populate(feeder, spec, fit_houses, _classes(keep_loads), macros_of(defines))
         write_files(folder, populated_files(populated))
         print(printable("\n".join(populated.notes)))
+    if site := spec.site:
+        span = f"the study covers {site.year} at {site.place}, in the zone {site.zone.zone}"
+        print(printable("\n".join([span, *site.notes])))
     print(f"wrote a synthetic study to {folder}; run it with\n  gldcontrol run {shlex.quote(str(folder / 'frc.toml'))}")
+
+
+def _is_given(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _degrees(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        latitude, longitude = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--place is a latitude and a longitude, as in 42.4,-71.1, not {text!r}") from None
+    return latitude, longitude
 
 
 def _classes(text: str | None) -> list[str]:

@@ -1,8 +1,9 @@
 """The whole model."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from gldcontrol.generate import secondary
+from gldcontrol.generate.equipment import KW_PER_HOUSE, peak_kw_per_house
 from gldcontrol.generate.homes import home, schedules
 from gldcontrol.generate.primary import primary
 from gldcontrol.generate.spec import FeederSpec
@@ -22,15 +23,19 @@ module residential {{ implicit_enduses NONE; }}
 """
 
 
-def clock(start: datetime, zone: str = "MST7") -> str:
-    """One day."""
-    stop = start + timedelta(days=1)
+def clock(spec: FeederSpec) -> str:
+    """One day, or the year of a site."""
+    start, site = spec.start, spec.site
+    stop, zone = (site.stop, site.zone.spec) if site else (start + timedelta(days=1), "MST7")
     times = f"  starttime '{start:%Y-%m-%d %H:%M:%S}';\n  stoptime '{stop:%Y-%m-%d %H:%M:%S}';"
     return f"clock {{\n  timezone {zone};\n{times}\n}}"
 
 
-def climate(weather_file: str, name: str = "weather") -> list[str]:
-    file = f'"{weather_file}"'
+def climate(spec: FeederSpec, name: str = "weather") -> list[str]:
+    file = f'"{spec.weather_file}"'
+    if spec.site:
+        place = {"latitude": f"{spec.site.place.latitude:.4f}", "longitude": f"{spec.site.place.longitude:.4f}"}
+        return [glm_object("climate", name, tmyfile=file, **place)]
     return [
         glm_object("csv_reader", f"{name}_reader", filename=file),
         glm_object("climate", name, reader=f"{name}_reader", tmyfile=file),
@@ -40,15 +45,16 @@ def climate(weather_file: str, name: str = "weather") -> list[str]:
 def feeder_glm(spec: FeederSpec) -> str:
     """The text of a model. The same spec always gives the same text."""
     services = secondary.plan_services(spec.houses)
+    kw_per_house = peak_kw_per_house(spec.site)
     lines = [
-        _HEAD.format(spec=spec, clock=clock(spec.start)),
-        *schedules(),
+        _HEAD.format(spec=spec, clock=clock(spec)),
+        *schedules(spec.site),
         "",
-        *climate(spec.weather_file),
+        *climate(spec),
         "",
-        *primary(services, spec.network),
+        *primary(services, spec.network, kw_per_house / KW_PER_HOUSE),
         "",
-        *secondary.configurations(services),
+        *secondary.configurations(services, kw_per_house),
     ]
     for service in services:
         lines += ["", *secondary.transformer(service)]

@@ -12,12 +12,12 @@ from gldcontrol.generate.spec import START, Draws, day_and_hour, week
 _EVENING = START + timedelta(hours=20)
 _EVENTS_HZ = {250: 0.2, 430: -0.2}
 """The size of each event, by its second."""
-_HOURLY_USD_PER_MWH = {
+HOURLY_USD_PER_MWH = {
     "summer": (42, 38, 35, 34, 35, 39, 43, 37, 30, 28, 29, 32, 37, 44, 53, 66, 84, 112, 140, 122, 88, 66, 54, 46),
     "winter": (48, 45, 44, 45, 52, 72, 112, 135, 96, 58, 42, 36, 33, 33, 37, 50, 78, 108, 116, 102, 86, 72, 60, 52),
 }
 _DAY_FACTORS = (1.0, 1.1, 0.95, 0.85, 0.8, 0.75, 0.85)
-_SPIKE_H = {"summer": 17.5, "winter": 6.5}
+SPIKE_H = {"summer": 17.5, "winter": 6.5}
 _SPIKE_HALF_WIDTH_H = 0.5
 _SPIKE_USD_PER_KWH = 0.4
 
@@ -62,32 +62,38 @@ def grid_signal_files() -> dict[str, str]:
 
 def _day_ahead_usd_per_kwh(moment: datetime, season: str) -> float:
     day, hour = day_and_hour(moment)
-    return _DAY_FACTORS[day] * _HOURLY_USD_PER_MWH[season][int(hour)] / 1000
+    return _DAY_FACTORS[day] * HOURLY_USD_PER_MWH[season][int(hour)] / 1000
 
 
-def _spike_usd_per_kwh(moment: datetime, season: str) -> float:
-    """A triangle on the first day."""
-    day, hour = day_and_hour(moment)
-    return _SPIKE_USD_PER_KWH * max(0.0, 1 - abs(hour - _SPIKE_H[season]) / _SPIKE_HALF_WIDTH_H) if day == 0 else 0.0
+def spike_usd_per_kwh(from_its_top_h: float) -> float:
+    """A triangle."""
+    return _SPIKE_USD_PER_KWH * max(0.0, 1 - abs(from_its_top_h) / _SPIKE_HALF_WIDTH_H)
 
 
-def _price_csv(title: str, prices: Iterable[tuple[datetime, float]]) -> str:
+def wandering_errors(seed: int, count: int) -> list[float]:
+    """How far each five minutes' real-time price is from the day-ahead price, as a share of that."""
+    draws, errors = Draws(seed, "real_time"), [0.0]
+    for _ in range(count):
+        errors.append(0.8 * errors[-1] + draws.between(-0.08, 0.08, 4))
+    return errors[1:]
+
+
+def price_csv(title: str, prices: Iterable[tuple[datetime, float]]) -> str:
     rows = "".join(f"{moment.isoformat()},{price:.4f}\n" for moment, price in prices)
     return f"# Synthetic {title}, from no real market.\ntime,price_usd_per_kwh\n{rows}"
 
 
 def day_ahead_csv(season: str = "summer") -> str:
-    return _price_csv(
+    return price_csv(
         "hourly day-ahead prices", ((moment, _day_ahead_usd_per_kwh(moment, season)) for moment in week(60, season))
     )
 
 
 def real_time_csv(seed: int, season: str = "summer") -> str:
-    """The day-ahead price with an error that wanders, and the spike."""
-    draws, error, prices = Draws(seed, "real_time"), 0.0, []
-    for moment in week(5, season):
-        error = 0.8 * error + draws.between(-0.08, 0.08, 4)
-        prices.append(
-            (moment, _day_ahead_usd_per_kwh(moment, season) * (1 + error) + _spike_usd_per_kwh(moment, season))
-        )
-    return _price_csv("five-minute real-time prices", prices)
+    """The day-ahead price with an error that wanders, and a spike on the first day."""
+    moments, prices = week(5, season), []
+    for moment, error in zip(moments, wandering_errors(seed, len(moments)), strict=True):
+        day, hour = day_and_hour(moment)
+        spike = spike_usd_per_kwh(hour - SPIKE_H[season]) if day == 0 else 0.0
+        prices.append((moment, _day_ahead_usd_per_kwh(moment, season) * (1 + error) + spike))
+    return price_csv("five-minute real-time prices", prices)

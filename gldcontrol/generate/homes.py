@@ -1,8 +1,15 @@
 """What stands behind one meter: a house, its loads and their daily patterns, and perhaps a battery, PV and an EV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from itertools import groupby
 from math import ceil
 
+import numpy as np
+
+from gldcontrol.core.arrays import Floats
+from gldcontrol.generate.equipment import Shell, element_kw, hvac_capacities
+from gldcontrol.generate.site import SiteYear
 from gldcontrol.generate.spec import Draws, FeederSpec
 from gldcontrol.generate.syntax import glm_object
 
@@ -29,19 +36,37 @@ def _schedule(name: str, from_hour: Mapping[int, float]) -> str:
     return "\n".join([f"schedule {name} {{", *spans, "}"])
 
 
-def schedules() -> list[str]:
-    return [_schedule("plug_load", PLUG_LOAD_PU), *(_schedule(name, gpm) for name, gpm in HOT_WATER_GPM.items())]
+def _yearly_schedule(name: str, days: Sequence[date], values: Floats) -> str:
+    """A value for each day. February is given 29 days, so that the schedule serves in any year."""
+    rows = []
+    for (month, value), run in groupby(zip(days, values.tolist(), strict=True), lambda pair: (pair[0].month, pair[1])):
+        dates = [day for day, _ in run]
+        last = 29 if (month, dates[-1].day, len(days)) == (2, 28, 365) else dates[-1].day
+        rows.append(f"  * * {dates[0].day}-{last} {month} * {value:g};")
+    return "\n".join([f"schedule {name} {{", *rows, "}"])
+
+
+def schedules(site: SiteYear | None = None) -> list[str]:
+    daily = [_schedule("plug_load", PLUG_LOAD_PU), *(_schedule(name, gpm) for name, gpm in HOT_WATER_GPM.items())]
+    if site is None:
+        return daily
+    # The engine takes at most 63 different values in a schedule, so these are rounded.
+    return [
+        *daily,
+        _yearly_schedule("cooling_season", site.days, np.round(20 * site.cooling_season) / 20),
+        _yearly_schedule("mains_water", site.days, np.round(site.mains_degf)),
+    ]
 
 
 def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
-    yield _house(number, spec.season, Draws(spec.seed, f"house_{number}"))
+    yield _house(number, spec, Draws(spec.seed, f"house_{number}"))
     yield _plug_load(number, Draws(spec.seed, f"plug_load_{number}"))
     if _is_among(spec.water_heater_share, number):
-        yield _water_heater(number, spec.season, Draws(spec.seed, f"water_heater_{number}"))
+        yield _water_heater(number, spec, Draws(spec.seed, f"water_heater_{number}"))
     if _is_among(spec.battery_share, number):
         yield from _battery(number, phases, Draws(spec.seed, f"battery_{number}"))
     if _is_among(spec.pv_share, number):
-        yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
+        yield from _pv(number, phases, spec, Draws(spec.seed, f"pv_{number}"))
     if _is_among(spec.ev_share, number):
         yield _ev(number, Draws(spec.seed, f"ev_{number}"))
 
@@ -51,45 +76,43 @@ def _is_among(share: float, number: int) -> bool:
     return ceil(round(number * share, 6)) > ceil(round((number - 1) * share, 6))
 
 
-def _house(number: int, season: str, draws: Draws) -> str:
+def _house(number: int, spec: FeederSpec, draws: Draws) -> str:
     quality = draws.between(0, 1, 2)
-
-    def by_quality(worst: float, best: float) -> float:
-        return round(worst + (best - worst) * quality, 2)
-
-    area_sf = 10 * draws.between(120, 280)
+    shell = Shell(area_sf=10 * draws.between(120, 280), quality=quality)
     setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
     thermal_mass, over_sizing = draws.between(2.5, 5, 1), draws.between(0.15, 0.35, 2)
     gap_degf = draws.between(12, 14)
-    if season == "winter":
+    heating: str | float
+    cooling: str | float
+    if spec.site:
+        # Both setpoints pass together from the winter week's to the summer week's, so the gap between them stays.
+        winter_degf = setpoint_degf - _WINTER_SETPOINT_BELOW_SUMMER_DEGF
+        shift = f"cooling_season*{_WINTER_SETPOINT_BELOW_SUMMER_DEGF - gap_degf:g}"
+        heating, cooling = f"{shift}+{winter_degf:g}", f"{shift}+{winter_degf + gap_degf:g}"
+        # A run may start in any season, so the house starts between the two seasons' temperatures.
+        setpoint_degf, mass_side = (setpoint_degf + winter_degf) / 2, 0
+    elif spec.season == "winter":
         setpoint_degf -= _WINTER_SETPOINT_BELOW_SUMMER_DEGF
-        heating_degf, cooling_degf, mass_side = setpoint_degf, setpoint_degf + gap_degf, -1
+        heating, cooling, mass_side = setpoint_degf, setpoint_degf + gap_degf, -1
     else:
-        heating_degf, cooling_degf, mass_side = setpoint_degf - gap_degf, setpoint_degf, 1
+        heating, cooling, mass_side = setpoint_degf - gap_degf, setpoint_degf, 1
     return glm_object(
         "house",
         f"house_{number}",
         parent=f"meter_{number}",
-        floor_area=area_sf,
-        number_of_stories=2 if area_sf > 2200 else 1,
-        Rroof=by_quality(13, 48),
-        Rwall=by_quality(6, 22),
-        Rfloor=by_quality(8, 30),
-        Rdoors=by_quality(3, 6),
-        Rwindows=by_quality(1, 3.2),
-        window_shading=by_quality(0.6, 0.3),
-        airchange_per_hour=by_quality(1, 0.3),
+        **shell.properties,
         total_thermal_mass_per_floor_area=thermal_mass,
         heating_system_type="HEAT_PUMP",
         cooling_system_type="ELECTRIC",
         auxiliary_system_type="ELECTRIC",
         auxiliary_strategy="DEADBAND",
         fan_type="ONE_SPEED",
-        cooling_COP=by_quality(3.2, 4.2),
-        heating_COP=by_quality(2.8, 3.6),
+        cooling_COP=shell.by_quality(3.2, 4.2),
+        heating_COP=shell.by_quality(2.8, 3.6),
         over_sizing_factor=over_sizing,
-        cooling_setpoint=cooling_degf,
-        heating_setpoint=heating_degf,
+        **(hvac_capacities(shell, spec.site, over_sizing) if spec.site else {}),
+        cooling_setpoint=cooling,
+        heating_setpoint=heating,
         thermostat_deadband=deadband_degf,
         air_temperature=round(setpoint_degf + deadband_degf * draws.between(-0.5, 0.5, 2), 2),
         mass_temperature=round(setpoint_degf + mass_side * draws.between(0, 1, 1), 1),
@@ -113,8 +136,16 @@ def _plug_load(number: int, draws: Draws) -> str:
     )
 
 
-def _water_heater(number: int, season: str, draws: Draws) -> str:
+def _water_heater(number: int, spec: FeederSpec, draws: Draws) -> str:
     setpoint_degf, deadband_degf = draws.between(120, 130), draws.between(4, 8)
+    volume_gal, ua_btu_per_degf_h = draws.one_of((40, 50, 50, 65)), draws.between(2, 4, 1)
+    start_degf = round(setpoint_degf + deadband_degf * draws.between(-0.45, 0.45, 2), 1)
+    skew_s, pattern, scale = 60 * draws.between(-90, 90), draws.one_of(list(HOT_WATER_GPM)), draws.between(0.7, 1.25, 2)
+    inlet: str | float = _INLET_DEGF[spec.season]
+    heater_kw = 4.5
+    if spec.site:
+        rise_degf = setpoint_degf + deadband_degf / 2 - spec.site.mains_degf.min()
+        inlet, heater_kw = "mains_water*1", element_kw(scale * max(HOT_WATER_GPM[pattern].values()), rise_degf)
     return glm_object(
         "waterheater",
         f"water_heater_{number}",
@@ -122,16 +153,16 @@ def _water_heater(number: int, season: str, draws: Draws) -> str:
         waterheater_model="ONEZNODE",
         heat_mode="ELECTRIC",
         location="GARAGE",
-        tank_volume=draws.one_of((40, 50, 50, 65)),
+        tank_volume=volume_gal,
         tank_diameter=1.5,
-        tank_UA=draws.between(2, 4, 1),
-        heating_element_capacity=4.5,
-        inlet_water_temperature=_INLET_DEGF[season],
+        tank_UA=ua_btu_per_degf_h,
+        heating_element_capacity=heater_kw,
+        inlet_water_temperature=inlet,
         tank_setpoint=setpoint_degf,
         thermostat_deadband=deadband_degf,
-        temperature=round(setpoint_degf + deadband_degf * draws.between(-0.45, 0.45, 2), 1),
-        schedule_skew=60 * draws.between(-90, 90),
-        water_demand=f"{draws.one_of(list(HOT_WATER_GPM))}*{draws.between(0.7, 1.25, 2):g}",
+        temperature=start_degf,
+        schedule_skew=skew_s,
+        water_demand=f"{pattern}*{scale:g}",
     )
 
 
@@ -167,10 +198,11 @@ def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
     )
 
 
-def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
+def _pv(number: int, phases: str, spec: FeederSpec, draws: Draws) -> Iterator[str]:
     inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
+    equator_deg = 0 if spec.site and spec.site.is_southern else 180
     # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
-    yield _inverter(inverter, number, phases, mode, rating_va, real_w=rating_va)
+    yield _inverter(inverter, number, phases, spec.pv_control_mode, rating_va, real_w=rating_va)
     yield glm_object(
         "solar",
         f"pv_{number}",
@@ -182,7 +214,7 @@ def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
         derating=0.97,
         orientation="FIXED_AXIS",
         tilt_angle=draws.between(15, 30),
-        orientation_azimuth=draws.between(150, 210),
+        orientation_azimuth=(equator_deg + draws.between(-30, 30)) % 360,
     )
 
 

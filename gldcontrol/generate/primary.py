@@ -30,12 +30,14 @@ class ServiceTransformer(NamedTuple):
     houses: range
 
 
-def primary(services: Sequence[ServiceTransformer], network: PrimarySettings) -> Iterator[str]:
+def primary(services: Sequence[ServiceTransformer], network: PrimarySettings, load_ratio: float = 1) -> Iterator[str]:
+    """A feeder whose houses draw `load_ratio` times the usual peak is built that much stronger."""
+    source_ohm, trunk_ohm_per_mile = network.source_ohm / load_ratio, _TRUNK_OHM_PER_MILE / load_ratio
     last = max(service.node for service in services)
     houses = _houses_by_phase(services)
     yield glm_object("meter", "substation", bustype="SWING", phases="ABCN", nominal_voltage=PRIMARY_V)
     yield _node("station_bus")
-    yield from _line("source", "substation", "station_bus", 1, network.source_ohm, _FULL_HOUSES_PER_PHASE, houses)
+    yield from _line("source", "substation", "station_bus", 1, source_ohm, _FULL_HOUSES_PER_PHASE, houses)
     yield _node("node_0")
     yield from _regulator("station_bus", "node_0", network.regulator_v)
     for node in range(1, last + 1):
@@ -44,7 +46,7 @@ def primary(services: Sequence[ServiceTransformer], network: PrimarySettings) ->
         beyond = _houses_by_phase([service for service in services if service.node >= node])
         ends = f"node_{node - 1}", f"node_{node}"
         yield _node(ends[1])
-        yield from _line(f"line_{node}", *ends, _TRUNK_MILES / last, _TRUNK_OHM_PER_MILE, full, beyond)
+        yield from _line(f"line_{node}", *ends, _TRUNK_MILES / last, trunk_ohm_per_mile, full, beyond)
     yield _capacitor(f"node_{(2 * last + 2) // 3}", houses, network)
 
 

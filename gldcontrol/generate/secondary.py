@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from gldcontrol.generate.equipment import KW_PER_HOUSE, standard_transformer_kva
 from gldcontrol.generate.primary import PHASES, PRIMARY_V, ServiceTransformer
 from gldcontrol.generate.spec import Draws
 from gldcontrol.generate.syntax import glm_object
 
 KVA_BY_HOUSES = {1: 15, 2: 25, 3: 37.5, 4: 37.5}
 _MAX_NODES = 8
+_HEAVY_DROP_FROM_KW = 7.5
 
 
 def plan_services(houses: int) -> list[ServiceTransformer]:
@@ -21,17 +23,25 @@ def plan_services(houses: int) -> list[ServiceTransformer]:
     ]
 
 
-def configurations(services: Sequence[ServiceTransformer]) -> Iterator[str]:
-    yield from triplex_configuration("triplex")
+def configurations(services: Sequence[ServiceTransformer], kw_per_house: float) -> Iterator[str]:
+    yield from triplex_configuration("triplex", kw_per_house)
     for name, service in {_transformer_type(service): service for service in services}.items():
-        yield transformer_configuration(name, service.phase, KVA_BY_HOUSES[len(service.houses)], PRIMARY_V)
+        yield transformer_configuration(name, service.phase, service_kva(len(service.houses), kw_per_house), PRIMARY_V)
 
 
-def triplex_configuration(name: str) -> Iterator[str]:
-    """1/0 aluminium."""
-    yield glm_object("triplex_line_conductor", f"{name}_conductor", resistance=0.97, geometric_mean_radius=0.0111)
-    conductors = {f"conductor_{wire}": f"{name}_conductor" for wire in "12N"}
-    yield glm_object("triplex_line_configuration", name, **conductors, insulation_thickness=0.08, diameter=0.368)
+def service_kva(houses: int, kw_per_house: float) -> float:
+    """The size of a new transformer for up to four houses, which grows with their peak load."""
+    return standard_transformer_kva(KVA_BY_HOUSES[houses] * kw_per_house / KW_PER_HOUSE)
+
+
+def triplex_configuration(name: str, kw_per_house: float) -> Iterator[str]:
+    """1/0 aluminium, or 4/0 for houses that need much electric heat."""
+    is_heavy = kw_per_house > _HEAVY_DROP_FROM_KW
+    ohm_per_mile, radius_ft, diameter_in = (0.484, 0.0158, 0.522) if is_heavy else (0.97, 0.0111, 0.368)
+    conductor = f"{name}_conductor"
+    yield glm_object("triplex_line_conductor", conductor, resistance=ohm_per_mile, geometric_mean_radius=radius_ft)
+    conductors = {f"conductor_{wire}": conductor for wire in "12N"}
+    yield glm_object("triplex_line_configuration", name, **conductors, insulation_thickness=0.08, diameter=diameter_in)
 
 
 def transformer_configuration(name: str, phase: str, kva: float, primary_v: float) -> str:

@@ -1,18 +1,21 @@
-"""What can be chosen about a generated feeder, the week in which it is set, and the random draws from its seed."""
+"""What can be chosen about a generated feeder, its week or year, and the random draws from its seed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 from random import Random
 from typing import TypeVar
 
 from gldcontrol.errors import InputError
+from gldcontrol.generate.site import SiteYear, read_site
 
 MAX_HOUSES = 100_000
 START = datetime(2025, 7, 7, tzinfo=timezone(timedelta(hours=-7)))
 STARTS = {"summer": START, "winter": START.replace(month=1, day=6)}
 """Both are Mondays."""
 DAYS = 7
+_YEAR_MINIMUM_TIMESTEP_S = 60
 T = TypeVar("T")
 
 
@@ -41,6 +44,8 @@ class FeederSpec:
     ev_share: float = 0.0
     water_heater_share: float = 1.0
     season: str = "summer"
+    site: SiteYear | None = None
+    """The place of a study that covers a year on real weather. `for_a_year` sets it."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.houses <= MAX_HOUSES:
@@ -60,7 +65,21 @@ class FeederSpec:
 
     @property
     def start(self) -> datetime:
-        return STARTS[self.season]
+        return self.site.start if self.site else STARTS[self.season]
+
+    def for_a_year(
+        self, weather: Path | str, timezone: str | None = None, place: tuple[float, float] | None = None
+    ) -> "FeederSpec":
+        """Return the same feeder, set for a year at the place of a weather file.
+
+        `timezone` and `place`, which is a latitude and a longitude, serve a file that does not tell them.
+        """
+        if self.season != "summer":
+            raise InputError("a year on real weather has every season: leave out --season")
+        site = read_site(Path(weather), timezone, place)
+        # The model names the copy, so its ending may hold nothing that GLM would take for syntax.
+        ending = site.path.suffix.lower() if site.path.suffix[1:].isalnum() else ""
+        return replace(self, site=site, weather_file=f"weather{ending}", minimum_timestep=_YEAR_MINIMUM_TIMESTEP_S)
 
 
 def week(step_min: int, season: str = "summer") -> list[datetime]:

@@ -14,10 +14,11 @@ from gldcontrol.feeder.graph import LOADS
 from gldcontrol.feeder.nameplates import Bus
 from gldcontrol.formats.text import read_text
 from gldcontrol.formats.values import keyword
+from gldcontrol.generate.equipment import peak_kw_per_house
 from gldcontrol.generate.feeder import climate, clock
 from gldcontrol.generate.homes import schedules
 from gldcontrol.generate.populate.services import configuration, enlarge_transformers, services
-from gldcontrol.generate.populate.sizing import KW_PER_HOUSE, LoadSite, allot
+from gldcontrol.generate.populate.sizing import LoadSite, allot
 from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, schedule_peaks, spot_loads, with_named_loads
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Block, Document
@@ -79,8 +80,9 @@ def populate(
     except InputError as error:
         raise InputError(f"{feeder}: {error}") from None
     total_kw = sum(kw for load in loads for kw in load.kw.values())
+    kw_per_house = peak_kw_per_house(spec.site)
     if fit_houses:
-        spec = replace(spec, houses=max(round(total_kw / KW_PER_HOUSE), 1))
+        spec = replace(spec, houses=max(round(total_kw / kw_per_house), 1))
     taken = [int(match[1]) for match in map(_NUMBERED.fullmatch, objects.blocks) if match]
     sites = allot(loads, spec.houses, first=max(taken, default=0) + 1)
     notes.insert(0, f"replaced {len(loads):,} spot loads of {total_kw:,.0f} kW with {spec.houses:,} houses")
@@ -91,7 +93,7 @@ def populate(
     for load in loads:
         for statement in load.statements:
             document.replace(statement.start, statement.end, "")
-    enlarged, configurations = enlarge_transformers(sites, document, objects, buses)
+    enlarged, configurations = enlarge_transformers(sites, document, objects, buses, kw_per_house)
     if enlarged:
         notes.append(f"enlarged the service transformers that were too small for their houses: {some_of(enlarged)}")
     weather = next((block.get("name") for block in document.find("object", "climate")), "") or "weather"
@@ -102,13 +104,13 @@ def populate(
         f"// From here on all is synthetic, from gldcontrol: houses {spec.houses}, seed {spec.seed}.",
         f"#set minimum_timestep={spec.minimum_timestep}",
         *_MODULES,
-        *schedules(),
-        *climate(spec.weather_file, weather),
+        *schedules(spec.site),
+        *climate(spec, weather),
         *configurations,
         *services(sites, objects, buses, spec),
     ]
     _refuse_taken_names(feeder, document, added)
-    head = [*_opening_comment(feeder), f"// {feeder.name}, with houses in place of its spot loads.", clock(spec.start)]
+    head = [*_opening_comment(feeder), f"// {feeder.name}, with houses in place of its spot loads.", clock(spec)]
     head += [f"#define {name}={value}" for name, value in macros.items() if "::" not in name]
     if any(name[:1].isdigit() for name in objects.blocks):
         head.append("#set relax_naming_rules=1")

@@ -7,10 +7,6 @@ from typing import NamedTuple
 
 from gldcontrol.generate.populate.spot_loads import SpotLoad
 
-KW_PER_HOUSE = 5.0
-"""What a generated house adds to the peak of a large feeder on the first summer day, without PV or control."""
-_STANDARD_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500)
-
 
 class LoadSite(NamedTuple):
     """One phase of a spot load, and the numbers of its houses."""
@@ -48,11 +44,6 @@ def in_groups(houses: range, largest: int) -> list[range]:
     return [houses[len(houses) * index // count : len(houses) * (index + 1) // count] for index in range(count)]
 
 
-def peak_kva(houses: int) -> float:
+def peak_kva(houses: int, kw_per_house: float) -> float:
     """The random part of a sum grows as the square root of its terms."""
-    return KW_PER_HOUSE * (houses + sqrt(houses))
-
-
-def standard_kva(houses: int) -> float:
-    needed = peak_kva(houses)
-    return next((kva for kva in _STANDARD_KVA if kva >= needed), 250 * ceil(needed / 250))
+    return kw_per_house * (houses + sqrt(houses))
