@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli.options import Assignments, Out, ScenarioFile, Strict, overrides
+from gldcontrol.cli.options import Assignments, Out, ScenarioFile, Scheduler, Strict, overrides
 
 if TYPE_CHECKING:
     from gldcontrol.results.run import Run
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Segments or typical days to run at once here.  [default: one per core]"),
+]
 
 
 def run(
@@ -19,11 +24,14 @@ def run(
     assignments: Assignments = None,
     compare: Annotated[bool, typer.Option("--compare", help="Run its baseline too, and compare the two.")] = False,
     strict: Strict = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario and write its run folder."""
     from gldcontrol import api
 
-    finished = (api.compare if compare else gldcontrol.run)(scenario, out, overrides=overrides(assignments))
+    start = api.compare if compare else gldcontrol.run
+    finished = start(scenario, out, overrides=overrides(assignments), workers=workers, scheduler=scheduler)
     print_results(finished, strict)
 
 
@@ -60,14 +68,16 @@ Engine = Annotated[
 def check(scenario: ScenarioFile, assignments: Assignments = None, engine: Engine = False) -> None:
     """List a scenario's problems, or say what it will do. Nothing is run or written."""
     from gldcontrol.formats.text import printable
+    from gldcontrol.runner.pieces.planners import plan_of
     from gldcontrol.runner.study.description import describe
     from gldcontrol.runner.study.prepare import prepare_study
     from gldcontrol.runner.study.trial import try_engine
 
     study = prepare_study(scenario, overrides(assignments))
     with closing(study.simulator):
+        pieces = [f"time.{plan.key}", *(f"  {line}" for line in plan.lines)] if (plan := plan_of(study)) else []
         trial = ["engine", f"  {try_engine(study)}"] if engine else []
-        print(printable("\n".join([*describe(study), *trial])))
+        print(printable("\n".join([*describe(study), *pieces, *trial])))
     warnings = len(study.warnings)
     print("\nno problems found" + (f", {warnings} warning{'s' * (warnings > 1)}" if warnings else ""))
 
@@ -75,8 +85,10 @@ def check(scenario: ScenarioFile, assignments: Assignments = None, engine: Engin
 def resume(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run that was stopped.")],
     strict: Strict = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Finish a run that was interrupted, killed or stopped by a full disk."""
     from gldcontrol import api
 
-    print_results(api.resume(run), strict)
+    print_results(api.resume(run, workers=workers, scheduler=scheduler), strict)

@@ -1,13 +1,12 @@
 """The commands that make many runs: `sweep` and `bench`."""
 
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gldcontrol.cli.options import Assignments, ScenarioFile, Strict, overrides
+from gldcontrol.cli.options import Assignments, ScenarioFile, Scheduler, Strict, overrides
 from gldcontrol.errors import InputError, RunError, did_you_mean
 
 _OUT_HELP = "A new or empty folder, or an earlier sweep to continue.  [default: runs/<name>-sweep]"
@@ -15,16 +14,6 @@ _SEEDS_HELP = "Run each case and its baseline for N seeds, and give each differe
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Cases to run at once here.  [default: one per core]")
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
-
-
-def require_cluster(what: str, workers: int | None, scheduler: str | None) -> None:
-    if workers and scheduler is not None:
-        raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
-    if scheduler is not None and not scheduler.strip():
-        raise InputError("--scheduler is empty: give an address such as tcp://127.0.0.1:8786")
-    if not all(map(find_spec, ("dask", "distributed", "locket"))):
-        raise InputError(f"{what} needs Dask: install it with pip install 'gldcontrol[dask]'")
 
 
 def sweep(
@@ -43,6 +32,8 @@ def sweep(
     """Run and compare every combination of some keys' values."""
     if not variations and not seeds:
         raise InputError("give --vary KEY=A,B,... or --seeds N, or both")
+    from gldcontrol.runner.jobs.process import require_cluster
+
     require_cluster("a sweep", workers, scheduler)
 
     from gldcontrol.analyses.sweep.grid import combinations, seeded_combinations
@@ -94,6 +85,8 @@ def bench(
     scheduler: Scheduler = None,
 ) -> None:
     """Score controllers on a fixed suite of synthetic studies."""
+    from gldcontrol.runner.jobs.process import require_cluster
+
     require_cluster("a benchmark", workers, scheduler)
 
     from gldcontrol.analyses.bench.entrants import entrants

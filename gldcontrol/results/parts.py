@@ -54,7 +54,7 @@ class PartWriter:
         journal.close()
         path = _journal_path(self._folder, self._parts - 1)
         if (table := _read_journal(path)) is not None:
-            _write_parquet(table, path.with_suffix(".parquet"))
+            write_parquet(table, path.with_suffix(".parquet"))
             with suppress(PermissionError):  # Windows refuses while a reader has it open.
                 path.unlink()
 
@@ -113,7 +113,7 @@ def _no_rows(table: pa.Table) -> pa.RecordBatch:
     return pa.RecordBatch.from_pylist([], table.schema)
 
 
-def _write_parquet(table: pa.Table, path: Path) -> None:
+def write_parquet(table: pa.Table, path: Path) -> None:
     # The statistics in single precision differ little between objects, so their leading bytes compress well apart.
     split = [f"{field.name}.list.element" for field in table.schema if field.type == pa.list_(pa.float32())]
     with replacing(path) as file:
@@ -131,7 +131,7 @@ def rewrite_parts(folder: Path, change: Callable[[pa.Table], pa.Table]) -> None:
     for number in range(_count(folder)):
         journal = _journal_path(folder, number)
         if (part := next(read_parts(folder, first=number), None)) is not None:
-            _write_parquet(change(part), journal.with_suffix(".parquet"))
+            write_parquet(change(part), journal.with_suffix(".parquet"))
             journal.unlink(missing_ok=True)
 
 

@@ -32,6 +32,8 @@ from gldcontrol.results.folder import (
     TABLES,
     sha256,
 )
+from gldcontrol.results.pieces.joints import JOINTS
+from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.head_meter import HeadMeter
 from gldcontrol.runner.provenance import same_controllers
@@ -175,7 +177,7 @@ def adopt(run: Reader, folder: Path) -> None:
 
 
 def _all_but_results(top: Path) -> Callable[[str, list[str]], list[str]]:
-    kept = (MANIFEST, OBJECTS, METRICS, BY_OBJECT, TABLES)
+    kept = (MANIFEST, OBJECTS, METRICS, BY_OBJECT, TABLES, JOINTS, PIECES)
     return lambda folder, names: [name for name in names if name not in kept] if Path(folder) == top else []
 
 

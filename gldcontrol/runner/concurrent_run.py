@@ -14,13 +14,14 @@ _GRACE_S = 2.0
 class ConcurrentRun:
     """The second of two runs, which goes on in a thread while the first takes its steps."""
 
-    def __init__(self) -> None:
+    def __init__(self, pinned: bool = True) -> None:
+        """With `pinned`, each engine keeps to its half of the cores. That is wrong if other runs share them."""
         self._cancelled = Event()
         self.simulator: Simulator | None = None
         """The second run's, once it has one."""
         self.error: BaseException | None = None
         # A scheduler may keep a process beside the one that wakes it, and so leave both engines on one core.
-        cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+        cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" and pinned else []
         self.first_cores, self.second_cores = cores[: len(cores) // 2], cores[len(cores) // 2 :]
 
     def stop_if_cancelled(self, time_s: int) -> None:

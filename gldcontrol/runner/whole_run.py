@@ -8,7 +8,7 @@ import logging
 import shlex
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,11 +16,17 @@ from pathlib import Path
 from gldcontrol.core.clock import Clock
 from gldcontrol.errors import RunError
 from gldcontrol.results.folder import BASELINE, MANIFEST, METRICS
+from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.baseline import adopt, head_series_kw
 from gldcontrol.runner.clock import control_clock, whole_clock
 from gldcontrol.runner.concurrent_run import ConcurrentRun
 from gldcontrol.runner.loop import Loop
+from gldcontrol.runner.pieces.plan import Plan
+from gldcontrol.runner.pieces.planners import plan_of
+from gldcontrol.runner.pieces.run import RunInPieces
+from gldcontrol.runner.pieces.workers import Workers
+from gldcontrol.runner.progress import progress_bar
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.prepare import prepare_baseline, prepare_reference
 from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
@@ -28,22 +34,9 @@ from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
 
 @contextmanager
 def _progress_bar(clock: Clock, wanted: bool, title: str = "") -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with each simulated time. It draws a bar only on a terminal or in a notebook."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not wanted or not (console.is_jupyter or console.file.isatty()):
-        yield lambda time_s: None
-        return
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task(f"{title}loading the model", total=None)
-        span_s = clock.stop_s - clock.start_s
-        yield lambda time_s: bar.update(
-            task, description=title + clock.label(time_s), completed=time_s - clock.start_s, total=span_s
-        )
+    """Yield a function to call with each simulated time."""
+    with progress_bar(wanted, f"{title}loading the model", clock.stop_s - clock.start_s) as advance:
+        yield lambda time_s: advance(time_s - clock.start_s, lambda: title + clock.label(time_s))
 
 
 _log = logging.getLogger("gldcontrol")
@@ -56,15 +49,39 @@ def run_study(
     warm_engines: WarmEnginePool | None = None,
     earlier: Reader | None = None,
     compared: bool = False,
+    workers: Workers | None = None,
 ) -> Path:
     """Run to the stop time, and return the run folder. `earlier` is that folder, if the run was stopped before."""
+    workers = workers or Workers()
+    with closing(study.simulator):
+        workers.require_fit(in_pieces=bool(study.scenario.time.in_pieces))
+        recorded = earlier.manifest.get(PIECES) if earlier else None
+        if plan := Plan.from_manifest(recorded) if recorded else plan_of(study):
+            return RunInPieces(study, plan, out, earlier, compared).run(workers, progress)
+        return _run_unbroken(study, out, progress, warm_engines, earlier, compared)
+
+
+def run_piece(study: Study, out: Path, compared: bool, show: Callable[[int], None]) -> None:
+    """Run one piece of a longer run, and call `show` with each time that it reaches."""
+    _run_unbroken(replace(study, is_piece=True), out, False, None, None, compared, show)
+
+
+def _run_unbroken(
+    study: Study,
+    out: Path | None,
+    progress: bool,
+    warm_engines: WarmEnginePool | None,
+    earlier: Reader | None,
+    compared: bool,
+    show: Callable[[int], None] | None = None,
+) -> Path:
     with ExitStack() as stack:
         runs_again = compared or study.reference_runs or (study.baseline_askers and not study.earlier_baseline)
         if warm_engines is None and runs_again:
             warm_engines = stack.enter_context(warm_engine_pool(len(study.scenario.sources)))
-        comparison = ConcurrentRun() if compared and not study.baseline_askers else None
+        comparison = ConcurrentRun(pinned=not study.is_piece) if compared and not study.baseline_askers else None
         loop = Loop(study, out, warm_engines, earlier, compared, comparison.first_cores if comparison else ())
-        _run_loop(loop, progress, comparison=comparison)
+        _run_loop(loop, progress, comparison=comparison, also_show=show)
     return loop.folder
 
 
@@ -107,6 +124,7 @@ def _run_loop(
     progress: bool,
     stop_if_cancelled: Callable[[int], None] | None = None,
     comparison: ConcurrentRun | None = None,
+    also_show: Callable[[int], None] | None = None,
 ) -> None:
     """Run the loop to its end, and close its folder whatever happens.
 
@@ -122,7 +140,7 @@ def _run_loop(
                 supply_references(loop, progress)
                 has_started = True
                 with _progress_bar(whole_clock(clock, study.scenario.time), progress, title) as show:
-                    loop.run(show, *filter(None, [stop_if_cancelled]))
+                    loop.run(show, *filter(None, [stop_if_cancelled, also_show]))
         except BaseException as error:
             with loop.interrupts.held():
                 loop.finish(error)
@@ -137,7 +155,10 @@ def _run_loop(
             raise
         with loop.interrupts.held():
             loop.finish(None)
-        loop.summarise(comparison.error if comparison else None)
+        if not study.is_piece:
+            loop.summarise(comparison.error if comparison else None)
+        elif comparison and comparison.error:
+            raise RunError(str(comparison.error))
 
 
 def _what_is_left(loop: Loop) -> str:

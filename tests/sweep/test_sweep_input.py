@@ -10,9 +10,9 @@ from studies import FRC, small_study
 from gldcontrol import InputError
 from gldcontrol.analyses.sweep.grid import combinations
 from gldcontrol.analyses.sweep.ledger import SweepLedger
-from gldcontrol.analyses.sweep.packing import Packer
 from gldcontrol.analyses.sweep.plan import fingerprint, plan_case
 from gldcontrol.results.folder import is_portable
+from gldcontrol.runner.jobs.packing import Packer
 
 
 @pytest.mark.parametrize(

@@ -4,18 +4,16 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from io import BytesIO
 from itertools import count
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
 
 import locket
 
 from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.analyses.sweep.job import CaseOutcome
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import MANIFEST, METRICS, claim_folder, read_json, write_json
+from gldcontrol.runner.jobs.job import Outcome
 
 LEDGER, SUPERSEDED = "sweep.json", "superseded"
 _FORMAT_VERSION = 1
@@ -96,14 +94,12 @@ class SweepLedger:
             (attic := self.folder / SUPERSEDED).mkdir(exist_ok=True)
             folder.rename(next(attic / name for name in _numbered(folder.name) if not os.path.lexists(attic / name)))
 
-    def receive(self, case: SweepCase, outcome: CaseOutcome, is_local: bool) -> Path:
+    def receive(self, case: SweepCase, outcome: Outcome, is_local: bool) -> Path:
         """Put a run in its place, whole or not at all."""
         target = self.folder / str(self._cases[case.identity]["folder"])
         source = Path(outcome.folder) if is_local and outcome.folder else self.staging / target.name
         if outcome.archive:
-            shutil.rmtree(source, ignore_errors=True)
-            with ZipFile(BytesIO(outcome.archive)) as archive:
-                archive.extractall(source)
+            outcome.extract(source)
         if (is_local or outcome.archive) and source.is_dir():
             self.set_aside(case)
             source.rename(target)

@@ -2,11 +2,8 @@
 
 import hashlib
 import json
-import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,49 +11,19 @@ from urllib.parse import urlsplit
 
 from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.errors import InputError
-from gldcontrol.formats.text import read_text
-from gldcontrol.formats.wire import TOKEN_VARIABLE
-from gldcontrol.glm.preprocess import Source, flatten
-from gldcontrol.results.folder import sha256
-from gldcontrol.runner.provenance import provenance
+from gldcontrol.runner.jobs.inputs import StudyInputs, inputs_of
+from gldcontrol.runner.pieces.planners import plan_of
 from gldcontrol.runner.study.prepare import prepare_study
 from gldcontrol.scenario.file import read_scenario, read_tables
 from gldcontrol.scenario.schema import tables_that_run_once
 
-_IF_EXISTS = re.compile(r'^\s*#ifexist\s+"?([^"\r\n]+)', re.MULTILINE)
 
-
-@dataclass(frozen=True)
-class CaseInputs:
-    inputs: dict[str, str]
-    """The files that the manifest will list, with their digests."""
-    other_files: dict[str, str]
-    """Likewise for those that count without being listed, such as an earlier baseline's."""
-    models: list[Source]
-    environment: dict[str, str]
-    """The variables that the models read."""
-
-    @property
-    def files(self) -> dict[str, str]:
-        return self.inputs | self.other_files
-
-
-def plan_case(scenario: Path, case: SweepCase) -> CaseInputs:
+def plan_case(scenario: Path, case: SweepCase) -> StudyInputs:
     """Raises what `check` would."""
     study = prepare_study(scenario, case.overrides)
     with closing(study.simulator):
-        inputs = provenance(study)["inputs"]
-    models = [
-        _outline(source.model, source.macros | source.globals)
-        for source in study.scenario.sources.values()
-        if source.model
-    ]
-    others = [path for model in models for path in _tested_for(model)]
-    if baseline := study.scenario.baseline:
-        others += [path for path in sorted(baseline.run.rglob("*")) if path.is_file()]
-    names = {name for model in models for name in (*model.mentioned, "GLPATH")} - {TOKEN_VARIABLE}
-    environment = {name: os.environ[name] for name in sorted(names) if name in os.environ}
-    return CaseInputs(inputs, {str(path): sha256(path) for path in others}, models, environment)
+        plan_of(study)
+        return inputs_of(study)
 
 
 def fingerprint(scenario: Path, case: SweepCase, files: Mapping[str, str], environment: Mapping[str, str]) -> str:
@@ -97,14 +64,3 @@ def _outside(scenario: Path, case: SweepCase) -> str:
     with suppress(InputError):
         return next((key for key in tables_that_run_once() if key in read_tables(scenario, case.overrides)), "")
     return ""
-
-
-def _outline(path: Path, pinned: Mapping[str, str]) -> Source:
-    """A model without its text, which is large."""
-    source = flatten(path, pinned)
-    return Source(path, files=source.files, mentioned=source.mentioned)
-
-
-def _tested_for(model: Source) -> Iterator[Path]:
-    for file in model.files:
-        yield from filter(None, (model.find(name.strip(), file) for name in _IF_EXISTS.findall(read_text(file))))

@@ -3,24 +3,26 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from gldcontrol.analyses.sweep import worker
-from gldcontrol.analyses.sweep.cluster import connected, outcomes
 from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.analyses.sweep.job import CaseJob, CaseOutcome
 from gldcontrol.analyses.sweep.ledger import SweepLedger
-from gldcontrol.analyses.sweep.packing import Packer
-from gldcontrol.analyses.sweep.plan import CaseInputs, fingerprint, plan_case, refuse_shared_servers, servers_of
+from gldcontrol.analyses.sweep.plan import fingerprint, plan_case, refuse_shared_servers, servers_of
 from gldcontrol.analyses.sweep.table import CaseResult, write_summary
 from gldcontrol.errors import GldcontrolError, InputError, some_of
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
-from gldcontrol.simulators.warm_engines import WarmEnginePool, warm_engine_pool
+from gldcontrol.runner.jobs import worker
+from gldcontrol.runner.jobs.cluster import connected, outcomes
+from gldcontrol.runner.jobs.inputs import StudyInputs, changed_inputs
+from gldcontrol.runner.jobs.job import Job, Outcome
+from gldcontrol.runner.jobs.packing import Packer
+from gldcontrol.runner.jobs.process import usable_cores
+from gldcontrol.simulators.warm_engines import warm_engine_pool
 
 _log = logging.getLogger("gldcontrol")
 _WARM_ENGINES = 4
@@ -30,7 +32,7 @@ _WARM_ENGINES = 4
 @dataclass
 class _Item:
     row: CaseResult
-    plan: CaseInputs | None = None
+    plan: StudyInputs | None = None
     fingerprint: str = ""
 
 
@@ -97,15 +99,17 @@ def _run(
         warm_engine_pool(_WARM_ENGINES) as warm_engines,
         connected(scheduler, workers, len(due)) as client,
     ):
+        cores_each = max(1, (workers or usable_cores()) // len(due))  # For a case that runs in pieces.
         pending: dict[str, Any] = {}
         parcels: dict[str, Any] = {}
         for name, item in due.items():
+            job = Job(name, str(scenario.absolute()), item.row.case.overrides)
             try:
-                task = (
-                    _shipped(scenario, item, client, parcels)
-                    if scheduler
-                    else _in_place(scenario, item, ledger, warm_engines)
-                )
+                if scheduler:
+                    task = _shipped(job, item, client, parcels)
+                else:
+                    job = replace(job, warm_engines=warm_engines, cores=cores_each)
+                    task = worker.run_in_place, job, str(ledger.staging)
                 pending[name] = client.submit(*task, pure=False)
             except (InputError, OSError) as error:
                 item.row.error = str(error)
@@ -115,21 +119,16 @@ def _run(
             advance(bool(due[name].row.error))
 
 
-def _in_place(scenario: Path, item: _Item, ledger: SweepLedger, warm_engines: WarmEnginePool | None) -> tuple[Any, ...]:
-    job = CaseJob(item.row.name, str(scenario.absolute()), item.row.case.overrides, warm_engines=warm_engines)
-    return worker.run_in_place, job, str(ledger.staging)
-
-
-def _shipped(scenario: Path, item: _Item, client: Any, parcels: dict[str, Any]) -> tuple[Any, ...]:
+def _shipped(job: Job, item: _Item, client: Any, parcels: dict[str, Any]) -> tuple[Any, ...]:
     """Cases with the same files share a parcel. It is a task, since scattered data would be lost with its worker."""
     assert item.plan is not None
     packer, contents = Packer(item.plan), repr([item.plan.files, item.plan.environment])
     if contents not in parcels:
         parcels[contents] = client.submit(bytes, packer.parcel(), pure=False)
-    return worker.run_from_parcel, packer.job(item.row.name, scenario, item.row.case), parcels[contents]
+    return worker.run_from_parcel, packer.job(job), parcels[contents]
 
 
-def _collect(item: _Item, outcome: CaseOutcome, ledger: SweepLedger, is_local: bool) -> None:
+def _collect(item: _Item, outcome: Outcome, ledger: SweepLedger, is_local: bool) -> None:
     row, folder = item.row, ledger.receive(item.row.case, outcome, is_local)
     if outcome.error:
         row.error = outcome.error.replace(outcome.folder, str(folder)) if outcome.folder else outcome.error
@@ -138,10 +137,8 @@ def _collect(item: _Item, outcome: CaseOutcome, ledger: SweepLedger, is_local: b
     manifest = read_json(folder / MANIFEST)
     for warning in manifest.get("warnings", ()):
         _log.warning(warning)
-    read, planned = manifest["inputs"], item.plan.inputs
-    odd = set(read.values()) ^ set(planned.values())  # By digest alone: a worker may spell a path in another way.
-    if changed := {name: None for name, digest in (*planned.items(), *read.items()) if digest in odd}:
-        row.error = f"the case did not read {some_of(list(changed))} as it was when the sweep began: run it again"
+    if changed := changed_inputs(item.plan.inputs, manifest["inputs"]):
+        row.error = f"the case did not read {some_of(changed)} as it was when the sweep began: run it again"
     else:
         ledger.note_finished(row.case, item.fingerprint)
 

@@ -2,7 +2,7 @@
 
 The change of the stored energy in a step must lie between what the step's lowest and highest power would give. What
 lies outside is unexplained, and is added up over the run with its sign. Where a run has only samples, the readings at
-the step's two ends stand for that range.
+the step's two ends stand for that range. A step that begins at a joint between two pieces of a run is left out.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,6 +32,7 @@ from gldcontrol.results.metrics.readings import (
 )
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import depleted_from
+from gldcontrol.results.pieces.layout import joints_s
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import HEATER_KW
 
@@ -53,9 +54,13 @@ class _Ledger:
     def __init__(self, run: Reader, names: Sequence[str]) -> None:
         self._names, self._step_h = names, run.clock.step_s / 3600
         self._unexplained_kwh, self._throughput_kwh, self._capacity_kwh = np.zeros((3, len(names)))
+        self._is_unbroken = ~np.isin(recorded_times(run)[:-1], joints_s(run.manifest))
+        """For each step that is yet to be entered, whether one engine took the readings at both of its ends."""
 
     def add(self, gain_kwh: Floats, inflows_kw: tuple[Floats, Floats], capacity_kwh: Floats, counts: Bools) -> None:
         """Enter steps by stores. `inflows_kw` are the two ends of the range of power, in either order."""
+        is_unbroken, self._is_unbroken = np.split(self._is_unbroken, [len(gain_kwh)])
+        counts = counts & is_unbroken[:, None]
         least_kwh, most_kwh = np.minimum(*inflows_kw) * self._step_h, np.maximum(*inflows_kw) * self._step_h
         self._unexplained_kwh += (gain_kwh - np.clip(gain_kwh, least_kwh, most_kwh)).sum(axis=0, where=counts)
         self._throughput_kwh += np.abs(gain_kwh).sum(axis=0, where=counts)

@@ -13,6 +13,7 @@ from gldcontrol.results.metrics import (
     control,
     equipment,
     feeder,
+    mismatch,
     rebound,
     voltage,
 )
@@ -33,6 +34,7 @@ _CORE_GROUPS = (
     control.METRICS,
     feeder.GREEN_METRICS,
     rebound.METRICS,
+    mismatch.METRICS,
 )
 
 

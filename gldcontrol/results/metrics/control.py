@@ -21,6 +21,7 @@ from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECT
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, recorded_times
 from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.pieces.layout import joints_s
 from gldcontrol.results.reader import Reader
 
 UNHEEDED, UNJUDGED = "unheeded", "unjudged"
@@ -166,15 +167,18 @@ def _seen(run: Reader, check: Check) -> Iterator[tuple[Ints, Seen]]:
     commands = [prop for prop in dict.fromkeys([check.command, *check.other_commands]) if prop in commanded]
     command_rows = {prop: rows_of(check.devices, commanded[prop], absent=-1) for prop in commands}
     in_force: dict[str, Array] = {}
+    joints = joints_s(run.manifest)
     for times_s, readings, given in _paired(run, list({witness.property for witness in reads.values()}), commands):
         shape = len(times_s), len(check.devices)
         seen: dict[str, Array] = {prop: np.full(shape, np.nan) for prop in check.other_commands}
         for key, witness in check.witnesses.items():
             read = _columns(readings[witness.property], read_rows[key]) if key in reads else np.full(shape, np.nan)
             seen[key] = read if witness.known is None else np.where(np.isnan(witness.known), read, witness.known)
+        is_joint = np.isin(times_s - run.clock.step_s, joints)
         for prop in commands:
             block = _columns(given[prop], command_rows[prop])
-            seen[prop] = _held(block, in_force.get(prop)) if check.held or prop != check.command else block
+            is_held = check.held or prop != check.command
+            seen[prop] = _held(block, in_force.get(prop), is_joint) if is_held else block
             in_force[prop] = seen[prop][-1]
         yield times_s, seen | {"asked": seen[check.command]}
 
@@ -200,10 +204,12 @@ def _columns(block: Array, rows: Ints) -> Array:
     return np.where(rows < 0, "" if block.dtype == object else np.nan, block[:, rows])
 
 
-def _held(block: Array, before: Array | None) -> Array:
-    """Fill the steps that have no command with the last one that was given."""
+def _held(block: Array, before: Array | None, is_joint: Bools) -> Array:
+    """Fill the steps that have no command with the last one that was given. None holds across a joint."""
     rows = block if before is None else stacked([before[None], block])
-    latest = np.maximum.accumulate(np.where(is_given(rows), np.arange(len(rows))[:, None], 0))
+    is_new = is_given(rows)
+    is_new[-len(block) :] |= is_joint[:, None]
+    latest = np.maximum.accumulate(np.where(is_new, np.arange(len(rows))[:, None], 0))
     return np.take_along_axis(rows, latest, axis=0)[-len(block) :]
 
 

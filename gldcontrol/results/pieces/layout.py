@@ -1,12 +1,13 @@
 """Which piece of a run fills which stretch of its span."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from gldcontrol.core.arrays import Ints
-from gldcontrol.results.reader import Reader
 
 PIECES = "pieces"
 """The key of the manifest that holds the plan of a run in pieces, and the folder in which those pieces run."""
@@ -27,15 +28,15 @@ class Stretch:
         return (self.piece, self.shift_s) == (earlier.piece, earlier.shift_s)
 
 
-def layout_of(run: Reader) -> list[Stretch]:
+def layout_of(manifest: Mapping[str, Any]) -> list[Stretch]:
     """Return a run's stretches in order. A run that one engine made has none."""
-    return [Stretch(**stretch) for stretch in run.manifest.get(PIECES, {}).get("layout", ())]
+    return [Stretch(**stretch) for stretch in manifest.get(PIECES, {}).get("layout", ())]
 
 
-def joints_s(run: Reader) -> Ints:
+def joints_s(manifest: Mapping[str, Any]) -> Ints:
     """Return the times at which one piece hands over to another.
 
     The readings at such a time are the earlier piece's. The step that begins there is the later piece's.
     """
-    pairs = pairwise(layout_of(run))
+    pairs = pairwise(layout_of(manifest))
     return np.array([later.start_s for earlier, later in pairs if not later.continues(earlier)], np.int64)

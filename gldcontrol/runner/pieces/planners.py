@@ -1,6 +1,11 @@
 """The plan that a scenario asks for, or the reasons why it cannot run in pieces."""
 
+import pickle
 from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel
 
 from gldcontrol.errors import InputError
 from gldcontrol.runner.pieces.plan import Plan
@@ -39,3 +44,31 @@ def _obstacles(study: Study) -> Iterator[str]:
         yield "baseline.run, for each piece needs a baseline that began as it did"
     if scenario.time.speed:
         yield "time.speed, for pieces do not keep to the wall clock"
+    for name, enrolment in study.controllers.enrolments.items():
+        for key in _instants_in(enrolment.settings, f"controllers.{name}"):
+            yield f"{key}, an instant that only one of the pieces would see"
+
+
+def _instants_in(value: Any, key: str) -> Iterator[str]:
+    """Yield the key of each setting that is a date with a time."""
+    if isinstance(value, datetime):
+        yield key
+    elif isinstance(value, BaseModel | dict | list):
+        for inner, item in enumerate(value) if isinstance(value, list) else dict(value).items():
+            yield from _instants_in(item, f"{key}.{inner}")
+
+
+def pickled_objects(study: Study) -> bytes:
+    """Return the controllers that came as objects, as each piece's process is to get them."""
+    needs = f"time.{study.scenario.time.in_pieces} needs a copy of each controller in a process of its own, and"
+    if study.unused_objects is None:
+        raise InputError(f"{needs} those given as objects cannot be copied: make what cannot be copied in setup")
+    for name, controller in study.unused_objects.items():
+        if type(controller).__module__ == "__main__":
+            raise InputError(f"{needs} controllers.{name} is defined in the script itself: put its class in a module")
+        try:
+            pickle.dumps(controller)
+        except Exception as error:
+            remedy = "define its class at the top of a module, and make what cannot be pickled in setup"
+            raise InputError(f"{needs} controllers.{name} cannot be pickled ({error}): {remedy}") from None
+    return pickle.dumps(dict(study.unused_objects)) if study.unused_objects else b""

@@ -44,6 +44,8 @@ class Study:
     """Everything that the loop needs for one run."""
 
     path: Path
+    opened_as: Path
+    """The same file by the name that the user gave. If that is a link, the scenario's paths start beside the link."""
     overrides: Mapping[str, Any]
     scenario: Scenario
     clock: Clock
@@ -65,6 +67,8 @@ class Study:
     earlier_baseline: Reader | None = None
     unused_objects: Mapping[str, Controller] | None = None
     """Untouched copies of the controllers that came as objects, for the runs that this one is measured against."""
+    is_piece: bool = False
+    """Whether it is one piece of a longer run. Only that run has metrics and a report."""
 
     @property
     def warnings(self) -> list[str]:

@@ -68,7 +68,8 @@ def prepare_reference(study: Study, table: str) -> Study:
 
 def _prepare_again(study: Study, is_baseline: bool, muted_table: str) -> Study:
     log = WarningLog(set(study.log.first_lines), printed=study.log.printed)
-    fresh = _prepare(study.path, study.overrides, study.unused_objects or {}, log, is_baseline)
+    fresh = _prepare(study.opened_as, study.overrides, study.unused_objects or {}, log, is_baseline)
+    fresh.is_piece = study.is_piece
     if not muted_table:
         return fresh
     fresh.extensions[muted_table].mute()
@@ -130,6 +131,7 @@ def _prepare(
 
         study = Study(
             path=path.resolve(),
+            opened_as=path.absolute(),
             overrides=overrides,
             scenario=scenario,
             clock=scored,

@@ -16,8 +16,8 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 
-from gldcontrol.analyses.sweep.job import CaseOutcome
 from gldcontrol.errors import InputError
+from gldcontrol.runner.jobs.job import Outcome
 
 _log = logging.getLogger("gldcontrol")
 _CONNECT_S, _POLL_S, _ROLL_CALL_S = 10, 0.1, 10
@@ -75,7 +75,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def outcomes(client: Client, pending: dict[str, "Future[CaseOutcome]"]) -> Iterator[tuple[str, CaseOutcome]]:
+def outcomes(client: Client, pending: dict[str, "Future[Outcome]"]) -> Iterator[tuple[str, Outcome]]:
     """Empties `pending` as the tasks end, which frees their results on the workers."""
     roll_call_s, had_workers = time.monotonic() + _POLL_S, True
     while pending:
@@ -96,15 +96,15 @@ def _has_workers(client: Client) -> bool:
         return True
 
 
-def _outcome(future: "Future[CaseOutcome]") -> CaseOutcome:
+def _outcome(future: "Future[Outcome]") -> Outcome:
     try:
-        outcome: CaseOutcome = future.result()
+        outcome: Outcome = future.result()
     except KilledWorker:
-        return CaseOutcome("every worker that took this case was lost: see whether they run out of memory", "")
+        return Outcome("every worker that took it was lost: see whether they run out of memory", "")
     except CancelledError:
-        return CaseOutcome("the scheduler was lost, or cancelled this case", "")
+        return Outcome("the scheduler was lost, or cancelled it", "")
     except ImportError as error:
-        return CaseOutcome(f"{error}: install gldcontrol[dask] on the scheduler and the workers", "")
+        return Outcome(f"{error}: install gldcontrol[dask] on the scheduler and the workers", "")
     except Exception as error:
-        return CaseOutcome(f"the cluster could not run this case ({type(error).__name__}: {error})", "")
+        return Outcome(f"the cluster could not run it ({type(error).__name__}: {error})", "")
     return outcome

@@ -1,4 +1,4 @@
-"""Packing a case for a worker that cannot see our disk.
+"""Packing a job for a worker that cannot see our disk.
 
 The worker lays the files out under a folder of its own as they lie under our root, so relative names hold as they are.
 A name that would lead elsewhere, being absolute or a link, is replaced by the file's place in that folder.
@@ -9,18 +9,18 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from io import BytesIO
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.analyses.sweep.job import ROOT, CaseJob
-from gldcontrol.analyses.sweep.plan import CaseInputs
 from gldcontrol.core.settings import with_strings
 from gldcontrol.errors import InputError
 from gldcontrol.formats.text import read_text
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
+from gldcontrol.runner.jobs.inputs import StudyInputs
+from gldcontrol.runner.jobs.job import ROOT, Job
 from gldcontrol.scenario.file import read_tables
 
 # Quoted text, or a word with a slash or a file's extension.
@@ -28,14 +28,16 @@ _NAME_IN_MODEL = re.compile(r"""(?<=")[^"\n]+(?=")|(?<=[\s='])[^\s"';=]*(?:/|\.[
 
 
 class Packer:
-    def __init__(self, plan: CaseInputs) -> None:
+    def __init__(self, plan: StudyInputs) -> None:
         self._plan = plan
         self._files = [Path(name) for name in plan.files]
         folders = {folder for path in self._files for folder in path.parents[:-1]}
         self._places = {*self._files, *folders}
         self._glpath = [Path(folder) for folder in plan.environment.get("GLPATH", "").split(os.pathsep) if folder]
 
-    def job(self, name: str, scenario: Path, case: SweepCase) -> CaseJob:
+    def job(self, job: Job) -> Job:
+        """Return the job as the worker is to see it."""
+        scenario = Path(job.scenario)
         folder = [scenario.parent.resolve()]
 
         def redirected(text: str) -> str:
@@ -44,15 +46,17 @@ class Packer:
                 return self._redirected(file, folder) + colon + class_name
             return self._redirected(text, folder)
 
-        tables = with_strings(read_tables(scenario, case.overrides), redirected)
+        tables = with_strings(read_tables(scenario, job.overrides), redirected)
         # The tables say all but what an override has removed from the file.
-        overrides = {key: value for key, value in case.overrides.items() if key not in tables} | tables
+        overrides = {key: value for key, value in job.overrides.items() if key not in tables} | tables
         environment = {key: self._redirected(value, []) for key, value in self._plan.environment.items()}
         environment["GLPATH"] = os.pathsep.join(_on_worker(folder.resolve()) for folder in self._glpath)
         if scenario.resolve().parent != folder[0]:  # A linked scenario's paths start beside the link.
             overrides = with_strings(overrides, lambda text: self._redirected(text, folder, always=True))
         digests = {_on_worker(Path(path)): digest for path, digest in self._plan.files.items()}
-        return CaseJob(name, _on_worker(scenario.resolve()), overrides, environment, digests)
+        return replace(
+            job, scenario=_on_worker(scenario.resolve()), overrides=overrides, environment=environment, digests=digests
+        )
 
     def parcel(self) -> bytes:
         """A zip of the files. Those in which names were replaced have ROOT as their comment."""
@@ -66,7 +70,7 @@ class Packer:
                 else:
                     archive.write(path, name)
                 if sha256(path) != self._plan.files[str(path)]:
-                    raise InputError(f"{path} has changed since the sweep began: run it again")
+                    raise InputError(f"{path} has changed since the work began: run it again")
         return buffer.getvalue()
 
     def _rewritten(self, path: Path) -> str:

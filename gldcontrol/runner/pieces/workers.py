@@ -1,0 +1,87 @@
+"""Where the pieces of a run are simulated: on this machine's cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+
+from gldcontrol.errors import InputError
+from gldcontrol.runner.jobs.inputs import inputs_of
+from gldcontrol.runner.jobs.job import PROGRESS, Job, Outcome
+from gldcontrol.runner.jobs.packing import Packer
+from gldcontrol.runner.jobs.process import require_cluster, run_job, usable_cores
+from gldcontrol.runner.study import Study
+
+_POLL_S = 0.25
+
+Outcomes = Generator[tuple[str, Outcome], None, None]
+"""Each job's name and outcome, as it ends. Closing this ends the jobs that are left."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int | None = None
+    """How many pieces run at once on this machine. By default, there is an engine for each core."""
+    scheduler: str | None = None
+    """The address of a Dask cluster that runs them instead."""
+
+    def require_fit(self, in_pieces: bool) -> None:
+        """Raise InputError if these workers cannot be had, or the run has no use for them."""
+        if self.count is not None and (not isinstance(self.count, int) or self.count < 1):
+            raise InputError(f"workers should be a whole number, 1 or more, not {self.count!r}")
+        if self.scheduler is not None:
+            require_cluster("a run on a cluster", self.count, self.scheduler)
+            if not in_pieces:
+                raise InputError("a cluster runs the pieces of a span: set time.segments or time.typical_days")
+
+    def run(self, study: Study, jobs: Sequence[Job], staging: Path, show: Callable[[dict[str, int]], None]) -> Outcomes:
+        """Run the jobs in this order, into folders under `staging`.
+
+        On this machine, `show` is called now and then with the time that each job has reached.
+        """
+        if self.scheduler:
+            return _on_cluster(self.scheduler, study, jobs, staging)
+        at_once = self.count or max(1, usable_cores() // max(1, len(study.scenario.sources)))
+        return _on_this_machine(at_once, jobs, staging, show)
+
+
+def _on_this_machine(
+    at_once: int, jobs: Sequence[Job], staging: Path, show: Callable[[dict[str, int]], None]
+) -> Outcomes:
+    cancelled = Event()
+
+    def run(job: Job) -> Outcome:
+        (work := staging / job.name).mkdir()
+        return run_job(job, work, lambda: not cancelled.is_set())
+
+    threads = ThreadPoolExecutor(at_once)  # Each only waits for a process.
+    try:
+        pending = {threads.submit(run, job): job.name for job in jobs}
+        while pending:
+            for future in wait(pending, _POLL_S, FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+            reached_s = {}
+            for name in pending.values():
+                with suppress(OSError, ValueError):  # It has not begun, or is writing that file just now.
+                    reached_s[name] = int((staging / name / PROGRESS).read_bytes())
+            show(reached_s)
+    finally:
+        cancelled.set()
+        threads.shutdown(cancel_futures=True)
+
+
+def _on_cluster(scheduler: str, study: Study, jobs: Sequence[Job], staging: Path) -> Outcomes:
+    from gldcontrol.runner.jobs import cluster, worker
+
+    packer = Packer(inputs_of(study))
+    with cluster.connected(scheduler, None, len(jobs)) as client:
+        parcel = client.submit(bytes, packer.parcel(), pure=False)
+        pending = {job.name: client.submit(worker.run_from_parcel, packer.job(job), parcel, pure=False) for job in jobs}
+        for name, outcome in cluster.outcomes(client, pending):
+            folder = staging / name
+            if outcome.archive:
+                outcome.extract(folder)
+            error = outcome.error.replace(outcome.folder, str(folder)) if outcome.folder else outcome.error
+            yield name, replace(outcome, error=error, folder=str(folder), archive=b"")

@@ -1,0 +1,21 @@
+"""The bar that shows how far a run has come. It is drawn only on a terminal or in a notebook."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(wanted: bool, first_text: str, total_s: int) -> Iterator[Callable[[int, Callable[[], str]], None]]:
+    """Yield a function to call with the simulated seconds so far, and a function that gives the text for them."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not wanted or not (console.is_jupyter or console.file.isatty()):
+        yield lambda done_s, text: None
+        return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(first_text, total=None)
+        yield lambda done_s, text: bar.update(task, description=text(), completed=done_s, total=total_s)
