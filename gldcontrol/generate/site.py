@@ -40,6 +40,7 @@ _SEASON_TURNS_DEGF = (60, 70)
 """The mean outdoor temperatures of a month at which the heating season ends and the cooling season is complete."""
 _MONTH_DAYS = 31
 _FREEZING_DEGF = 32
+_LACKS_A_PLACE = "does not say where it is: give the latitude and longitude, as in --place 42,-71"
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,11 @@ def read_site(path: Path, timezone: str | None = None, place: tuple[float, float
     if place and not (abs(place[0]) <= 90 and abs(place[1]) <= 180):
         raise InputError(f"--place is a latitude and a longitude in degrees north and east, not {place[0]},{place[1]}")
     given_zone = parse_zone(timezone) if timezone else None
-    weather = read_weather(WeatherFile.model_construct(file=path), given_zone or UTC, Site("", *place or ()))
+    try:
+        weather = read_weather(WeatherFile.model_construct(file=path), given_zone or UTC, Site("", *place or ()))
+    except InputError as error:
+        # The reader advises a key of the scenario, and there is no scenario yet.
+        raise InputError(f"{path} {_LACKS_A_PLACE}") if "weather.latitude" in str(error) else error from None
     site = _place_of(weather, path, place)
     civil_zone, notes = (given_zone, []) if given_zone else _zone_of(weather, path)
     year = _year_of(weather, civil_zone)
@@ -144,7 +149,7 @@ def _place_of(weather: Weather, path: Path, given: tuple[float, float] | None) -
     site = (weather.year if isinstance(weather, ReaderFile) else weather).site
     if site.latitude is None or site.longitude is None:
         if not given:
-            raise InputError(f"{path} does not say where it is: give the latitude and longitude, as in --place 42,-71")
+            raise InputError(f"{path} {_LACKS_A_PLACE}")
         return Site("", *given)
     if given and given != (site.latitude, site.longitude):
         raise InputError(f"{path} is of {site}, so leave out --place")
