@@ -27,9 +27,10 @@ _BALANCE_POINT_DEGF = 25
 _HALF_TON_BTU_PER_H = 6000
 _SMALLEST_BTU_PER_H, _LARGEST_FOR_HEATING_BTU_PER_H = 18_000, 60_000
 _AUXILIARY_STEP_KW = 2.5
-_MILD_WEATHER_COP = 2
+_MILD_WINTER_COP, _HOT_DAY_COP = 2, 3.2
+"""About what the average house's heat pump achieves on a design day, with some auxiliary heat in winter."""
 _OTHER_LOAD_KW = 2
-"""Plug loads and hot water on a winter morning."""
+"""Plug loads and hot water at the time of the peak."""
 
 
 class Shell(NamedTuple):
@@ -114,13 +115,14 @@ def element_kw(largest_draw_gpm: float, rise_degf: float) -> float:
 
 @lru_cache(maxsize=1)
 def peak_kw_per_house(site: SiteYear | None) -> float:
-    """Estimate what a house adds to the peak of a large feeder, which comes in winter wherever that is cold."""
+    """Estimate what a house adds to the peak of a large feeder, in winter or in summer, without PV or control."""
     if site is None:
         return KW_PER_HOUSE
-    shells = (Shell(area_sf, tenths / 10) for area_sf in range(1200, 2801, 400) for tenths in range(11))
-    heat_kw = fmean(shell.heating_load_btu_per_h(site.heating_design_degf) for shell in shells) / _BTU_PER_KWH
-    cop = 1 if site.heating_design_degf < _BALANCE_POINT_DEGF else _MILD_WEATHER_COP
-    return max(KW_PER_HOUSE, round(heat_kw / cop + _OTHER_LOAD_KW, 1))
+    shells = [Shell(area_sf, tenths / 10) for area_sf in range(1200, 2801, 400) for tenths in range(11)]
+    heating_kw = fmean(shell.heating_load_btu_per_h(site.heating_design_degf) for shell in shells) / _BTU_PER_KWH
+    cooling_kw = fmean(shell.cooling_load_btu_per_h(site.cooling_design_degf) for shell in shells) / _BTU_PER_KWH
+    heating_cop = 1 if site.heating_design_degf < _BALANCE_POINT_DEGF else _MILD_WINTER_COP
+    return max(KW_PER_HOUSE, round(max(heating_kw / heating_cop, cooling_kw / _HOT_DAY_COP) + _OTHER_LOAD_KW, 1))
 
 
 def standard_transformer_kva(needed_kva: float) -> float:

@@ -36,6 +36,7 @@ _US_ZONES = {
     -8.0: "America/Los_Angeles",
     -9.0: "America/Anchorage",
 }
+_US_ZONES_WITHOUT_DAYLIGHT_SAVING = {("AZ", -7.0): "America/Phoenix", ("HI", -10.0): "Pacific/Honolulu"}
 _SEASON_TURNS_DEGF = (60, 70)
 """The mean outdoor temperatures of a month at which the heating season ends and the cooling season is complete."""
 _MONTH_DAYS = 31
@@ -163,6 +164,8 @@ def _zone_of(weather: Weather, path: Path) -> tuple[tzinfo, list[str]]:
     offset_h = (weather.zone.utcoffset(None) or timedelta()) / timedelta(hours=1)
     if offset_h in _US_ZONES and _STATES_WITH_DAYLIGHT_SAVING.search(weather.site.name):
         return ZoneInfo(_US_ZONES[offset_h]), []
+    if key := _US_ZONES_WITHOUT_DAYLIGHT_SAVING.get((weather.site.name.rpartition(", ")[2], offset_h)):
+        return ZoneInfo(key), []
     return weather.zone, [f"the clocks stay on {weather.zone} all year: for daylight saving, give --timezone"]
 
 

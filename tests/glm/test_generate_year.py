@@ -140,7 +140,7 @@ def test_prices_cover_the_year_and_a_week_on_either_side(study):
     ("station", "timezone", "zone", "note"),
     [
         ("WA,USA,synthetic,999999,46.5,-120.5,-8.0", None, "America/Los_Angeles", ""),
-        ("AZ,USA,synthetic,999999,33.4,-112.0,-7.0", None, "-07:00", "give --timezone"),
+        ("AZ,USA,synthetic,999999,33.4,-112.0,-7.0", None, "-07:00", ""),
         ("WA,AUS,synthetic,999999,-31.9,116.0,8.0", None, "+08:00", "give --timezone"),
         ("-,DEU,synthetic,999999,52.5,13.4,1.0", "Europe/Berlin", "Europe/Berlin", ""),
         ("-,NZL,synthetic,999999,-37.0,174.8,12.0", "Pacific/Auckland", "+12:00", "no summer time"),
