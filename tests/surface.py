@@ -150,7 +150,8 @@ def scenario_keys():
 
 def routes():
     """The real application, behind the mock, is asked for each word that ends a text in its source."""
-    source = "".join(Path(server.__file__).with_name(name).read_text("utf-8") for name in ("app.py", "stock.py"))
+    files = (Path(server.__file__).with_name(name) for name in ("app.py", "routes.py", "stock.py"))
+    source = "".join(file.read_text("utf-8") for file in files)
     for word in set(re.findall(r'["/]([a-z_]+)"', source)):
         action = f"/control/{word}" + "=NEVER" * (word == "pauseat")
         for method, path in (("GET", f"{API}/{word}"), ("POST", f"{API}/{word}"), ("GET", action)):

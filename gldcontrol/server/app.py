@@ -1,20 +1,19 @@
 """The HTTP server and its WSGI application, which turns each request into a call on the engine's thread."""
 
-import json
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from cheroot.wsgi import Gateway_10, Server
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from gldcontrol.errors import InputError, RunError
-from gldcontrol.formats.wire import API
+from gldcontrol.formats.wire import API, to_json
 from gldcontrol.server.access import MAX_BODY_BYTES, MAX_HEADER_BYTES, refusal
 from gldcontrol.server.mainloop import MainLoop
 from gldcontrol.server.replies import Reply
-from gldcontrol.server.stepping import Advance, Begin, Lookup, WatchRequest, WriteRequest
+from gldcontrol.server.routes import routes_with_a_body, status_and_message
 from gldcontrol.server.stock import ROUTES, StockRoutes
 
 CLOSE = ("Connection", "close")
@@ -27,14 +26,7 @@ class Application:
         self._loop, self._call, self._token = loop, call, token
         self._stock = StockRoutes(loop)
         self._unanswered: set[int] = set()
-        self._posts: dict[str, tuple[type[BaseModel], Callable[[Any], dict[str, Any]]]] = {
-            f"{API}/missing": (Lookup, loop.stepper.missing),
-            f"{API}/read": (Lookup, loop.stepper.read),
-            f"{API}/write": (WriteRequest, loop.stepper.write),
-            f"{API}/begin": (Begin, self._begin),
-            f"{API}/watch": (WatchRequest, loop.stepper.watch),
-            f"{API}/step": (Advance, loop.stepper.step),
-        }
+        self._posts = {f"{API}/{name}": route for name, route in routes_with_a_body(loop).items()}
 
     def is_replying(self) -> bool:
         return bool(self._unanswered)
@@ -72,13 +64,8 @@ class Application:
                 return Reply(HTTPStatus.METHOD_NOT_ALLOWED)
             reply: Reply = self._call(lambda: self._stock.answer(path))
             return reply
-        except ValidationError as error:
-            first = error.errors()[0]
-            return _error(HTTPStatus.BAD_REQUEST, f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}")
-        except InputError as error:
-            return _error(HTTPStatus.BAD_REQUEST, str(error))
-        except RunError as error:
-            return _error(HTTPStatus.CONFLICT, str(error))
+        except (ValidationError, InputError, RunError) as error:
+            return _error(*status_and_message(error))
 
     def _answer_own(self, method: str, path: str, body: bytes) -> Reply:
         if (method, path) == ("GET", f"{API}/model"):
@@ -92,14 +79,9 @@ class Application:
             return _json(self._call(lambda: answer(request)))
         return _error(HTTPStatus.NOT_FOUND, f"no route {method} {path}")
 
-    def _begin(self, body: Begin) -> dict[str, Any]:
-        reply = self._loop.stepper.begin(body)
-        self._loop.pause()
-        return reply
-
 
 def _json(content: dict[str, Any], status: HTTPStatus = HTTPStatus.OK) -> Reply:
-    return Reply(status, json.dumps(content), "application/json")
+    return Reply(status, to_json(content), "application/json")
 
 
 def _error(status: HTTPStatus, message: str) -> Reply:

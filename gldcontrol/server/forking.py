@@ -1,11 +1,11 @@
 """Forking an engine that has warmed up, so that each run gets a copy of its state.
 
-The warm engine solves nothing more, and only listens on a Unix socket. A request names the run's folder and token, and
-brings two open files: the fork's standard input and its log. The engine then forks twice. The child stays behind to
-report the exit status, and the grandchild serves the run. `simulators/warm_engines.py` is the client's side of this.
+The warm engine solves nothing more, and only listens on a Unix socket. A request names the run's folder, and brings
+three open files: the fork's standard input, its log and its end of the run's channel. The engine then forks twice. The
+child stays behind to report the exit status, and the grandchild serves the run. `simulators/warm_engines.py` is the
+client's side of this.
 """
 
-import json
 import os
 import shutil
 import signal
@@ -14,15 +14,14 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from gldcontrol.glm.prepared import FORK_SOCKET, PORT_FILE
+from gldcontrol.glm.prepared import FORK_SOCKET
 
 _REQUEST_BYTES = 1 << 16
 
 
-def fork_on_request() -> str:
-    """Fork for each request until asked to end. This returns only in a fork, with the token that it must demand."""
+def fork_on_request() -> int:
+    """Fork for each request until asked to end. This returns only in a fork, with the descriptor of its channel."""
     assert sys.platform != "win32"
-    Path(PORT_FILE).unlink()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system reaps our children.
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(f"{FORK_SOCKET}.new")
@@ -30,29 +29,29 @@ def fork_on_request() -> str:
         Path(f"{FORK_SOCKET}.new").rename(FORK_SOCKET)
         while True:
             with listener.accept()[0] as client:
-                request, streams, _, _ = socket.recv_fds(client, _REQUEST_BYTES, 2)
+                request, streams, _, _ = socket.recv_fds(client, _REQUEST_BYTES, 3)
                 if request == b"end":
                     os._exit(0)
-                if len(streams) == 2 and not os.fork():
+                if len(streams) == 3 and not os.fork():
                     listener.close()
-                    _fork_and_watch(client, streams)
-                    folder, token = json.loads(request)
-                    _continue_in(Path(folder))
-                    return str(token)
+                    _fork_and_watch(client, *streams)
+                    _continue_in(Path(os.fsdecode(request)))
+                    return streams[2]
                 for stream in streams:
                     os.close(stream)
 
 
-def _fork_and_watch(client: socket.socket, streams: list[int]) -> None:
+def _fork_and_watch(client: socket.socket, standard_input: int, log: int, channel: int) -> None:
     """Fork again and return in the child. Only a parent learns how a process ended, so it stays to tell the client."""
     assert sys.platform != "win32"
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     if pid := os.fork():
+        os.close(channel)  # The client learns of a crash from the closing of the channel.
         with suppress(OSError):
             client.sendall(b"%d\n" % pid)
             client.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
         os._exit(0)
-    standard_input, log = streams
+    os.set_inheritable(channel, False)
     for descriptor, stream in enumerate((standard_input, log, log)):
         os.dup2(stream, descriptor)
 

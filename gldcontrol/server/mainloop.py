@@ -51,9 +51,6 @@ class MainLoop:
     def stop(self) -> None:
         self._stopped = True
 
-    def reopen(self) -> None:
-        self._stopped = False
-
     def advance(self) -> None:
         """One event, so that requests are answered between any two."""
         self.start()
@@ -61,6 +58,11 @@ class MainLoop:
             self.engine.next_event()
         if self.engine.time_s >= self.engine.model.stop_s:
             self.stop()
+
+    def log_any_failure(self) -> None:
+        if self.engine.failure:
+            clock = self.engine.get_global("clock")
+            logging.getLogger(__name__).error("at %s %s", clock, self.engine.failure.partition("\n")[0])
 
 
 Result = TypeVar("Result")
@@ -87,9 +89,7 @@ class EngineThread:
                     self._do_next()
             else:
                 self._do_next()
-        if loop.engine.failure:
-            clock = loop.engine.get_global("clock")
-            logging.getLogger(__name__).error("at %s %s", clock, loop.engine.failure.partition("\n")[0])
+        loop.log_any_failure()
         deadline = time.monotonic() + _LAST_REPLIES_S
         while is_replying() and time.monotonic() < deadline:
             with suppress(Empty):

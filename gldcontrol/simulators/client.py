@@ -1,16 +1,14 @@
 """The client of our own server's protocol."""
 
 from dataclasses import replace
-from http import HTTPStatus
 from typing import Any
 from uuid import uuid4
-
-from requests import Response
 
 from gldcontrol.core.addresses import Addresses, Values
 from gldcontrol.core.within import Watch, Within
 from gldcontrol.errors import InputError, RunError, some_of
 from gldcontrol.formats import wire
+from gldcontrol.simulators.channel import EngineChannel
 from gldcontrol.simulators.connection import Connection
 from gldcontrol.simulators.interface import Assignment
 
@@ -18,7 +16,7 @@ from gldcontrol.simulators.interface import Assignment
 class StepClient:
     """One run on a server. Its steps are numbered, so that a retry never advances the clock twice."""
 
-    def __init__(self, connection: Connection, assignment: Assignment) -> None:
+    def __init__(self, connection: Connection | EngineChannel, assignment: Assignment) -> None:
         self._connection, self._assignment = connection, assignment
         self._run = uuid4().hex
         self.steps_done = 0
@@ -60,11 +58,9 @@ class StepClient:
 
     def watch(self, watch: Watch) -> Addresses:
         """Have each step report on its solutions, and return the addresses that the server cannot watch."""
-        response = self._connection.request("POST", f"{wire.API}/watch", {"run": self._run, "watch": vars(watch)})
-        if response.status_code == HTTPStatus.NOT_FOUND:  # The server is of an earlier release.
-            return watch.addresses()
+        reply = self._post("watch", {"run": self._run, "watch": vars(watch)})
         self._trace_width = 1 + len(watch.traced)
-        lacking: Addresses = self._reply("watch", response)["addresses"]
+        lacking: Addresses = reply["addresses"] if reply else watch.addresses()
         return lacking
 
     def step(self, commands: Values) -> Values:
@@ -82,16 +78,10 @@ class StepClient:
         return wire.decode(reply["values"])
 
     def _post(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
-        return self._reply(route, self._connection.request("POST", f"{wire.API}/{route}", body))
-
-    def _reply(self, route: str, response: Response) -> dict[str, Any]:
-        try:
-            reply: dict[str, Any] = response.json()
-        except ValueError:
-            raise RunError(f"{self._connection.url} answers with status {response.status_code} and no JSON") from None
-        if not response.ok:
+        reply = self._connection.post(route, body)
+        if "error" in reply:
             # Until the first step, a failure is the model's or the scenario's fault.
-            raise (RunError if route == "step" or self.steps_done else InputError)(reply.get("error", response.reason))
+            raise (RunError if route == "step" or self.steps_done else InputError)(reply["error"])
         return reply
 
 

@@ -1,16 +1,19 @@
 """HTTP requests with time-outs and retries. Every request that we send is safe to send twice."""
 
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any
 
 import requests
 from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from gldcontrol.errors import RunError
+from gldcontrol.formats.wire import API, to_json
 
 _ATTEMPTS = 5
 _CONNECT_TIMEOUT_S = 3.0
-_LAST_CHANCE_S = 2.0
+LAST_CHANCE_S = 2.0
+"""After its time-out, a server has this much longer to answer."""
 _PASSING_STATUSES = (500, 502, 503, 504)
 
 
@@ -20,6 +23,12 @@ class Unreachable(RunError):
 
 class Gone(Unreachable):
     """Nothing listens, or the connection breaks."""
+
+
+def no_answer(whom: str, timeout_s: float) -> Unreachable:
+    return Unreachable(
+        f"no answer from {whom} within {timeout_s:g} s (if the engine is only slow, raise simulator.timeout)"
+    )
 
 
 class Connection:
@@ -51,8 +60,11 @@ class Connection:
     def request_once(self, method: str, path: str, body: Any = None, timeout_s: float = 0) -> requests.Response:
         """Make one attempt, and raise what `requests` raises."""
         timeouts_s = (_CONNECT_TIMEOUT_S, timeout_s or self._timeout_s)
+        data, headers = (None, {}) if body is None else (to_json(body).encode(), {"Content-Type": "application/json"})
         try:
-            return self._session.request(method, self.url + path, json=body, timeout=timeouts_s, allow_redirects=False)
+            return self._session.request(
+                method, self.url + path, data=data, headers=headers, timeout=timeouts_s, allow_redirects=False
+            )
         finally:
             if not self._pooled:
                 self._session.close()
@@ -63,7 +75,7 @@ class Connection:
 
         def attempt() -> requests.Response:
             nonlocal timeouts
-            timeout_s = min(self._timeout_s, _LAST_CHANCE_S) if timeouts else self._timeout_s
+            timeout_s = min(self._timeout_s, LAST_CHANCE_S) if timeouts else self._timeout_s
             try:
                 response = self.request_once(method, path, body, timeout_s)
             except requests.RequestException as error:
@@ -71,10 +83,7 @@ class Connection:
                 # One short retry tells a lost answer from a hung engine.
                 timeouts += isinstance(error, requests.Timeout)
                 if timeouts > 1:
-                    raise Unreachable(
-                        f"no answer from {self.url} within {self._timeout_s:g} s"
-                        " (if the engine is only slow, raise simulator.timeout)"
-                    ) from None
+                    raise no_answer(self.url, self._timeout_s) from None
                 raise
             if response.status_code in _PASSING_STATUSES:
                 response.raise_for_status()
@@ -86,6 +95,17 @@ class Connection:
             raise Unreachable(f"{self.url} keeps answering with status {error.response.status_code}") from None
         except requests.RequestException:
             raise Gone(f"{self.url} refuses or drops the connection") from None
+
+    def post(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
+        """Return the reply of one of our own routes. It has an `error` if the server has refused the request."""
+        response = self.request("POST", f"{API}/{route}", body)
+        if route == "watch" and response.status_code == HTTPStatus.NOT_FOUND:  # The server is of an earlier release.
+            return {}
+        try:
+            reply: dict[str, Any] = response.json()
+        except ValueError:
+            raise RunError(f"{self.url} answers with status {response.status_code} and no JSON") from None
+        return reply if response.ok else {"error": reply.get("error", response.reason)}
 
     def close(self) -> None:
         self._session.close()

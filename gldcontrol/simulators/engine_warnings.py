@@ -41,7 +41,10 @@ class EngineWarnings:
 
     def relay(self) -> None:
         """Warn of the new messages. Call this only while the engine is sound, for fatal errors are quoted elsewhere."""
-        if not self._log.exists() or self._log.stat().st_size <= self._position:
+        try:
+            if self._log.stat().st_size <= self._position:
+                return
+        except FileNotFoundError:
             return
         with self._log.open("rb") as log:
             log.seek(self._position)

@@ -4,7 +4,6 @@ The fork is not our child, so the system does not tell us how it ends. Instead, 
 the socket on which we asked for it: the process's id at once, and its exit status when it has ended.
 """
 
-import json
 import os
 import signal
 import socket
@@ -28,14 +27,14 @@ class ForkedProcess:
         self._has_ended = False
 
     @classmethod
-    def request(cls, fork_socket: Path, folder: Path, log: IO[bytes], token: str) -> "ForkedProcess":
-        """Ask a warm engine for a fork that works in `folder`, writes to `log` and ends when we do."""
+    def request(cls, fork_socket: Path, folder: Path, log: IO[bytes], channel: socket.socket) -> "ForkedProcess":
+        """Ask for a fork that works in `folder`, writes to `log`, answers on `channel` and ends with us."""
         assert sys.platform != "win32"
         reader, writer = os.pipe()
         fork = cls(socket.socket(socket.AF_UNIX), os.fdopen(writer, "wb"))
         try:
             fork._connection.connect(str(fork_socket))
-            socket.send_fds(fork._connection, [json.dumps([str(folder), token]).encode()], [reader, log.fileno()])
+            socket.send_fds(fork._connection, [os.fsencode(folder)], [reader, log.fileno(), channel.fileno()])
             fork._receive(_FORK_TIMEOUT_S)
         except OSError as error:
             fork._connection.close()

@@ -4,7 +4,6 @@ Runs that share a model can share its load and warm-up. The first of them starts
 warms it up and leaves it there. Each run, the first too, then takes its steps in a forked copy of that engine.
 """
 
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +18,7 @@ from gldcontrol.errors import GldcontrolError, InputError, RunError
 from gldcontrol.glm.model import Model
 from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.simulators.client import StepClient
-from gldcontrol.simulators.connection import Connection, Unreachable
+from gldcontrol.simulators.connection import Unreachable
 from gldcontrol.simulators.engine_warnings import EngineWarnings
 from gldcontrol.simulators.interface import Assignment, Overview, Simulator
 from gldcontrol.simulators.process import ServerProcess
@@ -34,7 +33,6 @@ class LocalEngine(Simulator):
     def __init__(self, model: Model, seed: int, timeout_s: float, fast: bool = False) -> None:
         self.model, self._seed, self._timeout_s, self._fast = model, seed, timeout_s, fast
         self._process: ServerProcess | None = None
-        self._connection: Connection | None = None
         self._warm_engine: WarmEngine | None = None
         self._hung = self._closed = self._is_fork = False
         self._launching = Lock()  # Among several feeders, `close` may come while another thread is in `open`.
@@ -82,29 +80,25 @@ class LocalEngine(Simulator):
 
     def _launch(self) -> None:
         """Start the process: an engine of our own, a copy of a warm one, or the engine that we will first warm up."""
-        warm_engine, token = self._warm_engine, secrets.token_hex(16)  # Loopback is open to every user of this machine.
+        warm_engine = self._warm_engine
         with self._launching:
             self._require_open()
             if warm_engine is None:
-                self._process = ServerProcess(self._folder, self._log, token=token).start(supervised=True)
+                self._process = ServerProcess(self._folder, self._log).start_private()
             elif warm_engine.is_ready():
-                self._process = ServerProcess(self._folder, self._log, token=token).fork_from(warm_engine)
+                self._process = ServerProcess(self._folder, self._log).fork_from(warm_engine)
                 self._is_fork = True
             else:
                 warm_engine.copy_model_from(self._folder)
                 with warm_engine.lifeline() as lifeline:
-                    self._process = ServerProcess(warm_engine.engine, warm_engine.log, token=token).start(
-                        0, True, lifeline
-                    )
+                    self._process = ServerProcess(warm_engine.engine, warm_engine.log).start_private(lifeline)
         if not self._is_fork:
             request_read_back(self.model, warm_engine.engine if warm_engine else self._folder)
         self._warnings = EngineWarnings(self._log, self._assignment.warn, self._with_own_names)
         self._process.wait_until_loaded(self._timeout_s * _LOAD_TIMEOUTS)
         if self._is_fork:
             self._release_warm_engine()
-        self._connection = Connection(self._process.url, self._timeout_s, self._process.check_alive)
-        self._connection.authorise(token)
-        self._client = StepClient(self._connection, self._assignment)
+        self._client = StepClient(self._process.connect(self._timeout_s), self._assignment)
 
     def _with_own_names(self, message: str) -> str:
         return PreparedModel.read(self._folder).with_own_names(message)
@@ -112,12 +106,10 @@ class LocalEngine(Simulator):
     def _warm_up(self) -> None:
         """Take the steps before the start. An engine of the pool is then left there, and we go on in a copy of it."""
         assert self._process is not None
-        assert self._connection is not None
         self._process.skip_log_so_far()
         with self._quoting_the_engine(InputError):
             self._client.warm_up()
         if self._warm_engine:
-            self._connection.close()
             self._process.keep_for_forking(self._warm_engine, self._timeout_s)
             self._process = None
             self._launch()
@@ -183,8 +175,6 @@ class LocalEngine(Simulator):
     def close(self) -> None:
         with self._launching:
             self._closed = True
-        if self._connection:
-            self._connection.close()
         still_warming = None if self._is_fork else self._warm_engine
         try:
             if self._process:

@@ -46,7 +46,7 @@ def serve(
     folder = out or Path(tempfile.mkdtemp(prefix="gldcontrol-"))
     try:
         model.write(folder, model.start_s, model.stop_s, _SEED, {})
-        server = ServerProcess(folder, folder / _LOG, host, token).start(port)
+        server = ServerProcess(folder, folder / _LOG).start_http(host, port, token)
         try:
             server.wait_until_loaded(_LOAD_TIMEOUT_S)
             if pause_s > model.start_s:
