@@ -28,3 +28,8 @@ STEPS = 10_000_000
 SPAN_YEARS = 100
 HOUSES = 1_000_000
 SWEEP_CASES = 10_000
+
+RATE_BYTES = 5_000_000
+"""Of a file with one utility rate. Those of the Utility Rate Database have some tens of kB."""
+RATE_PERIODS = 100
+"""Of one structure of such a rate, and the tiers of one period. The System Advisor Model takes 36 periods."""

@@ -58,6 +58,8 @@ def _override(tables: dict[str, Any], dotted_key: str, value: Any) -> None:
     if is_source and last in SOURCES:  # Naming a source replaces the file's.
         for key in SOURCES if last == "model" else (*SOURCES, "macros", "globals", "draft", "fast", "set"):
             tables.pop(key, None)
+    if outer[:1] == ["tariff"] and last in ("file", "preset"):  # Each names the whole rate, so it replaces the other.
+        tables.pop("preset" if last == "file" else "file", None)
     tables[last] = deepcopy(value)
 
 

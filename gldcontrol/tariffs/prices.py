@@ -1,57 +1,80 @@
 """A tariff's price over time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from typing import get_args
 
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import Signal
-from gldcontrol.tariffs.settings import TARIFF, Period, Tariff, Weekday
+from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, LocalTimes, holds_at
+from gldcontrol.tariffs.settings import TARIFF, Rate
 
-_WEEKDAYS = get_args(Weekday)
 _MARGIN_DAYS = 2  # The FRC plans whole days, and looks at those on either side of the run.
-_CLOCK_CHANGE_GRID_S = 900  # Midnight and daylight saving fall on a quarter of an hour in every zone.
+
+SignalAt = Callable[[str, Ints], Floats]
+"""Takes the name of a signal and some instants, and returns its values then."""
 
 
-def price_at(tariff: Tariff, moment: datetime) -> float | str:
+@dataclass(frozen=True)
+class StepPrices:
+    """What holds at each of some instants. The prices are those of the first tier, in $/kWh."""
+
+    period: Ints
+    """The index among the tariff's periods. One past the last stands for the time outside all of them."""
+    import_price: Floats
+    export_price: Floats
+    """Unless exports have a price of their own, that of an import."""
+
+
+def price_at(tariff: Rate, moment: datetime) -> float | str:
     """The price of the last period that holds at this local time, or else the tariff's own."""
-    return next((period.price for period in reversed(tariff.periods.values()) if _holds(period, moment)), tariff.price)
+    periods = reversed(tariff.periods.values())
+    return next((period.price for period in periods if holds_at(period, moment, tariff.holidays)), tariff.price)
 
 
-def price_signal(tariff: Tariff, clock: Clock, signals: Mapping[str, Signal]) -> Signal:
+def step_prices(tariff: Rate, times_s: Ints, zone: tzinfo, signal_at: SignalAt) -> StepPrices:
+    period = LocalTimes(times_s, zone, tariff.holidays).last_holding(list(tariff.periods.values()))
+
+    def by_period(prices: list[float | str], values_of: SignalAt) -> Floats:
+        values = np.array([np.nan if isinstance(price, str) else price for price in prices], float)[period]
+        for index, price in enumerate(prices):
+            if isinstance(price, str) and (steps := period == index).any():
+                values[steps] = values_of(price, times_s)[steps]
+        return values
+
+    imports = by_period([*(each.price for each in tariff.periods.values()), tariff.price], signal_at)
+    imports += tariff.first_tier_price
+    if not tariff.is_net_billing:
+        return StepPrices(period, imports, imports)
+    own = tariff.export_price or 0.0
+    prices = [own if each.export_price is None else each.export_price for each in tariff.periods.values()]
+    exports = by_period([*prices, own], lambda name, at_s: imports if name == TARIFF else signal_at(name, at_s))
+    return StepPrices(period, imports, exports + sum(tier.export_price for tier in tariff.tiers if tier.is_first))
+
+
+def price_signal(tariff: Rate, clock: Clock, signals: Mapping[str, Signal]) -> Signal:
     """The first tier's price around the run, in $/kWh. It has no value where a signal that it follows has none."""
     cuts_s = _cuts_s(tariff, clock)
-    in_force = [price_at(tariff, clock.local(time_s)) for time_s in cuts_s[:-1].tolist()]
     followed = {name: signals[name] for name in tariff.followed.values()}
     edges_s = np.unique(np.concatenate([cuts_s, *(e for s in followed.values() for e in (s.starts_s, s.ends_s))]))
     edges_s = edges_s[(edges_s >= cuts_s[0]) & (edges_s <= cuts_s[-1])]
-    cut = np.searchsorted(cuts_s, edges_s[:-1], side="right") - 1
-    values = np.array([np.nan if isinstance(price, str) else price for price in in_force], float)[cut]
-    for name, signal in followed.items():
-        values = np.where(np.array([price == name for price in in_force])[cut], signal.at(edges_s[:-1]), values)
-    return _joined(edges_s, values + tariff.first_tier_price)
+
+    def followed_at(name: str, times_s: Ints) -> Floats:
+        return followed[name].at(times_s) if name in followed else np.full(len(times_s), np.nan)
+
+    return _joined(edges_s, step_prices(tariff, edges_s[:-1], clock.zone, followed_at).import_price)
 
 
-def _holds(period: Period, moment: datetime) -> bool:
-    second = moment.hour * 3600 + moment.minute * 60 + moment.second
-    start, end = (round(hour * 3600) for hour in period.hours)
-    return (
-        (start <= second < end if start < end else not end <= second < start)
-        and (period.weekdays is None or _WEEKDAYS[moment.weekday()] in period.weekdays)
-        and (period.months is None or moment.month in period.months)
-        and (period.dates is None or moment.date() in period.dates)
-    )
-
-
-def _cuts_s(tariff: Tariff, clock: Clock) -> Ints:
+def _cuts_s(tariff: Rate, clock: Clock) -> Ints:
     """Every instant at which a period may begin or end, whatever the zone's offset is then."""
     first_s = _midnight_s(clock.start_s, -_MARGIN_DAYS, clock.zone)
     last_s = _midnight_s(clock.stop_s, _MARGIN_DAYS + 1, clock.zone)
-    phases_s = {round(h * 3600) % _CLOCK_CHANGE_GRID_S for period in tariff.periods.values() for h in period.hours}
-    grids_s = [np.arange(first_s + phase_s, last_s, _CLOCK_CHANGE_GRID_S) for phase_s in phases_s | {0}]
+    windows = [window for period in tariff.periods.values() for window in period.windows]
+    phases_s = {round(hour * 3600) % CLOCK_CHANGE_GRID_S for window in windows for hour in window.hours}
+    grids_s = [np.arange(first_s + phase_s, last_s, CLOCK_CHANGE_GRID_S) for phase_s in phases_s | {0}]
     return np.union1d(np.concatenate(grids_s), [last_s]).astype(np.int64)
 
 

@@ -107,6 +107,7 @@ def test_a_bill_is_split_by_part_and_by_resource(billed):
     assert bill.to_dict() == pytest.approx(
         {"total_usd": 1.3, "import_kwh": 2, "export_kwh": 2, "import_usd": 0.4, "export_usd": 0.1, "tier_usd": 0}
         | {"fixed_usd": 1, "load_usd": 1.6, "pv_revenue_usd": 4 * 0.2 + 5 * 0.05, "battery_revenue_usd": 0.4 - 0.15}
+        | {"demand_usd": 0, "minimum_usd": 0, "settlement_usd": 0, "settled_kwh": 0}
     )
     spread = [metrics["bills"][f"{key}_usd"] for key in ("total", "min", "p10", "median", "p90", "max")]
     assert spread == pytest.approx([2.3, 1, 1.03, 1.15, 1.27, 1.3])

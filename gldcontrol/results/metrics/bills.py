@@ -1,16 +1,17 @@
 """The price of energy, and what the customers pay for it (NIST SP 1900-603, Appendix B, metrics 1a, 1d and 4m)."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import Signal, wholesale_price_name
 from gldcontrol.features import contributions
 from gldcontrol.results.columns import TIME
-from gldcontrol.results.folder import SIGNALS
+from gldcontrol.results.folder import OBJECT, SIGNALS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
@@ -23,10 +24,11 @@ from gldcontrol.results.probes import (
     meter_flows,
 )
 from gldcontrol.results.reader import Reader
-from gldcontrol.tariffs.charges import Accounts
-from gldcontrol.tariffs.settings import TARIFF, Tariff
+from gldcontrol.tariffs.charges import CHARGES, QUANTITIES, Accounts, Bills, monthly_bills
+from gldcontrol.tariffs.prices import step_prices
+from gldcontrol.tariffs.settings import Tariff
 
-_PARTS = ("import_kwh", "export_kwh", "import_usd", "export_usd", "tier_usd", "fixed_usd")
+_PARTS = ("import_kwh", "export_kwh", "settled_kwh", *CHARGES)
 PERCENTILES = {"min_usd": 0, "p10_usd": 10, "median_usd": 50, "p90_usd": 90, "max_usd": 100}
 _SHARES = ("load_usd", "pv_revenue_usd", "battery_revenue_usd")
 _PRICE_STATISTICS = {f"{name}_wholesale_usd_per_kwh": getattr(np, name) for name in ("mean", "min", "max")}
@@ -64,27 +66,47 @@ def bills(run: Reader, sheet: Sheet) -> None:
 
     with sheet.giving("bills", "total_usd", *_PARTS, *PERCENTILES, *_SHARES, *_ADJUSTED):
         require(meters, "customer's meter")
-        pricing = _Pricing(run)
-        accounts = Accounts(pricing.tariff, run.clock, len(meters))
-        withholdings = list(filter(None, (each.of(run, meters) for each in contributions(UnpaidExports))))
+        tariff, signals, withholdings = tariff_of(run), _RecordedSignals(run), _withholdings(run)
+        accounts = Accounts(tariff, _billed_clock(run), meters, signals.at)
         unpaid_export_kwh = np.zeros(len(meters))
-        for starts_s, net_kwh, unpaid_kwh, _ in _steps(run, meters, withholdings):
-            accounts.add(starts_s, net_kwh, *pricing.at(starts_s))
+        for net_kwh, unpaid_kwh, _ in _steps(run, meters, withholdings):
+            accounts.add(net_kwh)
             unpaid_export_kwh += unpaid_kwh.sum(axis=0)
-        total_usd = accounts.energy_usd + accounts.fixed_usd
-        give(total_usd=total_usd, **{part: getattr(accounts, part) for part in _PARTS})
+        monthly = accounts.bills()
+        total_usd = monthly.total_usd.sum(axis=0)
+        give(total_usd=total_usd, **{part: getattr(monthly, part).sum(axis=0) for part in _PARTS})
+        if tariff.groups:
+            sheet.table("bills", meters, tariff=monthly.tariffs)
+        _list_by_month(sheet, meters, monthly)
         if withholdings:
             give(unpaid_export_kwh=unpaid_export_kwh)
         sheet.total("bills", **{key: np.percentile(total_usd, percent) for key, percent in PERCENTILES.items()})
         for amendment in contributions(BillAmendment):
             give(**amendment.columns(run, meters, total_usd))
         with sheet.giving("bills", *_ADJUSTED):
-            by_kind, price = depleted_kwh(run, meters), pricing.stored_energy_price()
+            by_kind, price = depleted_kwh(run, meters), _stored_energy_price(run, tariff, signals)
             kwh = np.sum(list(by_kind.values()), axis=0)
             give(adjusted_total_usd=total_usd + price * kwh, depleted_kwh=kwh, depleted_usd=price * kwh)
             sheet.total("bills", **{f"depleted_{kind}_kwh": each.sum() for kind, each in by_kind.items()})
             sheet.total("bills", stored_energy_usd_per_kwh=price)
-        give(**_by_resource_usd(run, meters, pricing, withholdings, accounts.energy_usd))
+        give(**_by_resource_usd(run, tariff, signals, withholdings, _variable_usd(monthly)))
+
+
+def bill_run(run: Reader, tariff: Tariff) -> Bills:
+    """Bill the customers of a run, in the order of `run.feeder.meters`, under any tariff whose groups list meters."""
+    meters = run.feeder.meters
+    require(meters, "customer's meter")
+    pieces = (net_kwh for net_kwh, _, _ in _steps(run, meters, _withholdings(run)))
+    return monthly_bills(tariff, _billed_clock(run), meters, pieces, _RecordedSignals(run).at)
+
+
+def tariff_of(run: Reader) -> Tariff:
+    """Return the tariff that a run's customers had. Without one, they paid the wholesale price."""
+    if table := run.manifest.get("scenario", {}).get("tariff"):
+        return Tariff.recorded(table)
+    if name := wholesale_price_name(run.rows(SIGNALS).column_names):
+        return Tariff(price=name)
+    raise Absent("the run has no tariff, and no real_time or day_ahead price")
 
 
 def prices(run: Reader, sheet: Sheet) -> None:
@@ -97,31 +119,51 @@ def prices(run: Reader, sheet: Sheet) -> None:
         sheet.total("prices", **{key: statistic(usd_per_kwh) for key, statistic in _PRICE_STATISTICS.items()})
 
 
-class _Pricing:
-    """The run's tariff, and the prices that it recorded."""
+def _billed_clock(run: Reader) -> Clock:
+    """Return the span of the steps that the run finished."""
+    if len(run.times_s) < 2:
+        raise Absent("the run has no finished step")
+    return replace(run.clock, start_s=int(run.times_s[0]), stop_s=int(run.times_s[-1]))
+
+
+def _withholdings(run: Reader) -> list[Withholding]:
+    return list(filter(None, (each.of(run, run.feeder.meters) for each in contributions(UnpaidExports))))
+
+
+def _list_by_month(sheet: Sheet, meters: list[str], monthly: Bills) -> None:
+    columns = ("total_usd", *QUANTITIES, *CHARGES)
+    by_meter = np.stack([getattr(monthly, column).T for column in columns], axis=-1).tolist()
+    rows = (
+        [meter, month.label, month.days, *values]
+        for meter, by_month in zip(meters, by_meter, strict=True)
+        for month, values in zip(monthly.months, by_month, strict=True)
+    )
+    sheet.listing("monthly_bills", [OBJECT, "month", "days", *columns], rows)
+
+
+def _stored_energy_price(run: Reader, tariff: Tariff, signals: "_RecordedSignals") -> float:
+    """Return the tariff's own price for stored energy, or else the mean price of an import over steps and meters."""
+    if tariff.stored_energy_price is not None:
+        return tariff.stored_energy_price
+    rates = tariff.by_meter(run.feeder.meters)
+    means = [
+        step_prices(rate, run.times_s[:-1], run.clock.zone, signals.at).import_price.mean() for _, rate, _ in rates
+    ]
+    return float(np.average(means, weights=[len(columns) / len(run.feeder.meters) for _, _, columns in rates]))
+
+
+def _variable_usd(monthly: Bills) -> Floats:
+    """Return all but the fee of each meter's bills."""
+    return np.asarray((monthly.total_usd - monthly.fixed_usd).sum(axis=0))
+
+
+class _RecordedSignals:
+    """The prices that a run recorded, for a tariff that follows them."""
 
     def __init__(self, run: Reader) -> None:
         self._run, self._signals = run, run.rows(SIGNALS)
-        if table := run.manifest.get("scenario", {}).get("tariff"):
-            self.tariff, self._signal = Tariff.model_validate(table), TARIFF
-        elif name := wholesale_price_name(self._signals.column_names):
-            self.tariff, self._signal = Tariff(price=name), name
-        else:
-            raise Absent("the run has no tariff, and no real_time or day_ahead price")
 
-    def at(self, times_s: Ints) -> tuple[Floats, Floats]:
-        """Return what an imported and an exported kWh are worth."""
-        export = self._signal if self.tariff.export_price is None else self.tariff.export_price
-        exports = self._recorded(export, times_s) if isinstance(export, str) else np.full(len(times_s), export)
-        return self._recorded(self._signal, times_s), exports
-
-    def stored_energy_price(self) -> float:
-        """Return the tariff's own price for stored energy, or else the mean over the run of the price of an import."""
-        if self.tariff.stored_energy_price is not None:
-            return self.tariff.stored_energy_price
-        return float(self._recorded(self._signal, self._run.times_s[:-1]).mean())
-
-    def _recorded(self, name: str, times_s: Ints) -> Floats:
+    def at(self, name: str, times_s: Ints) -> Floats:
         prices = np.full(len(times_s), np.nan)
         if name in self._signals.column_names and len(self._signals):
             starts_s = self._signals[TIME].to_numpy()
@@ -132,8 +174,8 @@ class _Pricing:
 
 def _steps(
     run: Reader, meters: list[str], withholdings: Sequence[Withholding], inverters: Sequence[Term] = ()
-) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
-    """Yield, in chunks, the steps' starts, each customer's billed and unpaid kWh, and the inverters' kWh."""
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Yield, in chunks, each customer's billed and unpaid kWh, and the inverters' kWh."""
     done = 0
     for power_kva in flows_kva(run, [*meter_flows(run.feeder, meters), *inverters]):
         starts_s = run.times_s[done : done + len(power_kva)]
@@ -143,29 +185,28 @@ def _steps(
         unpaid_kwh = np.zeros_like(net_kwh)
         for withheld in withholdings:
             unpaid_kwh += withheld(done, net_kwh + unpaid_kwh)
-        yield starts_s, net_kwh + unpaid_kwh, unpaid_kwh, output_kwh
+        yield net_kwh + unpaid_kwh, unpaid_kwh, output_kwh
         done += len(power_kva)
 
 
 def _by_resource_usd(
-    run: Reader, meters: list[str], pricing: _Pricing, withholdings: Sequence[Withholding], billed_usd: Floats
+    run: Reader, tariff: Tariff, signals: _RecordedSignals, withholdings: Sequence[Withholding], billed_usd: Floats
 ) -> dict[str, Floats]:
-    """Split the bills for energy into the cost of the load and what each kind of inverter earned.
+    """Split the bills, less the fees, into the cost of the load and what each kind of inverter earned.
 
     Tiers and export prices make a bill nonlinear, so the order matters. The bill is worked out again without the
     batteries, then without PV too, and then without the inverters that have neither. Each difference is a revenue.
     An export that is not paid for is taken off the output of the customer's inverters, in proportion to that.
     """
-    inverters = run.feeder.inverters
+    meters, inverters = run.feeder.meters, run.feeder.inverters
     terms = [term for term in inverter_outputs(run.feeder) if inverters[term.name].meter]
     unread = set(unrecorded(run, [term for term in terms if term.optional]))
     terms = [term for term in terms if term not in unread]
     columns = rows_of([inverters[term.name].meter for term in terms], meters)
     sources = np.array([inverters[term.name].source for term in terms], object)
     removals = ["battery", "pv", *(["none"] if "none" in sources.tolist() else [])]
-    without = {source: Accounts(pricing.tariff, run.clock, len(meters)) for source in removals}
-    for starts_s, net_kwh, unpaid_kwh, output_kwh in _steps(run, meters, withholdings, terms):
-        prices = pricing.at(starts_s)
+    without = {source: Accounts(tariff, _billed_clock(run), meters, signals.at) for source in removals}
+    for net_kwh, unpaid_kwh, output_kwh in _steps(run, meters, withholdings, terms):
         if unpaid_kwh.any():
             given_kwh, all_given_kwh = np.maximum(output_kwh, 0), np.zeros_like(net_kwh)
             np.add.at(all_given_kwh.T, columns, given_kwh.T)
@@ -173,8 +214,8 @@ def _by_resource_usd(
             output_kwh = output_kwh - given_kwh * unpaid_share[:, columns]
         for source, accounts in without.items():
             np.add.at(net_kwh.T, columns[sources == source], output_kwh.T[sources == source])
-            accounts.add(starts_s, net_kwh, *prices)
-    usd = {source: accounts.energy_usd for source, accounts in without.items()}
+            accounts.add(net_kwh)
+    usd = {source: _variable_usd(accounts.bills()) for source, accounts in without.items()}
     parts = {
         "load_usd": usd[removals[-1]],
         "pv_revenue_usd": usd["pv"] - usd["battery"],

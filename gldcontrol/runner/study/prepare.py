@@ -29,6 +29,7 @@ from gldcontrol.runner.study.point_list import list_points
 from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.study.simulators import simulator_of
 from gldcontrol.runner.study.take_over import take_over
+from gldcontrol.runner.study.tariff import with_tariff_customers
 from gldcontrol.runner.study.weather import weather_signals
 from gldcontrol.scenario.file import sound_scenario
 from gldcontrol.scenario.problems import Problems
@@ -102,6 +103,7 @@ def _prepare(
         for extension in () if problems.touch("time") else extensions.values():
             extension.set_clock(scored, whole)
 
+        scenario = with_tariff_customers(scenario, overview, problems, log.warn)
         market = _old_market(scenario, overview, log)
         signals = SignalSources(scenario, path.resolve(), controlled, problems)
         signals.read_files(zone, inputs)

@@ -1,0 +1,121 @@
+"""The local clock and calendar by which a tariff's periods hold and its bills are made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
+from typing import get_args
+
+import numpy as np
+
+from gldcontrol.core.arrays import Bools, Ints
+from gldcontrol.core.clock import Clock
+from gldcontrol.tariffs.settings import Schedule, Weekday, Window
+
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+CLOCK_CHANGE_GRID_S = 900
+"""Midnight and daylight saving fall on a quarter of an hour in every zone."""
+_DAY_S = 86400
+_SUNDAY = WEEKDAYS.index("sun")
+_WEEKDAY_OF_EPOCH = WEEKDAYS.index("thu")
+
+
+def holds_at(schedule: Schedule, moment: datetime, holidays: Sequence[date]) -> bool:
+    """Say whether a period or a demand charge holds at one local time. `LocalTimes` does that for many."""
+    second = moment.hour * 3600 + moment.minute * 60 + moment.second
+    weekday = WEEKDAYS[_SUNDAY if moment.date() in holidays else moment.weekday()]
+    return any(
+        holds_as_a_rule(window, moment.month, weekday, second)
+        and (window.dates is None or moment.date() in window.dates)
+        for window in schedule.windows
+    )
+
+
+def holds_as_a_rule(window: Window, month: int, weekday: Weekday, second_of_day: int) -> bool:
+    """Say whether every condition of a window but its dates holds."""
+    start, end = _seconds_of_day(window)
+    return (
+        (start <= second_of_day < end if start < end else not end <= second_of_day < start)
+        and (window.weekdays is None or weekday in window.weekdays)
+        and (window.months is None or month in window.months)
+    )
+
+
+def _seconds_of_day(window: Window) -> tuple[int, int]:
+    return round(window.hours[0] * 3600), round(window.hours[1] * 3600)
+
+
+def local_seconds(times_s: Ints, zone: tzinfo) -> Ints:
+    """Return what the local clock shows at each instant, in seconds since its own 1 January 1970."""
+    quarters, quarter_of = np.unique(times_s // CLOCK_CHANGE_GRID_S, return_inverse=True)
+    offsets = (datetime.fromtimestamp(quarter * CLOCK_CHANGE_GRID_S, zone).utcoffset() for quarter in quarters.tolist())
+    offsets_s = np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
+    return np.asarray(times_s + offsets_s[quarter_of], np.int64)
+
+
+class LocalTimes:
+    """Instants as the local clock and calendar show them."""
+
+    def __init__(self, times_s: Ints, zone: tzinfo, holidays: Sequence[date] = ()) -> None:
+        days, self._second = np.divmod(local_seconds(times_s, zone), _DAY_S)
+        self._date = days.astype("datetime64[D]")
+        self._month = self._date.astype("datetime64[M]").astype(np.int64) % 12 + 1
+        self._weekday = np.where(self._is_on(holidays), _SUNDAY, (days + _WEEKDAY_OF_EPOCH) % 7)
+
+    def within(self, schedule: Schedule) -> Bools:
+        """Return whether a period or a demand charge holds at each instant."""
+        return np.asarray(np.any([self._within(window) for window in schedule.windows], axis=0))
+
+    def last_holding(self, schedules: Sequence[Schedule]) -> Ints:
+        """Return the index of the last of these that holds at each instant, or else their number."""
+        indices = np.full(len(self._second), len(schedules))
+        for index, schedule in enumerate(schedules):
+            indices[self.within(schedule)] = index
+        return indices
+
+    def _within(self, window: Window) -> Bools:
+        start, end = _seconds_of_day(window)
+        has_begun, has_not_ended = self._second >= start, self._second < end
+        holds: Bools = has_begun & has_not_ended if start < end else has_begun | has_not_ended
+        if window.weekdays is not None:
+            holds &= np.array([day in window.weekdays for day in WEEKDAYS])[self._weekday]
+        if window.months is not None:
+            holds &= np.array([month in window.months for month in range(13)])[self._month]
+        if window.dates is not None:
+            holds &= self._is_on(window.dates)
+        return holds
+
+    def _is_on(self, dates: Sequence[date]) -> Bools:
+        return np.isin(self._date, np.array(dates, "datetime64[D]"))
+
+
+@dataclass(frozen=True)
+class BillingMonth:
+    """The part of a local calendar month that a run covers. A step belongs to the month in which it starts."""
+
+    year: int
+    number: int
+    """From 1 to 12."""
+    steps: slice
+    share: float
+    """The time of its steps, as a part of the whole month's."""
+    days: float
+    """That share of the month's days."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.year}-{self.number:02}"
+
+
+def billing_months(clock: Clock) -> list[BillingMonth]:
+    months: list[BillingMonth] = []
+    step = 0
+    while step < clock.steps:
+        moment = clock.local(clock.start_s + step * clock.step_s)
+        first = datetime(moment.year, moment.month, 1, tzinfo=clock.zone)
+        following = datetime(first.year + first.month // 12, first.month % 12 + 1, 1, tzinfo=clock.zone)
+        stop = min(clock.steps, -((clock.start_s - int(following.timestamp())) // clock.step_s))
+        share = (stop - step) * clock.step_s / (following.timestamp() - first.timestamp())
+        days = share * (following.date() - first.date()).days
+        months.append(BillingMonth(first.year, first.month, slice(step, stop), share, days))
+        step = stop
+    return months
