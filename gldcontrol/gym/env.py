@@ -125,7 +125,11 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
     def _studied(self, overrides: Mapping[str, Any]) -> tuple[Study, Agent]:
         agent = Agent(self._observations, self._actions)
         with self._each_warning_once():
-            return prepare_study(self._scenario, {**self._overrides, **overrides}, {AGENT: agent}, self._inputs), agent
+            study = prepare_study(self._scenario, {**self._overrides, **overrides}, {AGENT: agent}, self._inputs)
+        if key := study.scenario.time.in_pieces:
+            study.simulator.close()
+            raise InputError(f"time.{key} cannot be used in an environment, whose episode is one unbroken run")
+        return study, agent
 
     def _next_folder(self) -> Path | None:
         """Claimed by making it, so that parallel environments can share `out`."""

@@ -61,9 +61,11 @@ def run_study(
         return _run_unbroken(study, out, progress, warm_engines, earlier, compared)
 
 
-def run_piece(study: Study, out: Path, compared: bool, show: Callable[[int], None]) -> None:
+def run_piece(
+    study: Study, out: Path, warm_engines: WarmEnginePool | None, compared: bool, show: Callable[[int], None]
+) -> None:
     """Run one piece of a longer run, and call `show` with each time that it reaches."""
-    _run_unbroken(replace(study, is_piece=True), out, False, None, None, compared, show)
+    _run_unbroken(replace(study, is_piece=True), out, False, warm_engines, None, compared, show)
 
 
 def _run_unbroken(

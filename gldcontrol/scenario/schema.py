@@ -146,7 +146,7 @@ class TimeSettings(Settings):
     speed: float | None = Field(default=None, gt=0)
     """Simulated seconds for each second of the wall clock. By default, as many as possible."""
     segments: StrictInt | None = Field(default=None, ge=1)
-    """Cuts a long span into this many parts, which overlap by a day, run side by side and make one run folder."""
+    """Cuts a long span into this many parts, which overlap, run side by side and make one run folder."""
     typical_days: StrictInt | None = Field(default=None, ge=1)
     """Simulates only this many days of a long span, and estimates the whole from them."""
 

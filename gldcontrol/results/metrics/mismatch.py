@@ -13,7 +13,7 @@ import numpy as np
 from gldcontrol.core.arrays import Floats
 from gldcontrol.devices import battery, ev_charger, water_heater
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
-from gldcontrol.results.metrics.readings import Absent, has_total, require, total_by_step
+from gldcontrol.results.metrics.readings import Absent, has_total, total_by_step
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import gained_at_joints_kwh, stores_of
 from gldcontrol.results.pieces.joints import JOINTS, at_joints
@@ -58,13 +58,13 @@ def mismatch(run: Reader, sheet: Sheet) -> None:
         sheet.table(JOINTS, joints, earlier_head_kw=earlier_kw, later_head_kw=later_kw)
         give(head_kw=later_kw - earlier_kw)
     for key, readings, factor in _states(run):
-        with sheet.giving(JOINTS, key, f"worst_{key}"):
-            sides = [at_joints(run, prop, names) for prop, names in readings.items()]
-            jumps = factor * np.hstack([later - earlier for earlier, later in sides])
-            give(**{key: jumps.mean(axis=1), f"worst_{key}": np.abs(jumps).max(axis=1)})
-    with sheet.giving(JOINTS, "stored_kwh"):
-        require([name for store in stores_of(run) for name in store.names], "battery, EV or resistive water heater")
-        give(stored_kwh=np.sum([gained_at_joints_kwh(run, store).sum(axis=1) for store in stores_of(run)], axis=0))
+        sides = [at_joints(run, prop, names) for prop, names in readings.items()]
+        jumps = factor * np.hstack([later - earlier for earlier, later in sides])
+        give(**{key: jumps.mean(axis=1), f"worst_{key}": np.abs(jumps).max(axis=1)})
+    if stores := stores_of(run):
+        stored_kwh = np.sum([gained_at_joints_kwh(run, store).sum(axis=1) for store in stores], axis=0)
+        give(stored_kwh=stored_kwh)
+        sheet.total(JOINTS, net_stored_kwh=float(stored_kwh.sum()))
 
 
 def _states(run: Reader) -> Iterator[tuple[str, dict[str, list[str]], float]]:
@@ -88,15 +88,13 @@ def _figure(key: str, what: str, unit: str, decimals: int) -> Figure:
     return Figure(f"{JOINTS}.{key}", title, unit, decimals, relative=False, in_summary=in_summary, optional=True)
 
 
-METRICS = MetricGroup(
-    (JOINTS,),
-    mismatch,
-    order=900,
-    figures=(
-        _figure(_HEAD, "load", "kW", 2),
-        _figure("air_degf", "air", "degF", 2),
-        _figure("tank_degf", "tanks", "degF", 2),
-        _figure("battery_charge_percent", "batteries", "%", 1),
-        _figure("ev_charge_percent", "EVs", "%", 1),
-    ),
-)
+FIGURES = {
+    _HEAD: _figure(_HEAD, "load", "kW", 2),
+    "air_degf": _figure("air_degf", "air", "degF", 2),
+    "tank_degf": _figure("tank_degf", "tanks", "degF", 2),
+    "battery_charge_percent": _figure("battery_charge_percent", "batteries", "%", 1),
+    "ev_charge_percent": _figure("ev_charge_percent", "EVs", "%", 1),
+    "stored_kwh": _figure("stored_kwh", "stored energy", "kWh", 1),
+}
+"""By their columns in the table of joints."""
+METRICS = MetricGroup((JOINTS,), mismatch, order=900, figures=tuple(FIGURES.values()))

@@ -43,12 +43,13 @@ def require_same_readings(pieces: Mapping[str, Reader]) -> None:
 
 def join_tables(folder: Path, pieces: Mapping[str, Reader], layout: Sequence[Stretch]) -> None:
     """Write the tables of the run in this folder, which has its `joints/` already."""
-    shutil.rmtree(folder / TABLES, ignore_errors=True)
+    draft = folder / f".{TABLES}.new"  # The tables appear whole or not at all.
+    shutil.rmtree(draft, ignore_errors=True)
     offsets = _counter_offsets(folder, pieces[layout[0].piece], len(layout))
     with ThreadPoolExecutor() as threads:
         copies = []
         for table in sorted({table for piece in pieces.values() for table in piece.tables()}):
-            (target := folder / TABLES / table).mkdir(parents=True)
+            (target := draft / table).mkdir(parents=True)
             paths, seen = (target / f"{number:06}.parquet" for number in count()), dict[str, pa.Field]()
             for stretch, own_offsets in zip(layout, offsets, strict=True):
                 source = pieces[stretch.piece].path / TABLES / table
@@ -63,6 +64,10 @@ def join_tables(folder: Path, pieces: Mapping[str, Reader], layout: Sequence[Str
                 copy.result()
         finally:
             threads.shutdown(cancel_futures=True)
+    if (folder / TABLES).is_dir():  # An attempt that was stopped later on has left the very same tables.
+        shutil.rmtree(draft)
+    else:
+        draft.rename(folder / TABLES)
 
 
 def _counter_offsets(folder: Path, first: Reader, segments: int) -> list[dict[str, Floats]]:

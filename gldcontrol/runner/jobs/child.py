@@ -67,7 +67,7 @@ def _run(job: Job, root: Path, out: Path, show: Callable[[int], None]) -> None:
     try:
         study = prepare_study(Path(here(job.scenario)), with_strings(job.overrides, here), _controllers(job))
         if job.is_piece:
-            run_piece(study, out, job.compared, show)
+            run_piece(study, out, job.warm_engines, job.compared, show)
         else:
             run_study(study, out, progress=False, warm_engines=job.warm_engines, workers=Workers(job.cores))
     finally:

@@ -25,7 +25,7 @@ class Job:
     digests: dict[str, str] = field(default_factory=dict)
     """Of the user's own files, by their place on the worker. Empty if the worker reads them where they are."""
     warm_engines: Any = None
-    """The `WarmEnginePool` that the cases share, if the workers are on the user's machine."""
+    """The `WarmEnginePool` that the jobs share, if the workers are on the user's machine."""
     cores: int = 1
     """How many pieces may run at once, if the scenario has its span run in pieces."""
     is_piece: bool = False

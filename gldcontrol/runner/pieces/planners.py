@@ -22,7 +22,7 @@ def plan_of(study: Study) -> Plan | None:
     if not (key := study.scenario.time.in_pieces):
         return None
     if obstacles := list(_obstacles(study)):
-        raise InputError("\n".join(f"time.{key} cannot be used with {each}: leave one out" for each in obstacles))
+        raise InputError("\n".join(f"time.{key} cannot be used with {each}" for each in obstacles))
     try:
         return _PLANNERS[key](study)
     except InputError as error:
@@ -47,6 +47,9 @@ def _obstacles(study: Study) -> Iterator[str]:
     for name, enrolment in study.controllers.enrolments.items():
         for key in _instants_in(enrolment.settings, f"controllers.{name}"):
             yield f"{key}, an instant that only one of the pieces would see"
+        training_s = getattr(enrolment.settings, "training", None)
+        if type(training_s) is int and training_s > (scenario.time.settle or 0):
+            yield f"a controllers.{name}.training longer than time.settle, for every piece would be trained anew"
 
 
 def _instants_in(value: Any, key: str) -> Iterator[str]:

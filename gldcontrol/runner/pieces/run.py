@@ -37,9 +37,12 @@ _STAGING, _FAILED = ".running", ".failed"
 
 
 class RunInPieces:
+    """The folder of a run in pieces, which is held from here until `run` returns."""
+
     def __init__(self, study: Study, plan: Plan, out: Path | None, earlier: Reader | None, compared: bool) -> None:
         """Claim the run folder. `earlier` is what it holds, if the run is being resumed."""
         self._study, self._plan, self._earlier, self._compared = study, plan, earlier, compared
+        self._was_complete = earlier is not None and earlier.status == "complete"
         self._objects = pickled_objects(study)
         self._folder_existed = out is not None and out.exists()
         self.folder = earlier.path if earlier else claim_folder(out, study.path.stem)
@@ -48,12 +51,12 @@ class RunInPieces:
         self._recorder = Recorder(self.folder, study.clock, manifest | {PIECES: plan.for_manifest()}, earlier)
 
     def run(self, workers: Workers, progress: bool) -> Path:
-        interrupts, was_complete = Interrupts(), self._earlier is not None and self._earlier.status == "complete"
+        interrupts = Interrupts()
         with interrupts.caught():
             try:
-                if not was_complete:
+                if not self._was_complete:
                     self._simulate(workers, progress)
-                fields = {} if was_complete else self._assemble()
+                fields = {} if self._was_complete else self._assemble()
             except BaseException as error:
                 with interrupts.held():
                     self._stop(error)
@@ -158,7 +161,8 @@ class RunInPieces:
             write_report([baseline, self.folder] if self._compared else [self.folder], self.folder / REPORT)
         except GldcontrolError as error:  # The results stand without it, and it can be made later.
             _log.warning(f"the run is complete, but has no report: {error}")
-        warnings = dict.fromkeys([*read_json(self.folder / MANIFEST).get("warnings", ()), *study.warnings])
-        self._recorder.note(warnings=list(warnings), timing={"total_s": round(time.perf_counter() - study.began_s, 4)})
+        if not self._was_complete:
+            total_s = round(time.perf_counter() - study.began_s, 4)
+            self._recorder.note(warnings=study.warnings, timing={"total_s": total_s})
         if every_s := study.scenario.record.every:
             thin(self.folder, every_s)

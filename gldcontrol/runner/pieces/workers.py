@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
@@ -13,6 +13,7 @@ from gldcontrol.runner.jobs.job import PROGRESS, Job, Outcome
 from gldcontrol.runner.jobs.packing import Packer
 from gldcontrol.runner.jobs.process import require_cluster, run_job, usable_cores
 from gldcontrol.runner.study import Study
+from gldcontrol.simulators.warm_engines import warm_engine_pool
 
 _POLL_S = 0.25
 
@@ -43,21 +44,26 @@ class Workers:
         """
         if self.scheduler:
             return _on_cluster(self.scheduler, study, jobs, staging)
-        at_once = self.count or max(1, usable_cores() // max(1, len(study.scenario.sources)))
-        return _on_this_machine(at_once, jobs, staging, show)
+        return _on_this_machine(self.count, study, jobs, staging, show)
 
 
 def _on_this_machine(
-    at_once: int, jobs: Sequence[Job], staging: Path, show: Callable[[dict[str, int]], None]
+    count: int | None, study: Study, jobs: Sequence[Job], staging: Path, show: Callable[[dict[str, int]], None]
 ) -> Outcomes:
-    cancelled = Event()
+    engines_each = max(1, len(study.scenario.sources))
+    at_once, cancelled = count or max(1, usable_cores() // engines_each), Event()
+    with ExitStack() as stack:
+        # A piece shares its warm-up with its baseline. The pool is ours, since a piece that is ended cannot remove it.
+        has_baselines = jobs[0].compared or study.baseline_askers
+        pool = stack.enter_context(warm_engine_pool(at_once * engines_each)) if has_baselines else None
+        threads = ThreadPoolExecutor(at_once)  # Each only waits for a process.
+        stack.callback(threads.shutdown, cancel_futures=True)
+        stack.callback(cancelled.set)
 
-    def run(job: Job) -> Outcome:
-        (work := staging / job.name).mkdir()
-        return run_job(job, work, lambda: not cancelled.is_set())
+        def run(job: Job) -> Outcome:
+            (work := staging / job.name).mkdir()
+            return run_job(replace(job, warm_engines=pool), work, lambda: not cancelled.is_set())
 
-    threads = ThreadPoolExecutor(at_once)  # Each only waits for a process.
-    try:
         pending = {threads.submit(run, job): job.name for job in jobs}
         while pending:
             for future in wait(pending, _POLL_S, FIRST_COMPLETED).done:
@@ -67,9 +73,6 @@ def _on_this_machine(
                 with suppress(OSError, ValueError):  # It has not begun, or is writing that file just now.
                     reached_s[name] = int((staging / name / PROGRESS).read_bytes())
             show(reached_s)
-    finally:
-        cancelled.set()
-        threads.shutdown(cancel_futures=True)
 
 
 def _on_cluster(scheduler: str, study: Study, jobs: Sequence[Job], staging: Path) -> Outcomes:

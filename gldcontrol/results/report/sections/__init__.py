@@ -2,7 +2,16 @@
 
 from gldcontrol.features import contributions
 from gldcontrol.results.report.charts import ReportSection
-from gldcontrol.results.report.sections import batteries, bills, feeder, feeder_map, house, temperatures, voltage
+from gldcontrol.results.report.sections import (
+    batteries,
+    bills,
+    feeder,
+    feeder_map,
+    house,
+    joints,
+    temperatures,
+    voltage,
+)
 
 _CORE_SECTIONS = (
     ReportSection(feeder.section, order=30),
@@ -12,6 +21,7 @@ _CORE_SECTIONS = (
     ReportSection(batteries.section, order=80),
     ReportSection(bills.section, order=90),
     ReportSection(house.section, order=110),
+    ReportSection(joints.section, order=900),
 )
 
 
