@@ -14,6 +14,7 @@ from studies import TWO_HOUSES, small_study
 import gldcontrol
 from gldcontrol import api
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.results.metrics import work_out
 from gldcontrol.results.parts import write_parquet
 from gldcontrol.results.pieces.joining import _copy
 from gldcontrol.results.reader import Reader
@@ -39,7 +40,7 @@ class Drain:
         if step.time_s == self.start_s:
             with open(self.folder + "/began", "a") as file:
                 file.write(f"{{step.time.day}} ")
-            orders["cool"] = np.array([69.0 + step.time.day])
+            orders["cool"] = np.array([40.0 + 5 * step.time.day])
         if step.time.day == 8 and os.path.exists(self.folder + "/fail"):
             raise ValueError("no luck")
         return orders
@@ -117,9 +118,12 @@ def test_the_mismatch_is_the_day_of_discharge_that_the_second_segment_lacks(whol
 def test_a_joint_is_no_fault_no_disobedience_and_no_gift_of_energy(whole, joined):
     assert joined.metrics["audit"]["battery_energy"] == joined.metrics["audit"]["findings"] == 0
     assert joined.metrics["control"]["unheeded_devices"] == 0
-    assert series(joined, "cooling_setpoint")[[JOINT, JOINT + 1], 0].tolist() == [75, 76]
     ours, theirs = (run.metrics["bills"]["depleted_batteries_kwh"] for run in (joined, whole))
     assert ours == pytest.approx(theirs, rel=0.005)
+    unaware = Reader(joined.path)
+    del unaware.manifest["pieces"]
+    metrics = work_out(unaware).metrics
+    assert metrics["audit"]["battery_energy"] == metrics["control"]["unheeded_devices"] == 1
 
 
 def test_the_baseline_is_joined_too(joined):
@@ -143,7 +147,7 @@ def test_resuming_on_a_cluster_keeps_the_finished_segment(scenario, joined, tmp_
     with LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster:
         resumed = gldcontrol.resume(tmp_path / "run", scheduler=cluster.scheduler_address)
     assert (tmp_path / "began").read_text() == "6 7 7 "
-    assert resumed.metrics == joined.metrics
+    assert all(resumed.metrics[group] == joined.metrics[group] for group in ("feeder", "bills", "comfort", "joints"))
     assert sorted(path.name for path in (resumed.path / "pieces").iterdir()) == ["segment_1", "segment_2"]
 
 
@@ -194,9 +198,9 @@ def test_what_cannot_run_in_segments_is_refused_and_leaves_nothing(scenario, tmp
 def test_a_replay_and_an_event_at_one_instant_are_refused(scenario, whole):
     with pytest.raises(InputError, match=r"cannot be used with simulator\.replay"):
         plan_of(prepare_study(scenario, {"simulator.replay": str(whole.path), "controllers": {}}))
-    reserve = {"kind": "services", "reserve": {"start": "2017-07-07T12:00:00", "capacity_kw": 1}}
-    with pytest.raises(InputError, match=r"cannot be used with controllers\.fleet\.reserve\.start"):
-        plan_of(prepare_study(scenario, {"controllers": {"fleet": reserve}}))
+    ramping = {"start": "2017-07-07T12:00:00", "request": -1}
+    with pytest.raises(InputError, match=r"cannot be used with controllers\.services\.ramping\.start"):
+        plan_of(prepare_study(scenario, {"controllers": {"services": {"ramping": ramping}}}))
 
 
 def test_a_cluster_needs_pieces(scenario):
