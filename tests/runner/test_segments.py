@@ -200,7 +200,7 @@ def test_a_replay_and_an_event_at_one_instant_are_refused(scenario, whole):
         plan_of(prepare_study(scenario, {"simulator.replay": str(whole.path), "controllers": {}}))
     ramping = {"start": "2017-07-07T12:00:00", "request": -1}
     with pytest.raises(InputError, match=r"cannot be used with controllers\.services\.ramping\.start"):
-        plan_of(prepare_study(scenario, {"controllers": {"services": {"ramping": ramping}}}))
+        plan_of(prepare_study(scenario, {"time.step": 300, "controllers": {"services": {"ramping": ramping}}}))
 
 
 def test_a_cluster_needs_pieces(scenario):
