@@ -42,6 +42,11 @@ class Signal:
         row = np.searchsorted(self.starts_s, times, side="right") - 1
         return np.where((row >= 0) & (times < self.ends_s[row]), self.values[row], np.nan)
 
+    def value_at(self, time_s: int) -> float:
+        """The same for one instant, in a fraction of the time."""
+        row = int(self.starts_s.searchsorted(time_s, "right")) - 1
+        return float(self.values.item(row)) if row >= 0 and time_s < self.ends_s.item(row) else np.nan
+
     def first_gap(self, start_s: int, stop_s: int) -> int | None:
         """The first instant of the span that has no value."""
         edges = np.append(start_s, self.ends_s[(self.ends_s > start_s) & (self.ends_s < stop_s)])

@@ -7,13 +7,14 @@ So where an earlier fleet of that controller has the name for other objects, the
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.control.resources import Resources, resources_of
-from gldcontrol.core.arrays import Array, Bools, Floats, Ints, Names, where_known
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints, Names, one_each, where_known
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import OptionalPoints, Points, Step
@@ -110,7 +111,9 @@ class Fleet:
         return self.sensing.mean(self._by_conductor_v(step))
 
     def _by_conductor_v(self, step: Step) -> Array:
-        return np.column_stack([self._gathered(conductor, step) for conductor in _CONDUCTORS])
+        """Return the voltages as devices by conductors, up to the last conductor that any device uses."""
+        conductors = _CONDUCTORS[: self.sensing.used.shape[1]]
+        return np.array([self._gathered(conductor, step) for conductor in conductors]).T
 
     def read(self, quantity: str, step: Step) -> Array:
         """Return a quantity that `sense` has asked for."""
@@ -120,13 +123,20 @@ class Fleet:
         return self.sensing.per_unit(self._by_conductor_v(step), values) if quantity == VOLTAGE else values
 
     def _gathered(self, quantity: str, step: Step) -> Array:
-        parts = [(step.readings[port], mask) for port, mask in self._sensed[quantity]]
-        if len(parts) == 1 and len(parts[0][0]) == len(self):
-            return parts[0][0]
+        sensed = self._sensed[quantity]
+        if len(sensed) == 1 and len(values := step.readings[sensed[0][0]]) == len(self.names):
+            return values
+        if not sensed:
+            return self._unknown.copy()
+        parts = [(step.readings[port], mask) for port, mask in sensed]
         values = np.full(len(self), np.nan, np.result_type(float, *(part for part, _ in parts)))
         for part, mask in parts:
             values[mask] = part
         return values
+
+    @cached_property
+    def _unknown(self) -> Floats:
+        return np.full(len(self), np.nan)
 
     def port(self, prop: str) -> str:
         """Return the name of the port through which a property is written."""
@@ -166,7 +176,7 @@ class Fleet:
 
     def _command(self, prop: str, values: Floats | float) -> dict[str, Array]:
         """Return a command to each device, or none to those whose value is NaN."""
-        return {self.port(prop): where_known(np.broadcast_to(np.asarray(values, float), len(self)))}
+        return {self.port(prop): where_known(one_each(values, len(self.names)))}
 
 
 def obeying_rows(

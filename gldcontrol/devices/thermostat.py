@@ -9,7 +9,7 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
-from gldcontrol.core.arrays import Array, Bools, Floats, Names
+from gldcontrol.core.arrays import Array, Bools, Floats, Names, all_within, one_each
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
@@ -75,6 +75,7 @@ class Thermostats(Fleet):
         }
         self._own_degf = {side: np.full(len(self), np.nan) for side in SIDES}
         self._commanded = {side: np.zeros(len(self), bool) for side in SIDES}
+        self._are_all_driven = dict.fromkeys(SIDES, False)
 
     @classmethod
     def of(
@@ -106,8 +107,10 @@ class Thermostats(Fleet):
         """
         if side not in SIDES:
             raise InputError(f'the side should be "cooling" or "heating", not {side!r}')
-        wanted_degf = np.broadcast_to(np.asarray(degf, float), len(self))
+        wanted_degf = one_each(degf, len(self))
         (low, high), own_degf, commanded = SETPOINT_BOUNDS_DEGF, self._own_degf[side], self._commanded[side]
+        if self._are_all_driven[side] and all_within(wanted_degf, low, high):
+            return self._command(f"{side}_setpoint", wanted_degf.copy())
         unequipped = ~self._equipped[side]
         switched_off = ((wanted_degf < low) | (wanted_degf > high)) & (is_parked(own_degf) | unequipped)
         # Even without heating equipment, the engine stops unless that setpoint gives way to a lower one for cooling.
@@ -115,6 +118,7 @@ class Thermostats(Fleet):
         command_degf = np.where(switched_off, np.clip(wanted_degf, low, high), wanted_degf)
         command_degf[(switched_off | needless) & ~commanded] = np.nan
         commanded |= ~np.isnan(command_degf)
+        self._are_all_driven[side] = bool(commanded.all())
         return self._command(f"{side}_setpoint", command_degf)
 
     def read(self, quantity: str, step: Step) -> Array:

@@ -4,7 +4,9 @@ A house's devices sense at its meter, and any other device at the node to which 
 over the conductors on which the device hangs: the two legs of a split-phase service, or one to three phases.
 """
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -18,15 +20,14 @@ _LINE_TO_LINE_BELOW_PU = 0.75
 """A stated voltage of which a node has less than this share is taken to be the one between its conductors."""
 
 
-class SensingPoints(NamedTuple):
+@dataclass(frozen=True)
+class SensingPoints:
     """Where each of some devices senses its voltage."""
 
     nodes: Names
     """It is empty for a device that is connected to nothing."""
     properties: Names
     """Devices by conductors: the property of the node that gives each voltage, or nothing."""
-    used: Bools
-    """Where `properties` has one."""
     base_v: Floats
     is_traced: Bools
     """Whether the base follows from the model's transformers. If not, it is only the voltage that the node states."""
@@ -46,7 +47,6 @@ class SensingPoints(NamedTuple):
         return cls(
             np.array(nodes, object),
             properties,
-            properties != "",
             np.array([bus.base_v for bus in buses], float),
             np.array([bus.is_traced for bus in buses], bool),
             np.array([bus.conductors == LEGS for bus in buses], bool),
@@ -56,13 +56,27 @@ class SensingPoints(NamedTuple):
         """Return the same points, but with only the first leg of each split-phase service."""
         properties = self.properties.copy()
         properties[self.is_split_phase, 1:] = ""
-        return self._replace(properties=properties, used=properties != "")
+        return replace(self, properties=properties)
+
+    @cached_property
+    def used(self) -> Bools:
+        """Where `properties` has one, up to the last conductor that any device uses."""
+        used: Bools = self.properties != ""
+        return used[:, : used.sum(axis=1).max(initial=1)]
+
+    @cached_property
+    def _conductor_counts(self) -> Floats:
+        return np.where(self.used[:, 0], self.used.sum(axis=1), np.nan)
+
+    @cached_property
+    def _are_all_traced(self) -> bool:
+        return bool(self.is_traced.all())
 
     def mean(self, voltages: Array) -> Floats:
         """Return the mean magnitude over each device's conductors. It is NaN at 0 V, as before the first solution."""
-        magnitudes, used = np.abs(voltages), self.used
-        total = np.where(used, np.where(magnitudes > 0, magnitudes, np.nan), 0).sum(axis=1)
-        return np.where(used[:, 0], total / np.maximum(used.sum(axis=1), 1), np.nan)
+        magnitudes = np.abs(voltages)
+        magnitudes[magnitudes == 0] = np.nan
+        return np.asarray(np.add.reduce(magnitudes, axis=1, where=self.used) / self._conductor_counts)
 
     def per_unit(self, voltages_v: Array, stated_v: Floats) -> Floats:
         """Return the mean of voltages by conductor, in per unit. `stated_v` is a reading of `nominal_voltage`, or NaN.
@@ -70,12 +84,16 @@ class SensingPoints(NamedTuple):
         Many models state 240 V for legs of 120 V, or 480 V for phases of 277 V. Where a server's catalog is too poor to
         trace the base, the voltage itself shows that.
         """
-        magnitudes_v, base_v = np.abs(voltages_v), np.where(stated_v > 0, stated_v, self.base_v)
-        first_v = magnitudes_v[:, 0]
+        magnitudes_v = np.abs(voltages_v)
+        base_v = self.base_v if self._are_all_traced else self._likely_base_v(magnitudes_v[:, 0], stated_v)
+        return self.mean(magnitudes_v / base_v[:, None])
+
+    def _likely_base_v(self, first_v: Floats, stated_v: Floats) -> Floats:
+        base_v = np.where(stated_v > 0, stated_v, self.base_v)
         for row in np.flatnonzero(~self.is_traced & (first_v > 0) & (first_v < _LINE_TO_LINE_BELOW_PU * base_v)):
             if not is_usual_phase_voltage(base_v[row]):
                 base_v[row] /= 2 if self.is_split_phase[row] else np.sqrt(3)
-        return self.mean(magnitudes_v / base_v[:, None])
+        return base_v
 
 
 def _sensing_node(feeder: Feeder, device: str, house: str, meter: str) -> str:

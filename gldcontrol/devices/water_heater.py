@@ -7,7 +7,7 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
-from gldcontrol.core.arrays import Array, Bools, Floats
+from gldcontrol.core.arrays import Array, Bools, Floats, one_each, where_known
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.devices.fleet import Fleet, Source, obeying_rows
@@ -80,9 +80,10 @@ class WaterHeaters(Fleet):
 
     def setpoint(self, degf: Floats | float, lower_degf: Floats | None = None) -> dict[str, Array]:
         """`lower_degf` is for the lower element of a tank that has one, where that differs and is not NaN."""
-        lower = degf if lower_degf is None else np.where(np.isnan(lower_degf), degf, lower_degf)
-        plain, below, above = SETPOINTS
-        return self._command(plain, degf) | self._command(below, lower) | self._command(above, degf)
+        commands: dict[str, Array] = dict.fromkeys(map(self.port, SETPOINTS), where_known(one_each(degf, len(self))))
+        if lower_degf is not None:
+            commands |= self._command("lower_tank_setpoint", np.where(np.isnan(lower_degf), degf, lower_degf))
+        return commands
 
     def switch(self, on: Bools, off: Bools) -> dict[str, Array]:
         """Force these on and those off, whatever their temperature. The rest follow their thermostats."""

@@ -42,4 +42,4 @@ def reactive_power_var(voltage_pu: Floats, rating_va: Floats, settings: FrcBatte
 def within_rating_w(real_w: Floats, reactive_var: Floats, rating_va: Floats) -> Floats:
     """Real power gives way, so that apparent power stays within the rating."""
     room_w = np.sqrt(np.maximum(rating_va**2 - reactive_var**2, 0))
-    return np.clip(real_w, -room_w, room_w)
+    return real_w.clip(-room_w, room_w)

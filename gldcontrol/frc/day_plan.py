@@ -96,4 +96,4 @@ NO_SPIKE = 0.0
 def rtp_adjusted(planned: Floats, at_spike: Floats | float, price_ratio: float, ramp: RtpRamp) -> Floats:
     """Move from the day-ahead plan toward `at_spike` as the price ratio rises."""
     share = (price_ratio - ramp.rtp_start_ratio) / (ramp.rtp_full_ratio - ramp.rtp_start_ratio)
-    return planned + min(max(share, 0.0), 1.0) * (at_spike - planned)
+    return planned if share <= 0 else planned + min(share, 1.0) * (at_spike - planned)

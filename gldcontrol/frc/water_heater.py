@@ -17,10 +17,10 @@ def is_high(wall_clock_min: int, delay_min: Floats, settings: WaterHeaterSetting
 
 
 def tank_setpoint_degf(
-    base_degf: Floats, comfort: Floats, high: Bools, price_ratio: float, settings: WaterHeaterSettings
+    base_degf: Floats, comfort: Floats, high: Bools, in_spike: bool, settings: WaterHeaterSettings
 ) -> Floats:
     """T_max or T_min, from T_set (`base_degf`) and lambda (`comfort`). It is NaN where T_set is."""
     setpoint_degf = base_degf + np.where(high, settings.boost_degf, -(1 - comfort) * settings.setback_degf)
-    if price_ratio > settings.rtp_ratio:
+    if in_spike:
         setpoint_degf = np.minimum(setpoint_degf, settings.rtp_setpoint_degf)
     return np.maximum(setpoint_degf, LOWEST_SETPOINT_DEGF)

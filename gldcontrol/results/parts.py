@@ -16,13 +16,14 @@ import pyarrow.parquet as pq
 from gldcontrol.errors import InputError
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import replacing
+from gldcontrol.results.messages import Message, read_journal
 
 PART_BYTES = 16 << 20
 PART_STEPS = 8192
 
 
 class PartWriter:
-    """Appends one record batch per step. A batch with another schema starts a new part."""
+    """Appends one message per step. A message with another schema starts a new part."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -31,18 +32,20 @@ class PartWriter:
         self._schema: pa.Schema | None = None
         self._steps = self._bytes = 0
 
-    def append(self, batch: pa.RecordBatch, schema: pa.Schema) -> None:
-        """Hand a step to the operating system. Pass the same `schema` object for as long as it holds."""
-        if schema is not self._schema or self._steps >= PART_STEPS or self._bytes >= PART_BYTES:
+    def append(self, message: Message) -> None:
+        """Hand a step to the operating system."""
+        schema = message.schema
+        fits = schema is self._schema or (self._schema is not None and schema.equals(self._schema))
+        if not fits or self._steps >= PART_STEPS or self._bytes >= PART_BYTES:
             self.compact()
             self._folder.mkdir(parents=True, exist_ok=True)
             self._journal = FileIO(_journal_path(self._folder, self._parts), "x")
             self._parts += 1
             self._steps = self._bytes = 0
-            self._write(schema.serialize())
+            self._write(memoryview(schema.serialize()))
         # Should this write be cut short, nothing may follow it in the same journal.
         self._schema = None
-        self._write(batch.serialize())
+        self._write(message.content)
         self._schema = schema
         self._steps += 1
 
@@ -53,17 +56,16 @@ class PartWriter:
             return
         journal.close()
         path = _journal_path(self._folder, self._parts - 1)
-        if (table := _read_journal(path)) is not None:
+        if (table := read_journal(path.read_bytes())) is not None:
             write_parquet(table, path.with_suffix(".parquet"))
             with suppress(PermissionError):  # Windows refuses while a reader has it open.
                 path.unlink()
 
-    def _write(self, message: pa.Buffer) -> None:
+    def _write(self, content: memoryview) -> None:
         assert self._journal is not None
-        rest = memoryview(message)
-        while rest:
-            rest = rest[self._journal.write(rest) :]
-        self._bytes += message.size
+        self._bytes += len(content)
+        while content:
+            content = content[self._journal.write(content) :]
 
 
 class ResumedWriter(PartWriter):
@@ -83,14 +85,14 @@ class ResumedWriter(PartWriter):
                 self._last_s = part[TIME][-1].as_py() if len(part) else self._last_s
         return self
 
-    def append(self, batch: pa.RecordBatch, schema: pa.Schema) -> None:
+    def append(self, message: Message) -> None:
         if self._last is None:
-            super().append(batch, schema)
-        elif len(batch) and (time_s := batch[TIME][0].as_py()) > self._last_s:
-            self._reopen(self._last, schema)
-            super().append(batch, schema)
-        elif len(batch) and time_s >= self._first_s:
-            self._bytes += batch.serialize().size + (0 if self._steps else schema.serialize().size)
+            super().append(message)
+        elif message.rows and (time_s := message.time_s()) > self._last_s:
+            self._reopen(self._last, message.schema)
+            super().append(message)
+        elif message.rows and time_s >= self._first_s:
+            self._bytes += len(message.content) + (0 if self._steps else message.schema.serialize().size)
             self._steps += 1
 
     def compact(self) -> None:
@@ -142,7 +144,7 @@ def read_parts(folder: Path, columns: Sequence[str] | None = None, first: int = 
         parquet = journal.with_suffix(".parquet")
         if not parquet.exists():
             with suppress(FileNotFoundError):  # It may have been compacted just now.
-                if (table := _read_journal(journal)) is not None:
+                if (table := read_journal(journal.read_bytes())) is not None:
                     yield table.select(_among(table.schema, columns))
                 continue
         try:
@@ -160,13 +162,3 @@ def _among(schema: pa.Schema, columns: Sequence[str] | None) -> list[str]:
 
 def _journal_path(folder: Path, number: int) -> Path:
     return folder / f"{number:06}.arrows"
-
-
-def _read_journal(path: Path) -> pa.Table | None:
-    """Return the whole batches of a journal, or None if there is none."""
-    content = path.read_bytes()
-    batches = []
-    with suppress(OSError, pa.ArrowInvalid):  # The torn tail.
-        for batch in pa.ipc.open_stream(content):
-            batches.append(batch)
-    return pa.Table.from_batches(batches).combine_chunks() if batches else None

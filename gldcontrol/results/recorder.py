@@ -8,7 +8,6 @@ from time import sleep
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gldcontrol.core.addresses import Addresses, Values
@@ -19,7 +18,7 @@ from gldcontrol.core.houses import DEVICES, Houses
 from gldcontrol.core.settings import overlaid
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.times import zone_name
-from gldcontrol.results.columns import FlatEncoder, StepEncoder, encode_rows
+from gldcontrol.results.columns import FlatEncoder, RowEncoder, StepEncoder
 from gldcontrol.results.folder import (
     COMMANDS,
     FORMAT_VERSION,
@@ -34,6 +33,7 @@ from gldcontrol.results.folder import (
     write_json,
 )
 from gldcontrol.results.lock import Lock
+from gldcontrol.results.messages import Message
 from gldcontrol.results.parts import PartWriter, ResumedWriter
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import is_double
@@ -57,7 +57,7 @@ class Recorder:
         self._clock = clock
         self._encoders: dict[str, StepEncoder] = {}
         self._within: FlatEncoder | None = None
-        self._schemas: dict[str, pa.Schema] = {}
+        self._plain: dict[str, RowEncoder] = {}
         self._writers: dict[str, PartWriter] = {}
         self._measured_s = clock.start_s
         time = {
@@ -88,9 +88,7 @@ class Recorder:
 
     def add(self, table: str, time_s: int, values: Values) -> None:
         """Append a step of measurements or commands."""
-        encoder = self._encoders[table]
-        batch = encoder.encode(time_s, values)
-        self._append(table, batch, encoder.schema)
+        self._append(table, self._encoders[table].encode(time_s, values))
         if table == MEASUREMENTS:
             self._measured_s = max(self._measured_s, time_s)
 
@@ -101,17 +99,16 @@ class Recorder:
     def add_within(self, time_s: int, values: Floats) -> None:
         """Append the statistics of the step that ends at this time. Its measurements must follow, never precede."""
         if self._within:
-            self._append(WITHIN, self._within.encode(time_s, values), self._within.schema)
+            self._append(WITHIN, self._within.encode(time_s, values))
 
     def add_rows(self, table: str, time_s: int, columns: Mapping[str, ArrayLike]) -> None:
         """Append any number of rows to a plain table."""
-        batch = encode_rows(time_s, columns)
-        known = self._schemas.get(table)
-        if known is not None and not len(batch):
-            return
-        if known is None or batch.schema != known:
-            self._schemas[table] = batch.schema
-        self._append(table, batch, self._schemas[table])
+        is_first = table not in self._plain
+        if is_first:
+            self._plain[table] = RowEncoder()
+        message = self._plain[table].encode(time_s, columns)
+        if message.rows or is_first:
+            self._append(table, message)
 
     def note(self, **fields: Any) -> None:
         """Merge fields into the manifest, table by table."""
@@ -167,13 +164,15 @@ class Recorder:
         ]
         self._writers = {table: ResumedWriter(self.folder / TABLES / table).take_stock() for table in earlier.tables()}
 
-    def _append(self, table: str, batch: pa.RecordBatch, schema: pa.Schema) -> None:
+    def _append(self, table: str, message: Message) -> None:
         if table not in self._writers:
             if not is_portable(table):
                 raise RunError(f"{table!r} cannot be the name of a table")
             self._writers[table] = PartWriter(self.folder / TABLES / table)
-        with self._writing():
-            self._writers[table].append(batch, schema)
+        try:
+            self._writers[table].append(message)
+        except OSError as error:
+            raise self._cannot_write(error) from error
 
     def _claim(self) -> None:
         """Of two runs that were given the same empty folder, let one go on."""
@@ -198,4 +197,7 @@ class Recorder:
         try:
             yield
         except OSError as error:
-            raise RunError(f"{self.folder}: cannot write the results ({error.strerror or error})") from error
+            raise self._cannot_write(error) from error
+
+    def _cannot_write(self, error: OSError) -> RunError:
+        return RunError(f"{self.folder}: cannot write the results ({error.strerror or error})")

@@ -70,6 +70,6 @@ def _write_joined(run: Reader, writer: PartWriter) -> None:
             steps += 1
             if (time_s - run.clock.start_s) % run.clock.step_s == 0:
                 values = np.concatenate(list(so_far.values())) / np.where(is_mean, steps, 1)
-                writer.append(encoder.encode(time_s, values), encoder.schema)
+                writer.append(encoder.encode(time_s, values))
                 steps = 0
     writer.compact()

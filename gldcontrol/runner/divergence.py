@@ -55,12 +55,24 @@ class ReadingsWatch:
                 rows = np.flatnonzero([name.startswith(solved) for name in names])
                 if rows.size:
                     self._judged[prop] = rows, _HIGHEST_VA if prop in _POWERS else _HIGHEST_V
+        self._highest = np.array([highest for prop, (_, highest) in self._judged.items() for _ in reads[prop]])
+        """The limit of each reading of the judged properties, one after the other."""
         self._last_good: tuple[int, Values] | None = None
         self._commands: Values = {}
         self._commands_before: Values = {}
 
     def judge(self, time_s: int, readings: Values) -> None:
         """Raise RunError if these readings are those of a diverged power flow."""
+        if self._judged and not self._are_all_sound(readings):
+            self._judge_each(time_s, readings)
+        self._last_good = time_s, readings
+
+    def _are_all_sound(self, readings: Values) -> bool:
+        """Test all the readings at once, which settles nearly every step."""
+        joined = np.concatenate([readings[prop] for prop in self._judged])
+        return joined.dtype != object and np.count_nonzero(np.abs(joined) < self._highest) == joined.size
+
+    def _judge_each(self, time_s: int, readings: Values) -> None:
         for prop, (rows, highest) in self._judged.items():
             if readings[prop].dtype == object:
                 continue
@@ -70,7 +82,6 @@ class ReadingsWatch:
                 reading = f"{self._reads[prop][row]}.{prop} reads {abs(readings[prop][row]):.3g}"
                 lines = explain(self._overview.feeder, self._evidence(), has_no_solution=True)
                 raise RunError("\n  ".join([f"{NO_SOLUTION} at {self._clock.label(time_s)}: {reading}", *lines]))
-        self._last_good = time_s, readings
 
     def _has_exited(self, name: str, time_s: int, readings: Values) -> bool:
         """A stock server exits at its stop time, and the closing readings of its feeder are then all missing."""
@@ -81,18 +92,16 @@ class ReadingsWatch:
                 self._exited.add(prefix)
         return prefix in self._exited
 
-    @contextmanager
-    def stepping(self, commands: Values) -> Iterator[None]:
-        """Add the last recorded voltages to an error of this step, unless the engine has given those of that time."""
+    def note_commands(self, commands: Values) -> None:
+        """Keep the commands of the step that is about to be taken."""
         self._commands_before, self._commands = self._commands, commands
-        try:
-            yield
-        except RunError as error:
-            evidence = self._evidence()
-            recorded = voltage_range(self._overview.feeder, evidence.voltages)
-            if recorded and f"{LAST_VOLTAGES}, {evidence.voltages_at}:" not in str(error):
-                error.args = (f"{error}\n  the last recorded voltages, {evidence.voltages_at}: {recorded}",)
-            raise
+
+    def add_last_voltages(self, error: RunError) -> None:
+        """Add the last recorded voltages to an error of this step, unless the engine has given those of that time."""
+        evidence = self._evidence()
+        recorded = voltage_range(self._overview.feeder, evidence.voltages)
+        if recorded and f"{LAST_VOLTAGES}, {evidence.voltages_at}:" not in str(error):
+            error.args = (f"{error}\n  the last recorded voltages, {evidence.voltages_at}: {recorded}",)
 
     def _evidence(self) -> Evidence:
         if self._last_good is None:

@@ -12,7 +12,7 @@ from gldcontrol.core.plugins import Plugin
 from gldcontrol.core.ports import Points, Ports, Step
 from gldcontrol.errors import InputError, RunError, did_you_mean
 from gldcontrol.results.columns import TIME, encode_rows
-from gldcontrol.runner.wiring import checked_commands
+from gldcontrol.runner.wiring import checked_commands, sound_numbers
 
 
 class Guard:
@@ -56,7 +56,7 @@ class Guard:
     def _check_port(self, port: str, value: Any) -> None:
         ports = self._ports
         if port in ports.writes:
-            if len(ports.writes[port].objects):
+            if len(ports.writes[port].objects) and sound_numbers(ports.writes[port], value) is None:
                 checked_commands(self._name, ports.writes[port], value)
         elif port in ports.signals:
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Self
 
 
 class Interrupts:
@@ -26,15 +27,16 @@ class Interrupts:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
+    def held(self) -> Self:
         """Delay one signal until the end of this block. A second signal interrupts at once."""
+        return self
+
+    def __enter__(self) -> None:
         self._holding = True
-        try:
-            yield
-        finally:
-            self._holding = False
-        if self._pending:
+
+    def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
+        self._holding = False
+        if self._pending and error_type is None:
             self._pending = False
             raise KeyboardInterrupt
 

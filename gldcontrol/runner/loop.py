@@ -7,9 +7,9 @@ the readings that come back are recorded. Ctrl-C waits while a step is being rec
 import logging
 import shutil
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -77,7 +77,7 @@ class Loop:
         self.time_s = self._controlled.start_s
         self.readings: Values = {}
         self._signals: dict[str, float] = {}
-        self._timing_s = dict.fromkeys(("load_s", "engine_s", "control_s"), 0.0)
+        self._stopwatches = defaultdict(_Stopwatch, {key: _Stopwatch() for key in ("load_s", "engine_s", "control_s")})
         self._started = False
 
     def run(self, *after_each_step: Callable[[int], None]) -> None:
@@ -148,8 +148,13 @@ class Loop:
             decisions.commands = self._catch_up.commands(self.time_s, decisions.commands)
         with self.interrupts.held():
             self._record(decisions)
-        with self.timed("engine_s"), self._watch.stepping(decisions.commands):
-            raw = self._simulator.step(decisions.commands)
+        self._watch.note_commands(decisions.commands)
+        try:
+            with self.timed("engine_s"):
+                raw = self._simulator.step(decisions.commands)
+        except RunError as error:
+            self._watch.add_last_voltages(error)
+            raise
         self._watch.judge(self.time_s + self._clock.step_s, raw)
         self.time_s += self._clock.step_s
         self._take_readings(raw, decisions.commands)
@@ -167,7 +172,7 @@ class Loop:
 
     def signals(self) -> dict[str, float]:
         """Return the signals before this step's decisions. Those that controllers publish are still the last step's."""
-        known = {name: float(signal.at(self.time_s)) for name, signal in self.study.signals.items()}
+        known = {name: signal.value_at(self.time_s) for name, signal in self.study.signals.items()}
         return self._signals | known | self._feeder_load_signals()
 
     def _feeder_load_signals(self) -> dict[str, float]:
@@ -244,14 +249,23 @@ class Loop:
             self._recorder.note(timing=self._timing())
 
     def _timing(self) -> dict[str, float]:
-        total_s = time.perf_counter() - self.study.began_s
-        return {key: round(seconds, 4) for key, seconds in (self._timing_s | {"total_s": total_s}).items()}
+        timing_s = {key: stopwatch.total_s for key, stopwatch in self._stopwatches.items()}
+        timing_s["total_s"] = time.perf_counter() - self.study.began_s
+        return {key: round(seconds, 4) for key, seconds in timing_s.items()}
 
-    @contextmanager
-    def timed(self, key: str) -> Iterator[None]:
+    def timed(self, key: str) -> "_Stopwatch":
         """Add the time that this block takes to the manifest's timing."""
-        began = time.perf_counter()
-        try:
-            yield
-        finally:
-            self._timing_s[key] = self._timing_s.get(key, 0) + time.perf_counter() - began
+        return self._stopwatches[key]
+
+
+class _Stopwatch:
+    """The sum of the times that its blocks have taken."""
+
+    def __init__(self) -> None:
+        self.total_s = 0.0
+
+    def __enter__(self) -> None:
+        self._began_s = time.perf_counter()
+
+    def __exit__(self, *error: object) -> None:
+        self.total_s += time.perf_counter() - self._began_s

@@ -5,31 +5,51 @@ setpoint, the engine has that property. Elsewhere it is the setpoint as last rea
 module keeps.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
 from gldcontrol.core.addresses import OWN, Addresses, Values, merged, rows_of, without
-from gldcontrol.core.arrays import Array, Bools, Ints
+from gldcontrol.core.arrays import Floats
 from gldcontrol.errors import InputError, did_you_mean, some_of
 from gldcontrol.simulators.interface import Simulator
 
 
-@dataclass
 class _OwnSetting:
     """One own setting of all the objects for which it is measured."""
 
-    scheduled: Bools
-    """Whether the simulator gives the own setting itself."""
-    scheduled_rows: Ints
-    plain_rows: Ints
-    commanded: Bools
-    command_rows: Ints
-    overridden: Bools
-    """Whether each object has had a command."""
-    held: Array
-    """The own setting as it is now known."""
+    def __init__(
+        self, prop: str, names: Sequence[str], unscheduled: Container[str], reads: Addresses, commanded: Addresses
+    ) -> None:
+        """`unscheduled` are the objects for which the simulator does not give the own setting itself."""
+        self._prop, self._setting = prop, prop.removeprefix(OWN)
+        scheduled, plain = [n for n in names if n not in unscheduled], [n for n in names if n in unscheduled]
+        self._scheduled_at, self._scheduled_rows = rows_of(scheduled, names), rows_of(scheduled, reads.get(prop, ()))
+        self._plain_at, self._plain_rows = rows_of(plain, names), rows_of(plain, reads.get(self._setting, ()))
+        """The plain setting stands in for the own one at these places, which are those that have had no command."""
+        self._command_rows = rows_of(plain, commanded.get(self._setting, ()), absent=-1)
+        self._can_be_commanded = bool((self._command_rows >= 0).any())
+        self._held = np.full(len(names), np.nan)
+
+    def update(self, raw: Values, last_commands: Values) -> Floats:
+        """Return the own setting as it is now known."""
+        if self._can_be_commanded and self._setting in last_commands:
+            self._stop_following(last_commands[self._setting])
+        self._held = now = self._held.copy()
+        if self._scheduled_rows.size:
+            now[self._scheduled_at] = raw[self._prop][self._scheduled_rows]
+        if self._plain_rows.size:
+            now[self._plain_at] = raw[self._setting][self._plain_rows]
+        if self._setting.endswith("setpoint") and np.count_nonzero(now) < now.size:
+            now[now == 0] = np.nan  # An engine that has not yet set it shows 0.
+        return now
+
+    def _stop_following(self, commands: Floats) -> None:
+        """After its first command, an object's plain setting is ours, and no longer the occupant's."""
+        untouched = (self._command_rows < 0) | np.isnan(commands[self._command_rows])
+        self._plain_at, self._plain_rows = self._plain_at[untouched], self._plain_rows[untouched]
+        self._command_rows = self._command_rows[untouched]
+        self._can_be_commanded = bool((self._command_rows >= 0).any())
 
 
 class Sensors:
@@ -55,39 +75,20 @@ class Sensors:
         self.measured = without(asked, lacking)
         self.reads = merged([without(self.measured, unscheduled), without(stand_ins, absent)])
         self._own = {
-            prop: self._plan(prop, set(unscheduled.get(prop, ())), commanded) for prop in own if prop in self.measured
+            prop: _OwnSetting(prop, self.measured[prop], set(unscheduled.get(prop, ())), self.reads, commanded)
+            for prop in own
+            if prop in self.measured
         }
-
-    def _plan(self, prop: str, unscheduled: set[str], commanded: Addresses) -> _OwnSetting:
-        names, setting = self.measured[prop], prop.removeprefix(OWN)
-        written = set(commanded.get(setting, ()))
-        return _OwnSetting(
-            scheduled=np.array([name not in unscheduled for name in names]),
-            scheduled_rows=rows_of((n for n in names if n not in unscheduled), self.reads.get(prop, ())),
-            plain_rows=rows_of((n for n in names if n in unscheduled), self.reads.get(setting, ())),
-            commanded=np.array([name in written for name in names]),
-            command_rows=rows_of((n for n in names if n in written), commanded.get(setting, ())),
-            overridden=np.zeros(len(names), bool),
-            held=np.full(len(names), np.nan),
-        )
+        self._direct = [prop for prop in self.measured if prop not in self._own]
+        self._with_stand_ins = [prop for prop in self._direct if len(self.reads[prop]) > len(self.measured[prop])]
 
     def complete(self, raw: Values, last_commands: Values) -> Values:
         """Return the values for `measured`, given those for `reads`."""
-        # Stand-ins come last in `reads`, so a slice drops them.
-        values = {prop: raw[prop][: len(names)] for prop, names in self.measured.items() if prop not in self._own}
+        values = {prop: raw[prop] for prop in self._direct}
+        for prop in self._with_stand_ins:  # They come last in `reads`, so a slice drops them.
+            values[prop] = values[prop][: len(self.measured[prop])]
         for prop, own in self._own.items():
-            setting = prop.removeprefix(OWN)
-            if setting in last_commands:
-                own.overridden[own.commanded] |= ~np.isnan(last_commands[setting][own.command_rows])
-            now = np.full(own.held.size, np.nan)
-            if own.scheduled_rows.size:
-                now[own.scheduled] = raw[prop][own.scheduled_rows]
-            if own.plain_rows.size:
-                now[~own.scheduled] = raw[setting][own.plain_rows]
-            if setting.endswith("setpoint"):
-                now[now == 0] = np.nan  # An engine that has not yet set it shows 0.
-            own.held = np.where(own.overridden & ~own.scheduled, own.held, now)
-            values[prop] = own.held
+            values[prop] = own.update(raw, last_commands)
         return values
 
 

@@ -1,5 +1,6 @@
 """Joining the controllers' ports into one set of addresses, and keeping bad commands from the engine."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,11 +9,25 @@ import numpy as np
 
 from gldcontrol.control import Controller, Setup
 from gldcontrol.core.addresses import Addresses, Values, merged, rows_of
-from gldcontrol.core.arrays import Array, Ints
+from gldcontrol.core.arrays import Array, Floats, all_within
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.ports import OptionalPoints, Points, Ports, Step
 from gldcontrol.devices.survey import PHYSICAL_BOUNDS
 from gldcontrol.errors import InputError, RunError, did_you_mean, some_of
+
+
+def sound_numbers(points: Points, value: Any) -> Floats | None:
+    """Return the commands if they are the usual kind: a real number within bounds for every one of the objects.
+
+    This test is quick. Anything that fails it is for `checked_commands` to judge.
+    """
+    if not isinstance(value, np.ndarray):
+        return None
+    array = np.asarray(value)
+    if array.dtype != np.float64 or array.shape != (len(points.objects),) or np.count_nonzero(np.ma.getmask(value)):
+        return None
+    low, high = points.bounds or PHYSICAL_BOUNDS.get(points.property) or (-math.inf, math.inf)
+    return array if all_within(array, low, high) else None
 
 
 def checked_commands(controller: str, points: Points, value: Any) -> tuple[Array, Array]:
@@ -125,19 +140,21 @@ class Wiring:
     def __init__(
         self, members: Sequence[WiredController], measured: Addresses, commanded: Addresses, clock: Clock
     ) -> None:
-        self._members, self._commanded, self._clock = members, commanded, clock
-        self._read_rows = [_rows_by_port(member.ports.reads, measured) for member in members]
-        self._write_rows = [_rows_by_port(member.ports.writes, commanded) for member in members]
+        self._members, self._clock = members, clock
+        self._inputs = [{port: _Input(points, measured) for port, points in m.ports.reads.items()} for m in members]
+        self._outputs = [
+            {port: _Output(m.name, points, commanded) for port, points in m.ports.writes.items()} for m in members
+        ]
 
     def decide(self, time_s: int, signals: dict[str, float], readings: Values) -> Decisions:
         """Step each controller in turn, and gather their commands. The signals that they publish go into `signals`."""
         decisions, time = Decisions(), self._clock.local(time_s)
-        for member, read_rows, write_rows in zip(self._members, self._read_rows, self._write_rows, strict=True):
+        for member, inputs, outputs in zip(self._members, self._inputs, self._outputs, strict=True):
             ports = member.ports
-            seen = {port: _readings_at(ports.reads[port], rows, readings) for port, rows in read_rows.items()}
+            seen = {port: each.taken_from(readings) for port, each in inputs.items()}
             for port, value in (member.controller.step(Step(time, time_s, dict(signals), seen)) or {}).items():
-                if port in ports.writes:
-                    self._command(decisions.commands, member.name, ports.writes[port], write_rows[port], value)
+                if port in outputs:
+                    outputs[port].add_to(decisions.commands, value)
                 elif port in ports.signals:
                     signals[port] = float(value)
                 elif port in ports.tables:
@@ -147,25 +164,46 @@ class Wiring:
                     raise RunError(f"controllers.{member.name} returned {port}, which is none of its ports{hint}")
         return decisions
 
-    def _command(self, commands: Values, controller: str, points: Points, rows: Ints, value: Any) -> None:
-        if not rows.size:
+
+class _Input:
+    """A port that is read, and where its objects lie among the run's readings."""
+
+    def __init__(self, points: Points, measured: Addresses) -> None:
+        self._property = points.property
+        self._rows = rows_of(points.objects, measured.get(points.property, ()), absent=-1)
+        self._lacks_some = isinstance(points, OptionalPoints) and bool((self._rows < 0).any())
+
+    def taken_from(self, readings: Values) -> Array:
+        """Return the port's own copy of its readings, with NaN for an optional one that is lacking."""
+        if not self._rows.size or self._property not in readings:
+            return np.full(self._rows.size, np.nan)
+        values = readings[self._property][self._rows]
+        return np.where(self._rows < 0, np.nan, values) if self._lacks_some else values
+
+
+class _Output:
+    """A port that is written, and where its objects lie among the run's commands."""
+
+    def __init__(self, controller: str, points: Points, commanded: Addresses) -> None:
+        self._controller, self._points = controller, points
+        names = commanded.get(points.property, ())
+        self._rows, self._count = rows_of(points.objects, names), len(names)
+        self._is_whole = np.array_equal(self._rows, np.arange(self._count))
+        """Whether this port alone writes the property, and has its objects in the run's order."""
+
+    def add_to(self, commands: Values, value: Any) -> None:
+        """Check what the controller has returned for this port, and put it among the commands."""
+        if not self._rows.size:
             return
-        array, given = checked_commands(controller, points, value)
-        prop = points.property
+        prop, array = self._points.property, sound_numbers(self._points, value)
+        if array is None:
+            array, given = checked_commands(self._controller, self._points, value)
+            rows, array = self._rows[given], array[given]
+        elif self._is_whole:
+            commands[prop] = array.copy()
+            return
+        else:
+            rows = self._rows
         if prop not in commands:
-            commands[prop] = np.full(len(self._commanded[prop]), "" if array.dtype == object else np.nan, array.dtype)
-        commands[prop][rows[given]] = array[given]
-
-
-def _rows_by_port(ports: Mapping[str, Points], addresses: Addresses) -> dict[str, Ints]:
-    """Return where each port's objects lie among the addresses, or -1 for an optional reading that is lacking."""
-    return {
-        port: rows_of(points.objects, addresses.get(points.property, ()), absent=-1) for port, points in ports.items()
-    }
-
-
-def _readings_at(points: Points, rows: Ints, readings: Values) -> Array:
-    if not rows.size or points.property not in readings:
-        return np.full(rows.size, np.nan)
-    values = readings[points.property][rows]
-    return np.where(rows < 0, np.nan, values) if isinstance(points, OptionalPoints) else values
+            commands[prop] = np.full(self._count, "" if array.dtype == object else np.nan, array.dtype)
+        commands[prop][rows] = array

@@ -102,10 +102,13 @@ def test_parts_are_plain_parquet_as_documented(record, clock):
     assert path.name == "000000.parquet"
     part = pq.read_table(path)
     assert json.loads(part.schema.metadata[b"objects"]) == {"t": ["a", "b"], "v": ["m"]}
-    assert part.to_pylist() == [
-        {"time_s": clock.start_s, "t": [1, 2], "v": [{"real": 3, "imag": -4}]},
-        {"time_s": clock.start_s + 1800, "t": None, "v": None},
-    ]
+    np.testing.assert_equal(
+        part.to_pylist(),
+        [
+            {"time_s": clock.start_s, "t": [1, 2], "v": [{"real": 3, "imag": -4}]},
+            {"time_s": clock.start_s + 1800, "t": [np.nan, np.nan], "v": [{"real": np.nan, "imag": np.nan}]},
+        ],
+    )
 
 
 def test_plain_tables_take_any_number_of_rows(record, clock):
