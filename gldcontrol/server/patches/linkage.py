@@ -28,8 +28,13 @@ def redirect(library: ctypes.CDLL, replacements: dict[str, Any]) -> None:
     """Replace the functions of these names, as far as this library calls them."""
     for name, address in _slots(library, *_CALLS):
         if function := replacements.get(name):
-            _callbacks.append(function)
-            ctypes.c_void_p.from_address(address).value = ctypes.cast(function, ctypes.c_void_p).value
+            ctypes.c_void_p.from_address(address).value = address_for_the_engine(function)
+
+
+def address_for_the_engine(function: Any) -> int | None:
+    """Return the address of a C function, which stays valid for as long as the process lives."""
+    _callbacks.append(function)
+    return ctypes.cast(function, ctypes.c_void_p).value
 
 
 def hide(library: ctypes.CDLL, weak_symbol: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.server.interface import Engine
-from gldcontrol.server.patches import huge_pages, overheads, solver, tanks, traversals
+from gldcontrol.server.patches import huge_pages, overheads, searches, solver, tanks, traversals
 from gldcontrol.server.patches.direct_reads import DirectReader
 from gldcontrol.server.patches.guard import CORE, POWERFLOW, RESIDENTIAL, known_libraries
 
@@ -82,6 +82,7 @@ PATCHES = (
         before_load=lambda p: traversals.stop_balancing_names(p.core),
         after_load=lambda p: traversals.balance_names(p.core),
     ),
+    Patch("remembered_searches", lambda p: searches.remember_searches(p.core), when=lambda p: p.has_one_thread),
     Patch("direct_reads", _read_directly),
     Patch("no_watchdog", lambda p: overheads.remove_watchdog(p.core), when=lambda p: p.supervised),
     Patch("no_profiler", lambda p: overheads.remove_profiler(p.core)),
