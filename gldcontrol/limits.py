@@ -33,3 +33,6 @@ RATE_BYTES = 5_000_000
 """Of a file with one utility rate. Those of the Utility Rate Database have some tens of kB."""
 RATE_PERIODS = 100
 """Of one structure of such a rate, and the tiers of one period. The System Advisor Model takes 36 periods."""
+
+DAYS_TO_CHOOSE_FROM = 3660
+"""Of a run by typical days, which compares every day with every other. It is ten years."""

@@ -18,7 +18,11 @@ from gldcontrol.formats.player import player_name, require_playable, write_rows
 from gldcontrol.formats.times import utc_label
 from gldcontrol.formats.values import is_given
 from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, OBJECTS, WINDOWS_DEVICE, claim_folder, occupied, to_cell
+from gldcontrol.results.pieces.layout import layout_of
+from gldcontrol.results.pieces.repeating import simulated_times_s
 from gldcontrol.results.reader import Reader
+
+_ESTIMATE_REMARK = b"# An estimate: most of these days repeat a typical day that was simulated.\n"
 
 
 def export(run_path: str | Path, table: str, out: Path, format: str = "csv") -> None:
@@ -45,7 +49,7 @@ def _export_csv(run: Reader, table: str, out: Path) -> None:
         raise InputError(f"{out}: cannot create the file ({error.strerror}): choose another") from None
     try:
         with file:
-            file.write(b"time,object,property,value\n")
+            file.write(b"time,object,property,value" + b",simulated_time" * run.is_estimate + b"\n")
             file.writelines(_csv_blocks(run, table))
     except BaseException:
         out.unlink()
@@ -61,11 +65,18 @@ def _csv_blocks(run: Reader, table: str) -> Iterator[pa.Buffer]:
     properties = _quoted(pa.array([prop for prop, names in addresses.items() for _ in names]))
     middles = _concatenated(",", objects, ",", properties, ",")
     for times_s, values in run.chunks(table):
-        labels = pa.array([run.clock.local(time).isoformat() for time in times_s.tolist()])
+        labels, ends = _labels(run, times_s), "\n"
         step, column, texts = _cells(list(values.values()))
         if len(texts):
-            lines = _concatenated(labels.take(step), middles.take(column), texts, "\n")
+            if run.is_estimate:
+                simulated_s = simulated_times_s(layout_of(run.manifest), table, times_s)
+                ends = _concatenated(",", _labels(run, simulated_s), "\n").take(step)
+            lines = _concatenated(labels.take(step), middles.take(column), texts, ends)
             yield lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _labels(run: Reader, times_s: Ints) -> pa.Array:
+    return pa.array([run.clock.local(time_s).isoformat() for time_s in times_s.tolist()])
 
 
 def _cells(blocks: list[Array]) -> tuple[Ints, Ints, pa.Array]:
@@ -107,6 +118,9 @@ def _export_players(run: Reader, table: str, out: Path) -> None:
                     path, rows = paths[column], played[:, column]
                     append = path in written
                     written.add(path)
+                    if run.is_estimate and not append:
+                        path.write_bytes(_ESTIMATE_REMARK)
+                        append = True
                     texts = _as_texts(block[rows, column]).to_pylist()
                     write_rows(path, labels[delays_s[column]][rows], texts, append=append)
     except BaseException:

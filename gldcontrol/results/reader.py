@@ -32,6 +32,8 @@ from gldcontrol.results.folder import (
 )
 from gldcontrol.results.lock import Lock
 from gldcontrol.results.parts import read_parts
+from gldcontrol.results.pieces.layout import PIECES, layout_of
+from gldcontrol.results.pieces.repeating import TYPICAL_DAYS, RepeatedDays
 from gldcontrol.results.probes import METER_POWER, balance_terms
 
 CHUNK_VALUES = 1 << 17
@@ -68,6 +70,16 @@ class Reader:
             raise InputError(f"{path} is not a run folder: gldcontrol did not write its {MANIFEST}") from None
         if self.status == "interrupted" and "steps_done" not in self.manifest:
             self.manifest["steps_done"] = len(self.times_s[1:])
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether only typical days were simulated. The tables then repeat those days over the whole span."""
+        return bool(self.manifest.get(PIECES, {}).get("key") == TYPICAL_DAYS)
+
+    @cached_property
+    def _repeated_days(self) -> RepeatedDays | None:
+        is_whole = self.is_estimate and self.status == "complete"
+        return RepeatedDays(self.path, layout_of(self.manifest)) if is_whole else None
 
     @cached_property
     def _objects(self) -> dict[str, Any]:
@@ -122,6 +134,8 @@ class Reader:
         return {column: set(labels) for column, labels in self.addresses(WITHIN).items()}
 
     def tables(self) -> list[str]:
+        if self._repeated_days:
+            return self._repeated_days.tables()
         return sorted(path.name for path in (self.path / TABLES).glob("*") if path.is_dir())
 
     def addresses(self, table: str) -> dict[str, list[str]]:
@@ -155,8 +169,13 @@ class Reader:
     def parts(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """A table in pieces of bounded size."""
         if table in THINNED_TABLES and not self.manifest.get("thinned", {}).get("done", True):
-            parts = map(self.on_the_steps, read_parts(self.path / TABLES / table))
+            parts = map(self.on_the_steps, self._stored_parts(table, None))
             return (part.select([n for n in part.column_names if columns is None or n in columns]) for part in parts)
+        return self._stored_parts(table, columns)
+
+    def _stored_parts(self, table: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+        if self._repeated_days:
+            return self._repeated_days.parts(table, columns)
         return read_parts(self.path / TABLES / table, columns)
 
     def on_the_steps(self, part: pa.Table) -> pa.Table:

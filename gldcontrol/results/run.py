@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,18 +26,24 @@ from gldcontrol.results.reader import Reader, joined
 if TYPE_CHECKING:
     import pandas as pd
 
+_log = logging.getLogger("gldcontrol")
+
 
 class Run:
-    """A run folder. Tables are read on first use, and hold the steps that were finished by then."""
+    """A run folder. Tables are read on first use, and hold the steps that were finished by then.
+
+    In a run by typical days, they repeat the simulated days over the whole span, as `table("typical_days")` tells.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self._reader = Reader(path)
         self.path: Path = self._reader.path
         self.manifest: dict[str, Any] = self._reader.manifest
         self.status: str = self._reader.status
+        self._must_warn = self._reader.is_estimate
 
     def __repr__(self) -> str:
-        return f"<Run {self.path}: {self.status}>"
+        return f"<Run {self.path}: {self.status}{', estimated from typical days' * self._reader.is_estimate}>"
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -92,6 +99,11 @@ class Run:
     def _index(self, times_s: Ints) -> pd.DatetimeIndex:
         import pandas as pd
 
+        if self._must_warn:
+            self._must_warn = False
+            _log.warning(
+                f"{self.path} is an estimate, and most of its days repeat a simulated one: see table('typical_days')"
+            )
         index = pd.DatetimeIndex(pd.to_datetime(times_s, unit="s", utc=True), name="time")
         return index.tz_convert(self._reader.clock.zone)
 

@@ -14,6 +14,7 @@ from gldcontrol.errors import RunError
 from gldcontrol.results.columns import FlatEncoder
 from gldcontrol.results.folder import MANIFEST, TABLES, THINNED_TABLES, WITHIN, write_json
 from gldcontrol.results.parts import PartWriter, rewrite_parts
+from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import is_double
 
@@ -29,6 +30,8 @@ def thin(folder: Path, every_s: int) -> None:
             manifest["steps_done"] = manifest["steps_done"] * step_s // every_s
             write_json(folder / MANIFEST, manifest)
         if not manifest.get("thinned", {}).get("done", True):
+            for day in (folder / PIECES).glob(f"*/{MANIFEST}") if run.is_estimate else ():
+                thin(day.parent, every_s)
             for table in THINNED_TABLES:
                 rewrite_parts(folder / TABLES / table, Reader(folder).on_the_steps)
             _thin_statistics(Reader(folder))
@@ -37,7 +40,7 @@ def thin(folder: Path, every_s: int) -> None:
     except OSError as error:
         raise RunError(f"{folder}: cannot thin the series ({error.strerror or error}): resume the run") from error
     for inner in folder.glob(f"*/{MANIFEST}"):
-        if (inner.parent / TABLES).is_dir():
+        if (inner.parent / TABLES).is_dir() or (inner.parent / PIECES).is_dir():
             thin(inner.parent, every_s)
 
 

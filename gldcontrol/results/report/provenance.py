@@ -6,8 +6,11 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from gldcontrol.errors import some_of
+from gldcontrol.results.metrics.estimate import estimate_note
 from gldcontrol.results.metrics.readings import sampling_note
 from gldcontrol.results.metrics.sheet import PACKAGES
+from gldcontrol.results.pieces.layout import PIECES
+from gldcontrol.results.pieces.repeating import STAND_INS
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import NOTHING, Cell, Table, by_run, run_cell
 
@@ -25,6 +28,7 @@ def summary(cases: Sequence[Case]) -> str:
         {span(case) for case in cases},
         {f"{len(case.houses):,} house{'s' * (len(case.houses) != 1)}" for case in cases},
         {f"steps of {case.clock.step_s} s" for case in cases},
+        {"estimated from typical days" if case.is_estimate else "" for case in cases},
         {"synthetic inputs" if case.manifest.get("synthetic_inputs") else "" for case in cases},
     )
     return " · ".join(text for texts in facts if len(texts) == 1 and (text := texts.pop()))
@@ -37,6 +41,7 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         "seed": lambda case: case.scenario.get("seed"),
         "span": lambda case: (case.clock.start_s, case.end_s),
         "step": lambda case: case.clock.step_s,
+        "choice of simulated days": lambda case: case.manifest.get(PIECES, {}).get(STAND_INS),
     }
     for aspect, of in aspects.items():
         if others := [case.label for case in cases if of(case) != of(cases[0])]:
@@ -54,9 +59,10 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."
-    for note in filter(None, dict.fromkeys(sampling_note(case.groups) for case in cases)):
-        sampled = [case.label for case in cases if sampling_note(case.groups) == note]
-        yield note if len(sampled) == len(cases) else f"{some_of(sampled)}: {note}"
+    for note_on in (estimate_note, sampling_note):
+        for note in filter(None, dict.fromkeys(note_on(case.groups) for case in cases)):
+            concerned = [case.label for case in cases if note_on(case.groups) == note]
+            yield note if len(concerned) == len(cases) else f"{some_of(concerned)}: {note}"
     notes = dict.fromkeys(case.manifest.get("simulator", {}).get("note") for case in cases)
     for note in filter(None, notes):
         yield f"{', '.join(c.label for c in cases if c.manifest.get('simulator', {}).get('note') == note)}: {note}"
