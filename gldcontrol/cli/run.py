@@ -40,6 +40,7 @@ def print_results(finished: "Run", strict: bool = False) -> None:
     from gldcontrol.cli.summary import print_comparison, print_summary, require_no_findings
     from gldcontrol.results.audit.verdict import outcome
     from gldcontrol.results.folder import BASELINE
+    from gldcontrol.results.metrics.estimate import estimate_note
     from gldcontrol.results.metrics.readings import sampling_note
     from gldcontrol.results.report import REPORT
 
@@ -50,7 +51,7 @@ def print_results(finished: "Run", strict: bool = False) -> None:
     else:
         runs = {name: finished.path}
         print_summary({name: finished.metrics})
-    if note := sampling_note(finished.metrics):
+    for note in filter(None, [estimate_note(finished.metrics), sampling_note(finished.metrics)]):
         print(note)
     print(f"audit:   {outcome(finished.metrics)}")
     print(f"results: {finished.path}")

@@ -116,6 +116,8 @@ def _differences_in_engine_setup(run: Reader, scenario: Mapping[str, Any], study
 
 
 def _differences_in_span(run: Reader, clock: Clock) -> Iterator[str]:
+    if run.is_estimate:
+        yield "it is an estimate from typical days"
     if run.clock.start_s != clock.start_s:
         yield f"it starts at {clock.label(run.clock.start_s)}, not {clock.label(clock.start_s)}"
     if run.clock.step_s != clock.step_s:

@@ -12,10 +12,11 @@ from typing import Any
 
 from gldcontrol.analyses.sweep.differences import CONFIDENCE, Difference, differences
 from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.errors import GldcontrolError
+from gldcontrol.errors import GldcontrolError, some_of
 from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
+from gldcontrol.results.metrics.estimate import estimate_note
 from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.report import REPORT, write_report
 from gldcontrol.results.report.cases import open_cases
@@ -121,7 +122,10 @@ def short_table(rows: Sequence[CaseResult]) -> Iterator[str]:
         figures = [format(row.metrics[f.key], f.number_format) if f.key in row.metrics else "" for f in shown]
         outcome = [audit.outcome(row.groups)] * audited
         lines.append([*(row.case.written.get(key, "") for key in varied), row.status, *outcome, *figures])
-    return aligned(lines, texts=len(texts))
+    yield from aligned(lines, texts=len(texts))
+    for note in filter(None, dict.fromkeys(estimate_note(row.groups) for row in rows)):
+        concerned = [row.name for row in rows if estimate_note(row.groups) == note]
+        yield note if len(concerned) == len(rows) else f"{some_of(concerned)}: {note}"
 
 
 def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:

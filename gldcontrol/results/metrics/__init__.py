@@ -12,6 +12,7 @@ from gldcontrol.results.metrics import (
     comfort,
     control,
     equipment,
+    estimate,
     feeder,
     mismatch,
     rebound,
@@ -23,6 +24,7 @@ from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 
 _CORE_GROUPS = (
+    estimate.METRICS,
     feeder.METRICS,
     feeder.BY_FEEDER_METRICS,
     bills.METRICS,

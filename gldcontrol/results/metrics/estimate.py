@@ -1,8 +1,8 @@
 """What a run by typical days says of itself: that its figures are estimates, and which day stands for which."""
 
+from gldcontrol.results.folder import OBJECT
 from gldcontrol.results.metrics.groups import MetricGroup, Metrics
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.folder import OBJECT
 from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.pieces.repeating import EXTREMES, STAND_INS, TYPICAL_DAYS
 from gldcontrol.results.reader import Reader

@@ -10,10 +10,12 @@ from pydantic import BaseModel
 from gldcontrol.errors import InputError
 from gldcontrol.runner.pieces.plan import Plan
 from gldcontrol.runner.pieces.segments import plan_segments
+from gldcontrol.runner.pieces.typical.planner import plan_typical_days
 from gldcontrol.runner.study import Study
 
 _PLANNERS: dict[str, Callable[[Study], Plan]] = {
     "segments": plan_segments,
+    "typical_days": plan_typical_days,
 }
 
 

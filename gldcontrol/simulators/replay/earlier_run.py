@@ -16,6 +16,10 @@ from gldcontrol.simulators.interface import Overview
 class EarlierRun:
     def __init__(self, path: Path) -> None:
         self._run = run = Reader(path)
+        if run.is_estimate:
+            raise InputError(
+                f"{path} is an estimate from typical days, and cannot be replayed: name one of the days in its pieces/"
+            )
         self._columns = {
             prop: {name: column for column, name in enumerate(names)}
             for prop, names in run.addresses(MEASUREMENTS).items()

@@ -10,6 +10,7 @@ from gldcontrol.results.report.sections import (
     house,
     joints,
     temperatures,
+    typical_days,
     voltage,
 )
 
@@ -21,6 +22,7 @@ _CORE_SECTIONS = (
     ReportSection(batteries.section, order=80),
     ReportSection(bills.section, order=90),
     ReportSection(house.section, order=110),
+    ReportSection(typical_days.section, order=120),
     ReportSection(joints.section, order=900),
 )
 

@@ -12,10 +12,9 @@ import numpy as np
 from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.core.clock import Clock
 from gldcontrol.runner.pieces.plan import DAY_S
+from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, local_seconds
 
 HOURS = 24
-_QUARTER_S = 900
-"""Midnight and daylight saving fall on a quarter of an hour in every zone."""
 _EPOCH = date(1970, 1, 1)
 
 
@@ -23,12 +22,12 @@ class Calendar:
     """The days that a span touches, numbered from 0."""
 
     def __init__(self, clock: Clock) -> None:
-        quarters_s = np.arange(-(-clock.start_s // _QUARTER_S) * _QUARTER_S, clock.stop_s, _QUARTER_S)
+        first_s = clock.start_s + -clock.start_s % CLOCK_CHANGE_GRID_S
+        quarters_s = np.arange(first_s, clock.stop_s, CLOCK_CHANGE_GRID_S)
         self.edges_s = np.union1d(quarters_s, [clock.start_s, clock.stop_s])
         """The span, cut into quarters of an hour."""
-        offsets = (clock.local(time_s).utcoffset() or timedelta() for time_s in self.edges_s[:-1].tolist())
-        offsets_s = np.array([offset.total_seconds() for offset in offsets], np.int64)
-        wall_s = self.edges_s[:-1] + offsets_s
+        wall_s = local_seconds(self.edges_s[:-1], clock.zone)
+        offsets_s = wall_s - self.edges_s[:-1]
         day_numbers, self._day = np.unique(wall_s // DAY_S, return_inverse=True)
         self._time_of_day_s = wall_s % DAY_S
         self.dates = [_EPOCH + timedelta(days=number) for number in day_numbers.tolist()]

@@ -4,7 +4,9 @@ People and controllers behave differently at weekends, and wherever a tariff's d
 order of a day's prices counts here. A day is billed by its own date, so their level may differ between the seasons.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import tzinfo
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.core.clock import Clock
 from gldcontrol.runner.pieces.plan import DAY_S
 from gldcontrol.runner.pieces.typical.calendar import Calendar
-from gldcontrol.tariffs.prices import price_at
+from gldcontrol.tariffs.calendar import LocalTimes
+from gldcontrol.tariffs.prices import step_prices
 from gldcontrol.tariffs.settings import Tariff
 
 _SATURDAY = 5
@@ -25,7 +28,7 @@ def kinds_of_day(calendar: Calendar, clock: Clock, tariff: Tariff | None, can_st
         # A day that the span cuts short is of the same kind as the whole of it.
         wide = Calendar(replace(clock, start_s=clock.start_s - 2 * DAY_S, stop_s=clock.stop_s + 2 * DAY_S))
         first = wide.dates.index(calendar.dates[0])
-        for prices in _prices(tariff, wide.edges_s[:-1], clock):
+        for prices in _prices(tariff, wide.edges_s[:-1], clock.zone):
             by_hour = wide.hourly(prices)[first : first + len(calendar.dates)].round(9)
             marks.append(np.array([np.unique(day, return_inverse=True)[1] for day in by_hour]))
     patterns = np.hstack(marks)
@@ -34,7 +37,11 @@ def kinds_of_day(calendar: Calendar, clock: Clock, tariff: Tariff | None, can_st
     return np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
 
 
-def _prices(tariff: Tariff, times_s: Ints, clock: Clock) -> list[Floats]:
-    """Return each of the tariff's prices at these times. One that follows a signal counts as -1."""
-    prices = (price_at(tariff, clock.local(time_s)) for time_s in times_s.tolist())
-    return [np.array([-1 if isinstance(price, str) else price for price in prices])]
+def _prices(tariff: Tariff, times_s: Ints, zone: tzinfo) -> Iterator[Floats]:
+    """Yield each rate's prices of imports, exports and demand. One that follows a signal counts as -1."""
+    for rate in (tariff, *tariff.groups.values()):
+        prices = step_prices(rate, times_s, zone, lambda name, at_s: np.full(len(at_s), -1.0))
+        yield from (prices.import_price, prices.export_price)
+        if rate.demand:
+            times = LocalTimes(times_s, zone, rate.holidays)
+            yield np.sum([charge.price * times.within(charge) for charge in rate.demand.values()], axis=0)

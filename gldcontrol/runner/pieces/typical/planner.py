@@ -5,13 +5,11 @@ run, its baseline and the cases of a sweep over controllers all simulate the sam
 """
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
 from gldcontrol import limits
-from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.signals import DAY_AHEAD, REAL_TIME, Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.weather.quantities import DIRECT, IRRADIANCE, OUTDOOR_DEGF, QUANTITIES

@@ -14,7 +14,7 @@ from gldcontrol.runner.pieces.plan import DAY_S
 from gldcontrol.runner.pieces.typical.calendar import HOURS, Calendar
 
 DEGF_PER_W_PER_M2 = 0.08
-"""A house takes about 45 W more for each degree. With 4 kW of PV, it takes as much less for each 12 W/m2 of sunshine."""
+"""A house takes about 45 W more for each degree. With 4 kW of PV, 12 W/m2 of sunshine saves it as much."""
 DEGF_PER_MEAN_PRICE = 20.0
 """A house's whole load is about that of 20 degrees, so this is what a doubled price is worth."""
 DEGF_PER_SEASON = 5.0
