@@ -24,14 +24,15 @@ from gldcontrol.glm.prepared import PreparedModel
 from gldcontrol.server.patches.table import ALL_PATCHES
 
 HUGE_PAGES, NAMES, READS, NOTHING = "huge_pages", "unbalanced_names", "direct_reads", "nothing"
+SEARCHES = "remembered_searches"
 FAST_ONLY = {"sorted_ranks", "reused_factors"}
 ACT_EARLY = {HUGE_PAGES, "tanks_to_the_stop", "sorted_ranks"}
 """These act during the load or the start, so a fork of a started engine cannot take them up."""
 EXACT = frozenset(ALL_PATCHES) - FAST_ONLY - {HUGE_PAGES}
 FAST = frozenset(ALL_PATCHES) - {"remembered_orderings", HUGE_PAGES}
 """A fork splits huge pages, so they are left out of the whole except where they are measured."""
-BARE = frozenset({NAMES})
-"""The engine that stands for an unpatched one has this patch, without which a large feeder loads for minutes."""
+BARE = frozenset({NAMES, SEARCHES})
+"""The engine that stands for an unpatched one has these patches, without which a large feeder loads for minutes."""
 SPAN_S = 3600
 READINGS = {"house": "air_temperature", "triplex_meter": "measured_voltage_1"}
 
@@ -146,7 +147,8 @@ def own_round(folder, variants, events):
 
 
 def only_load(connection, folder, patches):
-    connection.send({"loading": load(folder, patches)[1]})
+    engine, load_s = load(folder, patches)
+    connection.send({"loading": load_s + cpu_s(lambda: start(engine))})
     os._exit(0)
 
 
@@ -183,13 +185,13 @@ def main():
     parser.add_argument("--events", type=int, default=8, help="that each engine solves in a round")
     parser.add_argument("--rounds", type=int, default=4, help="of forked engines")
     parser.add_argument("--own-rounds", type=int, default=3, help="of engines that load for themselves")
-    parser.add_argument("--load-rounds", type=int, default=2, help="of loading with and without unbalanced_names")
+    parser.add_argument("--load-rounds", type=int, default=2, help="of loading with and without each patch of the load")
     arguments = parser.parse_args()
     random.seed(1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         prepare(arguments.model.resolve(), arguments.hour, folder)
-        if pairs := comparisons([name for name in ALL_PATCHES if name not in {NAMES, *ACT_EARLY}], arguments):
+        if pairs := comparisons([name for name in ALL_PATCHES if name not in {*BARE, *ACT_EARLY}], arguments):
             print("Forks of one engine")
             forking = launch("spawn", fork_rounds, folder, variants_of(pairs), arguments.rounds, arguments.events)
             rounds = [forking.recv() for _ in range(arguments.rounds)]
@@ -198,9 +200,9 @@ def main():
             print("Engines that load for themselves")
             rounds = [own_round(folder, variants_of(pairs), arguments.events) for _ in range(arguments.own_rounds)]
             show(pairs, rounds, lambda _: ["stepping", "memory"])
-        if not arguments.only or NAMES in arguments.only:
+        if of_the_load := sorted(BARE.intersection(arguments.only or BARE)):
             print("Loading")
-            pairs = [Comparison(NAMES, "alone", BARE, frozenset())]
+            pairs = [Comparison(patch, "in the whole", BARE, BARE - {patch}) for patch in of_the_load]
             rounds = [
                 {patches: launch("spawn", only_load, folder, patches).recv() for patches in variants_of(pairs)}
                 for _ in range(arguments.load_rounds)

@@ -121,7 +121,18 @@ class Catalog:
         return numbered | {e.alias: e.name for e in entries if e.alias}
 
     def of_kind(self, *kinds: str) -> list[str]:
-        return [entry.name for entry in self.entries.values() if entry.kind in kinds]
+        found = [self._by_kind[kind] for kind in set(kinds) if kind in self._by_kind]
+        if len(found) == 1:
+            return list(found[0].values())
+        return [name for _, name in sorted(pair for names in found for pair in names.items())]
+
+    @cached_property
+    def _by_kind(self) -> dict[str, dict[int, str]]:
+        """The names of each class, by their rows in the catalog."""
+        by_kind: dict[str, dict[int, str]] = {}
+        for row, entry in enumerate(self.entries.values()):
+            by_kind.setdefault(entry.kind, {})[row] = entry.name
+        return by_kind
 
     def kind(self, name: str) -> str:
         return self.entries[name].kind if name in self.entries else ""
@@ -163,5 +174,5 @@ class Catalog:
 
     def inverters_of(self, kind: str) -> dict[str, str]:
         """Each inverter that has a child of this class, with that child."""
-        inverters = set(self.of_kind("inverter"))
-        return {e.parent: e.name for e in self.entries.values() if e.kind == kind and e.parent in inverters}
+        children = (self.entries[name] for name in self.of_kind(kind))
+        return {child.parent: child.name for child in children if self.kind(child.parent) == "inverter"}

@@ -272,6 +272,22 @@ def test_a_view_follows_the_memory_in_the_order_of_its_objects():
     assert view.polar_rows() == [1]
 
 
+@on_the_known_wheel
+def test_houses_and_panels_find_the_first_climate_wherever_it_stands(tmp_path):
+    """Only the first search is the engine's own. A panel frees its list of climates, and a house keeps it."""
+    panels = "".join(
+        f"object inverter {{ parent m1; phases AS; inverter_type FOUR_QUADRANT; rated_power 5000;"
+        f" four_quadrant_control_mode CONSTANT_PF; object solar {{ name pv{n}; area 200; }}; }}\n"
+        for n in range(3)
+    )
+    climates = "module climate;\nobject climate { name first; temperature 91; }\nobject climate { temperature 41; }\n"
+    record = '[record]\nproperties = ["h?.outdoor_temperature", "pv?.ambient_temperature"]\n'
+    run = gldcontrol.run(small_study(tmp_path, record, TWO_HOUSES + panels + climates), tmp_path / "run")
+    assert "remembered_searches" in run.manifest["simulator"]["shortcuts"]
+    assert run.measurements["outdoor_temperature"].iloc[-1].tolist() == [91] * 2
+    assert run.measurements["ambient_temperature"].iloc[-1].tolist() == [91] * 3
+
+
 def test_a_model_loads_whatever_the_order_of_its_names(tmp_path):
     """With the engine's flag against balancing alone, this order makes it rotate a branch that is not there."""
     names = "".join(f"object dial {{ name {letter}; level {ord(letter)}; }}\n" for letter in "zulktvqypjimeornhx")

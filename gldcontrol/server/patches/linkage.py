@@ -16,8 +16,8 @@ _CALLS, _DATA = (23, 2), (7, 8)
 """These tags give each table's start and size: DT_JMPREL and DT_PLTRELSZ, and DT_RELA and DT_RELASZ."""
 _RECORD_BYTES = 24
 """A symbol and a relocation both have this size."""
-_callbacks: list[Any] = []
-"""This keeps the replacements alive, since the library may call them for as long as the process lives."""
+_kept: list[Any] = []
+"""The library may use these functions and arrays for as long as the process lives."""
 
 
 def base_address(library: ctypes.CDLL) -> int:
@@ -33,8 +33,13 @@ def redirect(library: ctypes.CDLL, replacements: dict[str, Any]) -> None:
 
 def address_for_the_engine(function: Any) -> int | None:
     """Return the address of a C function, which stays valid for as long as the process lives."""
-    _callbacks.append(function)
+    keep_alive(function)
     return ctypes.cast(function, ctypes.c_void_p).value
+
+
+def keep_alive(given: Any) -> None:
+    """Never free something whose address the engine has been given."""
+    _kept.append(given)
 
 
 def hide(library: ctypes.CDLL, weak_symbol: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.server.interface import Engine
-from gldcontrol.server.patches import huge_pages, overheads, searches, solver, tanks, traversals
+from gldcontrol.server.patches import huge_pages, names, overheads, searches, solver, tanks, traversals
 from gldcontrol.server.patches.direct_reads import DirectReader
 from gldcontrol.server.patches.guard import CORE, POWERFLOW, RESIDENTIAL, known_libraries
 
@@ -34,15 +34,15 @@ class Patcher:
         self.reader: DirectReader | None = None
         self.applied: list[str] = []
 
-    def before_load(self, names: Collection[str]) -> None:
+    def before_load(self, wanted: Collection[str]) -> None:
         for patch in PATCHES:
-            if patch.name in names and patch.before_load and patch.library in self.libraries:
+            if patch.name in wanted and patch.before_load and patch.library in self.libraries:
                 patch.before_load(self)
 
-    def after_load(self, names: Collection[str]) -> None:
+    def after_load(self, wanted: Collection[str]) -> None:
         self.libraries = known_libraries(self._package)  # The model has now loaded its modules.
         for patch in PATCHES:
-            if patch.name in names and patch.library in self.libraries and patch.when(self):
+            if patch.name in wanted and patch.library in self.libraries and patch.when(self):
                 patch.after_load(self)
                 self.applied.append(patch.name)
 
@@ -58,6 +58,11 @@ class Patcher:
     def multilayer_tanks(self) -> list[str]:
         heaters = self.catalog.of_kind("waterheater")
         return [name for name in heaters if self.engine.text(name, "waterheater_model") == "MULTILAYER"]
+
+
+def _keep_names_shallow(patcher: Patcher) -> None:
+    names.stop_balancing(patcher.core)
+    names.plant_placeholders(patcher.core, patcher.catalog.entries)
 
 
 def _read_directly(patcher: Patcher) -> None:
@@ -77,11 +82,7 @@ def _limit_look_ahead(patcher: Patcher) -> None:
 PATCHES = (
     # The server asks for huge pages as its process starts, so this row only records that it did.
     Patch("huge_pages", lambda _: None, when=lambda _: huge_pages.are_requested()),
-    Patch(
-        "unbalanced_names",
-        before_load=lambda p: traversals.stop_balancing_names(p.core),
-        after_load=lambda p: traversals.balance_names(p.core),
-    ),
+    Patch("unbalanced_names", before_load=_keep_names_shallow, after_load=lambda _: None),
     Patch("remembered_searches", lambda p: searches.remember_searches(p.core), when=lambda p: p.has_one_thread),
     Patch("direct_reads", _read_directly),
     Patch("no_watchdog", lambda p: overheads.remove_watchdog(p.core), when=lambda p: p.supervised),
