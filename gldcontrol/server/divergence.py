@@ -13,6 +13,7 @@ from datetime import datetime
 
 import numpy as np
 
+from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.feeder.description import Feeder
@@ -21,7 +22,7 @@ from gldcontrol.feeder.graph import LOADS, NODES, TRIPLEX_NODES
 from gldcontrol.server.interface import Engine
 
 Reader = Callable[[], Array]
-"""A function that reads one property of some objects."""
+"""A function that reads some addresses, one property after another, as complex numbers."""
 
 _CEILING = 20
 """No solution has a voltage of this many times the highest that the model states anywhere."""
@@ -36,8 +37,8 @@ _WILD_VOLTAGE = "exceeds twice nominal voltage"
 class PowerFlowWatch:
     """The last sound solution of one engine, and the commands that have changed since its last step."""
 
-    def __init__(self, engine: Engine, reader: Callable[[Sequence[str], str], Reader], in_bulk: bool) -> None:
-        """`reader` gives a function that reads a property of some objects, and `in_bulk` says that this is cheap."""
+    def __init__(self, engine: Engine, reader: Callable[[Addresses], Reader], in_bulk: bool) -> None:
+        """`reader` gives a function that reads some addresses, and `in_bulk` says that this is cheap."""
         self._engine, self._catalog = engine, Catalog(engine.model.objects)
         # A model may declare a class of its own under one of these names.
         buses = [bus for bus in self._catalog.of_kind(*NODES) if engine.describe(bus, "maximum_voltage_error")]
@@ -47,29 +48,34 @@ class PowerFlowWatch:
         for bus in watched:
             for conductor in "12" if self._catalog.kind(bus) in TRIPLEX_NODES else "ABC":
                 self._conductors[conductor].append(bus)
-        self._voltage_readers = [reader(names, f"voltage_{each}") for each, names in self._conductors.items()]
+        voltages = {f"voltage_{each}": names for each, names in self._conductors.items()}
+        self._voltage_count = sum(map(len, voltages.values()))
         transformers = self._catalog.of_kind("transformer") if in_bulk else []
         self._transformers = [name for name in transformers if engine.describe(name, "power_in")]
-        self._read_flows = reader(self._transformers, "power_in") if self._transformers else lambda: np.empty(0)
-        stated_v = [reader(buses, "nominal_voltage")(), self._volts()] if buses else []
+        flows = {"power_in": self._transformers} if self._transformers else {}
+        self._read_solution = reader(voltages | flows) if buses else lambda: np.empty(0, complex)
+        """This gives the voltages, and then the transformers' flows."""
+        stated_v = [engine.read(buses, "nominal_voltage"), self._volts(self._read_solution())] if buses else []
         self._ceiling_v = _CEILING * max((np.nanmax(volts, initial=0) for volts in stated_v), default=0) or np.inf
-        self._last_good: tuple[int, Array, Array] | None = None
+        self._last_good: tuple[int, Array] | None = None
         self._commands: dict[tuple[str, str], object] = {}
         self._changed: dict[str, list[str]] = {}
         self._commanded_at_s = 0
 
-    def _volts(self) -> Array:
+    def _volts(self, solution: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(np.abs(np.concatenate([read() for read in self._voltage_readers])))
+            return np.asarray(np.abs(solution[: self._voltage_count]))
 
     def has_diverged(self) -> bool:
         """Judge the solution that the engine holds, and remember it if it is sound."""
-        if not self._voltage_readers:
+        if not self._voltage_count:
             return False
-        volts = self._volts()
-        if not volts.max() <= self._ceiling_v:  # NaN fails this test too.
-            return True
-        self._last_good = self._engine.time_s, volts, self._read_flows()
+        solution = self._read_solution()
+        # The real and imaginary parts are quicker to judge than the magnitudes, and nearly always settle it.
+        largest_part_v = np.maximum.reduce(np.abs(solution[: self._voltage_count].view(float)))
+        if not (largest_part_v <= self._ceiling_v / 2 or self._volts(solution).max() <= self._ceiling_v):
+            return True  # NaN fails both tests too.
+        self._last_good = self._engine.time_s, solution
         return False
 
     def note_command(self, name: str, prop: str, value: object) -> None:
@@ -81,7 +87,7 @@ class PowerFlowWatch:
 
     def failure(self, what: str, said: Sequence[str], time_s: int) -> str:
         """Return the whole message for an engine that failed at this time, given its own errors."""
-        volts = self._volts() if self._voltage_readers else np.zeros(1)
+        volts = self._volts(self._read_solution()) if self._voltage_count else np.zeros(1)
         has_diverged = not volts.max() <= self._ceiling_v
         ran_away = self._last_good is not None and any(_WILD_VOLTAGE in line for line in said)
         has_no_solution = has_diverged or ran_away or any(map(_SOLVER_GAVE_UP.search, said))
@@ -103,7 +109,8 @@ class PowerFlowWatch:
         load_kva = _stated_load_kva(self._engine, feeder)
         if self._last_good is None:
             return Evidence(load_kva=load_kva)
-        time_s, volts, flows_va = self._last_good
+        time_s, solution = self._last_good
+        volts, flows_va = self._volts(solution), solution[self._voltage_count :]
         for name, flow_va in zip(self._transformers, flows_va, strict=True):
             load_kva[name] = max(load_kva.get(name, 0), abs(flow_va) / 1e3)
         is_recent = time_s - self._commanded_at_s <= _RECENT_S

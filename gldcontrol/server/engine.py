@@ -6,13 +6,15 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
-from functools import lru_cache, partial
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 import gridlabd
+import numpy as np
 
+from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Array
 from gldcontrol.devices.regulator import BAND_CENTER, CONTROL
 from gldcontrol.errors import InputError, RunError
@@ -22,14 +24,17 @@ from gldcontrol.glm.prepared import EVENTS_FILE, MODEL_FILE, PreparedModel
 from gldcontrol.server.band_center import BandCenters
 from gldcontrol.server.divergence import PowerFlowWatch
 from gldcontrol.server.interface import Property, is_setting
-from gldcontrol.server.patches.direct_reads import PropertyView
+from gldcontrol.server.patches.direct_reads import WORD_BYTES, PropertyView
 from gldcontrol.server.patches.table import ALL_PATCHES, Patcher
 
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
+_ACCEPTED = (_SUCCESS.value, _SUCCESS)
+"""Some calls answer with the code, and some with its number."""
 _CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
 _CLEARED_ON_COMMIT = "federation_reiteration"
 """A global that the engine clears when it has converged at a time, and that nothing in it reads."""
-_FRACTION = re.compile(r"\.\d+")
+_LABEL = re.compile(r"(.*?):(\d\d):(\d\d)(?:\.\d+)?(.*)")
+"""The engine's label of a time: its date and hour, the minute, the second, and the zone."""
 _KINDS = (
     "void", "double", "complex", "enumeration", "set", "int16", "int32", "uint32", "int64", "char8", "char32",
     "char256", "char1024", "object", "delegated", "bool", "timestamp", "double_array", "complex_array", "real",
@@ -38,6 +43,7 @@ _KINDS = (
 _LONGEST_ADDRESS = 512
 """The engine formats names into buffers of a fixed size."""
 _REMEMBERED_VIEWS = 256
+_remembered_label = lru_cache(1)(utc_label)
 
 
 class WheelEngine:
@@ -63,6 +69,7 @@ class WheelEngine:
         os.environ.pop("TZ", None)  # The engine stops at a name like America/New_York, and the model has its own zone.
         self._core: Any = gridlabd.DirectGridLabD()
         self._view = lru_cache(_REMEMBERED_VIEWS)(self._find_view)
+        self._start_of_hour_s = lru_cache(1)(zone.wheel_instant)
         self.patcher = Patcher(self, package, supervised)
         self.patcher.before_load(patches)
         # After a failed load the engine would still report its steps as successful.
@@ -70,6 +77,7 @@ class WheelEngine:
             raise InputError("the model does not load")
         self.patcher.after_load(patches)
         self.minimum_step_s = max(int(self.get_global("minimum_timestep")), 1)
+        self._iteration_limit = int(self.get_global("iteration_limit"))
         if self.get_global("pauseat") != "NEVER":  # The engine would wait there for a server that it does not have.
             self.set_global("pauseat", "NEVER")
         self._band_centers = BandCenters(self, self._store)
@@ -108,22 +116,29 @@ class WheelEngine:
 
     def _converge(self) -> None:
         """Finish the iterations at this time, which the engine would leave until after our reads and writes."""
-        for _ in range(int(self.get_global("iteration_limit"))):
+        for _ in range(self._iteration_limit):
             # The engine iterates until its clock has moved, so from a second back it iterates once and stays here.
-            self.set_global("clock", utc_label(self.time_s - 1))
+            self._core.set_global("clock", _remembered_label(self.time_s - 1))
             if self._iterate(self.time_s - 1):
                 return
         self._fail("the engine did not converge within its iteration_limit")
 
     def _iterate(self, from_s: int) -> bool:
         """One iteration. True if it was the last at its time."""
-        self.set_global(_CLEARED_ON_COMMIT, "TRUE")
+        self._core.set_global(_CLEARED_ON_COMMIT, "TRUE")
         code, label = self._core.step()
-        time_s = self.zone.wheel_instant(_FRACTION.sub("", label)) if code == _SUCCESS else from_s
+        time_s = self._instant(label) if code == _SUCCESS else from_s
         if time_s <= from_s:
             self._fail("the engine could not solve its next event")
         self.time_s = time_s
-        return self.get_global(_CLEARED_ON_COMMIT) != "TRUE"
+        return bool(self._core.get_global(_CLEARED_ON_COMMIT) != "TRUE")
+
+    def _instant(self, label: str) -> int:
+        """Read the engine's label of a time. Its date, hour and zone are parsed only when they change."""
+        if not (parts := _LABEL.fullmatch(label)):
+            return self.zone.wheel_instant(label)
+        hour, minute, second, zone_name = parts.groups()
+        return self._start_of_hour_s(f"{hour}:00:00{zone_name}") + 60 * int(minute) + int(second)
 
     def _fail(self, what: str) -> NoReturn:
         said = [m["message"].strip() for m in self._core.get_messages() if m["type"] in ("ERROR", "FATAL")]
@@ -183,11 +198,16 @@ class WheelEngine:
     def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
         return self.patcher.reader.locate(names, prop) if self.patcher.reader else None
 
-    def _reader(self, names: Sequence[str], prop: str) -> Callable[[], Array]:
-        """Return the quickest way to read numbers of one type, for a use that can do without their last digits."""
-        reader, described = self.patcher.reader, self.describe(names[0], prop)
-        view = reader.view(names, prop, described.kind == "complex") if reader and described else None
-        return view.values if view else partial(self._read_printed, names, prop)
+    def _reader(self, addresses: Addresses) -> Callable[[], Array]:
+        """Return the quickest way to read all these as one complex array, for a use that needs no last digits."""
+        words: list[int] = []
+        for prop, names in addresses.items():
+            described = self.describe(names[0], prop)
+            if not (described and described.kind == "complex" and (places := self.locate(names, prop))):
+                return lambda: np.concatenate([self.read(names, prop) for prop, names in addresses.items()]) + 0j
+            words += [place + offset for place in places for offset in (0, WORD_BYTES)]
+        view = PropertyView(words, is_complex=False)
+        return lambda: view.values().view(complex)
 
     def _find_view(self, names: Sequence[str], prop: str) -> PropertyView | None:
         if self.patcher.reader is None:
@@ -221,7 +241,7 @@ class WheelEngine:
             code, as_given = reply["code"], not reply["normalized"]
         else:
             code, as_given = self._core.set_property(name, prop, format_value(value)), True
-        if code not in (_SUCCESS, _SUCCESS.value):
+        if code not in _ACCEPTED:
             raise InputError(f"the engine refuses {value!r} for {name}.{prop}")
         return as_given
 

@@ -1,19 +1,19 @@
 """Our own protocol: addresses are sent once, then each step is one round trip."""
 
+import cmath
 import time
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 from gldcontrol.core.addresses import OWN, Addresses, Values
 from gldcontrol.core.within import Watch
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats import wire
-from gldcontrol.formats.values import is_given
 from gldcontrol.server.interface import Engine, is_setting
 from gldcontrol.server.objects import parse_setting
+from gldcontrol.server.readings import Readings
 from gldcontrol.server.watching import Watcher
 
 _Name = Annotated[str, Field(max_length=255)]
@@ -58,6 +58,7 @@ class Stepper:
         self._plan: Begin | None = None
         self._grid: tuple[int, int, int] | None = None
         self._steps_done = 0
+        self._readings = Readings(engine, {})
         self._watcher: Watcher | None = None
         self._last_reply: dict[str, Any] = {}
         # A detached schedule still applies to a device until its first command.
@@ -85,7 +86,9 @@ class Stepper:
         return [name for name in names if not self._engine.describe(name, prop)]
 
     def read(self, body: Lookup) -> dict[str, Any]:
-        return self._readings(body.addresses)
+        with self._engine.full_precision():
+            values = {prop: self._engine.read(names, prop) for prop, names in body.addresses.items()}
+        return {"time_s": self._engine.time_s, "values": wire.encode(values)}
 
     def write(self, body: WriteRequest) -> dict[str, Any]:
         return {"adjusted": self._write(body.addresses, _decoded(body.values, body.addresses))}
@@ -108,8 +111,8 @@ class Stepper:
             raise InputError(f"this server has already run with a step of {step_s} s: keep to it, or restart it")
         self._watcher = None
         self._advance_to(body.start_s)
-        self._plan, self._steps_done = body, 0
-        self._last_reply = self._readings(body.reads) | {"write_delay_s": engine.minimum_step_s}
+        self._plan, self._steps_done, self._readings = body, 0, Readings(engine, body.reads)
+        self._last_reply = self._present_readings() | {"write_delay_s": engine.minimum_step_s}
         return self._last_reply
 
     def start(self, first_s: int, step_s: int, delay_s: int) -> None:
@@ -145,7 +148,7 @@ class Stepper:
         self._advance_to(from_s + plan.step_s)
         engine_s = time.perf_counter() - began
         self._steps_done += 1
-        self._last_reply = self._readings(plan.reads) | {"adjusted": adjusted, "engine_s": engine_s}
+        self._last_reply = self._present_readings() | {"adjusted": adjusted, "engine_s": engine_s}
         if self._watcher:
             self._last_reply["within"] = wire.encode(self._watcher.end_step()._asdict())
         return self._last_reply
@@ -161,25 +164,24 @@ class Stepper:
                 " is in deltamode: set a time.step that ends after the transient"
             )
 
-    def _readings(self, addresses: Addresses) -> dict[str, Any]:
-        with self._engine.full_precision():
-            values = {prop: self._engine.read(names, prop) for prop, names in addresses.items()}
-        return {"time_s": self._engine.time_s, "values": wire.encode(values)}
+    def _present_readings(self) -> dict[str, Any]:
+        return {"time_s": self._engine.time_s, "values": self._readings.encoded()}
 
     def _write(self, addresses: Addresses, values: Values) -> list[str]:
         """Returns the addresses at which the engine stored another value."""
-        refused = []
+        refused, write = [], self._engine.write
         for prop, array in values.items():
-            rows = np.flatnonzero(is_given(array))
-            uncommanded = self._uncommanded.get(prop, {})
-            for row, value in zip(rows.tolist(), array[rows].tolist(), strict=True):
-                name = addresses[prop][row]
-                uncommanded.pop(name, None)
+            uncommanded, is_text = self._uncommanded.get(prop), array.dtype.kind == "O"
+            for name, value in zip(addresses.get(prop, ()), array.tolist(), strict=True):
+                if value == "" if is_text else cmath.isnan(value):  # This object has no command.
+                    continue
+                if uncommanded:
+                    uncommanded.pop(name, None)
                 setting = parse_setting(self._engine, name, prop, value) if isinstance(value, str) else value
-                if not self._engine.write(name, prop, setting):
+                if not write(name, prop, setting):
                     refused.append((name, prop, setting))
         # A setpoint may only have been in the way of another that has moved since.
-        return [f"{name}.{prop}" for name, prop, value in refused if not self._engine.write(name, prop, value)]
+        return [f"{name}.{prop}" for name, prop, value in refused if not write(name, prop, value)]
 
     def _follow_schedules(self) -> None:
         own = {prop: list(names) for prop, names in self._uncommanded.items() if names}
@@ -197,7 +199,7 @@ def _decoded(encoded: Mapping[str, Any], addresses: Addresses) -> Values:
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError("values must be lists, or base64 under the key real or complex") from None
     for prop, array in values.items():
-        if array.dtype == object and not all(isinstance(value, str | int | float) for value in array):
+        if array.dtype.kind == "O" and not all(isinstance(value, str | int | float) for value in array):
             raise InputError(f"{prop}: each value must be a number or text")
         if array.shape != (len(addresses.get(prop, ())),):
             raise InputError(f"{prop}: {array.size} values for {len(addresses.get(prop, ()))} objects")
