@@ -146,7 +146,9 @@ def _read_json(path: Path) -> Any:
 
     text = decode(data, path)[0]
     try:
-        return json.loads(text, object_pairs_hook=table)
+        content = json.loads(text, object_pairs_hook=table)
+        # A script that saves the API's answer with json.dump leaves it in quotes.
+        return json.loads(content, object_pairs_hook=table) if isinstance(content, str) else content
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}): give one rate of the"
