@@ -3,8 +3,8 @@
     pip install nlr-pysam
     python benchmarks/tariffs.py RATES
 
-RATES holds JSON files from the API of the Utility Rate Database, with one rate each. Five synthetic customers are billed
-for each month of 2018, a year that begins on a Monday as SAM's does, in hours and without daylight saving.
+RATES holds JSON files from the API of the Utility Rate Database, with one rate each. Five synthetic customers are
+billed for each month of 2018, a year that begins on a Monday as SAM's does, in hours and without daylight saving.
 
 The first figure is the largest difference in any of the 60 bills when SAM gets the rate from its own reader. That
 reader leaves out some fields, so the second is with those entered by hand, as `corrected_inputs` does.

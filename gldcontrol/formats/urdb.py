@@ -23,7 +23,7 @@ _BULK_NAMES |= {"flatdemandunits": "flatdemandunit", "demandreactpwrcharge": "de
 _BULK_ENDINGS = {"strux": "structure", "sched": "schedule", "keyvals": "attrs"}
 
 _DESCRIPTIVE = re.compile(
-    r"_id|label|uri|type|eiaid|country|sector|servicetype|description|source.*|approved|is_?default|revisions"
+    r"_id|label|uri|eiaid|country|sector|servicetype|description|source.*|approved|is_?default|revisions"
     r"|(start|end|effective)date|latest_update|super[sc]edes|.*comments|.*labels|phasewiring|voltage.*"
     r"|peakkwcapacity.*|peakkwhusage.*|(demand|energy)(min|max|hist|history|units)|service(min|max)"
     r"|coincidentrateunits?|coincident(rate)?schedule|fixedchargeeaaddl"

@@ -233,6 +233,8 @@ class Rate(Settings):
         if not isinstance(table, Mapping):
             return table
         if table.get("file") is None:
+            if table.get("leave_out"):
+                raise ValueError("leave_out names fields of a file, and there is none")
             return overlaid(PRESETS.get(str(table.get("preset")), {}), table)
         if table.get("preset"):
             raise ValueError("give a file or a preset, and not both")
@@ -241,8 +243,7 @@ class Rate(Settings):
         try:
             asked = {key: table[key] for key in _RateFile.model_fields if key in table}
             source = validated(_RateFile, asked, (info.context or {}).get("folder", Path()))
-            exports = source.exports or (None if table.get("export_price") is None else "net_billing")
-            keys = tariff_keys(source.file, source.leave_out, exports, table.get("export_price") is not None)
+            keys = tariff_keys(source.file, source.leave_out, source.exports, table.get("export_price") is not None)
         except InputError as error:
             raise ValueError(str(error)) from None
         return overlaid(keys, table) | {"file": source.file}
@@ -325,7 +326,7 @@ class Tariff(Rate):
         """Return the tariff that a manifest holds. It has every key and each group's meters, so no file is read."""
 
         def without_files(rate: Mapping[str, Any]) -> dict[str, Any]:
-            return {key: value for key, value in rate.items() if key not in ("file", *Selection.model_fields)}
+            return {key: rate[key] for key in rate if key not in ("file", "leave_out", *Selection.model_fields)}
 
         groups = {name: without_files(group) for name, group in table.get("groups", {}).items()}
         return cls.model_validate(without_files(table) | {"groups": groups})

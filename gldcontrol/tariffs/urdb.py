@@ -43,12 +43,15 @@ def tariff_keys(path: Path, leave_out: Collection[str], exports: str | None, has
     try:
         _require_implemented(rate)
         keys: Keys = {"exports": exports} if exports else _export_rule(rate)
+        if has_export_price and not exports and keys["exports"] == "net_metering":
+            keys["exports"] = "net_billing"
         sells = keys["exports"].startswith("net_billing") and not has_export_price
         keys |= {"price": 0.0, "periods": _periods(rate, sells)} | ({"export_price": 0.0} if sells else {})
         keys |= _demand(rate) | _fee_and_minimums(rate)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    notes = [*_notes(rate, is_rule_chosen=bool(exports)), *(f"{name} is left out of the bills" for name in leave_out)]
+    notes = [*_notes(rate), *(f"{name} is left out of the bills" for name in leave_out)]
+    notes += [] if has_export_price else _notes_on_exports(rate, keys["exports"], is_chosen=bool(exports))
     return keys | {"title": ": ".join(filter(None, [rate.utility, rate.name])) or path.stem, "notes": notes}
 
 
@@ -221,7 +224,7 @@ def _unit(written: str | None, field: str) -> str:
     return unit
 
 
-def _notes(rate: UrdbRate, is_rule_chosen: bool) -> Iterator[str]:
+def _notes(rate: UrdbRate) -> Iterator[str]:
     for field in ("energyattrs", "demandattrs", "fixedattrs"):
         if terms := getattr(rate, field):
             yield f"{field} has terms in words, which are not billed: {str(terms)[:300]}"
@@ -229,10 +232,14 @@ def _notes(rate: UrdbRate, is_rule_chosen: bool) -> Iterator[str]:
         # The database often has a very large max in place of none.
         if ends := [tiers[-1].max for tiers in getattr(rate, field) if tiers and (tiers[-1].max or 1e6) < 1e6]:
             yield f"{field} has no price past {min(ends):g}, so the last tier goes on from there"
-    if is_rule_chosen:
-        return
-    is_net_metered = _export_rule(rate)["exports"] == "net_metering"
-    if rate.dgrules is None and rate.usenetmetering is None:
-        yield "the rate has no dgrules, so exports are net metered: set exports to choose"
-    if is_net_metered and any(tier.sell for tiers in rate.energyratestructure for tier in tiers):
-        yield 'net metering credits kWh, so the prices under sell are not used: exports = "net_billing" uses them'
+
+
+def _notes_on_exports(rate: UrdbRate, rule: str, is_chosen: bool) -> Iterator[str]:
+    has_sell_price = any(tier.sell for tiers in rate.energyratestructure for tier in tiers)
+    if rule.startswith("net_billing") and not has_sell_price:
+        yield "the rate has no price under sell, so exports earn nothing: set export_price to choose"
+    if rule == "net_metering" and not is_chosen:
+        if rate.dgrules is None and rate.usenetmetering is None:
+            yield "the rate has no dgrules, so exports are net metered: set exports to choose"
+        if has_sell_price:
+            yield 'net metering credits kWh, so the prices under sell are not used: exports = "net_billing" uses them'

@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.errors import some_of
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import SIGNALS
-from gldcontrol.results.metrics.bills import PERCENTILES
+from gldcontrol.results.metrics.bills import PERCENTILES, tariff_of
 from gldcontrol.results.metrics.groups import MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva
 from gldcontrol.results.metrics.sheet import Sheet
@@ -67,16 +67,26 @@ def nodal(run: Reader, sheet: Sheet) -> None:
             sheet.total("nodal", **{key: each.sum() for key, each in columns.items()})
             sheet.total("nodal", **{key: np.percentile(locational, percent) for key, percent in PERCENTILES.items()})
             sheet.total("nodal", gini=gini(abs(locational)))
-            if run.manifest["scenario"].get("tariff", {}).get("price") == f"{name}.price":
-                _amend_bills(sheet, meters, usd["energy"] + locational - at_mean_usd)
-            elif kind == "incentive":
-                _amend_bills(sheet, meters, locational)
+            pays_mean_price = _has_price(run, f"{name}.price")
+            if pays_mean_price.any() or kind == "incentive":
+                others_usd = locational if kind == "incentive" else 0.0
+                added_usd = np.where(pays_mean_price, usd["energy"] + locational - at_mean_usd, others_usd)
+                _amend_bills(sheet, meters, added_usd)
 
 
 def gini(amounts: Floats) -> float:
     """Return the Gini coefficient, which is 0 if all amounts are equal, and near 1 if one has everything."""
     count, total = len(amounts), amounts.sum()
     return float((2 * np.arange(count) + 1 - count) @ np.sort(amounts) / (count * total)) if total else 0.0
+
+
+def _has_price(run: Reader, signal: str) -> Bools:
+    """Say of each customer whether the price of its tariff is this signal."""
+    has_it = np.zeros(len(run.feeder.meters), bool)
+    if run.manifest["scenario"].get("tariff"):
+        for _, rate, columns in tariff_of(run).by_meter(run.feeder.meters):
+            has_it[columns] = rate.price == signal
+    return has_it
 
 
 def _amend_bills(sheet: Sheet, meters: list[str], added_usd: Floats) -> None:

@@ -58,7 +58,9 @@ def _terms(rate: Rate) -> Iterator[str]:
         yield f"demand over {rate.demand_window} s: {some_of(charges, 8)}"
     if ratchet := rate.ratchet:
         yield f"a ratchet of {100 * ratchet.fraction:g} % over {ratchet.months_back} months"
-    sums = {"monthly_fee": rate.monthly_fee, "monthly_minimum": rate.monthly_minimum}
-    sums["yearly_minimum"] = rate.yearly_minimum
-    yield from (f"{key.replace('_', ' ')} of {usd:,.2f} $" for key, usd in sums.items() if usd)
+    for key in ("monthly_fee", "monthly_minimum", "yearly_minimum"):
+        if usd := getattr(rate, key):
+            yield f"a {key.replace('_', ' ')} of {usd:,.2f} $"
     yield f"exports: {rate.export_rule}"
+    if rate.export_rule == "net_metering":
+        yield f"a surplus that is left when the year or the run ends earns {rate.settlement_price:g} $/kWh"
