@@ -26,6 +26,8 @@ PHASES = ("preparing", "our start", "the engine")
 
 
 def in_hardest_order(text: str) -> str:
+    # A climate that comes after the panels must state its place, since they ask before it has opened its file.
+    text = text.replace("name weather;", "name weather; latitude 32; longitude -111;")
     lines = re.sub(r"\b((?:name|parent|from|to) [a-z_]+)(\d+);", lambda m: f"{m[1]}{m[2]:0>6};", text).split("\n")
     return "\n".join([*sorted(lines, key=lambda line: line.startswith(("object climate", "object csv_reader"))), ""])
 
