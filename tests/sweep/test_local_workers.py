@@ -29,7 +29,7 @@ def test_a_sweep_survives_failures_and_repeats_only_what_has_changed(scenario, s
     table = pd.read_csv(out / "sweep.csv", index_col="case")
     assert table.status.to_dict() == {"crash=true": "failed", "crash=maybe": "failed", "crash=false": "complete"}
     assert "no luck" in table.error["crash=true"]
-    assert f"the finished steps are in {out / 'crash=true'}" in table.error["crash=true"]
+    assert f"{out / 'crash=true'} has nothing to report" in table.error["crash=true"]
     assert "controllers.hold.crash" in table.error["crash=maybe"]
     run = gldcontrol.load(out / "crash=false")
     assert table["feeder.energy_kwh"]["crash=false"] == pytest.approx(run.metrics["feeder"]["energy_kwh"], rel=1e-12)

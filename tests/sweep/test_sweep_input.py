@@ -116,5 +116,5 @@ def test_whatever_a_case_reads_changes_its_fingerprint(tmp_path, monkeypatch):
 def test_an_input_that_changes_after_the_check_is_not_sent(tmp_path):
     plan = plan_case(small_study(tmp_path), *combinations(["seed=1"], {}))
     (tmp_path / "model.glm").write_text("// edited")
-    with pytest.raises(InputError, match="has changed since the sweep began"):
+    with pytest.raises(InputError, match="has changed since the work began"):
         Packer(plan).parcel()
