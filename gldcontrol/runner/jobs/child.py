@@ -1,4 +1,4 @@
-"""The process that runs one job. It ends when its input closes, which happens however the worker ends."""
+"""The process that runs jobs. It ends when its input closes, which happens however its parent ends."""
 
 import os
 import pickle
@@ -12,18 +12,27 @@ from typing import Any
 from gldcontrol.core.processes import die_with_parent
 from gldcontrol.core.settings import with_strings
 from gldcontrol.errors import GldcontrolError, InputError
-from gldcontrol.runner.jobs.job import ERROR, INPUTS, JOB, PROGRESS, REFUSAL, RESULTS, ROOT, Job
+from gldcontrol.runner.jobs.job import DONE, ERROR, INPUTS, JOB, PROGRESS, REFUSAL, RESULTS, ROOT, Job
+from gldcontrol.runner.study.input_cache import InputCache
 
 _PROGRESS_EVERY_S = 0.5
 
 
-def main(work: Path) -> None:
+def main(queue: Path, number: int) -> None:
+    """Take each job of the queue that no other process has taken yet."""
     die_with_parent()  # Nobody would be left to take the results, and the engine follows in the same way.
-    job: Job = pickle.loads((work / JOB).read_bytes())
-    try:
-        _run(job, work / INPUTS, work / RESULTS / job.name, _noting_progress(work / PROGRESS))
-    except (GldcontrolError, OSError) as error:
-        (work / (REFUSAL if isinstance(error, InputError) else ERROR)).write_text(str(error), "utf-8", errors="replace")
+    inputs = InputCache()
+    for work in pickle.loads(queue.read_bytes()):
+        try:
+            job: Job = pickle.loads((work / JOB).rename(work / f"{JOB}.{number}").read_bytes())
+        except FileNotFoundError:
+            continue
+        try:
+            _run(job, work, inputs if job.is_piece else None)
+        except (GldcontrolError, OSError) as error:
+            name = REFUSAL if isinstance(error, InputError) else ERROR
+            (work / name).write_text(str(error), "utf-8", errors="replace")
+        (work / DONE).touch()
 
 
 def _noting_progress(path: Path) -> Callable[[int], None]:
@@ -48,12 +57,14 @@ def _controllers(job: Job) -> Any:
         raise InputError(f"the controllers given as objects cannot be loaded ({error}): {remedy}") from None
 
 
-def _run(job: Job, root: Path, out: Path, show: Callable[[int], None]) -> None:
+def _run(job: Job, work: Path, inputs: InputCache | None) -> None:
     from gldcontrol.results.folder import MANIFEST, sha256
     from gldcontrol.results.report import REPORT, write_report
     from gldcontrol.runner.pieces.workers import Workers
     from gldcontrol.runner.study.prepare import prepare_study
     from gldcontrol.runner.whole_run import run_piece, run_study
+
+    root, out = work / INPUTS, work / RESULTS / job.name
 
     def here(text: str) -> str:
         return text.replace(ROOT, root.as_posix())
@@ -65,9 +76,9 @@ def _run(job: Job, root: Path, out: Path, show: Callable[[int], None]) -> None:
     _replace_in(manifests, {digest: sha256(path) for path, digest in files.items() if manifests})
     users_terms = {sha256(path): digest for path, digest in files.items()} | {root.as_posix(): ""}
     try:
-        study = prepare_study(Path(here(job.scenario)), with_strings(job.overrides, here), _controllers(job))
+        study = prepare_study(Path(here(job.scenario)), with_strings(job.overrides, here), _controllers(job), inputs)
         if job.is_piece:
-            run_piece(study, out, job.warm_engines, job.compared, show)
+            run_piece(study, out, job.warm_engines, job.compared, _noting_progress(work / PROGRESS))
         else:
             run_study(study, out, progress=False, warm_engines=job.warm_engines, workers=Workers(job.cores))
     finally:
@@ -89,4 +100,4 @@ def _replace_in(paths: Iterable[Path], replacements: Mapping[str, str]) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), int(sys.argv[2]))

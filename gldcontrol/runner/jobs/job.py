@@ -10,8 +10,10 @@ from zipfile import ZipFile
 
 ROOT = "<gldcontrol-root>"
 """Stands for the folder in which a worker lays out the user's files."""
-INPUTS, RESULTS, JOB, ERROR, REFUSAL, PROGRESS = "inputs", "results", "job.pickle", "error.txt", "refusal.txt", "time"
-"""The names in a job's working folder. A refusal is an error that bad input has caused."""
+INPUTS, RESULTS, JOB, PROGRESS = "inputs", "results", "job.pickle", "time.txt"
+"""The names in a job's working folder. A process takes a job by adding its own number to the name of `JOB`."""
+DONE, ERROR, REFUSAL = "done", "error.txt", "refusal.txt"
+"""Those that say how it has ended. A refusal is an error that bad input has caused."""
 
 
 @dataclass(frozen=True)

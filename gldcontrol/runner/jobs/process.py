@@ -1,22 +1,25 @@
-"""Running a job in a process of its own.
+"""Running jobs in child processes.
 
-Unlike a thread it can be stopped, and neither a crash nor a user's controller can reach whoever waits for it.
+Unlike a thread a process can be stopped, and neither a crash nor a user's controller can reach whoever waits for it.
+Each job has a working folder. The children go through a list of those folders, and each takes the next job that no
+other has taken. So many short jobs pay only once for starting Python and for reading their files.
 """
 
 import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
 from gldcontrol.core.processes import start_python
 from gldcontrol.errors import InputError
-from gldcontrol.runner.jobs.job import ERROR, JOB, REFUSAL, RESULTS, Job, Outcome
+from gldcontrol.runner.jobs.job import DONE, ERROR, JOB, REFUSAL, RESULTS, Job, Outcome
 
-_POLL_S = 0.1
+_POLL_S = 0.05
 
 
 def usable_cores() -> int:
@@ -33,25 +36,47 @@ def require_cluster(what: str, workers: int | None, scheduler: str | None) -> No
         raise InputError(f"{what} needs Dask: install it with pip install 'gldcontrol[dask]'")
 
 
-def run_job(job: Job, work: Path, is_wanted: Callable[[], bool]) -> Outcome:
-    """Run a job in the folder `work`, and end it early once it is no longer wanted."""
-    (work / JOB).write_bytes(pickle.dumps(job))
-    log, folder = work / "output.log", str(work / RESULTS / job.name)
-    command = ["-m", "gldcontrol.runner.jobs.child", str(work)]
-    with (
-        log.open("wb") as output,
-        # A user's controller may be importable only through this process's own path.
-        start_python(command, search_path=sys.path, stdin=subprocess.PIPE, stdout=output, stderr=output) as child,
-    ):
-        # Leaving this block closes the child's input, which ends it.
-        while child.poll() is None and is_wanted():
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(_POLL_S)
-    for name in (ERROR, REFUSAL):
-        if (work / name).exists():
-            return Outcome((work / name).read_text("utf-8"), folder, is_refusal=name == REFUSAL)
-    if child.returncode:
-        last_words = log.read_text("utf-8", errors="replace").splitlines()[-3:]
-        what = "piece" if job.is_piece else "case"
-        return Outcome("\n  ".join([f"the {what}'s process ended with status {child.returncode}", *last_words]), folder)
-    return Outcome("", folder)
+def run_jobs(
+    jobs: Mapping[Path, Job], folder: Path, processes: int, is_wanted: Callable[[], bool]
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Run the jobs, each in its working folder, and yield them as they end. The processes' logs go into `folder`.
+
+    `is_wanted` is asked again and again. If it says no, or this generator is closed, the processes are ended.
+    """
+    for work, job in jobs.items():
+        work.mkdir(exist_ok=True)
+        (work / JOB).write_bytes(pickle.dumps(job))
+    (queue := folder / "queue.pickle").write_bytes(pickle.dumps(list(jobs)))
+    logs = [folder / f"output_{number}.log" for number in range(min(processes, len(jobs)))]
+    with ExitStack() as stack:
+        children = []
+        for number, log in enumerate(logs):
+            command, output = ["-m", "gldcontrol.runner.jobs.child", str(queue), str(number)], log.open("wb")
+            # A user's controller may be importable only through this process's own path.
+            with output:
+                child = start_python(command, search_path=sys.path, stdin=subprocess.PIPE, stdout=output, stderr=output)
+            children.append(stack.enter_context(child))  # Leaving the stack closes its input, which ends it.
+        pending, statuses = dict(jobs), list[int | None]([None])
+        while None in statuses and is_wanted():
+            time.sleep(_POLL_S)
+            statuses = [child.poll() for child in children]
+            for work, job in list(pending.items()):
+                if outcome := _outcome(job, work, statuses, logs):
+                    yield pending.pop(work), outcome
+
+
+def _outcome(job: Job, work: Path, statuses: Sequence[int | None], logs: Sequence[Path]) -> Outcome | None:
+    """Return how a job has ended, or None if it is running or waiting. `statuses` are those of the processes."""
+    folder = str(work / RESULTS / job.name)
+    if (work / DONE).exists():
+        for name in (ERROR, REFUSAL):
+            if (work / name).exists():
+                return Outcome((work / name).read_text("utf-8"), folder, is_refusal=name == REFUSAL)
+        return Outcome("", folder)
+    for number, status in enumerate(statuses):
+        is_orphaned = None not in statuses and (work / JOB).exists()
+        if status is not None and (is_orphaned or (work / f"{JOB}.{number}").exists()):
+            last_words = logs[number].read_text("utf-8", errors="replace").splitlines()[-3:]
+            what = "piece" if job.is_piece else "case"
+            return Outcome("\n  ".join([f"the {what}'s process ended with status {status}", *last_words]), folder)
+    return None

@@ -1,4 +1,4 @@
-"""The task that a Dask worker runs."""
+"""The task that a Dask worker runs. Each job has a process of its own, so that none can reach a later one."""
 
 import tempfile
 from dataclasses import replace
@@ -9,8 +9,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from distributed import get_worker
 
-from gldcontrol.runner.jobs.job import INPUTS, ROOT, Job, Outcome
-from gldcontrol.runner.jobs.process import run_job
+from gldcontrol.runner.jobs.job import INPUTS, RESULTS, ROOT, Job, Outcome
+from gldcontrol.runner.jobs.process import run_jobs
 
 
 def run_in_place(job: Job, staging: str) -> Outcome:
@@ -32,7 +32,12 @@ def run_from_parcel(job: Job, parcel: bytes) -> Outcome:
 def _run(job: Job, work: Path) -> Outcome:
     worker = get_worker()
     key = worker.get_current_task()
-    return run_job(job, work, lambda: (task := worker.state.tasks.get(key)) is not None and task.state != "cancelled")
+
+    def is_wanted() -> bool:
+        return (task := worker.state.tasks.get(key)) is not None and task.state != "cancelled"
+
+    outcomes = [outcome for _, outcome in run_jobs({work: job}, work, 1, is_wanted)]
+    return outcomes[0] if outcomes else Outcome("it was cancelled", str(work / RESULTS / job.name))
 
 
 def _unpack(parcel: bytes, root: str) -> None:

@@ -65,7 +65,7 @@ def _instants_in(value: Any, key: str) -> Iterator[str]:
 
 def pickled_objects(study: Study) -> bytes:
     """Return the controllers that came as objects, as each piece's process is to get them."""
-    needs = f"time.{study.scenario.time.in_pieces} needs a copy of each controller in a process of its own, and"
+    needs = f"time.{study.scenario.time.in_pieces} needs a copy of each controller in another process, and"
     if study.unused_objects is None:
         raise InputError(f"{needs} those given as objects cannot be copied: make what cannot be copied in setup")
     for name, controller in study.unused_objects.items():

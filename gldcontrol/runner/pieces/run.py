@@ -1,6 +1,6 @@
 """A run in pieces, from its start to its report.
 
-Each piece is an ordinary run of the scenario over a shorter span, in a process of its own. A finished piece is moved to
+Each piece is an ordinary run of the scenario over a shorter span, in another process. A finished piece is moved to
 `pieces/NAME` within the run folder, and is never run again. Once all are there, they are assembled into one run, whose
 metrics, audit and report are worked out as for any other.
 """
@@ -95,7 +95,6 @@ class RunInPieces:
                 with closing(workers.run(study, list(map(self._job, due.values())), staging, show)) as outcomes:
                     for name, outcome in outcomes:
                         self._receive(due.pop(name), outcome)
-                        show({})
             except OSError as error:
                 raise RunError(f"{self.folder}: cannot run the pieces ({error.strerror or error})") from error
             finally:

@@ -1,21 +1,17 @@
 """Where the pieces of a run are simulated: on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from threading import Event
 
 from gldcontrol.errors import InputError
 from gldcontrol.runner.jobs.inputs import inputs_of
 from gldcontrol.runner.jobs.job import PROGRESS, Job, Outcome
 from gldcontrol.runner.jobs.packing import Packer
-from gldcontrol.runner.jobs.process import require_cluster, run_job, usable_cores
+from gldcontrol.runner.jobs.process import require_cluster, run_jobs, usable_cores
 from gldcontrol.runner.study import Study
 from gldcontrol.simulators.warm_engines import warm_engine_pool
-
-_POLL_S = 0.25
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
 """Each job's name and outcome, as it ends. Closing this ends the jobs that are left."""
@@ -51,28 +47,22 @@ def _on_this_machine(
     count: int | None, study: Study, jobs: Sequence[Job], staging: Path, show: Callable[[dict[str, int]], None]
 ) -> Outcomes:
     engines_each = max(1, len(study.scenario.sources))
-    at_once, cancelled = count or max(1, usable_cores() // engines_each), Event()
-    with ExitStack() as stack:
-        # A piece shares its warm-up with its baseline. The pool is ours, since a piece that is ended cannot remove it.
-        has_baselines = jobs[0].compared or study.baseline_askers
-        pool = stack.enter_context(warm_engine_pool(at_once * engines_each)) if has_baselines else None
-        threads = ThreadPoolExecutor(at_once)  # Each only waits for a process.
-        stack.callback(threads.shutdown, cancel_futures=True)
-        stack.callback(cancelled.set)
+    at_once = count or max(1, usable_cores() // engines_each)
 
-        def run(job: Job) -> Outcome:
-            (work := staging / job.name).mkdir()
-            return run_job(replace(job, warm_engines=pool), work, lambda: not cancelled.is_set())
+    def show_progress() -> bool:
+        reached_s = {}
+        for job in jobs:
+            with suppress(OSError, ValueError):  # It has not begun, or is writing that file just now.
+                reached_s[job.name] = int((staging / job.name / PROGRESS).read_bytes())
+        show(reached_s)
+        return True
 
-        pending = {threads.submit(run, job): job.name for job in jobs}
-        while pending:
-            for future in wait(pending, _POLL_S, FIRST_COMPLETED).done:
-                yield pending.pop(future), future.result()
-            reached_s = {}
-            for name in pending.values():
-                with suppress(OSError, ValueError):  # It has not begun, or is writing that file just now.
-                    reached_s[name] = int((staging / name / PROGRESS).read_bytes())
-            show(reached_s)
+    # A piece shares its warm-up with its baseline. The pool is ours, since a piece that is ended cannot remove it.
+    has_baselines = jobs[0].compared or study.baseline_askers
+    with warm_engine_pool(at_once * engines_each) if has_baselines else nullcontext() as pool:
+        by_folder = {staging / job.name: replace(job, warm_engines=pool) for job in jobs}
+        with closing(run_jobs(by_folder, staging, at_once, show_progress)) as ended:
+            yield from ((job.name, outcome) for job, outcome in ended)
 
 
 def _on_cluster(scheduler: str, study: Study, jobs: Sequence[Job], staging: Path) -> Outcomes:

@@ -14,6 +14,7 @@ from gldcontrol.formats.times import zone_name
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.study.controller_set import TAKE_OVER, ControllerSet
 from gldcontrol.runner.study.extension import Extension
+from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.runner.study.point_list import PointList
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.simulators.interface import Simulator
@@ -67,6 +68,8 @@ class Study:
     earlier_baseline: Reader | None = None
     unused_objects: Mapping[str, Controller] | None = None
     """Untouched copies of the controllers that came as objects, for the runs that this one is measured against."""
+    inputs: InputCache | None = None
+    """The files that have been read, if the runs that this one is measured against can take them from there."""
     is_piece: bool = False
     """Whether it is one piece of a longer run. Only that run has metrics and a report."""
 

@@ -69,7 +69,7 @@ def prepare_reference(study: Study, table: str) -> Study:
 
 def _prepare_again(study: Study, is_baseline: bool, muted_table: str) -> Study:
     log = WarningLog(set(study.log.first_lines), printed=study.log.printed)
-    fresh = _prepare(study.opened_as, study.overrides, study.unused_objects or {}, log, is_baseline)
+    fresh = _prepare(study.opened_as, study.overrides, study.unused_objects or {}, log, is_baseline, study.inputs)
     fresh.is_piece = study.is_piece
     if not muted_table:
         return fresh
@@ -146,6 +146,7 @@ def _prepare(
             log=log,
             began_s=began_s,
             is_baseline=is_baseline,
+            inputs=inputs,
         )
         if not is_baseline:
             _plan_further_runs(study, unused_objects, problems)
