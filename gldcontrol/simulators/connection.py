@@ -47,6 +47,7 @@ class Connection:
         self._pooled = pooled
         self._session = requests.Session()
         self._session.trust_env = False  # A proxy from the environment has no business between us and the engine.
+        self._last_request: tuple[str, str, requests.PreparedRequest] | None = None
         self._retrying = Retrying(
             retry=retry_if_exception_type(requests.RequestException),
             stop=stop_after_attempt(_ATTEMPTS),
@@ -56,18 +57,27 @@ class Connection:
 
     def authorise(self, token: str) -> None:
         self._session.headers["Authorization"] = f"Bearer {token}"
+        self._last_request = None
 
     def request_once(self, method: str, path: str, body: Any = None, timeout_s: float = 0) -> requests.Response:
         """Make one attempt, and raise what `requests` raises."""
         timeouts_s = (_CONNECT_TIMEOUT_S, timeout_s or self._timeout_s)
-        data, headers = (None, {}) if body is None else (to_json(body).encode(), {"Content-Type": "application/json"})
         try:
-            return self._session.request(
-                method, self.url + path, data=data, headers=headers, timeout=timeouts_s, allow_redirects=False
-            )
+            return self._session.send(self._prepared(method, path, body), timeout=timeouts_s, allow_redirects=False)
         finally:
             if not self._pooled:
                 self._session.close()
+
+    def _prepared(self, method: str, path: str, body: Any) -> requests.PreparedRequest:
+        """Build a request. That is slow, so the last one is kept and given a new body."""
+        last = self._last_request
+        if last is None or last[:2] != (method, path):
+            last = method, path, self._session.prepare_request(requests.Request(method, self.url + path))
+        self._last_request, request = last, last[2].copy()
+        if body is not None:
+            request.body = to_json(body).encode()
+            request.headers.update({"Content-Type": "application/json", "Content-Length": str(len(request.body))})
+        return request
 
     def request(self, method: str, path: str, body: Any = None) -> requests.Response:
         """Make a request, and repeat it while the fault may pass. Raise `Unreachable` if it does not."""
