@@ -89,7 +89,7 @@ def _periods(rate: UrdbRate, sells: bool) -> dict[str, Keys]:
             if times := _times(index, weekdays, weekends, months):
                 name = f"period_{index}" + (f"_month_{months[0]}" if len(months) < 12 else "")
                 prices = _energy_prices(tiers, f"energyratestructure.{index}", sells)
-                periods[name] = times | prices | {"price": prices["price"] + fuel_price}
+                periods[name] = times | prices | {"price": _tidy(prices["price"] + fuel_price)}
     return periods
 
 
@@ -99,7 +99,7 @@ def _energy_prices(tiers: Sequence[UrdbTier], field: str, sells: bool) -> Keys:
     for below, tier, added_price in upper_tiers:
         if (start_key := _TIER_STARTS.get((below.unit or "kWh").strip().lower())) is None:
             raise InputError(f"{field}: gldcontrol does not implement tiers in {below.unit}, only in kWh and kWh daily")
-        added_for_export = {"export_price": (tier.sell or 0.0) - (tiers[0].sell or 0.0)} if sells else {}
+        added_for_export = {"export_price": _tidy((tier.sell or 0.0) - (tiers[0].sell or 0.0))} if sells else {}
         upper.append({start_key: below.max, "price": added_price} | added_for_export)
     return {"price": first_price, "tiers": upper} | ({"export_price": tiers[0].sell or 0.0} if sells else {})
 
@@ -111,8 +111,14 @@ def _tiers(tiers: Sequence[UrdbTier], field: str) -> tuple[float, list[tuple[Urd
     ends = [tier.max for tier in tiers[:-1] if tier.max is not None]
     if len(ends) < len(tiers) - 1 or any(upper <= lower for lower, upper in pairwise(ends)):
         raise InputError(f"{field}: each tier but the last needs a max, and those should rise")
-    first, *others = ((tier.rate or 0.0) + (tier.adj or 0.0) for tier in tiers)
-    return first, [(below, tier, price - first) for (below, tier), price in zip(pairwise(tiers), others, strict=True)]
+    first, *others = (_tidy((tier.rate or 0.0) + (tier.adj or 0.0)) for tier in tiers)
+    pairs = zip(pairwise(tiers), others, strict=True)
+    return first, [(below, tier, _tidy(price - first)) for (below, tier), price in pairs]
+
+
+def _tidy(price: float) -> float:
+    """Drop the round-off of a sum, which would else show in the manifest and the report."""
+    return round(price, 12)
 
 
 def _demand(rate: UrdbRate) -> Keys:

@@ -11,7 +11,7 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import Signal
 from gldcontrol.feeder.description import houses_in
-from gldcontrol.results.metrics.bills import bills
+from gldcontrol.results.metrics.bills import METRICS, bills
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.reader import Reader
 from gldcontrol.results.recorder import Recorder
@@ -98,6 +98,13 @@ def test_a_new_month_restarts_the_tiers_and_has_its_own_share_of_the_fee(billed,
     bill, _ = billed({"tiers": TIERS, "monthly_fee": 10}, [20] * 5, start=start)
     assert bill.tier_usd == pytest.approx((60 - 31) * 0.1 + (40 - 31) * 0.1)
     assert bill.fixed_usd == pytest.approx(10 * (3 / 24 / days + 2 / 24 / 31))
+
+
+@pytest.mark.parametrize(("price", "warnings"), [(0, 1), (0.03, 0)])
+def test_a_surplus_that_earns_nothing_is_warned_of(billed, price, warnings):
+    bill, metrics = billed({"price": 0.1, "exports": "net_metering", "settlement_price": price}, [1, 1], pv=[7, 0])
+    assert (bill.settled_kwh, bill.pv_revenue_usd) == pytest.approx((5, 0.2 + 5 * price))
+    assert len(list(METRICS.warnings(metrics))) == warnings
 
 
 @pytest.mark.usefixtures("any_part_size")

@@ -153,6 +153,8 @@ def test_a_run_keeps_the_rate_and_its_customers_and_knows_when_the_file_changes(
     assert bills.demand_usd["m1"] == pytest.approx(share * 6 * kwh["m1"] / 0.25)
     assert monthly.total_usd.to_dict() == pytest.approx(bills.total_usd.to_dict())
 
+    assert "Demand charges" in (run.path / "report.html").read_text()
+
     (tmp_path / "rate.json").write_text("{}")
     assert find_study(Reader(run.path)).changed_files() == [str(tmp_path / "rate.json")]
     (tmp_path / "chosen.csv").unlink()

@@ -48,6 +48,11 @@ def test_each_customer_pays_for_its_own_energy_and_its_own_inverters(tmp_path):
     assert run.metrics["bills"]["with_nodal_usd"] == pytest.approx(0.5 + 0.03 + 0.2 + 0.08)
 
 
+def test_a_customer_with_a_tariff_of_its_own_pays_only_the_incentive_besides(tmp_path):
+    run = charged(tmp_path, PRICES, tariff={"price": "a.price", "groups": {"flat": {"price": 1, "meters": ["m"]}}})
+    assert run.table("bills").with_nodal_usd.to_dict() == pytest.approx({"m": 3 + 0.03, "n": 0.2 + 0.2 + 0.08})
+
+
 def test_a_customer_without_prices_is_named(tmp_path):
     run = charged(tmp_path, PRICES | {"meter": ["plant", "n", "pole", "own"]})
     assert run.metrics["absent"]["nodal.locational_usd"] == "no prices were posted for m"

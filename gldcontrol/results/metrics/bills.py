@@ -12,7 +12,7 @@ from gldcontrol.core.signals import Signal, wholesale_price_name
 from gldcontrol.features import contributions
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.folder import OBJECT, SIGNALS
-from gldcontrol.results.metrics.groups import Figure, MetricGroup
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.metrics.stored import depleted_kwh
@@ -229,10 +229,20 @@ def _require_finite(run: Reader, what: str, times_s: Ints, series: Array) -> Non
         raise Absent(f"there is no {what} for {run.clock.local(int(times_s[gaps[0]])).isoformat()}")
 
 
+def _warnings(metrics: Metrics) -> Iterator[str]:
+    totals = metrics.get("bills", {})
+    if (kwh := totals.get("settled_kwh", 0)) >= 0.05 and not totals["settlement_usd"]:
+        yield (
+            f"net metering left a surplus of {kwh:,.1f} kWh when the billing year or the run ended, which earned"
+            ' nothing: set tariff.settlement_price, or for a short run tariff.exports = "retail"'
+        )
+
+
 METRICS = MetricGroup(
     ("bills",),
     bills,
     order=30,
+    warnings=_warnings,
     figures=(
         Figure(
             "bills.adjusted_total_usd",

@@ -37,8 +37,6 @@ def section(page: Page) -> Section:
     for chart in charts:
         chart.decimals, chart.height_px = 2, 70 + (56 if len(chart.traces) < 5 else 28) * len(chart.traces)
     text = "A box holds the middle half of the meters, and its line is the median."
-    if any(case.metrics.get("bills.settled_kwh") for case in page.cases):
-        text += " Net metering left a surplus at the end of the year or the run, which earned the settlement price."
     return Section("Bills", text, charts, tables=[table] if (table := _by_kind_of_charge(page)) else [])
 
 
