@@ -66,7 +66,7 @@ def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
     if _is_among(spec.battery_share, number):
         yield from _battery(number, phases, Draws(spec.seed, f"battery_{number}"))
     if _is_among(spec.pv_share, number):
-        yield from _pv(number, phases, spec, Draws(spec.seed, f"pv_{number}"))
+        yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
     if _is_among(spec.ev_share, number):
         yield _ev(number, Draws(spec.seed, f"ev_{number}"))
 
@@ -198,11 +198,10 @@ def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
     )
 
 
-def _pv(number: int, phases: str, spec: FeederSpec, draws: Draws) -> Iterator[str]:
+def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
     inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
-    equator_deg = 0 if spec.site and spec.site.is_southern else 180
     # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
-    yield _inverter(inverter, number, phases, spec.pv_control_mode, rating_va, real_w=rating_va)
+    yield _inverter(inverter, number, phases, mode, rating_va, real_w=rating_va)
     yield glm_object(
         "solar",
         f"pv_{number}",
@@ -214,7 +213,8 @@ def _pv(number: int, phases: str, spec: FeederSpec, draws: Draws) -> Iterator[st
         derating=0.97,
         orientation="FIXED_AXIS",
         tilt_angle=draws.between(15, 30),
-        orientation_azimuth=(equator_deg + draws.between(-30, 30)) % 360,
+        # In the engine's default model of tilt, 180 faces the equator in both hemispheres.
+        orientation_azimuth=draws.between(150, 210),
     )
 
 

@@ -69,10 +69,6 @@ class SiteYear:
     def days(self) -> list[date]:
         return [self.start.date() + timedelta(days=number) for number in range(len(self.hourly_degf))]
 
-    @property
-    def is_southern(self) -> bool:
-        return (self.place.latitude or 0) < 0
-
     @cached_property
     def heating_design_degf(self) -> float:
         """It is colder in 0.4 % of the hours, which is ASHRAE's 99.6 % design condition."""
@@ -99,8 +95,8 @@ class SiteYear:
         """The temperature of the cold water on each day."""
         months = np.array([day.month for day in self.days])
         monthly_degf = [self.daily_degf[months == month].mean() for month in range(1, 13)]
-        days = np.arange(1.0, len(months) + 1)
-        return mains_water_degf(days, float(self.daily_degf.mean()), float(np.ptp(monthly_degf)), self.is_southern)
+        days, is_southern = np.arange(1.0, len(months) + 1), (self.place.latitude or 0) < 0
+        return mains_water_degf(days, float(self.daily_degf.mean()), float(np.ptp(monthly_degf)), is_southern)
 
 
 def mains_water_degf(day_of_year: Floats, mean_degf: float, monthly_range_degf: float, is_southern: bool) -> Floats:
@@ -137,6 +133,9 @@ def read_site(path: Path, timezone: str | None = None, place: tuple[float, float
     hours_s = start_s + 3600 * np.arange(24 * (365 + isleap(year)))
     stop_s = int(hours_s[-1]) + 3600
     try:
+        # A run only warns of this, since the engine holds a row of such a file for as long as it must.
+        if isinstance(weather, ReaderFile) and len(np.unique(weather.year.days)) < 365:
+            raise InputError(f"{path} has only {len(np.unique(weather.year.days))} days")
         notes += source.doubts(start_s, stop_s)
         if not (outdoor := source.signals(start_s, stop_s).get(OUTDOOR_DEGF)):
             raise InputError(f"{path} has no temperature")

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import gldcontrol
 from gldcontrol.cli import app
 from gldcontrol.errors import InputError
-from gldcontrol.generate import FeederSpec, write_study
+from gldcontrol.generate import FeederSpec, feeder_glm, weather_csv, write_study
 from gldcontrol.generate.equipment import Shell, peak_kw_per_house
 from gldcontrol.generate.homes import schedules
 from gldcontrol.generate.populate import populate
@@ -170,8 +170,26 @@ def test_plain_table_keeps_its_year_and_a_cold_place_gets_fewer_houses(tmp_path)
     populated = populate(tmp_path / "bare.glm", spec)
     assert populated.spec.houses == round(100 / peak_kw_per_house(spec.site)) < 10
     assert "stoptime '2021-01-01 00:00:00'" in populated.model
-    azimuths_deg = [float(text.split(";")[0]) for text in populated.model.split("orientation_azimuth ")[1:]]
-    assert (np.cos(np.radians(azimuths_deg)) > 0.8).all()
+
+
+def test_panels_face_north_in_the_southern_hemisphere(tmp_path):
+    spec = FeederSpec(1).for_a_year(plain_table(tmp_path / "w.csv", "2019-12-31", "2021-01-02"), "CST6", (-45, -90))
+    (tmp_path / "feeder.glm").write_text(feeder_glm(spec))
+    rows = "".join(f"2020-06-21 {hour}:00,40,800,0\n" for hour in (11, 12, 13))
+    (tmp_path / "weather.csv").write_text(f"time,temperature_degf,dni,dhi\n{rows}")
+    (tmp_path / "noon.toml").write_text(
+        "time = { start = 2020-06-21T12:00:00, stop = 2020-06-21T12:05:00 }\n"
+        'simulator.model = "feeder.glm"\nrecord.properties = ["pv_1.Insolation"]\n'
+    )
+    run = gldcontrol.run(tmp_path / "noon.toml", tmp_path / "run", progress=False)
+    level_w_per_sf = 800 * np.cos(np.radians(45 + 23.4)) * 0.3048**2
+    assert run.measurements["Insolation", "pv_1"].iloc[-1] > 1.4 * level_w_per_sf
+
+
+def test_a_week_of_a_csv_reader_is_no_year(tmp_path):
+    (tmp_path / "week.csv").write_text(weather_csv())
+    with pytest.raises(InputError, match="needs a whole calendar year"):
+        read_site(tmp_path / "week.csv", "MST7")
 
 
 @pytest.mark.parametrize(
