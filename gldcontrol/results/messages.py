@@ -21,7 +21,7 @@ class Message:
     """One step of a table, as the bytes that the journal holds."""
 
     def __init__(self, batch: pa.RecordBatch) -> None:
-        self.schema, self.rows = batch.schema, len(batch)
+        self.schema, self.rows, self.value_bytes = batch.schema, len(batch), batch.get_total_buffer_size()
         self._encoded = batch.serialize()
         self.content = memoryview(self._encoded).cast("B")
 

@@ -20,6 +20,7 @@ from gldcontrol.results.messages import Message, read_journal
 
 PART_BYTES = 16 << 20
 PART_STEPS = 8192
+"""A part is full when it has that many bytes of values, or this many steps."""
 
 
 class PartWriter:
@@ -47,7 +48,11 @@ class PartWriter:
         self._schema = None
         self._write(message.content)
         self._schema = schema
+        self._count_step(message)
+
+    def _count_step(self, message: Message) -> None:
         self._steps += 1
+        self._bytes += message.value_bytes
 
     def compact(self) -> None:
         """Turn the open journal into Parquet. If that fails, the journal stays and loads as well."""
@@ -63,7 +68,6 @@ class PartWriter:
 
     def _write(self, content: memoryview) -> None:
         assert self._journal is not None
-        self._bytes += len(content)
         while content:
             content = content[self._journal.write(content) :]
 
@@ -92,8 +96,7 @@ class ResumedWriter(PartWriter):
             self._reopen(self._last, message.schema)
             super().append(message)
         elif message.rows and time_s >= self._first_s:
-            self._bytes += len(message.content) + (0 if self._steps else message.schema.serialize().size)
-            self._steps += 1
+            self._count_step(message)
 
     def compact(self) -> None:
         path = _journal_path(self._folder, self._parts - 1)

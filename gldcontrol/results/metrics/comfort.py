@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from gldcontrol.core.arrays import Bools, Floats
+from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.devices.thermostat import SIDES, has_system, is_parked
 from gldcontrol.devices.water_heater import temperature_and_own
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
@@ -86,12 +86,25 @@ class _Excursions:
         self._side, self._steps, self._sum, self.longest_steps, self.longest_sum = np.zeros((5, objects))
 
     def add(self, deviation: Floats) -> None:
-        deviation = np.nan_to_num(deviation)
-        side = np.sign(deviation)
-        goes_on = side == self._side
-        self._side, self._steps, self._sum = side, self._steps * goes_on + abs(side), self._sum * goes_on + deviation
-        longer = self._steps > self.longest_steps
-        self.longest_steps[longer], self.longest_sum[longer] = self._steps[longer], self._sum[longer]
+        """Take in the next steps, given as steps by objects."""
+        if not len(deviation):
+            return
+        # Row 0 stands for the run with which the earlier steps ended.
+        deviation = np.vstack([self._sum, np.nan_to_num(deviation)])
+        side = np.vstack([self._side, np.sign(deviation[1:])])
+        rows, objects = np.arange(len(side))[:, None], np.arange(side.shape[1])
+        begins = side != np.vstack([self._side, side[:-1]])
+        first_row = np.maximum.accumulate(rows * begins)
+        steps = (rows - first_row + np.where(first_row == 0, self._steps, 1)) * abs(side)
+
+        def sum_of_run(last_row: Ints) -> Floats:
+            is_in_run = (first_row[last_row, objects] <= rows) & (rows <= last_row)
+            return np.where(is_in_run, deviation, 0).cumsum(axis=0)[-1]  # In order, so chunks do not affect the sum.
+
+        longer = steps.max(axis=0) > self.longest_steps
+        self.longest_steps = np.where(longer, steps.max(axis=0), self.longest_steps)
+        self.longest_sum = np.where(longer, sum_of_run(steps.argmax(axis=0)), self.longest_sum)
+        self._side, self._steps, self._sum = side[-1], steps[-1], sum_of_run(rows[-1])
 
 
 def _give(
@@ -105,8 +118,7 @@ def _give(
         squares += np.square(deviation).sum(axis=0, where=known)
         temperatures += temperature.sum(axis=0, where=known)
         largest = np.maximum(largest, np.abs(deviation).max(axis=0, where=known, initial=0))
-        for step in deviation:
-            excursions.add(step)
+        excursions.add(deviation)
     recorded_times(run)
     if not counts.any():
         raise Absent("there is no reading of both a temperature and its setpoint")

@@ -5,7 +5,6 @@ has only its readings, one a step. A metric takes the statistics where it can, a
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -62,9 +61,19 @@ def statistics(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Floats]]:
             yield times_s[:finished], np.hstack([values[column][:finished, at] for column, at in columns.items()])
 
 
-def statistics_by_step(run: Reader, wanted: Addresses) -> Iterator[Floats]:
-    """The same a step at a time, so that they can be taken in step with the chunks of the readings."""
-    return (row for _, chunk in statistics(run, wanted) for row in chunk)
+class StatisticsByStep:
+    """The same for any number of steps at a time, so that they can be taken in step with the chunks of the readings."""
+
+    def __init__(self, run: Reader, wanted: Addresses) -> None:
+        self._chunks = statistics(run, wanted) if wanted else iter(())
+        self._held = np.empty((0, sum(map(len, wanted.values()))))
+
+    def take(self, steps: int) -> Floats:
+        """Return the next steps, or as many as there are."""
+        while len(self._held) < steps and (chunk := next(self._chunks, None)):
+            self._held = np.concatenate([self._held, chunk[1]])
+        taken, self._held = self._held[:steps], self._held[steps:]
+        return taken
 
 
 def over_run(run: Reader, column: str, labels: Sequence[str]) -> Floats:
@@ -135,12 +144,12 @@ class _Means:
                 places.setdefault(column, []).append(place)
         self._part, self._places = part, [place for each in places.values() for place in each]
         wanted = {column: [terms[place].name for place in each] for column, each in places.items()}
-        self._rows = statistics_by_step(run, wanted)
+        self._statistics = StatisticsByStep(run, wanted)
 
     def put_into(self, power: Array) -> None:
         has_part = self._part == "real" or np.iscomplexobj(power)
         # A run that is still going may have more readings than statistics.
-        if self._places and has_part and (rows := list(islice(self._rows, len(power)))):
+        if self._places and has_part and len(rows := self._statistics.take(len(power))):
             getattr(power, self._part)[: len(rows), self._places] = rows
 
 

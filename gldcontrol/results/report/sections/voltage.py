@@ -1,14 +1,13 @@
 """The voltage at the customers' meters, against the ranges of ANSI C84.1."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.within import VOLTAGE
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
-from gldcontrol.results.metrics.readings import require, statistics_by_step
+from gldcontrol.results.metrics.readings import StatisticsByStep, require
 from gldcontrol.results.metrics.voltage import are_watched, base_voltages_v
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import Chart, Page, Section, Trace
@@ -46,11 +45,11 @@ def ranges_pu(case: Case, meters: Sequence[str]) -> Iterator[tuple[Ints, Floats]
     at = np.flatnonzero(are_watched(case, meters, base_v))
     columns = (f"{VOLTAGE}.min", f"{VOLTAGE}.mean", f"{VOLTAGE}.max", "outage.seconds")
     watched = [meters[index] for index in at.tolist()]
-    rows = statistics_by_step(case, dict.fromkeys(columns, watched)) if watched else iter(())
+    statistics = StatisticsByStep(case, dict.fromkeys(columns, watched) if watched else {})
     for times_s, samples_pu in per_unit(case, meters):
         ranges = np.array([samples_pu] * 3)
-        if steps := list(islice(rows, len(times_s))):
-            low_v, mean_v, high_v, outage_s = np.hsplit(np.array(steps), len(columns))
+        if len(steps := statistics.take(len(times_s))):
+            low_v, mean_v, high_v, outage_s = np.hsplit(steps, len(columns))
             live_share = np.where(outage_s < case.clock.step_s, 1 - outage_s / case.clock.step_s, np.nan)
             ranges[:, : len(steps), at] = np.array([low_v, mean_v / live_share, high_v]) / base_v[at]
         yield times_s, ranges
