@@ -105,7 +105,7 @@ class FeederEnv(gymnasium.Env[Observation, Array]):
         if given.shape != (len(self.commanded),) or np.isnan(given).any():
             found = "NaN" if np.isnan(given).any() else f"an array of shape {given.shape}"
             raise InputError(f"an action is {len(self.commanded)} numbers from -1 to 1, not {found}")
-        given = np.clip(given, -1, 1)
+        given = given.clip(-1, 1)
         with self._each_warning_once(), self._closing_at_a_fault():
             after = self._episode.step(given)
         before, self._before = self._before, _copy(after)

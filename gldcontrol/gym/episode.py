@@ -1,5 +1,6 @@
 """One run of the loop, stepped from outside."""
 
+import math
 import os
 import shutil
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Floats, all_within
 from gldcontrol.errors import InputError
 from gldcontrol.gym.agent import Agent
 from gldcontrol.runner.loop import Loop
@@ -20,7 +21,10 @@ from gldcontrol.simulators.warm_engines import WarmEnginePool
 
 
 class Episode:
-    """Without `out`, its run folder is temporary. However it ends, it stops its engine and removes that folder."""
+    """Without `out`, its folder is temporary and no step is recorded.
+
+    However it ends, it stops its engine and removes a temporary folder.
+    """
 
     def __init__(self, study: Study, agent: Agent, out: Path | None, warm_engines: WarmEnginePool | None) -> None:
         self._warm_engines = warm_engines
@@ -32,7 +36,7 @@ class Episode:
 
     def start(self) -> dict[str, Floats]:
         with self._ending_at_a_fault():
-            self._loop = loop = Loop(self._study, self._folder, self._warm_engines)
+            self._loop = loop = Loop(self._study, self._folder, self._warm_engines, records=self._kept)
             supply_references(loop, progress=False)
             loop.start()
             sensors = self._study.points.sensors
@@ -65,14 +69,17 @@ class Episode:
 
     def _observed(self, loop: Loop) -> dict[str, Floats]:
         # A file need not cover the stop time, so there its last value holds.
-        self._signals |= {name: value for name, value in loop.signals().items() if not np.isnan(value)}
+        self._signals |= {name: value for name, value in loop.signals().items() if not math.isnan(value)}
         seen = {name: np.array([self._signals.get(signal, np.nan)]) for name, signal in self._agent.signals.items()}
         for name, points in self._agent.ports.reads.items():
             values = loop.readings[points.property][self._rows[name]]
             if values.dtype.kind in "OU":
                 raise InputError(f"observations[{name!r}]: {points.property} is text: observe a number")
             seen[name] = np.abs(values) if values.dtype.kind == "c" else values
-        return {name: np.where(np.isfinite(values), values, 0.0) for name, values in seen.items()}
+        for values in seen.values():
+            if not all_within(values, -math.inf, math.inf):
+                values[~np.isfinite(values)] = 0
+        return seen
 
     @contextmanager
     def _ending_at_a_fault(self) -> Iterator[None]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.core.addresses import Addresses, Values
-from gldcontrol.core.arrays import Ints
+from gldcontrol.core.arrays import Ints, all_within
 from gldcontrol.core.clock import Clock
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.feeder.divergence import LAST_VOLTAGES, NO_SOLUTION, Evidence, Voltage, explain, voltage_range
@@ -55,8 +55,6 @@ class ReadingsWatch:
                 rows = np.flatnonzero([name.startswith(solved) for name in names])
                 if rows.size:
                     self._judged[prop] = rows, _HIGHEST_VA if prop in _POWERS else _HIGHEST_V
-        self._highest = np.array([highest for prop, (_, highest) in self._judged.items() for _ in reads[prop]])
-        """The limit of each reading of the judged properties, one after the other."""
         self._last_good: tuple[int, Values] | None = None
         self._commands: Values = {}
         self._commands_before: Values = {}
@@ -68,9 +66,9 @@ class ReadingsWatch:
         self._last_good = time_s, readings
 
     def _are_all_sound(self, readings: Values) -> bool:
-        """Test all the readings at once, which settles nearly every step."""
+        """Test all real and imaginary parts at once against the lower of the limits. That settles most steps."""
         joined = np.concatenate([readings[prop] for prop in self._judged])
-        return joined.dtype != object and np.count_nonzero(np.abs(joined) < self._highest) == joined.size
+        return joined.dtype in (float, complex) and all_within(joined.view(float), -_HIGHEST_V / 2, _HIGHEST_V / 2)
 
     def _judge_each(self, time_s: int, readings: Values) -> None:
         for prop, (rows, highest) in self._judged.items():

@@ -54,12 +54,15 @@ class Loop:
         earlier: Reader | None = None,
         compared: bool = False,
         cores: Collection[int] = (),
+        records: bool = True,
     ) -> None:
         """Claim the run folder.
 
         `earlier` is what that folder holds if the run is being resumed, `compared` says that the report is to show
-        the baseline too, and the engine keeps to `cores` if there are any.
+        the baseline too, and the engine keeps to `cores` if there are any. Without `records`, no step is stored,
+        and the run can have no metrics.
         """
+        self._records = records
         self.warm_engines, self._compared, self._cores = warm_engines, compared, cores
         self._catch_up = CatchUp(earlier, study.warn) if earlier else None
         self._was_complete = earlier is not None and earlier.status == "complete"
@@ -102,10 +105,14 @@ class Loop:
             for stale in (path for name in _WORKING_FOLDERS if (path := self.folder / name).is_dir()):
                 shutil.rmtree(stale)
             study.points.probed = merged([study.points.probed, self._catch_up.measured])
+        # Without metrics, their readings serve only to notice a diverged power flow, which our own engine does itself.
+        if not self._records and all(source.model for source in study.scenario.sources.values()):
+            study.points.probed = {}
         with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile, no_solution_fails_the_run():
             # These slow imports are done while the engine loads. If one fails, it will fail again where it is needed.
-            meanwhile.submit(import_module, "pandas")
-            meanwhile.submit(page_template)
+            if self._records:
+                meanwhile.submit(import_module, "pandas")
+                meanwhile.submit(page_template)
             warm_up_s = study.scenario.time.warm_up or 0
             assignment = Assignment(
                 self._controlled,
@@ -124,9 +131,10 @@ class Loop:
             recorded = self._catch_up.columns_to_record(recorded, self._commanded)
         members = [member.muted() if member.name in study.muted else member for member in study.controllers.members]
         self._wiring = Wiring(members, self._sensors.measured, self._commanded, self._clock)
-        self._recorder.begin(catalog, study.controllers.houses, recorded, self._commanded)
-        watch = standard_watch(simulator.overview.feeder)
-        self._recorder.begin_within(watch.without(simulator.watch(watch)).columns())
+        if self._records:
+            self._recorder.begin(catalog, study.controllers.houses, recorded, self._commanded)
+            watch = standard_watch(simulator.overview.feeder)
+            self._recorder.begin_within(watch.without(simulator.watch(watch)).columns())
         facts = simulator.facts()
         if study.taken_over:
             facts["model_changes"] = [*facts.get("model_changes", ()), *study.taken_over]
@@ -146,8 +154,9 @@ class Loop:
             decisions = self._wiring.decide(self.time_s, self._signals, self.readings)
         if self._catch_up and self.time_s >= self._clock.start_s:
             decisions.commands = self._catch_up.commands(self.time_s, decisions.commands)
-        with self.interrupts.held():
-            self._record(decisions)
+        if self._records:
+            with self.interrupts.held():
+                self._record(decisions)
         self._watch.note_commands(decisions.commands)
         try:
             with self.timed("engine_s"):
@@ -191,7 +200,7 @@ class Loop:
     def _take_readings(self, raw: Values, last_commands: Values) -> None:
         """Complete the simulator's readings, check them against any earlier record, and record them."""
         self.readings = self._sensors.complete(raw, last_commands)
-        if self.time_s >= self._clock.start_s:
+        if self._records and self.time_s >= self._clock.start_s:
             recorded = self._catch_up.checked(self.readings) if self._catch_up else self.readings
             with self.interrupts.held():
                 if self.time_s > self._clock.start_s:

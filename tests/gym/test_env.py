@@ -70,6 +70,16 @@ def test_a_seed_repeats_an_episode_on_the_engine_and_actions_act(tmp_path, tempo
     gc.collect()
 
 
+def test_an_episode_is_the_same_whether_or_not_it_is_recorded(tmp_path):
+    def episode(out):
+        with FeederEnv(scenario, **TASK, out=out) as env:
+            return [env.reset(seed=3)[0], *(env.step(np.array([-1, 0.5]))[:2] for _ in range(5))]
+
+    scenario = small_study(tmp_path / "study")
+    assert data_equivalence(episode(None), episode(tmp_path / "kept"), exact=True)
+    assert len(gldcontrol.load(tmp_path / "kept/episode-0001").commands) == 5
+
+
 def test_kept_episodes(replay, tmp_path):
     observations = {"volts": "m1.measured_voltage_1", "price": "real_time", "baseline": "baseline_kw"}
     task = TASK | {"observations": observations, "reward": lambda before, action, after: action.sum()}
