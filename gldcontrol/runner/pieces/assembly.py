@@ -18,6 +18,7 @@ from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.pieces.plan import Plan
 from gldcontrol.runner.study import Study
+from gldcontrol.simulators.read_back import REPLACED_FILE
 
 _SAME_IN_EVERY_PIECE = ("simulator", "versions", JUDGES_ALL_WRITES)
 
@@ -28,6 +29,8 @@ def assemble(folder: Path, plan: Plan) -> dict[str, Any]:
     first = next(iter(pieces.values()))
     require_same_readings(pieces)
     shutil.copyfile(first.path / OBJECTS, folder / OBJECTS)
+    if (first.path / REPLACED_FILE).is_file():
+        shutil.copyfile(first.path / REPLACED_FILE, folder / REPLACED_FILE)
     write_joints(folder, pieces, plan.layout)
     facts = plan.for_manifest()
     if plan.key == "segments":
