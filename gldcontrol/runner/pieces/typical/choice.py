@@ -94,7 +94,7 @@ def _require_a_fit(count: int, traits: Traits, kinds: int, free_days: int) -> No
 
 def _dealt_out(traits: Traits, misfit: Floats, chosen: Ints) -> Ints:
     """Give each day the nearest chosen day, and then another for as long as that lowers the whole cost."""
-    picks = misfit.argmin(axis=1)
+    picks: Ints = misfit.argmin(axis=1)
     picks[chosen] = np.arange(len(chosen))
     totals, peaks = traits.totals[chosen], traits.peaks[chosen]
     months = [np.flatnonzero(traits.months == month) for month in np.unique(traits.months)]

@@ -21,6 +21,7 @@ from gldcontrol.runner.pieces.typical.choice import stand_ins
 from gldcontrol.runner.pieces.typical.kinds import kinds_of_day
 from gldcontrol.runner.pieces.typical.traits import Conditions, traits_of
 from gldcontrol.runner.study import Study
+from gldcontrol.scenario.controller_kinds import is_built_in
 from gldcontrol.scenario.signal_files import signal_names
 
 
@@ -57,17 +58,22 @@ def plan_typical_days(study: Study) -> Plan:
 
 
 def _calendar(study: Study) -> Calendar:
-    """Return the span's days, or raise InputError if a step or a row of the record would straddle two of them."""
+    """Return the span's days, or raise InputError if a step, a thinned row or a market's period would straddle two."""
     clock = study.clock
     if (days := (clock.stop_s - clock.start_s) // DAY_S) > limits.DAYS_TO_CHOOSE_FROM:
         raise InputError(f"the span has {days:,} days, and the limit is {limits.DAYS_TO_CHOOSE_FROM:,}: shorten it")
     calendar = Calendar(clock)
-    for key, span_s in {"time.step": clock.step_s, "record.every": study.scenario.record.every or 1}.items():
+    cycles_s = {"time.step": clock.step_s, "record.every": study.scenario.record.every or 1}
+    for name, enrolment in study.controllers.enrolments.items():
+        if is_built_in(enrolment.settings.kind) and (period_s := getattr(enrolment.settings, "period", None)):
+            cycles_s[f"controllers.{name}.period"] = period_s
+    for key, span_s in cycles_s.items():
         for _, start_s, _, time_of_day_s in calendar.stretches():
             if (start_s - clock.start_s) % span_s or time_of_day_s % span_s:
                 raise InputError(
-                    f"each day must begin with a step, and {clock.label(start_s)} lies within one of {key}"
-                    f" ({span_s:,} s): have it divide an hour, and put time.start a whole number of them after midnight"
+                    f"days are cut at midnight and where the clock changes, and {key} ({span_s:,} s) does not fit"
+                    f" {clock.label(start_s)}: have it divide an hour, and put time.start a whole number of them"
+                    " after midnight"
                 )
     return calendar
 
