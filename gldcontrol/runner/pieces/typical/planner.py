@@ -98,6 +98,7 @@ def _conditions(study: Study, calendar: Calendar) -> Conditions:
     return Conditions(
         outdoor_degf=outdoor_degf,
         sunshine_w_per_m2=hourly([climate.get(IRRADIANCE, climate.get(DIRECT)) for climate in climates]),
+        direct_w_per_m2=hourly([climate.get(DIRECT) for climate in climates]),
         prices=hourly([study.signals[name] for name in files if name in prices]),
         other_signals=hourly([study.signals[name] for name in files if name not in (*prices, *QUANTITIES)]),
     )

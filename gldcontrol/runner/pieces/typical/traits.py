@@ -21,8 +21,8 @@ DEGF_PER_SEASON = 5.0
 """The date stands for what else follows the seasons: the sun's path, cold mains water and the model's schedules."""
 BALANCE_POINT_DEGF = 62.0
 """A house needs neither heating nor cooling near this temperature."""
-SEVERE_DEGF = (85.0, 35.0)
-"""Beyond these, load rises faster: an air conditioner loses efficiency, and a heat pump calls on its resistors."""
+COOLING_BASES_DEGF, HEATING_BASES_DEGF = (BALANCE_POINT_DEGF, 73.0, 85.0), (BALANCE_POINT_DEGF, 48.0, 35.0)
+"""Load rises ever faster, as machines lose efficiency and resistors join in. So degree-hours have several bases."""
 LAG_H = 3.0
 """The time constant with which a house's load follows the outdoor temperature."""
 
@@ -35,6 +35,8 @@ class Conditions:
     sunshine_w_per_m2: Sequence[Floats]
     prices: Sequence[Floats]
     other_signals: Sequence[Floats] = ()
+    direct_w_per_m2: Sequence[Floats] = ()
+    """Tilted panels and windows take more of this than the global sunshine tells."""
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,14 @@ def traits_of(calendar: Calendar, conditions: Conditions, kinds: Ints, can_stand
     for degf in conditions.outdoor_degf:
         felt_degf = _lagged(degf)
         hourly.append(felt_degf)
-        hot, cold = np.maximum(felt_degf - BALANCE_POINT_DEGF, 0), np.maximum(BALANCE_POINT_DEGF - felt_degf, 0)
-        very_hot, very_cold = np.maximum(felt_degf - SEVERE_DEGF[0], 0), np.maximum(SEVERE_DEGF[1] - felt_degf, 0)
-        totals += [each.mean(axis=1) for each in (hot, cold, very_hot, 2 * very_cold)]
-        peaks += [hot.max(axis=1), cold.max(axis=1)]
+        hot = [np.maximum(felt_degf - base, 0) for base in COOLING_BASES_DEGF]
+        cold = [np.maximum(base - felt_degf, 0) for base in HEATING_BASES_DEGF]
+        totals += [each.mean(axis=1) for each in (*hot, *cold)]
+        peaks += [hot[0].max(axis=1), cold[0].max(axis=1)]
     for w_per_m2 in conditions.sunshine_w_per_m2:
         hourly.append(DEGF_PER_W_PER_M2 * w_per_m2 / 2)
         totals.append(DEGF_PER_W_PER_M2 * w_per_m2.mean(axis=1))
+    totals += [DEGF_PER_W_PER_M2 * w_per_m2.mean(axis=1) / 2 for w_per_m2 in conditions.direct_w_per_m2]
     for series in (*conditions.prices, *conditions.other_signals):
         if np.ptp(series):
             scaled = DEGF_PER_MEAN_PRICE * series / np.abs(series).mean() / np.sqrt(len(conditions.prices) or 1)
