@@ -24,9 +24,13 @@ from gldcontrol.feeder.description import Feeder, houses_in
 from gldcontrol.predictive import solver
 from gldcontrol.predictive.controller import Mpc
 from gldcontrol.predictive.settings import MpcSettings
+from gldcontrol.runner.accounts import LiveAccounts
+from gldcontrol.scenario.schema import Scenario, TimeSettings
+from gldcontrol.tariffs.settings import Tariff
 
 START_S = int(datetime(2025, 7, 7, 14, tzinfo=UTC).timestamp())
 TARGET_S, TIME_LIMIT_S = 5, 120
+DEMAND_TARIFF = Tariff(price="real_time", demand={"peak": {"price": 15, "hours": [15, 20]}, "any": {"price": 3}})
 RANGES = {
     "air_temperature": (74, 79),
     "own_cooling_setpoint": (75, 78),
@@ -75,14 +79,21 @@ def daily(mean, swing, peak_h):
     return Computed(lambda times_s: np.maximum(mean + swing * np.cos(2 * np.pi * (times_s / 3600 - peak_h) / 24), 0))
 
 
-def replan_s(houses):
-    """The CPU time of a whole step in which the controller plans."""
+def replan_s(houses, demand=False):
+    """The CPU time of a whole step in which the controller plans. With `demand`, each meter has two such charges."""
     catalog, rng, clock = population(houses), np.random.default_rng(1), Clock(START_S, START_S + 3600, 60, UTC)
     forecasts = dict.fromkeys(("price", "export_price"), daily(0.08, 0.05, 18))
     forecasts |= {"outdoor_degf": daily(92, 12, 16), "irradiance_w_per_m2": daily(0, 900, 12)}
     forecasts |= {"pv_kw": daily(0, 3 * houses, 12), "base_load_kw": daily(houses, 0.4 * houses, 19)}
     setup = Setup("mpc", clock, houses_in(catalog), Feeder(catalog), {}, rng, warn=sys.exit, published=["feeder_kw"])
-    controller = Mpc(MpcSettings())
+    controller, accounts = Mpc(MpcSettings()), None
+    if demand:
+        scenario = Scenario.model_construct(tariff=DEMAND_TARIFF, time=TimeSettings())
+        accounts = LiveAccounts(scenario, setup.feeder, clock, lambda _, times_s: forecasts["price"].at(times_s))
+        accounts.observe(
+            Step(clock.local(START_S), START_S, {}, dict.fromkeys(accounts.reader.reads, np.zeros(houses)))
+        )
+    setup = replace(setup, accounts=lambda: accounts)
     readings = {
         port: rng.choice(np.array(WORDS[points.property], object), len(points.objects))
         if points.property in WORDS
@@ -159,6 +170,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--houses", type=int, nargs="*", default=[2000, 20_000])
     parser.add_argument("--solvers", type=int, metavar="HOUSES", help="compare the solvers that are installed")
+    parser.add_argument("--demand", type=int, metavar="HOUSES", help="also time a plan under demand charges")
     options = parser.parse_args()
     replan_s(10)  # Imports are not part of it.
     missed = False
@@ -166,6 +178,9 @@ def main():
         took_s, most_s = replan_s(houses), TARGET_S * max(houses / 2000, 1)
         missed |= took_s > most_s
         print(f"replanning {houses:,} houses: {took_s:.2f} s of CPU time (target: {most_s:g} s)", flush=True)
+    if options.demand:
+        plain_s, took_s = replan_s(options.demand), replan_s(options.demand, demand=True)
+        print(f"{options.demand:,} houses with demand charges: {took_s:.2f} s, {took_s / plain_s:.1f} times as long")
     if options.solvers:
         compare_solvers(options.solvers)
     return int(missed)

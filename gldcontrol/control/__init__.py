@@ -8,6 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
+from gldcontrol.control.accounts import CustomerAccounts
 from gldcontrol.control.resources import Resources, per_resource, with_further
 from gldcontrol.core.arrays import Array as Array
 from gldcontrol.core.arrays import Floats
@@ -53,6 +54,8 @@ class Setup:
     load_network: "Callable[[], Network] | None" = None
     forecast: Callable[[str], Forecast] = unavailable
     """Asks for a signal's forecast, which at each step tells only what could be known by then."""
+    accounts: Callable[[], CustomerAccounts | None] = lambda: None
+    """Asks for the customers' accounts. There are none if all pay the same price and no demand charge."""
     further: Resources = field(default_factory=lambda: Resources.from_rows([]))
     """The devices that the controller is given besides the first of each kind in each of its houses."""
     fleets: list[Any] = field(default_factory=list)

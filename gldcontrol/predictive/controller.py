@@ -2,19 +2,23 @@
 
 Every quarter of an hour, and whenever the price jumps, it plans all devices over the horizon as one quadratic program.
 The plan holds only means over its slots, while thermostats cycle and other loads come and go. So at every step it also
-reads the feeder's meter, and holds the load under a cap that the plan has set.
+reads the feeder's meter, and holds the load under a cap that the plan has set. Under a demand charge it does the same
+at each customer's meter, as `demand` describes.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.control.resources import resources_of
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.addresses import rows_of
+from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices import PvInverters
+from gldcontrol.predictive.demand import DemandLimiter
 from gldcontrol.predictive.hvac import HvacPlanner
 from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, PeakCost, Plan, slot_edges_s, solve
 from gldcontrol.predictive.settings import MpcSettings
@@ -32,6 +36,15 @@ _CYCLING_SD_PER_RATING = 0.5
 """The standard deviation of a load that is on half of the time, for each kW of its rating."""
 
 
+class _Storage(NamedTuple):
+    """The load that each car and battery is to have in this step, and the least that it could have."""
+
+    ev_kw: Floats
+    least_ev_kw: Floats
+    battery_kw: Floats
+    least_battery_kw: Floats
+
+
 class Mpc:
     """Minimises the bills, plus prices on discomfort, battery wear and the feeder's peak."""
 
@@ -42,6 +55,8 @@ class Mpc:
         self._setup = setup
         self._planners = [planner for planner in self._enabled_planners(setup) if len(planner.fleet)]
         self._thermostatic = [each for each in self._planners if isinstance(each, ThermostaticLoads)]
+        self._hvac = next((each for each in self._planners if isinstance(each, HvacPlanner)), None)
+        self._tanks = next((each for each in self._planners if isinstance(each, WaterHeaterPlanner)), None)
         self._evs = next((each for each in self._planners if isinstance(each, EvPlanner)), None)
         self._batteries = next((each for each in self._planners if isinstance(each, BatteryPlanner)), None)
         if not self._planners:
@@ -49,13 +64,17 @@ class Mpc:
             return Ports()
         self._forecasts = {name: setup.forecast(name) for name in _FORECASTS}
         setup.require(FEEDER_KW)
-        self._has_plan, self._next_plan_s, self._price_at_plan = False, 0, np.nan
+        self._has_plan, self._next_plan_s, self._price_at_plan = False, 0, np.array([np.nan])
         self._day, self._peak_so_far_kw, self._uncontrolled_peak_kw = 0, 0.0, 0.0
         self._all_pv = PvInverters.observed(setup)
         every = resources_of(setup.feeder)
         self._is_plant = every.owner[every.pv_inverter != ""] == ""
         self._all_pv.sense("rating_va", where=np.full(len(self._all_pv), self._is_plant.any()))
+        self._accounts, self._limiter = setup.accounts(), None
         fleets = [*(each.fleet for each in self._planners), self._all_pv]
+        if self._accounts and self._accounts.has_demand_charges and self.settings.tuning.demand_price_share:
+            self._limiter = DemandLimiter(setup, self._accounts, self.settings.tuning.demand_price_share)
+            fleets.append(self._limiter.meters)
         reads = {port: points for fleet in fleets for port, points in fleet.reads.items()}
         writes = {port: points for each in self._planners for port, points in each.fleet.writes.items()}
         return Ports(reads | (self._batteries.meters.reads if self._batteries else {}), writes)
@@ -78,9 +97,13 @@ class Mpc:
         outdoor_degf, sun_w_per_m2 = self._now("outdoor_degf", step), self._now("irradiance_w_per_m2", step)
         for loads in self._thermostatic:
             loads.observe(step, outdoor_degf, sun_w_per_m2)
-        price = self._now("price", step)
+        if self._limiter:
+            base_kw, pv_kw = (np.array([self._now(name, step)]) for name in ("base_load_kw", "pv_kw"))
+            driven_kw = [(planner.fleet, planner.load_kw(step)) for planner in self._planners]
+            self._limiter.observe(step, driven_kw, self._fixed_load_by_house_kw(step, base_kw, pv_kw)[:, 0])
+        price = self._accounts.first_tier_prices() if self._accounts else np.array([self._now("price", step)])
         has_jumped = abs(price - self._price_at_plan) > _JUMP_USD_PER_KWH + _JUMP_SHARE * abs(self._price_at_plan)
-        if step.time_s >= self._next_plan_s or has_jumped:
+        if step.time_s >= self._next_plan_s or has_jumped.any():
             self._price_at_plan, self._next_plan_s = price, (step.time_s // SLOT_S + 1) * SLOT_S
             try:
                 self._plan(step)
@@ -100,10 +123,11 @@ class Mpc:
         past_hour_s = 60 * step.time.minute + step.time.second
         edges_s = slot_edges_s(step.time_s, past_hour_s, self._setup.clock.step_s, self.settings.horizon_h)
         expected = {name: forecast.means(edges_s) for name, forecast in self._forecasts.items()}
+        price, export_price = self._prices_by_house(edges_s, expected["price"], expected["export_price"])
         horizon = Horizon(
             edges_s=edges_s,
-            price=expected["price"],
-            export_price=expected["export_price"],
+            price=price,
+            export_price=export_price,
             outdoor_degf=expected["outdoor_degf"],
             sun_w_per_m2=expected["irradiance_w_per_m2"],
         )
@@ -118,11 +142,24 @@ class Mpc:
             peak_usd_per_kw=self.settings.peak_usd_per_kw,
             excess_usd_per_kw=self.settings.tuning.excess_usd_per_kw,
         )
-        plan = solve(models, peak)
+        fleets = [planner.fleet for planner in self._planners]
+        demand = self._limiter.cost(horizon, house_kw, fleets) if self._limiter else None
+        plan = solve(models, peak, demand)
+        if self._limiter and demand:
+            self._limiter.adopt(demand, plan.demand_kw)
         for planner, values in zip(self._planners, plan.values, strict=True):
             planner.adopt(values)
         self._peak_so_far_kw = max(self._peak_so_far_kw, plan.feeder_kw[0])
         self._cap_kw = self._cap_for(plan, limit_kw)
+
+    def _prices_by_house(self, edges_s: Ints, price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
+        """Return each house's marginal prices by slots. One without a customer's meter gets the posted ones."""
+        imports, exports, rows = price[None], export_price[None], np.full(len(self._setup.houses), -1)
+        if self._accounts:
+            own_imports, own_exports = self._accounts.marginal_prices(edges_s)
+            imports, exports = np.vstack([own_imports, imports]), np.vstack([own_exports, exports])
+            rows = rows_of(self._setup.houses.meter, self._accounts.meters, absent=-1)
+        return imports[rows], exports[rows]
 
     def _others_load_kw(self, step: Step) -> float:
         """Return the present load of the devices that this controller does not drive. The base load lacks it."""
@@ -151,9 +188,9 @@ class Mpc:
         for planner in self._planners:
             rows = planner.fleet.rows
             if isinstance(planner, BatteryPlanner):
-                models.append(planner.model(horizon, house_kw[rows], step))
+                models.append(planner.model(horizon.for_rows(rows), house_kw[rows], step))
             else:
-                model, load_kw = planner.model(horizon, price_by_house[rows], step)
+                model, load_kw = planner.model(horizon.for_rows(rows), price_by_house[rows], step)
                 models.append(model)
                 uncontrolled_kw += load_kw.sum(axis=0)
                 house_kw[rows] += load_kw
@@ -179,15 +216,12 @@ class Mpc:
         """Follow the plan. Above the cap, batteries stop charging, then thermostats wait, then batteries discharge."""
         commands: dict[str, Array] = {}
         room_kw = self._cap_kw - step.signals[FEEDER_KW]
+        storage = self._wanted_by_storage(step)
+        ev_kw, _, battery_kw, least_kw = self._within_demand(step, storage) if self._limiter else storage
         if evs := self._evs:
-            ev_kw = evs.wanted_kw(step)
             room_kw -= np.nansum(ev_kw - evs.load_kw(step))
             commands |= evs.fleet.charge(1e3 * ev_kw, step)
-        battery_kw = least_kw = np.zeros(0)
         if batteries := self._batteries:
-            wanted_kw = batteries.wanted_kw(step)
-            least_kw, most_kw = batteries.answer_voltage(step, wanted_kw)
-            battery_kw = np.clip(wanted_kw, least_kw, most_kw)
             room_kw -= np.nansum(battery_kw - batteries.load_kw(step))
         if self._thermostatic:
             setpoints, room_kw = self._admit_starts(step, room_kw, charging_kw=np.nansum(np.maximum(battery_kw, 0)))
@@ -195,6 +229,45 @@ class Mpc:
         if batteries:
             commands |= batteries.commands(step, _lowered(battery_kw, least_kw, by_kw=-room_kw))
         return commands
+
+    def _wanted_by_storage(self, step: Step) -> _Storage:
+        ev_kw = least_ev_kw = battery_kw = least_battery_kw = np.zeros(0)
+        if self._evs:
+            least_ev_kw, ev_kw = self._evs.least_and_wanted_kw(step)
+        if self._batteries:
+            wanted_kw = self._batteries.wanted_kw(step)
+            least_battery_kw, most_kw = self._batteries.answer_voltage(step, wanted_kw)
+            battery_kw = np.clip(wanted_kw, least_battery_kw, most_kw)
+        return _Storage(ev_kw, least_ev_kw, battery_kw, least_battery_kw)
+
+    def _within_demand(self, step: Step, storage: _Storage) -> _Storage:
+        """Keep each meter to its planned demand. Hold thermostats off, and return what cars and batteries may take.
+
+        Heating and cooling come first, and may count on all that a battery can give. A tank gets what they leave.
+        """
+        assert self._limiter
+        budgets, evs, batteries = self._limiter.budgets(), self._evs, self._batteries
+        ev_kw, least_ev_kw, battery_kw, least_battery_kw = storage
+        if evs:
+            budgets.grant(evs.fleet, least_ev_kw)
+        if batteries:
+            utmost_kw = np.maximum(least_battery_kw, -batteries.lasting_kw(step))
+            budgets.grant(batteries.fleet, utmost_kw)
+        if hvac := self._hvac:
+            hvac.is_held = budgets.cannot_carry(hvac.fleet, hvac.rated_kw)
+            budgets.grant(hvac.fleet, hvac.wanted_kw())
+        if batteries:
+            budgets.grant(batteries.fleet, np.minimum(battery_kw, 0) - utmost_kw)
+        if tanks := self._tanks:
+            tanks.is_held = budgets.cannot_carry(tanks.fleet, tanks.rated_kw)
+            budgets.grant(tanks.fleet, tanks.wanted_kw(), for_one_step=True)
+        if evs:
+            budgets.grant(evs.fleet, ev_kw - least_ev_kw)
+            ev_kw = budgets.lowered(evs.fleet, ev_kw, least_ev_kw)
+        if batteries:
+            budgets.grant(batteries.fleet, np.maximum(battery_kw, 0))
+            battery_kw = budgets.lowered(batteries.fleet, battery_kw, least_battery_kw)
+        return storage._replace(ev_kw=ev_kw, battery_kw=battery_kw)
 
     def _admit_starts(self, step: Step, room_kw: float, charging_kw: float) -> tuple[dict[str, Array], float]:
         """Return the thermostats' commands and the room that they leave. They may take what batteries would charge."""

@@ -78,7 +78,7 @@ class HvacPlanner(ThermostaticLoads):
         fleet = Thermostats.of(setup, sides=SIDES, key="hvac")
         fleet.sense("air_degf", "load_kw", "mode", "deadband_degf", "auxiliary_deadband_degf")
         fleet.sense("own_heating_degf", "own_cooling_degf")
-        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW, settings.deadband_share)
+        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW, settings.max_offset_degf, settings.deadband_share)
         self._settings = settings
         heat_source = heat_sources(setup.catalog, fleet.names)
         self._has_electric_heat = ~np.isin(heat_source, ["GAS", "NONE"])

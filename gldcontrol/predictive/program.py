@@ -2,8 +2,8 @@
 
 The horizon is cut into slots. Each device has a few variables in each slot, such as a battery's stored energy and its
 charging power, and one balance for each slot that ties them to those of the slot before. A device is thus a chain in
-time. The chains meet only in the feeder's load, whose peak has a price. This module states the program in those terms,
-and turns it into the standard form that `solver` takes.
+time. The chains meet in the feeder's load, whose peak has a price, and under a demand charge also in the load of their
+customer's meter. This module states the program in those terms, and turns it into the standard form of `solver`.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.predictive import solver
-from gldcontrol.predictive.solver import PEAK_VARIABLES, NoPlan, StandardForm
+from gldcontrol.predictive.solver import PEAK_VARIABLES, DemandRows, NoPlan, StandardForm
 
 SLOT_S = 900
 """The length of the first slots, which is also the time between two plans."""
@@ -23,7 +23,7 @@ _LEAST_HEADROOM_KW = 0.01
 
 
 class Horizon(NamedTuple):
-    """The slots of a plan, and the mean that is expected in each. Prices are in $/kWh."""
+    """The slots of a plan, and the mean that is expected in each. Prices are in $/kWh, by devices and slots."""
 
     edges_s: Ints
     price: Floats
@@ -40,7 +40,13 @@ class Horizon(NamedTuple):
 
         Without a terminal value, every plan would end with its stores empty.
         """
-        return np.append(np.zeros(len(self.price) - 1), np.median(self.price[self.hours >= self.hours.mean()]))
+        value = np.zeros_like(self.price)
+        value[..., -1] = np.median(self.price[..., self.hours >= self.hours.mean()], axis=-1)
+        return value
+
+    def for_rows(self, rows: Ints) -> "Horizon":
+        """Return the horizon with the prices of these rows alone."""
+        return self._replace(price=self.price[rows], export_price=self.export_price[rows])
 
 
 def slot_edges_s(now_s: int, past_hour_s: int, step_s: int, horizon_h: int) -> Ints:
@@ -76,7 +82,7 @@ class DeviceModel(NamedTuple):
 
 
 class PeakCost(NamedTuple):
-    """What the feeder's peak costs, which is all that joins the devices."""
+    """What the feeder's peak costs."""
 
     base_kw: Floats
     """The load that the plan cannot move, in each slot."""
@@ -89,27 +95,49 @@ class PeakCost(NamedTuple):
     """The price of the peak above `limit_kw`."""
 
 
+class DemandCost(NamedTuple):
+    """What the customers' own peaks cost. A charge is one demand price at one customer's meter in one month."""
+
+    customer_of_device: Ints
+    """For the devices of all models in their order. It is -1 for a device behind no customer's meter."""
+    base_kw: Floats
+    """The load that the plan cannot move, by customers and slots."""
+    customer: Ints
+    """Whose each charge is."""
+    applies: Bools
+    """By charges and slots."""
+    free_kw: Floats
+    """A peak up to this load adds nothing to a charge, because the month has already had it."""
+    usd_per_kw: Floats
+
+
 class Plan(NamedTuple):
     values: list[Floats]
     """For each kind of device, an array of variables by devices by slots."""
     feeder_kw: Floats
+    demand_kw: Floats
+    """The demand that each charge will bill, if the plan comes true."""
 
 
-def solve(models: list[DeviceModel], peak: PeakCost) -> Plan:
+def solve(models: list[DeviceModel], peak: PeakCost, demand: DemandCost | None = None) -> Plan:
     """Find the cheapest plan, or raise `NoPlan`."""
     slots = len(peak.base_kw)
     fields, balance_row = _flattened(models)
     lower, upper, *_, load_kw = fields
     is_free = upper - lower > _NARROWEST_RANGE
     program = _standard_form(models, peak, fields, balance_row, is_free)
-    if not all(np.isfinite(part).all() for part in (program.matrix.data, upper, *program[1:])):
+    if demand and len(demand.customer):
+        program = _with_demand_charges(program, demand, fields, balance_row, is_free)
+    if not all(np.isfinite(part).all() for part in (program.matrix.data, upper, *program[1:-1])):
         raise NoPlan("a reading or a forecast is missing")
 
-    solution = lower.copy()
-    solution[is_free] += solver.interior_point(program, slots)[: -slots - PEAK_VARIABLES]
+    solution, optimum = lower.copy(), solver.interior_point(program, slots)[: -slots - PEAK_VARIABLES]
+    solution[is_free] += optimum[: is_free.sum()]
+    demand_kw = demand.free_kw + optimum[len(optimum) - len(demand.free_kw) :] if demand else np.zeros(0)
     parts = np.split(solution, np.cumsum([len(model.variables) * model.balance.size for model in models])[:-1])
     values = [part.reshape(len(model.variables), -1, slots) for part, model in zip(parts, models, strict=True)]
-    return Plan(values, feeder_kw=peak.base_kw + np.bincount(balance_row % slots, load_kw * solution))
+    feeder_kw = peak.base_kw + np.bincount(balance_row % slots, load_kw * solution)
+    return Plan(values, feeder_kw, demand_kw)
 
 
 def _flattened(models: list[DeviceModel]) -> tuple[Floats, Ints]:
@@ -156,4 +184,41 @@ def _standard_form(
         upper=np.r_[(upper - lower)[is_free], np.full(slots, 3 * span_kw), headroom_kw, span_kw],
         cost=np.r_[slope_at_lower[is_free], np.zeros(slots), peak.peak_usd_per_kw, peak.excess_usd_per_kw],
         curvature=np.r_[2 * quadratic_usd[is_free], np.zeros(slots + PEAK_VARIABLES)],
+    )
+
+
+def _with_demand_charges(
+    program: StandardForm, demand: DemandCost, fields: Floats, balance_row: Ints, is_free: Bools
+) -> StandardForm:
+    """Add a row for each slot in which a charge applies: the meter's load + slack = `free_kw` + the demand's rise."""
+    from scipy import sparse
+
+    lower, upper, *_, load_kw = fields
+    charges, slots = demand.applies.shape
+    charge, slot = np.nonzero(demand.applies)
+    customer_of_unknown = demand.customer_of_device[balance_row // slots]
+    loads = np.flatnonzero((load_kw != 0) & (customer_of_unknown >= 0))
+    meter_slot = customer_of_unknown[loads] * slots + balance_row[loads] % slots
+    by_meter_slot = sparse.csr_array((load_kw[loads], (meter_slot, loads)), (demand.base_kw.size, len(lower)))
+    of_devices = by_meter_slot[demand.customer[charge] * slots + slot]
+    room_kw = demand.free_kw[charge] - demand.base_kw[demand.customer[charge], slot]
+
+    rows = len(charge)
+    of_rises = sparse.csr_array((-np.ones(rows), (np.arange(rows), charge)), (rows, charges))
+    span_kw = np.zeros(charges)
+    np.maximum.at(span_kw, charge, abs(of_devices) @ (abs(upper) + abs(lower)) + abs(room_kw) + 1)
+
+    matrix, first_row, first_column = program.matrix, len(program.right_side) - slots, int(is_free.sum())
+    blocks = [
+        [matrix[:first_row, :first_column], None, None, None],
+        [of_devices[:, is_free], sparse.identity(rows), of_rises, None],
+        [matrix[first_row:, :first_column], None, None, matrix[first_row:, first_column:]],
+    ]
+    return StandardForm(
+        matrix=sparse.csr_array(sparse.bmat(blocks)),
+        right_side=np.insert(program.right_side, first_row, room_kw - of_devices @ lower),
+        upper=np.insert(program.upper, first_column, np.append(3 * span_kw[charge], span_kw)),
+        cost=np.insert(program.cost, first_column, np.append(np.zeros(rows), demand.usd_per_kw)),
+        curvature=np.insert(program.curvature, first_column, np.zeros(rows + charges)),
+        demand=DemandRows(demand.customer[charge], charge, slot, demand.customer_of_device),
     )

@@ -52,6 +52,9 @@ class MpcTuning(Settings):
     """Outside these voltages a battery holds back its watts. The default lies just inside range A."""
     ev_spare_s: NonNegativeInt = 900
     """How long before it leaves a car must be full. The default is one slot of the plan."""
+    demand_price_share: float = Field(default=1.0, ge=0, le=1)
+    """The share of a demand price that a plan pays for raising the month's peak. A plan weighs that against the
+    comfort of one horizon only, so a smaller share is gentler. With 0, demand charges are ignored."""
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:

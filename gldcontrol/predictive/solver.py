@@ -12,14 +12,16 @@ We take one step length for the primal and the dual unknowns, as a quadratic pro
 centering parameter from the predictor's step length, and scale the second-order term by that length.
 
 The normal equations are tridiagonal for each device, with a border of one row per slot for the feeder. LAPACK solves
-all devices as one batch, and the border's Schur complement is as small as the horizon.
+all devices as one batch, and the border's Schur complement is as small as the horizon. Demand charges add rows that
+join the devices of one customer. They make a small dense block for each, and those are solved as one batch too.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Array, Floats, Ints
 
 PEAK_VARIABLES = 2
 """The peak's rise up to the limit, and its rise beyond it, are the only unknowns that appear in every slot."""
@@ -34,6 +36,8 @@ _FRACTION_TO_BOUNDARY = 0.995
 _LEAST_CENTERING = 0.01
 _FIRST_COMPLEMENTARITY_USD = 0.1
 """At the starting point, which is midway between the bounds, each bound's slack times its multiplier is this."""
+_FIRST_COMPLEMENTARITY_WITH_DEMAND_USD = 5.0
+"""Demand prices are about a hundred times those of energy. A start at their scale saves a third of the iterations."""
 _DEVICES_PER_WEIGHT = 10
 """The feeder's few unknowns stand for all devices, so their barrier terms weigh 1 for this many of them.
 
@@ -49,10 +53,21 @@ class NoPlan(ArithmeticError):
     """The program could not be solved."""
 
 
+class DemandRows(NamedTuple):
+    """For each row of the demand charges: its customer, its charge and its slot. It has that customer's loads then."""
+
+    customer: Ints
+    charge: Ints
+    slot: Ints
+    customer_of_device: Ints
+
+
 class StandardForm(NamedTuple):
     """Minimise `cost @ x + curvature @ x**2 / 2`, where `matrix @ x = right_side` and `0 <= x <= upper`.
 
     The feeder's rows come last, one for each slot. So do its unknowns: a slack for each slot, and then the peak's.
+    The rows and unknowns of demand charges stand between the devices' and the feeder's: a slack for each row, and
+    then each charge's rise.
     """
 
     matrix: Any
@@ -60,6 +75,7 @@ class StandardForm(NamedTuple):
     upper: Floats
     cost: Floats
     curvature: Floats
+    demand: DemandRows | None = None
 
 
 class _Point(NamedTuple):
@@ -77,12 +93,14 @@ class _Point(NamedTuple):
 
 def interior_point(program: StandardForm, slots: int) -> Floats:
     """Return the optimal x, or raise `NoPlan`."""
-    matrix, right_side, upper, cost, curvature = program
-    equations = _NormalEquations(matrix, slots)
+    matrix, right_side, upper, cost, curvature, demand = program
+    equations = _NormalEquationsWithDemand(matrix, slots, demand) if demand else _NormalEquations(matrix, slots)
     weight = np.ones(len(upper))
-    weight[-slots - PEAK_VARIABLES :] = max(len(right_side) / slots / _DEVICES_PER_WEIGHT, 1)
+    weight[-slots - PEAK_VARIABLES :] = max(
+        (len(right_side) - (len(demand.slot) if demand else 0)) / slots / _DEVICES_PER_WEIGHT, 1
+    )
     middle = upper / 2
-    first_z = _FIRST_COMPLEMENTARITY_USD * weight / middle
+    first_z = (_FIRST_COMPLEMENTARITY_WITH_DEMAND_USD if demand else _FIRST_COMPLEMENTARITY_USD) * weight / middle
     point = _Point(x=middle, slack=middle, y=np.zeros(len(right_side)), z_lower=first_z, z_upper=first_z)
     regularised_curvature = _PRIMAL_REGULARISATION / weight + curvature
 
@@ -192,18 +210,25 @@ class _NormalEquations:
             raise NoPlan("the program is singular")
         self._b_diagonal, self._b_subdiagonal = self._b_diagonal_of @ scaling, self._b_subdiagonal_of @ scaling
         bands = self._pivots, np.append(self._multipliers, 0), self._b_diagonal, self._b_subdiagonal
-        eliminated = _eliminated_block(*(band.reshape(-1, self._slots).T.copy() for band in bands))
+        self._bands = _EliminatedBands.of(*(band.reshape(-1, self._slots).T.copy() for band in bands))
         off_diagonal = scaling[-PEAK_VARIABLES:].sum()
-        self._schur = np.diag(self._c_diagonal_of @ scaling - off_diagonal) + off_diagonal - eliminated
+        self._schur = np.diag(self._c_diagonal_of @ scaling - off_diagonal) + off_diagonal - self._bands.total()
 
     def solve(self, right_side: Floats) -> Floats:
         """Eliminate the devices, solve for the feeder's rows, and substitute back."""
-        slot, balances = self._slot, len(self._slot)
+        balances = len(self._slot)
         uncoupled = self._solve_devices(right_side[:balances])
-        on_feeder = np.bincount(slot, self._b_diagonal * uncoupled + self._b_subdiagonal * np.roll(uncoupled, -1))
+        on_feeder = np.bincount(self._slot, self._on_loads(uncoupled))
         of_feeder = np.linalg.solve(self._schur, right_side[balances:] - on_feeder)
-        on_devices = self._b_diagonal * of_feeder[slot] + np.roll(self._b_subdiagonal * of_feeder[slot], 1)
-        return np.append(uncoupled - self._solve_devices(on_devices), of_feeder)
+        return np.append(self._substituted(uncoupled, of_feeder[self._slot]), of_feeder)
+
+    def _on_loads(self, of_balances: Floats) -> Floats:
+        """Return each device's part of B' times a vector, for each slot."""
+        return np.asarray(self._b_diagonal * of_balances + self._b_subdiagonal * np.roll(of_balances, -1))
+
+    def _substituted(self, uncoupled: Floats, of_loads: Floats) -> Floats:
+        """Return the balances' part of the solution, given the multiplier on each device's load in each slot."""
+        return uncoupled - self._solve_devices(self._b_diagonal * of_loads + np.roll(self._b_subdiagonal * of_loads, 1))
 
     def _solve_devices(self, right_side: Floats) -> Floats:
         from scipy.linalg.lapack import dpttrs
@@ -211,21 +236,109 @@ class _NormalEquations:
         return np.asarray(dpttrs(self._pivots, self._multipliers, right_side)[0])
 
 
-def _eliminated_block(pivots: Floats, multipliers: Floats, b_diagonal: Floats, b_subdiagonal: Floats) -> Floats:
-    """Return B' M^-1 B, summed over the devices. Each argument is an array of slots by devices.
+class _NormalEquationsWithDemand(_NormalEquations):
+    """The same with the rows of demand charges, which are eliminated after the devices and before the feeder.
 
-    M is L D L', with `pivots` in D and `multipliers` below the diagonal of L. Away from the diagonal, the entries of
-    M^-1 fall by one multiplier for each slot, so the product needs only the diagonal of M^-1.
+    With the devices gone, a customer's rows are joined to each other by a small dense block H, and to the feeder's rows
+    by a block K. The blocks are padded to one size, so that all customers are solved as one batch.
     """
-    slots = len(pivots)
-    inverse_diagonal = np.zeros((slots + 1, pivots.shape[1]))
-    for slot in reversed(range(slots)):
-        inverse_diagonal[slot] = 1 / pivots[slot] + multipliers[slot] ** 2 * inverse_diagonal[slot + 1]
-    # Each column of L^-1 B, in the row that the loop below has reached, and the diagonal of B' M^-1.
-    forward = b_subdiagonal - multipliers * b_diagonal
-    backward = b_diagonal * inverse_diagonal[:-1] - b_subdiagonal * multipliers * inverse_diagonal[1:]
-    block = np.diag((b_diagonal**2 / pivots + forward**2 * inverse_diagonal[1:]).sum(axis=1))
-    for slot in range(1, slots):
-        block[slot, :slot] = block[:slot, slot] = forward[:slot] @ backward[slot]
-        forward[:slot] *= -multipliers[slot]
-    return block
+
+    def __init__(self, matrix: Any, slots: int, rows: DemandRows) -> None:
+        from scipy import sparse
+
+        count, charges = len(rows.slot), rows.charge.max() + 1
+        first_row, first_slack = (
+            matrix.shape[0] - slots - count,
+            matrix.shape[1] - slots - PEAK_VARIABLES - charges - count,
+        )
+        super().__init__(sparse.vstack([matrix[:first_row], matrix[-slots:]], format="csr"), slots)
+        self.matrix, self.transposed = matrix, matrix.T.tocsr()
+        self._slack, self._rise = first_slack + np.arange(count), first_slack + count + rows.charge
+        self._squared_loads = matrix[first_row:-slots, :first_slack].power(2)
+
+        customers, self._customer, counts = np.unique(rows.customer, return_inverse=True, return_counts=True)
+        self._place = np.argsort(np.argsort(self._customer, kind="stable")) - (counts.cumsum() - counts)[self._customer]
+        self._shape, self._row_slot = (len(customers), counts.max()), rows.slot
+        devices = np.flatnonzero(np.isin(rows.customer_of_device, customers))
+        owners = np.searchsorted(customers, rows.customer_of_device[devices])
+        self._owns = sparse.csr_array((np.ones(len(devices)), (owners, devices)), (len(customers), first_row // slots))
+        charge = self._padded(rows.charge + 1)
+        self._of_one_charge = charge[:, :, None] == charge[:, None, :]
+        self._in_slot = self._padded(np.eye(slots)[rows.slot])
+
+    def _padded(self, by_row: Array) -> Floats:
+        """Arrange an array by customers and the places of their rows."""
+        padded = np.zeros((*self._shape, *by_row.shape[1:]))
+        padded[self._customer, self._place] = by_row
+        return padded
+
+    def factorise(self, scaling: Floats) -> None:
+        super().factorise(scaling)
+        by_row = -self._bands.by_customer(self._owns)[self._customer, self._row_slot]
+        by_row[np.arange(len(by_row)), self._row_slot] += self._squared_loads @ scaling[: self._slack[0]]
+        self._k = self._padded(by_row)
+        self._h = self._k @ self._in_slot.swapaxes(1, 2)
+        self._h += self._of_one_charge * self._padded(scaling[self._rise])[:, :, None]
+        diagonal, places = np.ones(self._shape), np.arange(self._shape[1])
+        diagonal[self._customer, self._place] = scaling[self._slack]
+        self._h[:, places, places] += diagonal
+        self._h_inverse_k = np.linalg.solve(self._h, self._k)
+        self._schur -= self._k.reshape(-1, self._slots).T @ self._h_inverse_k.reshape(-1, self._slots)
+
+    def solve(self, right_side: Floats) -> Floats:
+        for_balances, for_demand, for_feeder = np.split(right_side, [len(self._slot), -self._slots])
+        uncoupled = self._solve_devices(for_balances)
+        on_loads = self._on_loads(uncoupled).reshape(-1, self._slots)
+        for_demand = self._padded(for_demand - (self._owns @ on_loads)[self._customer, self._row_slot])
+        of_demand = np.linalg.solve(self._h, for_demand[:, :, None])[:, :, 0]
+        for_feeder = for_feeder - on_loads.sum(axis=0) - np.tensordot(of_demand, self._k)
+        of_feeder = np.linalg.solve(self._schur, for_feeder)
+        of_demand -= self._h_inverse_k @ of_feeder
+        of_loads = of_feeder + self._owns.T @ np.einsum("cr,crs->cs", of_demand, self._in_slot)
+        of_balances = self._substituted(uncoupled, of_loads.ravel())
+        return np.concatenate([of_balances, of_demand[self._customer, self._place], of_feeder])
+
+
+class _EliminatedBands(NamedTuple):
+    """What makes up each device's B' M^-1 B. Each field is an array of slots by devices.
+
+    M is L D L', with the pivots in D and the multipliers below the diagonal of L. Away from the diagonal, the entries
+    of M^-1 fall by one multiplier for each slot, so the product needs only the diagonal of M^-1.
+    """
+
+    diagonal: Floats
+    multipliers: Floats
+    forward: Floats
+    """Each column of L^-1 B, in the row below its own."""
+    backward: Floats
+    """The diagonal of B' M^-1."""
+
+    @classmethod
+    def of(cls, pivots: Floats, multipliers: Floats, b_diagonal: Floats, b_subdiagonal: Floats) -> "_EliminatedBands":
+        inverse_diagonal = np.zeros((len(pivots) + 1, pivots.shape[1]))
+        for slot in reversed(range(len(pivots))):
+            inverse_diagonal[slot] = 1 / pivots[slot] + multipliers[slot] ** 2 * inverse_diagonal[slot + 1]
+        forward = b_subdiagonal - multipliers * b_diagonal
+        backward = b_diagonal * inverse_diagonal[:-1] - b_subdiagonal * multipliers * inverse_diagonal[1:]
+        return cls(b_diagonal**2 / pivots + forward**2 * inverse_diagonal[1:], multipliers, forward, backward)
+
+    def total(self) -> Floats:
+        """Return the sum over all devices."""
+        block = np.diag(self.diagonal.sum(axis=1))
+        for slot, forward in self._forward_by_slot():
+            block[slot, :slot] = block[:slot, slot] = forward @ self.backward[slot]
+        return block
+
+    def by_customer(self, owns: Any) -> Floats:
+        """Return the sum for each customer. `owns` is a sparse matrix of customers by devices."""
+        blocks = (owns @ self.diagonal.T)[:, :, None] * np.eye(len(self.diagonal))
+        for slot, forward in self._forward_by_slot():
+            blocks[:, slot, :slot] = blocks[:, :slot, slot] = owns @ (forward * self.backward[slot]).T
+        return np.asarray(blocks)
+
+    def _forward_by_slot(self) -> Iterator[tuple[int, Floats]]:
+        """Yield each slot but the first, with the earlier columns of L^-1 B in its row."""
+        forward = self.forward.copy()
+        for slot in range(1, len(forward)):
+            yield slot, forward[:slot]
+            forward[:slot] *= -self.multipliers[slot]

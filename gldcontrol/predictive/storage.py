@@ -14,7 +14,7 @@ from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, EvChargers
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.devices.meter import Meters
-from gldcontrol.predictive.program import DeviceModel, Horizon, Variable
+from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, Variable
 from gldcontrol.predictive.settings import BatterySettings, MpcTuning
 
 _SMOOTHING_USD_PER_KW2_H = 3e-4
@@ -76,7 +76,7 @@ class BatteryPlanner:
         stored_kwh, usable_kwh, efficiency, rated_kw = (each[:, None] for each in self._state(step))
         hours, import_price = horizon.hours, horizon.price
         export_price = np.minimum(horizon.export_price, import_price)
-        self._exports_earn_less = bool(export_price[0] < import_price[0] - _SAME_PRICE_USD_PER_KWH)
+        self._exports_earn_less = export_price[:, 0] < import_price[:, 0] - _SAME_PRICE_USD_PER_KWH
         surplus_kw = np.clip(-house_kw, 0, rated_kw) * (export_price < import_price)
         demand_kw = np.clip(house_kw, 0, rated_kw) * (export_price < import_price)
 
@@ -144,6 +144,11 @@ class BatteryPlanner:
         # The voltage can stop a battery, but does not make it trade against its plan.
         return np.fmax(least_kw, np.minimum(at_high_voltage_kw, 0)), np.fmin(most_kw, np.maximum(at_low_voltage_kw, 0))
 
+    def lasting_kw(self, step: Step) -> Floats:
+        """Return the power that each battery's charge could give for a whole slot."""
+        state = self._state(step)
+        return np.asarray(state.stored_kwh * state.efficiency * 3600 / SLOT_S)
+
     def commands(self, step: Step, load_kw: Floats) -> dict[str, Array]:
         return self.fleet.power(0.0 - 1e3 * load_kw, self._var_pu * self.fleet.read("rating_va", step))
 
@@ -187,12 +192,13 @@ class EvPlanner:
     def adopt(self, values: Floats) -> None:
         _, self._planned_kw = values[:, :, 0]
 
-    def wanted_kw(self, step: Step) -> Floats:
-        """Return the planned power. Whatever the plan says, a car that has no time to spare charges at its rating."""
+    def least_and_wanted_kw(self, step: Step) -> tuple[Floats, Floats]:
+        """Return the least and the planned power. For a car that has no time to spare, both are its rating."""
         fleet = self.fleet
         rated_kw, need_kwh = fleet.read("rated_w", step) / 1e3, fleet.needed_kwh(step)
         is_late = 3600 * need_kwh > rated_kw * (fleet.until_departure_s(step) - self._spare_s - self._step_s)
-        return np.asarray(np.where(is_late, rated_kw, self._planned_kw) * fleet.at_home(step) * (need_kwh > 0))
+        wanted_kw = np.where(is_late, rated_kw, self._planned_kw) * fleet.at_home(step) * (need_kwh > 0)
+        return wanted_kw * is_late, wanted_kw
 
     def fallback_commands(self, step: Step) -> dict[str, Array]:
         """Let each car charge at its rating."""

@@ -25,11 +25,15 @@ _TINY_DEGF = 1e-6
 class ThermostaticLoads(ABC):
     """What the plans of air conditioners, heat pumps and water heaters share."""
 
-    def __init__(self, fleet: Fleet, step_s: int, typical_kw: float, deadband_share: float = 1.0) -> None:
+    def __init__(
+        self, fleet: Fleet, step_s: int, typical_kw: float, max_offset_degf: float, deadband_share: float = 1.0
+    ) -> None:
         """Each load is taken to draw `typical_kw` until it has been seen running."""
         self.fleet = fleet
         self.rated_kw = np.full(len(fleet), typical_kw)
-        self._step_h, self._deadband_share = step_s / 3600, deadband_share
+        self.is_held: Bools = np.zeros(len(fleet), bool)
+        """The loads that are kept off for their customer's demand, as long as the furthest offset allows."""
+        self._step_h, self._deadband_share, self._max_offset_degf = step_s / 3600, deadband_share, max_offset_degf
         self._offset_degf = np.full(len(fleet), np.nan)
         self._planned_degf = np.zeros(len(fleet))
         self._target_degf = np.zeros(len(fleet))
@@ -46,6 +50,10 @@ class ThermostaticLoads(ABC):
     def load_kw(self, step: Step) -> Floats:
         return self.fleet.read("load_kw", step)
 
+    def wanted_kw(self) -> Floats:
+        """Return the load of each device that runs or is due to start, and that does not stop in this step."""
+        return np.asarray(self.rated_kw * ((self._is_on & ~self._stops()) | np.isfinite(self.urgency())))
+
     def follow_plan(self, room_kw: float) -> None:
         """Lower targets at once, and raise as many as fit into the feeder's room, the largest rise first."""
         rise_degf = np.where(self._is_driven, np.maximum(self._planned_degf - self._target_degf, 0), 0)
@@ -57,15 +65,21 @@ class ThermostaticLoads(ABC):
 
     def urgency(self) -> Floats:
         """Say how overdue each start is. It is NaN if none is due in this step, and from 1 on it may not wait."""
-        start_degf = self._target_degf - self._deadband_share * self._deadband_degf / 2
+        start_degf = self._aim_degf() - self._deadband_share * self._deadband_degf / 2
         overdue_degf = start_degf - (self._offset_degf + self._drift_degf)
         is_due = self._is_driven & ~self._is_on & (overdue_degf > 0)
         return np.where(is_due, overdue_degf / (_LONGEST_DELAY * self._deadband_degf + _TINY_DEGF), np.nan)
 
     def stopping_kw(self) -> float:
         """Return the load that will stop in this step."""
-        stop_degf = self._target_degf + self._deadband_share * self._deadband_degf / 2
-        return float(self.rated_kw @ (self._is_driven & self._is_on & (self._offset_degf > stop_degf)))
+        return float(self.rated_kw @ self._stops())
+
+    def _stops(self) -> Bools:
+        stop_degf = self._aim_degf() + self._deadband_share * self._deadband_degf / 2
+        return np.asarray(self._is_driven & self._is_on & (self._offset_degf > stop_degf))
+
+    def _aim_degf(self) -> Floats:
+        return np.where(self.is_held, -self._max_offset_degf, self._target_degf)
 
     def _record_state(self, offset_degf: Floats, is_on: Bools, deadband_degf: Floats, is_driven: Bools) -> None:
         self._drift_degf = np.nan_to_num(np.minimum(offset_degf - self._offset_degf, 0))
@@ -75,8 +89,8 @@ class ThermostaticLoads(ABC):
     def _setpoint_offset_degf(self, delayed: Bools) -> Floats:
         """Shift each setpoint so that the load switches early, which narrows the deadband to its share."""
         shift_degf = (1 - self._deadband_share) * self._deadband_degf / 2
-        while_off_degf = self._target_degf + shift_degf - _LONGEST_DELAY * self._deadband_degf * delayed
-        return np.where(self._is_on, self._target_degf - shift_degf, while_off_degf)
+        while_off_degf = self._aim_degf() + shift_degf - _LONGEST_DELAY * self._deadband_degf * delayed
+        return np.where(self._is_on, self._aim_degf() - shift_degf, while_off_degf)
 
 
 def delayed_starts(urgency: Floats, rated_kw: Floats, room_kw: float) -> Bools:

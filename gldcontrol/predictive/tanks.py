@@ -42,7 +42,7 @@ class WaterHeaterPlanner(ThermostaticLoads):
         fleet = WaterHeaters.of(setup, key="water_heater")
         fleet.sense("water_degf", "lower_water_degf", "own_degf", "own_lower_degf")
         fleet.sense("load_kw", "deadband_degf", "volume_gal")
-        super().__init__(fleet, setup.clock.step_s, _TYPICAL_ELEMENT_KW)
+        super().__init__(fleet, setup.clock.step_s, _TYPICAL_ELEMENT_KW, settings.max_offset_degf)
         self._settings, self._clock = settings, setup.clock
         self._hourly_use_kw = np.full((len(fleet), 24), _TYPICAL_USE_KW)
         self._water_degf = np.full(len(fleet), np.nan)
@@ -100,7 +100,7 @@ class WaterHeaterPlanner(ThermostaticLoads):
         """Turn down the lower element of a tank that coasts, or a draw would start it with the top still hot."""
         offset_degf, most_degf = self._setpoint_offset_degf(delayed), self._settings.max_offset_degf
         is_warm_enough = self._offset_degf > self._deadband_degf * self._is_on - most_degf
-        coasts = (self._target_degf <= -most_degf) & is_warm_enough
+        coasts = (self._aim_degf() <= -most_degf) & is_warm_enough
         return self._setpoints(
             step, upper_offset_degf=offset_degf, lower_offset_degf=np.where(coasts, -np.inf, offset_degf)
         )

@@ -5,7 +5,7 @@ module chooses among them, builds one forecast on another (the real-time price o
 tariff on the signals that it follows), and shows them each step before the controller sees it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 from zlib import crc32
@@ -20,6 +20,7 @@ from gldcontrol.core.signals import DAY_AHEAD, REAL_TIME, Signal, wholesale_pric
 from gldcontrol.errors import InputError
 from gldcontrol.formats.prices import read_prices
 from gldcontrol.formats.series.rows import read_series
+from gldcontrol.runner.accounts import LiveAccounts
 from gldcontrol.runner.metered_series import (
     BASE_LOAD_KW,
     IRRADIANCE,
@@ -31,8 +32,10 @@ from gldcontrol.runner.metered_series import (
 )
 from gldcontrol.scenario.schema import ForecastSettings, Scenario
 from gldcontrol.scenario.signal_files import PRICE_LABELS
-from gldcontrol.tariffs.prices import price_at
-from gldcontrol.tariffs.settings import TARIFF, Tariff
+from gldcontrol.tariffs.marginal import RunningAccounts, has_upper_tiers
+from gldcontrol.tariffs.prices import SignalAt, step_prices
+from gldcontrol.tariffs.settings import TARIFF, Rate
+from gldcontrol.tariffs.source import rates_by_signal
 
 PRICE, EXPORT_PRICE = "price", "export_price"
 """What a meter pays for an imported kWh, and earns for an exported one."""
@@ -64,25 +67,30 @@ class Forecaster:
         self._meters: MeteredSeries | None = None
         self._metered: dict[str, Callable[[Step], float]] = {}
         """For each series that no signal gives, the function that takes it from a step's readings."""
+        self._rates = rates_by_signal(scenario.tariff)
+        self._accounts: LiveAccounts | None = None
         self._is_in_setup = True
         self.by_method: list[str] = []
         """The forecasts whose method the scenario can choose. The others rest on these."""
 
     @property
     def is_needed(self) -> bool:
-        return bool(self._forecasts)
+        return bool(self._forecasts or self._accounts)
 
     def setup(self, setup: Setup) -> Ports:
         self._setup, self._present = setup, Present(setup.clock, setup.clock.start_s)
-        ports = self._controller.setup(replace(setup, forecast=self._forecast))
+        ports = self._controller.setup(replace(setup, forecast=self._forecast, accounts=self._live_accounts))
         self._is_in_setup, self._controller_reads = False, list(ports.reads)
-        return replace(ports, reads={**ports.reads, **self._meters.reads}) if self._meters else ports
+        further = (self._meters.reads if self._meters else {}) | (self._accounts.reader.reads if self._accounts else {})
+        return replace(ports, reads={**ports.reads, **further}) if further else ports
 
     def step(self, step: Step) -> Mapping[str, Any]:
         self._present.time_s = step.time_s
         self._present.values = {**step.signals, **{name: read(step) for name, read in self._metered.items()}}
         for learner in self._learners:
             learner.observe()
+        if self._accounts:
+            self._accounts.observe(step)
         readings = {port: step.readings[port] for port in self._controller_reads}
         return self._controller.step(replace(step, readings=readings))
 
@@ -97,36 +105,55 @@ class Forecaster:
     def _make(self, name: str) -> Forecast:
         if name in (PRICE, EXPORT_PRICE) and name not in self._setup.signals:
             return self._billed_price(name)
-        if name == TARIFF and self._scenario.tariff:
-            return self._tariff_price(self._scenario.tariff)
+        if name in self._rates:
+            return self._tariff_signal(name)
         if name == DAY_AHEAD and self._scenario.prices.day_ahead == TARIFF:
             return self._forecast(TARIFF)
         return self._by_method(name)
 
     def _billed_price(self, name: str) -> Forecast:
         """Forecast `price` or `export_price` as the bills take them: from the tariff, or else at wholesale."""
-        tariff = self._scenario.tariff
+        tariff, zone = self._scenario.tariff, self._setup.clock.zone
         if tariff is None:
             if wholesale := wholesale_price_name(self._setup.signals):
                 return self._forecast(wholesale)
             raise InputError(f"controllers.{self._setup.name} needs a price: add a [tariff] or a [prices] table")
-        if name == EXPORT_PRICE and (export := tariff.export_price) is not None:
-            if isinstance(export, str):
-                return self._forecast(export)
-            return Computed(lambda times_s: np.full(len(times_s), export))
-        return self._forecast(TARIFF)
+        if name == PRICE:
+            return self._first_tier_price(tariff)
+        expected = self._expected(tariff.named_signals.values())
+        return Computed(lambda times_s: step_prices(tariff, times_s, zone, expected).export_price)
 
-    def _tariff_price(self, tariff: Tariff) -> Forecast:
-        """Forecast a tariff. Its periods are known, but a signal that it follows is only as good as its forecast."""
-        followed = {signal: self._forecast(signal) for signal in tariff.followed.values() if signal != TARIFF}
+    def _first_tier_price(self, rate: Rate) -> Forecast:
+        """Forecast a rate. Its periods are known, but a signal that it follows is only as good as its forecast."""
+        expected, zone = self._expected(rate.followed.values()), self._setup.clock.zone
+        return Computed(lambda times_s: step_prices(rate, times_s, zone, expected).import_price)
 
-        def usd_per_kwh(times_s: Ints) -> Floats:
-            expected = {signal: forecast.at(times_s) for signal, forecast in followed.items()}
-            in_force = (price_at(tariff, self._setup.clock.local(time_s)) for time_s in times_s.tolist())
-            prices = [expected[price][row] if isinstance(price, str) else price for row, price in enumerate(in_force)]
-            return np.asarray(np.array(prices, float) + tariff.first_tier_price)
+    def _expected(self, signals: Iterable[str]) -> SignalAt:
+        """Return the forecasts of the signals that a tariff names. Any other signal is NaN."""
+        forecasts = {name: self._forecast(name) for name in signals if name not in self._rates}
+        return lambda name, times_s: forecasts[name].at(times_s) if name in forecasts else np.full(len(times_s), np.nan)
 
-        return Computed(usd_per_kwh)
+    def _tariff_signal(self, name: str) -> Forecast:
+        """Forecast a rate's signal, for customers who stay in the tiers that they have reached."""
+        rate, price = self._rates[name], self._first_tier_price(self._rates[name])
+        live = self._live_accounts() if has_upper_tiers(rate) else None
+        accounts = RunningAccounts(rate, self._setup.clock, meters=1)
+        accounts = live.by_signal[name][0] if live and name in live.by_signal else accounts
+        return Computed(lambda times_s: price.at(times_s) + accounts.signal_surcharge(times_s))
+
+    def _live_accounts(self) -> LiveAccounts | None:
+        """Return the customers' accounts, if their prices differ or they pay for demand."""
+        setup, tariff = self._setup, self._scenario.tariff
+        counts_the_month = any(rate.demand or has_upper_tiers(rate) for rate in self._rates.values())
+        if tariff and not self._accounts and setup.feeder.meters and (counts_the_month or tariff.groups):
+            expected = self._expected(tariff.named_signals.values())
+            self._accounts = LiveAccounts(self._scenario, setup.feeder, setup.clock, expected)
+            if counts_the_month and (self._scenario.time.typical_days or self._scenario.time.segments):
+                setup.warn(
+                    f"controllers.{setup.name} counts the month's energy and peaks from the start of each piece of"
+                    " the run, so it meets tiers later and demand charges sooner than it would in one whole run"
+                )
+        return self._accounts
 
     def _by_method(self, name: str) -> Forecast:
         """Forecast a series as its table `[forecasts.NAME]` says, or by its default method."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gldcontrol.predictive.program import DeviceModel, PeakCost, Variable, solve
+from gldcontrol.predictive.program import DemandCost, DeviceModel, PeakCost, Variable, solve
 from gldcontrol.predictive.solver import NoPlan
 
 
@@ -74,6 +74,46 @@ def test_leaky_stores_under_a_limit_cost_what_highs_finds(seed):
     usd = price @ (plan.feeder_kw - base_kw) + 0.05 * np.clip(peak_kw - 2, 0, 7) + 3 * max(peak_kw - 9, 0)
     assert usd == pytest.approx(best.fun, abs=2e-3)
     assert balance @ plan.values[0].ravel() == pytest.approx(-use.ravel(), abs=1e-3)
+
+
+def test_a_demand_charge_is_paid_only_on_what_passes_the_months_peak():
+    # Two customers need 6 kWh each, and the first hour saves $0.20 a kWh. One has had a peak of 5 kW, and one none.
+    devices, always = [must_draw([6, 6], [0.1, 0.3, 0.3], usd_squared=1e-3)], np.ones((2, 3), bool)
+    demand = DemandCost(np.arange(2), np.zeros((2, 3)), np.arange(2), always, np.array([5.0, 0]), np.full(2, 10.0))
+
+    plan = solve(devices, unlimited(3), demand)
+
+    assert plan.values[0][1] == pytest.approx(np.array([[5, 0.5, 0.5], [2, 2, 2]]), abs=1e-2)
+    assert plan.demand_kw == pytest.approx([5, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_overlapping_demand_charges_cost_what_highs_finds(seed):
+    rng, devices, slots = np.random.default_rng(seed), 6, 8
+    price, use = rng.uniform(-0.05, 0.3, slots), rng.uniform(0, 1, (devices, slots))
+    stores = DeviceModel([Variable(0, 4, 1, -1), Variable(0, 3, -1, 0, price, 0, 1)], -use)
+    owner, customer = np.array([0, 1, 0, -1, 2, 1]), np.array([0, 1, 0, 1, 3])
+    applies = (rng.random((5, slots)) < 0.4) | (np.arange(5) < 2)[:, None] | (np.arange(slots) == 0)
+    base_kw, free_kw, usd_per_kw = rng.uniform(-1, 3, (4, slots)), rng.uniform(0, 4, 5), rng.uniform(0.05, 15, 5)
+
+    plan = solve([stores], unlimited(slots), DemandCost(owner, base_kw, customer, applies, free_kw, usd_per_kw))
+
+    # The same program, written out: levels, then powers, then each charge's rise.
+    cells, (charge, slot) = devices * slots, np.nonzero(applies)
+    loads = np.array([np.kron(owner == customer[c], np.arange(slots) == t) for c, t in zip(charge, slot, strict=True)])
+    levels = np.eye(cells) - np.kron(np.eye(devices), np.eye(slots, k=-1))
+    best = linprog(
+        np.r_[np.zeros(cells), np.tile(price, devices), usd_per_kw],
+        A_ub=np.hstack([np.zeros((len(charge), cells)), loads, -np.eye(5)[charge]]),
+        b_ub=free_kw[charge] - base_kw[customer[charge], slot],
+        A_eq=np.hstack([levels, -np.eye(cells), np.zeros((cells, 5))]),
+        b_eq=-use.ravel(),
+        bounds=[*[(0, 4)] * cells, *[(0, 3)] * cells, *[(0, None)] * 5],
+    )
+    meter_kw = (base_kw + (owner == np.arange(4)[:, None]) @ plan.values[0][1])[customer]
+    demand_kw = np.maximum(np.where(applies, meter_kw, 0).max(axis=1), free_kw)
+    assert price @ plan.feeder_kw + usd_per_kw @ (demand_kw - free_kw) == pytest.approx(best.fun, abs=2e-3)
+    assert plan.demand_kw == pytest.approx(demand_kw, abs=1e-3)
 
 
 def test_an_impossible_program_gives_no_plan():

@@ -23,6 +23,7 @@ from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.glm.market.carry import OldMarket, overridden
 from gldcontrol.results.folder import require_table_names
+from gldcontrol.runner.accounts import tariff_relay
 from gldcontrol.runner.forecasting import Forecaster
 from gldcontrol.runner.guard import Guard
 from gldcontrol.runner.head_meter import SignalRequests
@@ -40,7 +41,6 @@ from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.selection import select
 from gldcontrol.scenario.user_classes import adopted, file_of
-from gldcontrol.tariffs.settings import TARIFF
 
 TAKE_OVER = "take_over"
 """A key of every controller's table, which the run acts on and the controller's settings do not hold."""
@@ -82,10 +82,17 @@ class ControllerSet:
         self._controllers: dict[str, Controller] = {}
         self._held_warnings: dict[str, list[str]] | None = {}
         """Each controller's warnings wait here until it is certain which devices it keeps."""
+        self._relayed: set[str] = set()
+        self._relay_tariffs()
 
     @property
     def published(self) -> list[str]:
-        return _signals_of(self.members)
+        return self._published_by(self.members)
+
+    def _published_by(self, members: Iterable[WiredController]) -> list[str]:
+        """Return the signals of these members. A tariff that has a whole series is not counted among them."""
+        known_tariffs = self._relayed.intersection(self._context.signals.known)
+        return [signal for member in members for signal in member.ports.signals if signal not in known_tariffs]
 
     def add(self, name: str, table: Mapping[str, Any], carried_over: bool) -> None:
         """Make a controller from its table and set it up, or note why that cannot be done."""
@@ -106,8 +113,15 @@ class ControllerSet:
     def join(self, member: WiredController) -> None:
         """Add a member that needs no further setting up, and after it the tariff if that follows its signals."""
         self.members.append(member)
-        if relay := self._context.signals.tariff_relay(self.published):
-            self.members.append(WiredController(TARIFF, relay, relay.ports))
+        self._relay_tariffs()
+
+    def _relay_tariffs(self) -> None:
+        context = self._context
+        for name in context.signals.tariffs_to_relay(self.published):
+            if name not in self._relayed:
+                relay = tariff_relay(name, context.scenario, self.feeder, context.clock)
+                self.members.append(WiredController(name, relay, relay.ports))
+                self._relayed.add(name)
 
     def settle_claims(self) -> None:
         """Give each further device to one writer, pass on the controllers' warnings, and name what is left alone."""
@@ -116,7 +130,7 @@ class ControllerSet:
             enrolment = Enrolment(before.settings, before.houses, before.further.without(drivers), before.take_over)
             for device, driver in drivers.items():
                 enrolment.skipped.setdefault(f"driven by controllers.{driver}", {})[device] = None
-            if member := self._set_up(name, enrolment, _signals_of(self.members[:place])):
+            if member := self._set_up(name, enrolment, self._published_by(self.members[:place])):
                 self.members[place] = member
         held, self._held_warnings = self._held_warnings or {}, None
         for message in chain.from_iterable(held.values()):
@@ -230,10 +244,6 @@ class ControllerSet:
         enrolment.taken = in_fleets.intersection(enrolment.further.device)
         self.enrolments[name] = enrolment
         return WiredController(name, forecaster if forecaster.is_needed else controller, ports)
-
-
-def _signals_of(members: Iterable[WiredController]) -> list[str]:
-    return [signal for member in members for signal in member.ports.signals]
 
 
 def set_up_controllers(

@@ -19,7 +19,7 @@ from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.scenario.signal_files import read_signal, signal_names
 from gldcontrol.tariffs.settings import TARIFF
-from gldcontrol.tariffs.source import Relay, TariffSource
+from gldcontrol.tariffs.source import TariffSource
 
 _MARGIN_S = 7 * 86400
 
@@ -64,14 +64,14 @@ class SignalSources(Mapping[str, Signal]):
             keys += ["weather", "simulator", "time"]
         if "." in name:
             keys.append(f"controllers.{name.rpartition('.')[0]}")
-        if name == TARIFF and (self._problems.touch("tariff") or self._tariff_is_lost()):
+        if name.partition(".")[0] == TARIFF and (self._problems.touch("tariff") or self._tariff_is_lost()):
             return True
         return self._problems.touch(*keys)
 
     def _tariff_is_lost(self) -> bool:
         tariff = self._scenario.tariff
-        names = [*tariff.followed.values(), tariff.export_price] if tariff else []
-        return any(self._is_lost(name) for name in names if isinstance(name, str) and name != TARIFF)
+        names = tariff.named_signals.values() if tariff else []
+        return any(self._is_lost(name) for name in names if name.partition(".")[0] != TARIFF)
 
     def read_files(self, zone: tzinfo | None, inputs: InputCache | None = None) -> None:
         """Read each signal's file. Without a sound clock, they are read only to find their own problems."""
@@ -130,9 +130,9 @@ class SignalSources(Mapping[str, Signal]):
         if self._scenario.prices.day_ahead == TARIFF:
             self._problems.lost_keys.add("prices.day_ahead")
 
-    def tariff_relay(self, published: list[str]) -> Relay | None:
-        """Return the controller that publishes the tariff, once the signals that it follows are there."""
-        return self._tariff.relay_once_possible({*self.known, *published})
+    def tariffs_to_relay(self, published: list[str]) -> list[str]:
+        """Return the tariff's signals that are made step by step, once the signals that they follow are there."""
+        return self._tariff.to_relay({*self.known, *published})
 
     def require_for_tariff(self, published: list[str]) -> None:
         with self._problems.noting(unless=self._is_lost(TARIFF) or self._problems.touch("simulator")):

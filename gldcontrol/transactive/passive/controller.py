@@ -104,6 +104,7 @@ class Elasticity:
         period_s = settings.period or setup.clock.step_s
         self._last_day = elasticity.LastDay(len(loads.fleet), period_s)
         self._factor = np.ones(len(loads.fleet))
+        self._posted = setup.signals.get(settings.observation or "")
         self._check_files(settings.observation, period_s)
 
     def _check_files(self, observation: str | None, period_s: int) -> None:
@@ -124,7 +125,9 @@ class Elasticity:
 
     def decide(self, observed: Observed, step: Step) -> None:
         tariff, event_day = self._tariff, value_of(self._critical_day, step) >= 0.5
-        tier = self._tier(observed.value, event_day, step.time_s, RunError)
+        # The tiers here are times of day. They go by the posted price, whatever the month's energy adds to `tariff`.
+        price = float(self._posted.at(step.time_s)) if self._posted else observed.value
+        tier = self._tier(price, event_day, step.time_s, RunError)
         self._last_day.add(tier, self.devices.fleet.read("wanted_kw", step))
         energy_kwh = self._last_day.energy_kwh(tariff.hours(event_day))
         by_tier = elasticity.multipliers(energy_kwh, tariff.prices, tariff.old_prices, self._daily, self._substitution)

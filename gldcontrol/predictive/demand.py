@@ -1,0 +1,132 @@
+"""Keeping each customer's demand down, in the plan and between two plans.
+
+A demand charge bills the highest mean load that a meter has had in any window of the month, usually a quarter of an
+hour. The plan pays for what it adds to that peak, and so chooses a demand for each meter. But the plan knows only
+means, and a tank and an air conditioner that happen to run together would pass that demand in a single window.
+
+So each window has a budget of energy, which is the planned demand times its length. A thermostat's load runs while the
+budget will still carry the house's other loads to the end of the window, and is then held off until the next window.
+Cars and batteries take up what is left. No load is held beyond the range of temperatures that the plan may use.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gldcontrol.control import Setup
+from gldcontrol.control.accounts import CustomerAccounts
+from gldcontrol.core.addresses import rows_of
+from gldcontrol.core.arrays import Bools, Floats, Ints
+from gldcontrol.core.ports import Step
+from gldcontrol.devices.fleet import Fleet
+from gldcontrol.devices.meter import Meters
+from gldcontrol.predictive.program import DemandCost, Horizon
+
+_MEMORY_H = 1.0
+"""The recent mean of a meter's other load has this time constant."""
+
+
+class _HousesByMeter:
+    """Which customer's meter each of the controller's houses is behind. It is -1 for a house without one."""
+
+    def __init__(self, setup: Setup, meters: list[str]) -> None:
+        self.customer, self._meters = rows_of(setup.houses.meter, meters, absent=-1), len(meters)
+
+    def total(self, load_kw: Floats, houses: Ints | slice = slice(None)) -> Floats:
+        """Sum the loads of these houses for each meter."""
+        total_kw = np.zeros((self._meters + 1, *load_kw.shape[1:]))
+        np.add.at(total_kw, self.customer[houses], np.nan_to_num(load_kw))
+        return total_kw[:-1]
+
+    def at_houses(self, by_meter: Floats, houses: Ints) -> Floats:
+        """Give each of these houses its meter's value, or 0."""
+        return np.append(by_meter, 0)[self.customer[houses]]
+
+
+class DemandLimiter:
+    """Gives the plan its demand charges, and each step its budgets. Arrays are over the customers' meters."""
+
+    def __init__(self, setup: Setup, accounts: CustomerAccounts, price_share: float) -> None:
+        self.meters = Meters.named(setup, accounts.meters)
+        self.meters.sense("load_w")
+        self._accounts, self._price_share, self._clock = accounts, price_share, setup.clock
+        self._houses = _HousesByMeter(setup, accounts.meters)
+        self._step_h = setup.clock.step_s / 3600
+        self._recent_kw = np.full(len(self.meters), np.nan)
+        self._hourly_kw = np.full((len(self.meters), 24), np.nan)
+        self._hour, self._hour_sum_kw, self._hour_steps = -1, np.zeros(len(self.meters)), 0
+
+    def observe(self, step: Step, driven_kw: Sequence[tuple[Fleet, Floats]], expected_house_kw: Floats) -> None:
+        """Take each meter's other load, which is all that the controller does not drive.
+
+        `expected_house_kw` is each house's share of the feeder's base load and PV. A meter's departure from that is
+        learnt for each hour of the day, because a demand charge turns on the customer's own habits.
+        """
+        meter_kw = self.meters.read("load_w", step) / 1e3
+        self._other_kw = meter_kw - sum(self._houses.total(load_kw, fleet.rows) for fleet, load_kw in driven_kw)
+        if not meter_kw.any():  # They all read 0 before the first solution.
+            self._other_kw = self._houses.total(expected_house_kw)
+            return
+        departure_kw = np.nan_to_num(self._other_kw - self._houses.total(expected_house_kw))
+        self._recent_kw = np.where(np.isnan(self._recent_kw), departure_kw, self._recent_kw)
+        self._recent_kw += (departure_kw - self._recent_kw) * min(self._step_h / _MEMORY_H, 1)
+        if step.time.hour != self._hour:
+            if self._hour_steps:
+                self._hourly_kw[:, self._hour] = self._hour_sum_kw / self._hour_steps
+            self._hour, self._hour_sum_kw, self._hour_steps = step.time.hour, np.zeros(len(meter_kw)), 0
+        self._hour_sum_kw, self._hour_steps = self._hour_sum_kw + departure_kw, self._hour_steps + 1
+
+    def cost(self, horizon: Horizon, house_kw: Floats, fleets: Sequence[Fleet]) -> DemandCost:
+        """Return the demand charges of the meters behind which these fleets have a device."""
+        customer_of_device = np.concatenate([self._houses.customer[fleet.rows] for fleet in fleets])
+        charges = self._accounts.demand_charges(horizon.edges_s)
+        usd_per_kw = charges.usd_per_kw * self._price_share
+        counts = np.isin(charges.customer, customer_of_device) & (usd_per_kw > 0)
+        hour_of_day = [self._clock.local(time_s).hour for time_s in horizon.edges_s[:-1].tolist()]
+        recent_kw, usual_kw = np.nan_to_num(self._recent_kw)[:, None], self._hourly_kw[:, hour_of_day]
+        usual_kw = np.where(np.isnan(usual_kw), recent_kw, usual_kw)
+        fading = np.exp(-(horizon.hours.cumsum() - horizon.hours) / _MEMORY_H)
+        return DemandCost(
+            customer_of_device=customer_of_device,
+            base_kw=self._houses.total(house_kw) + usual_kw + (recent_kw - usual_kw) * fading,
+            customer=charges.customer[counts],
+            applies=charges.applies[counts],
+            free_kw=charges.billed_kw[counts],
+            usd_per_kw=usd_per_kw[counts],
+        )
+
+    def adopt(self, cost: DemandCost, demand_kw: Floats) -> None:
+        """Until the next plan, keep each meter to the lowest planned demand of the charges that apply now."""
+        self._cap_kw = np.full(len(self.meters), np.inf)
+        np.minimum.at(self._cap_kw, cost.customer[cost.applies[:, 0]], demand_kw[cost.applies[:, 0]])
+
+    def budgets(self) -> "Budgets":
+        """Return the energy that the driven devices may take in the rest of each meter's window."""
+        window = self._accounts.demand_window()
+        kwh = self._cap_kw * window.length_h - window.kwh - self._other_kw * window.remaining_h
+        return Budgets(np.where(np.isnan(kwh), np.inf, kwh), window.remaining_h, self._step_h, self._houses)
+
+
+class Budgets:
+    """The energy that is left in each meter's window, as one step's loads are granted in turn."""
+
+    def __init__(self, kwh: Floats, remaining_h: Floats, step_h: float, houses: _HousesByMeter) -> None:
+        self._kwh, self._remaining_h, self._step_h, self._houses = kwh, remaining_h, step_h, houses
+
+    def grant(self, fleet: Fleet, load_kw: Floats, for_one_step: bool = False) -> None:
+        """Take loads out of the budgets, as if they lasted to the end of the window. A negative load adds to them."""
+        hours = self._step_h if for_one_step else self._remaining_h
+        self._kwh = self._kwh - self._houses.total(load_kw, fleet.rows) * hours
+
+    def cannot_carry(self, fleet: Fleet, load_kw: Floats) -> Bools:
+        """Say which devices are behind a meter whose budget cannot carry these loads for one more step."""
+        left_kwh = self._kwh - self._houses.total(load_kw, fleet.rows) * self._step_h
+        return self._houses.at_houses(left_kwh, fleet.rows) < 0
+
+    def lowered(self, fleet: Fleet, load_kw: Floats, least_kw: Floats) -> Floats:
+        """Lower loads that have been granted, as far as the budgets need. Each gives the same share of what it can."""
+        spare_kw, excess_kw = np.maximum(load_kw - least_kw, 0), np.maximum(-self._kwh, 0) / self._remaining_h
+        share = np.minimum(excess_kw / np.maximum(self._houses.total(spare_kw, fleet.rows), 1e-9), 1)
+        given_kw = spare_kw * self._houses.at_houses(share, fleet.rows)
+        self.grant(fleet, -given_kw)
+        return np.asarray(load_kw - given_kw)
