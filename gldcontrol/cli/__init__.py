@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import challenge, clear, demo, init, report, run, serve, sweep
+from gldcontrol.cli import bill, challenge, clear, demo, init, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
@@ -23,6 +23,7 @@ for command in (
     sweep.sweep,
     sweep.bench,
     report.report,
+    bill.bill,
     serve.serve,
     serve.federate,
     report.export,

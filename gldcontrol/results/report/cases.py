@@ -93,7 +93,7 @@ def open_cases(run_paths: Sequence[str | Path]) -> list[Case]:
     if twice := [path for path, folder in zip(paths, folders, strict=True) if folders.count(folder) > 1]:
         raise InputError(f"{twice[0]} is named twice: name each run once")
     points = min(_MOST_POINTS, max(_FEWEST_POINTS, _POINTS_OF_ALL_RUNS // len(paths)))
-    described = zip(paths, _labels(folders), _colours(len(paths)), strict=True)
+    described = zip(paths, _labels(folders), colours(len(paths)), strict=True)
     cases = [Case(path, index, label, colour, points) for index, (path, label, colour) in enumerate(described)]
     for case in cases[1:]:
         case.reference = cases[0]
@@ -108,7 +108,7 @@ def _labels(folders: list[Path]) -> list[str]:
     return [Path(*folder.parts[-depth:]).as_posix() for folder in folders]
 
 
-def _colours(count: int) -> Sequence[str]:
+def colours(count: int) -> Sequence[str]:
     if count <= len(_COLOURS):
         return _COLOURS[:count]
     places = np.linspace(0, len(_RAMP_RGB) - 1, count)

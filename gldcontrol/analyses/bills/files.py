@@ -1,0 +1,86 @@
+"""A comparison as a folder of CSV files, with one HTML page that is made of the report's parts."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from gldcontrol.analyses.bills.comparison import TariffComparison
+from gldcontrol.analyses.bills.tables import TextTable, customer_table, group_tables, revenue_table
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.results.folder import claim_folder, replacing, to_cell
+from gldcontrol.results.report import script_file
+from gldcontrol.results.report.cases import colours
+from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace, packed
+
+PAGE = "bills.html"
+_MOST_ROWS = 600
+_MOST_NAMED = 100
+"""With more customers than this, a box shows only its outliers."""
+
+
+def write_comparison(comparison: TariffComparison, run: Path, out: Path) -> None:
+    """Write into `out`, which must be a new or empty folder outside the run's."""
+    if out.resolve().is_relative_to(run.resolve()):
+        raise InputError(f"{out} lies in the run folder, which billing leaves as it is: choose another with --out")
+    texts = {f"{name}.csv": _csv(getattr(comparison, name)) for name in ("monthly", "customers", "groups", "revenue")}
+    texts |= {"notes.txt": "".join(f"{note}\n" for note in comparison.notes), PAGE: _page(comparison, run)}
+    folder = claim_folder(out, "bills")
+    try:
+        for name, text in texts.items():
+            with replacing(folder / name) as file:
+                file.write(text.encode(errors="replace"))
+    except OSError as error:
+        raise RunError(f"{out}: cannot write the bills ({error.strerror or error})") from error
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """Only the index holds text, and a spreadsheet must not take that for formulas."""
+    return str(table.rename(index=to_cell).to_csv(lineterminator="\n"))
+
+
+def _page(comparison: TariffComparison, run: Path) -> str:
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+    tariffs, sections = list(comparison.revenue.index), _sections(comparison)
+    keys = [{"label": name, "colour": colour} for name, colour in zip(tariffs, colours(len(tariffs)), strict=True)]
+    data = {"runs": keys, "span_s": [], **packed([Section("", "", section.charts) for section in sections])}
+    loader = ChoiceLoader([PackageLoader(name, ".") for name in (__package__, "gldcontrol.results.report")])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return templates.get_template(PAGE).render(
+        run=run.resolve().name,
+        notes=comparison.notes,
+        sections=sections,
+        version=version("gldcontrol"),
+        # With no "<", nothing in the data can end its script element.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=script_file("report.css").read_text("utf-8"),
+        scripts=[script_file(name).read_text("utf-8") for name in ("plotly.js", "map.js", "report.js")],
+    )
+
+
+def _sections(comparison: TariffComparison) -> list[Section]:
+    tariffs = comparison.revenue.index
+    spread = Chart("Bill of each customer", "", "Bill for the run ($)", decimals=2, height_px=70 + 56 * len(tariffs))
+    by_size = Chart("Change in each bill, by size", "Change ($)", "Imports over the run (kWh)", decimals=2)
+    for place, tariff in enumerate(tariffs):
+        customers = comparison.customers.loc[tariff]
+        labels = list(customers.index) if len(customers) <= _MOST_NAMED else None
+        spread.traces.append(Trace("", None, customers["total_usd"].to_numpy(), "box", labels=labels, run=place))
+        if place:
+            kwh, change_usd = customers["import_kwh"].to_numpy(), customers["change_usd"].to_numpy()
+            by_size.traces.append(Trace("change", kwh, change_usd, "points", run=place))
+
+    text = "A box holds the middle half of the customers, and its line is the median."
+    sections = [Section("Revenue", text, [spread], tables=[_cells(revenue_table(comparison))])]
+    if groups := [_cells(table) for table in group_tables(comparison)]:
+        text = "A change below zero is a saving. The sizes are the quartiles of the energy that customers imported."
+        sections.append(Section("Winners and losers", text, [by_size], tables=groups))
+    bills, left_out = customer_table(comparison, _MOST_ROWS)
+    text = f"The {left_out:,} customers in the middle are left out here. " if left_out else ""
+    return [*sections, Section("Bills by month", f"{text}monthly.csv has every bill's parts.", tables=[_cells(bills)])]
+
+
+def _cells(table: TextTable) -> Table:
+    return [[Cell(text) for text in row] for row in table]
