@@ -69,7 +69,7 @@ def test_a_followed_file_with_a_markup_and_a_period(study):
 
 def test_the_frc_plans_whole_days_on_the_tariff(study):
     made = study(TOU + '[prices]\nday_ahead = "tariff"\n[controllers.frc]')
-    peaks = made.controllers.members[0].controller._plan.peaks
+    peaks = made.controllers.members[-1].controller._plan.peaks
     assert [f"{made.clock.local(peak.centre_s):%a %H:%M}" for peak in peaks.values()][1:4] == [
         f"{day} 15:30" for day in ("Wed", "Thu", "Fri")
     ]
