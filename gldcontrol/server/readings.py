@@ -7,21 +7,18 @@ those that `Engine.read` gives.
 
 import cmath
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gldcontrol.core.addresses import Addresses
-from gldcontrol.core.arrays import Array
 from gldcontrol.formats import wire
 from gldcontrol.formats.values import parse_values
 from gldcontrol.server.interface import Engine
 from gldcontrol.server.patches.direct_reads import WORD_BYTES, PropertyView
 
-_POLAR = (ord("d"), ord("r"))
-_IN_DEGREES = re.compile(r"^([+-][\d.]+(?:e[+-]\d+)?)([+-][\d.]+(?:e[+-]\d+)?)d\b", re.MULTILINE)
+_DEGREES, _RADIANS = ord("d"), ord("r")
 
 
 class Readings:
@@ -48,25 +45,22 @@ class Readings:
                 first_byte = len(words) * WORD_BYTES
                 words += [place + offset for place in places for offset in offsets]
                 self._spans.append((prop, kind, slice(first_byte, len(words) * WORD_BYTES)))
-        self._phasors = [(name, prop) for prop in located["complex"] for name in addresses[prop]]
         first_notation = len(words)
         if not engine.model.fast:  # Printing rounds polar numbers, and only fast mode may change the last bit.
             words += [place + 2 * WORD_BYTES for places in located["complex"].values() for place in places]
         self._view = PropertyView(words, is_complex=False) if words else None
         self._row = np.zeros(len(words))
-        self._phasor_values = self._row[: 2 * len(self._phasors)].view(complex)
+        self._phasors = self._row[: 2 * sum(map(len, located["complex"].values()))].view(complex)
         self._notations = self._row[first_notation:].view(np.int32)[::2]
-        self._last_notations = b""
-        self._polar_rows = np.empty(0, int)
-        self._polar: list[tuple[str, str]] = []
 
     def encoded(self) -> dict[str, Any]:
         """Read everything, and return it as `wire.encode` would."""
         encoded = dict.fromkeys(self._properties)
         if self._view:
             self._view.copy_into(self._row)
-            self._find_polar()
-        if self._polar or self._printed:
+        if self._notations.size:
+            self._phasors[:] = list(map(_as_printed, self._phasors.tolist(), self._notations.tolist()))
+        if self._printed:
             with self._engine.full_precision():
                 self._print_into(encoded)
         data = self._row.tobytes()
@@ -74,17 +68,8 @@ class Readings:
             encoded[prop] = {kind: data[span]}
         return encoded
 
-    def _find_polar(self) -> None:
-        """Find the numbers that the engine would print as magnitude and angle. They are mostly the same as before."""
-        if (notations := self._notations.tobytes()) != self._last_notations:
-            self._last_notations = notations
-            self._polar_rows = np.flatnonzero(np.isin(self._notations, _POLAR))
-            self._polar = [self._phasors[row] for row in self._polar_rows.tolist()]
-
     def _print_into(self, encoded: dict[str, Any]) -> None:
         text = self._engine.text
-        if self._polar:
-            self._phasor_values[self._polar_rows] = _parse_polar([text(name, prop) for name, prop in self._polar])
         for prop, names in self._printed.items():
             texts, last = [text(name, prop) for name in names], self._last_printed.get(prop)
             if last is None or last[0] != texts:
@@ -100,9 +85,18 @@ def _kind_in_memory(engine: Engine, names: Sequence[str], prop: str) -> str:
     return "real" if kinds == {"double"} else ""
 
 
-def _parse_polar(texts: Sequence[str]) -> list[complex] | Array:
-    """Do as `parse_values` does, but more quickly where every text is finite and in degrees."""
-    pairs = _IN_DEGREES.findall("\n".join(texts))
-    if len(pairs) != len(texts):
-        return parse_values(texts)
-    return [cmath.rect(float(magnitude), math.radians(float(degrees))) for magnitude, degrees in pairs]
+def _as_printed(phasor: complex, notation: int) -> complex:
+    """Round a number in polar notation as the engine's printing and our parsing would, operation for operation."""
+    if notation != _DEGREES and notation != _RADIANS:
+        return phasor
+    real, imag = phasor.real, phasor.imag
+    if real == 0:
+        angle = math.pi / 2 if imag > 0 else 0.0 if imag == 0 else -math.pi / 2
+    elif real > 0:
+        angle = math.atan(imag / real)
+    elif (angle := math.pi + math.atan(imag / real)) > math.pi:
+        angle -= math.tau
+    if notation == _DEGREES:
+        angle = math.radians(angle * 180 / math.pi)
+    magnitude = math.sqrt(real * real + imag * imag)
+    return complex(magnitude, angle) if math.isnan(angle) else cmath.rect(magnitude, angle)

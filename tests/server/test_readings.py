@@ -1,59 +1,37 @@
-"""A step's readings, gathered from memory, are bit for bit what printing each of them would give."""
+"""A step's readings, gathered from the engine's memory, are bit for bit what the engine prints."""
 
-import cmath
-import math
+from contextlib import closing
 
 import numpy as np
-import pytest
+from studies import TWO_HOUSES, small_study
 
-from gldcontrol.errors import InputError
-from gldcontrol.formats import wire
-from gldcontrol.formats.times import EngineZone
-from gldcontrol.server.readings import Readings
-from gldcontrol.testing.engine import MockEngine
+from gldcontrol.core.clock import Clock
+from gldcontrol.glm.model import Model
+from gldcontrol.simulators.interface import Assignment
+from gldcontrol.simulators.local import LocalEngine
 
-NAMES = ["a", "b", "c"]
-
-
-class EngineWithMemory(MockEngine):
-    """It keeps each `voltage` as the engine does, with its notation behind it, and prints it in that notation."""
-
-    def __init__(self):
-        super().__init__(EngineZone.parse("UTC0"), 0, 600, 1, "6.0.0")
-        self.set_global("complex_output_format", "DEFAULT")
-        self.memory = np.zeros(len(NAMES), [("voltage", complex), ("notation", np.int64), ("load", float)])
-        for name in NAMES:
-            for prop, value in {"voltage": 0j, "load": 0.0, "mode": "OFF"}.items():
-                self.hold(name, prop, value)
-
-    def locate(self, names, prop):
-        return [self.memory[prop][NAMES.index(name) :].ctypes.data for name in names]
-
-    def text(self, name, prop):
-        voltage, notation, load = self.memory[NAMES.index(name)].tolist()
-        if prop != "voltage":
-            return f"{load:+.17g} kW" if prop == "load" else super().text(name, prop)
-        size, radians = cmath.polar(voltage)
-        parts = {"d": (size, math.degrees(radians)), "r": (size, radians), "j": (voltage.real, voltage.imag)}
-        return "{:+.17g}{:+.17g}{} V".format(*parts[chr(notation)], chr(notation))
+DIALS = {f"{notation}{number}": notation for notation in "drj" for number in range(200)}
+PARTS = [0.0, -0.0, 1e-200, -1e-200, 120.0, -120.0, 1e200, -1e200]
 
 
-def test_readings_follow_changes_of_notation_and_of_text():
-    engine, random = EngineWithMemory(), np.random.default_rng(1)
-    addresses = {"mode": NAMES, "load": ["c", "a"], "voltage": ["b", "c", "a"], "none": []}
-    readings, rounded = Readings(engine, addresses), 0
-    for _ in range(200):
-        sizes = random.choice([0, 1e-30, 120, 1e30, np.inf], 3, p=[0.1, 0.1, 0.65, 0.1, 0.05])
-        engine.memory["voltage"] = [cmath.rect(size, random.uniform(-3, 3)) for size in sizes]
-        engine.memory["notation"] = [ord(each) for each in random.choice([*"ddddjr"], 3)]
-        engine.memory["load"] = random.normal(size=3)
-        engine.hold("b", "mode", str(random.choice(["OFF", "COOL"])))
-        printed = {prop: engine.read(names, prop) for prop, names in addresses.items()}
-        assert [*readings.encoded().items()] == [*wire.encode(printed).items()]
-        rounded += (printed["voltage"] != engine.memory["voltage"][[1, 2, 0]]).any()
-    assert rounded  # So the memory alone would not have passed.
-
-
-def test_an_address_that_the_model_lacks_is_refused_at_once():
-    with pytest.raises(InputError, match=r"the model has no b\.colour"):
-        Readings(EngineWithMemory(), {"load": NAMES, "colour": ["b"]})
+def test_a_step_reads_what_printing_gives_in_each_notation_and_quadrant(tmp_path):
+    dials = "".join(f"object dial {{ name {name}; reading 1+1{notation}; }}\n" for name, notation in DIALS.items())
+    text = TWO_HOUSES + "class dial { complex reading[V]; }\n" + dials
+    model = Model(small_study(tmp_path, model=text).with_name("model.glm"), {}, {})
+    clock, random = Clock(model.start_s, model.stop_s, 60, model.zone.zone), np.random.default_rng(1)
+    writes = {"reading": [*DIALS], "thermostat_mode": ["h1"]}
+    reads = {"air_temperature": ["h2", "h1"], **writes, "measured_voltage_1": ["m1"], "panel.power": []}
+    corners = [complex(real, imag) for real in PARTS for imag in PARTS]
+    with closing(LocalEngine(model, 1, 60)) as engine:
+        engine.open(Assignment(clock, writes, tmp_path, print))
+        engine.begin(reads)
+        for mode in ("COOL", "COOL", "OFF", "AUTO"):
+            drawn = np.tile([*corners, *random.normal(0, 120, (200 - len(corners), 2)) @ [1, 1j]], 3)
+            gathered = engine.step({"reading": drawn, "thermostat_mode": np.array([mode], object)})
+            printed = engine.read(reads)
+            assert [*gathered] == [*reads]
+            assert gathered.pop("thermostat_mode").tolist() == [mode]
+            for prop, values in gathered.items():
+                assert values.tobytes() == printed[prop].tobytes(), prop
+            is_rounded = (gathered["reading"] != drawn).reshape(3, -1)[:, len(corners) :].any(axis=1)
+            assert is_rounded.tolist() == [True, True, False]  # So the memory alone would not have passed.
