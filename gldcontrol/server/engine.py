@@ -30,6 +30,7 @@ from gldcontrol.server.patches.table import ALL_PATCHES, Patcher
 _SUCCESS = gridlabd.GLDErrorCode.SUCCESS
 _ACCEPTED = (_SUCCESS.value, _SUCCESS)
 """Some calls answer with the code, and some with its number."""
+_MOVING_THE_BAND = (BAND_CENTER, CONTROL)
 _CLAMPED_ON_WRITE = ("cooling_setpoint", "heating_setpoint")
 _CLEARED_ON_COMMIT = "federation_reiteration"
 """A global that the engine clears when it has converged at a time, and that nothing in it reads."""
@@ -43,7 +44,6 @@ _KINDS = (
 _LONGEST_ADDRESS = 512
 """The engine formats names into buffers of a fixed size."""
 _REMEMBERED_VIEWS = 256
-_remembered_label = lru_cache(1)(utc_label)
 
 
 class WheelEngine:
@@ -118,20 +118,26 @@ class WheelEngine:
         """Finish the iterations at this time, which the engine would leave until after our reads and writes."""
         for _ in range(self._iteration_limit):
             # The engine iterates until its clock has moved, so from a second back it iterates once and stays here.
-            self._core.set_global("clock", _remembered_label(self.time_s - 1))
+            if memory := self.patcher.reader:
+                memory.clock_s.value = self.time_s - 1
+            else:
+                self.set_global("clock", utc_label(self.time_s - 1))
             if self._iterate(self.time_s - 1):
                 return
         self._fail("the engine did not converge within its iteration_limit")
 
     def _iterate(self, from_s: int) -> bool:
         """One iteration. True if it was the last at its time."""
-        self._core.set_global(_CLEARED_ON_COMMIT, "TRUE")
+        if memory := self.patcher.reader:
+            memory.federation_reiteration.value = True
+        else:
+            self.set_global(_CLEARED_ON_COMMIT, "TRUE")
         code, label = self._core.step()
         time_s = self._instant(label) if code == _SUCCESS else from_s
         if time_s <= from_s:
             self._fail("the engine could not solve its next event")
         self.time_s = time_s
-        return bool(self._core.get_global(_CLEARED_ON_COMMIT) != "TRUE")
+        return not memory.federation_reiteration.value if memory else self.get_global(_CLEARED_ON_COMMIT) != "TRUE"
 
     def _instant(self, label: str) -> int:
         """Read the engine's label of a time. Its date, hour and zone are parsed only when they change."""
@@ -230,17 +236,18 @@ class WheelEngine:
         if not isinstance(value, str) and not math.isfinite(abs(value)):
             raise InputError(f"{name}.{prop} cannot be {value}")
         self._watch.note_command(name, prop, value)
-        if prop in (BAND_CENTER, CONTROL) and self.started and not isinstance(value, complex):
+        if prop in _MOVING_THE_BAND and self.started and not isinstance(value, complex):
             self._band_centers.write(name, prop, value)
             return True
         return self._store(name, prop, value)
 
     def _store(self, name: str, prop: str, value: float | complex | str) -> bool:
+        text = repr(value) if type(value) is float else format_value(value)  # The first is the same, and quicker.
         if prop in _CLAMPED_ON_WRITE:
-            reply = self._core.set_property_detailed(name, prop, format_value(value))
+            reply = self._core.set_property_detailed(name, prop, text)
             code, as_given = reply["code"], not reply["normalized"]
         else:
-            code, as_given = self._core.set_property(name, prop, format_value(value)), True
+            code, as_given = self._core.set_property(name, prop, text), True
         if code not in _ACCEPTED:
             raise InputError(f"the engine refuses {value!r} for {name}.{prop}")
         return as_given

@@ -16,9 +16,7 @@ from gldcontrol.core.addresses import Addresses
 from gldcontrol.formats import wire
 from gldcontrol.formats.values import parse_values
 from gldcontrol.server.interface import Engine
-from gldcontrol.server.patches.direct_reads import WORD_BYTES, PropertyView
-
-_DEGREES, _RADIANS = ord("d"), ord("r")
+from gldcontrol.server.patches.direct_reads import DEGREES, RADIANS, WORD_BYTES, PropertyView
 
 
 class Readings:
@@ -87,7 +85,7 @@ def _kind_in_memory(engine: Engine, names: Sequence[str], prop: str) -> str:
 
 def _as_printed(phasor: complex, notation: int) -> complex:
     """Round a number in polar notation as the engine's printing and our parsing would, operation for operation."""
-    if notation != _DEGREES and notation != _RADIANS:
+    if notation != DEGREES and notation != RADIANS:
         return phasor
     real, imag = phasor.real, phasor.imag
     if real == 0:
@@ -96,7 +94,7 @@ def _as_printed(phasor: complex, notation: int) -> complex:
         angle = math.atan(imag / real)
     elif (angle := math.pi + math.atan(imag / real)) > math.pi:
         angle -= math.tau
-    if notation == _DEGREES:
+    if notation == DEGREES:
         angle = math.radians(angle * 180 / math.pi)
     magnitude = math.sqrt(real * real + imag * imag)
     return complex(magnitude, angle) if math.isnan(angle) else cmath.rect(magnitude, angle)

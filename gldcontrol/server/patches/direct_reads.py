@@ -8,7 +8,8 @@ import numpy as np
 from gldcontrol.core.arrays import Array
 
 WORD_BYTES = 8
-_DEGREES, _RADIANS = ord("d"), ord("r")
+DEGREES, RADIANS = ord("d"), ord("r")
+"""The notations of a complex number that the engine prints as a magnitude and an angle."""
 
 
 class PropertyView:
@@ -38,7 +39,7 @@ class PropertyView:
         if not self._is_complex:
             return []
         notations = np.frombuffer(self._span, np.int32)[2 * (self._rows + 2)]
-        rows: list[int] = np.flatnonzero((notations == _DEGREES) | (notations == _RADIANS)).tolist()
+        rows: list[int] = np.flatnonzero((notations == DEGREES) | (notations == RADIANS)).tolist()
         return rows
 
 
@@ -49,6 +50,9 @@ class DirectReader:
         pointer, text = ctypes.c_void_p, ctypes.c_char_p
         self._object = ctypes.CFUNCTYPE(pointer, text)(("object_find_name", library))
         self._address = ctypes.CFUNCTYPE(pointer, pointer, text)(("object_get_addr", library))
+        self.clock_s = ctypes.c_int64.in_dll(library, "global_clock")
+        self.federation_reiteration = ctypes.c_bool.in_dll(library, "global_federation_reiteration")
+        """These two globals are set for each iteration. By its name, the engine would search for each and parse it."""
 
     def locate(self, names: Sequence[str], prop: str) -> list[int] | None:
         """Return the values' addresses, or None if one has none of its own, as with a part such as `voltage_1.real`."""

@@ -13,6 +13,7 @@ from gldcontrol.server.patches.linkage import nothing, redirect
 
 _PATTERNS = 16
 """So many patterns of non-zeros are remembered. Each island has one, and switching makes new ones."""
+_INT_BYTES = ctypes.sizeof(c_int)
 _LARGEST_CORRECTION = 1e-2
 """Factors are renewed when they miss the solution by more than this share of it."""
 
@@ -26,7 +27,7 @@ class _Matrix(ctypes.Structure):
 class _CompressedColumns(ctypes.Structure):
     """This is SuperLU's `NCformat`."""
 
-    _fields_ = (("size", c_int), ("values", POINTER(c_double)), ("rows", POINTER(c_int)), ("starts", POINTER(c_int)))
+    _fields_ = (("size", c_int), ("values", POINTER(c_double)), ("rows", c_void_p), ("starts", c_void_p))
 
 
 class _Dense(ctypes.Structure):
@@ -35,26 +36,24 @@ class _Dense(ctypes.Structure):
     _fields_ = (("stride", c_int), ("values", POINTER(c_double)))
 
 
-_Order = ctypes.CFUNCTYPE(None, c_int, POINTER(_Matrix), POINTER(c_int))
+_Order = ctypes.CFUNCTYPE(None, c_int, c_void_p, c_void_p)
 _Solve = ctypes.CFUNCTYPE(None, c_void_p, POINTER(_Matrix), *[c_void_p] * 4, POINTER(_Matrix), c_void_p, POINTER(c_int))
 
 
-def _compressed(matrix: _Matrix) -> tuple[Array, Array, Array]:
-    """Return views of the values, of their rows, and of where each column starts."""
+def _pattern(matrix: _Matrix) -> tuple[bytes, bytes]:
+    """Return the row of each value, and where each column starts. On a small feeder, arrays would cost too much."""
     store = _CompressedColumns.from_address(matrix.store)
-    starts = as_array(store.starts, (matrix.columns + 1,))
-    size = (int(starts[-1]),)
-    return as_array(store.values, size), as_array(store.rows, size), starts
+    starts = ctypes.string_at(store.starts, _INT_BYTES * (matrix.columns + 1))
+    return ctypes.string_at(store.rows, _INT_BYTES * int.from_bytes(starts[-_INT_BYTES:], "little")), starts
 
 
 class _CacheByPattern:
     """This keeps what has been worked out for each of the latest patterns of non-zeros."""
 
     def __init__(self) -> None:
-        self._known: list[tuple[bytes, dict[str, Any]]] = []
+        self._known: list[tuple[tuple[bytes, bytes], dict[str, Any]]] = []
 
-    def of(self, rows: Array, starts: Array) -> dict[str, Any]:
-        pattern = starts.tobytes() + rows.tobytes()
+    def of(self, pattern: tuple[bytes, bytes]) -> dict[str, Any]:
         for known, cached in self._known:
             if known == pattern:
                 return cached
@@ -66,12 +65,14 @@ def remember_orderings(powerflow: ctypes.CDLL) -> None:
     """Order the columns once for each pattern. The order depends on the pattern alone, so this changes no bit."""
     original, known = _Order(("get_perm_c", powerflow)), _CacheByPattern()
 
-    def order(method: int, matrix: Any, permutation: Any) -> None:
-        cached, columns = known.of(*_compressed(matrix[0])[1:]), as_array(permutation, (matrix[0].columns,))
-        if "order" not in cached:
-            original(method, matrix, permutation)
-            cached["order"] = columns.copy()
-        columns[:] = cached["order"]
+    def order(method: int, matrix_address: int, permutation: int) -> None:
+        matrix = _Matrix.from_address(matrix_address)
+        cached = known.of(_pattern(matrix))
+        if columns := cached.get("order"):
+            ctypes.memmove(permutation, columns, len(columns))
+        else:
+            original(method, matrix_address, permutation)
+            cached["order"] = ctypes.string_at(permutation, _INT_BYTES * matrix.columns)
 
     redirect(powerflow, {"get_perm_c": _Order(order)})
 
@@ -84,9 +85,11 @@ def reuse_factors(powerflow: ctypes.CDLL) -> None:
         *_, right_side, _, status = rest
         status[0] = 1  # Singular, unless all goes well. No exception can pass through the engine.
         try:
-            values, rows, starts = _compressed(matrix[0])
+            pattern = _pattern(matrix[0])
+            rows, starts = (np.frombuffer(each, np.intc) for each in pattern)
+            values = as_array(_CompressedColumns.from_address(matrix[0].store).values, rows.shape)
             mismatch = as_array(_Dense.from_address(right_side[0].store).values, (matrix[0].rows,))
-            mismatch[:] = solve_with_cached_factors(values, rows, starts, mismatch, known.of(rows, starts))
+            mismatch[:] = solve_with_cached_factors(values, rows, starts, mismatch, known.of(pattern))
             status[0] = 0
         except Exception as error:
             traceback.print_exception(error, limit=0)
