@@ -35,6 +35,8 @@ class StepEncoder:
         self._kinds: dict[str, str] = {}
         self._room_bytes: dict[str, int] = {}
         """The space that the message has for the texts of each property."""
+        self._usual_layout: list[Any] | None = None
+        """The names, types and shapes of the last values that were all admitted. The like need no second look."""
         names = json.dumps({name: list(objects) for name, objects in addresses.items()}, separators=(",", ":"))
         self._schema = pa.schema([(TIME, pa.int64())], {_OBJECTS_KEY: names})
         self._lay_out()
@@ -102,7 +104,6 @@ class StepEncoder:
         self._reals: list[tuple[str, Array]] = []
         self._complexes: list[tuple[str, Array, Array]] = []
         self._texts: dict[str, tuple[Array, memoryview]] = {}
-        self._usual_layout: list[Any] | None = None
         for (name, kind), column in zip(self._kinds.items(), columns, strict=True):
             items = column.values
             if kind == "real":

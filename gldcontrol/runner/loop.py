@@ -110,7 +110,7 @@ class Loop:
             study.points.probed = {}
         with self.timed("load_s"), ThreadPoolExecutor(1) as meanwhile, no_solution_fails_the_run():
             # These slow imports are done while the engine loads. If one fails, it will fail again where it is needed.
-            if self._records:
+            if self._records and not study.is_piece:
                 meanwhile.submit(import_module, "pandas")
                 meanwhile.submit(page_template)
             warm_up_s = study.scenario.time.warm_up or 0
