@@ -174,6 +174,7 @@ def test_check_tells_of_the_rate_and_of_a_step_that_misses_the_window(tmp_path):
     [
         ('a = { price = 1, meters = ["m3"] }', "groups.a: meters: 'm3' matches no customer's meter"),
         ('a = { price = 1, meters = ["m*"] }, b = { price = 2, pattern = "h2" }', "groups.a already has m2"),
+        ('a = { price = "real_time", share = 0.5 }', "groups.a.price needs the signal real_time"),
     ],
 )
 def test_a_group_that_cannot_be_billed_is_refused_before_the_run(tmp_path, groups, message):
