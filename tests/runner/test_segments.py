@@ -14,6 +14,7 @@ from studies import TWO_HOUSES, small_study
 import gldcontrol
 from gldcontrol import api
 from gldcontrol.errors import InputError, RunError
+from gldcontrol.gym import FeederEnv
 from gldcontrol.results.metrics import work_out
 from gldcontrol.results.parts import write_parquet
 from gldcontrol.results.pieces.joining import _copy
@@ -223,3 +224,13 @@ def test_an_object_that_cannot_reach_another_process_is_refused(scenario, held, 
     controller.held = held
     with pytest.raises(InputError, match=message):
         pickled_objects(prepare_study(scenario, {}, {"idle": controller}))
+
+
+def test_an_environment_refuses_segments(scenario):
+    with pytest.raises(InputError, match=r"time\.segments cannot be used in an environment"):
+        FeederEnv(
+            scenario,
+            observations={"air": "h2.air_temperature"},
+            actions={"h2.cooling_setpoint": (70, 80)},
+            reward=lambda *_: 0,
+        )
