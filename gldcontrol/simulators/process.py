@@ -96,6 +96,7 @@ class ServerProcess:
     def _opening_channel(self) -> Iterator[socket.socket]:
         """Yield the engine's end of a new channel, which must be handed over within the block."""
         our_end, its_end = socket.socketpair()
+        its_end.setblocking(True)  # The user's program may have set a default time-out for all sockets.
         with its_end:
             try:
                 yield its_end

@@ -94,3 +94,13 @@ def test_an_engine_whose_run_dies_in_the_warm_up_is_not_kept(tmp_path):
         engine._process._channel.close()  # The system does this when a process dies.
         assert engine._process.wait(30) == 1
         assert not processes_in(pool.folder)
+
+
+def test_a_default_time_out_for_sockets_does_not_reach_the_engine(tmp_path):
+    socket.setdefaulttimeout(30)
+    try:
+        with closing(opened(tmp_path)) as engine:
+            assert engine._process.wait(0.2) is None  # It waits for the first request.
+            assert engine.begin({"cooling_setpoint": ["h1"]})["cooling_setpoint"].tolist() == [75]
+    finally:
+        socket.setdefaulttimeout(None)
