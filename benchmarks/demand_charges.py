@@ -54,8 +54,8 @@ def figures(study, options, share):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[11, 12, 13, 14, 15])
-    parser.add_argument("--shares", type=float, nargs="*", default=[1.0], help="values of tuning.demand_price_share")
+    parser.add_argument("--seeds", type=int, nargs="*", default=[11, 13, 14, 15, 16])
+    parser.add_argument("--shares", type=float, nargs="*", default=[0.1], help="values of tuning.demand_price_share")
     parser.add_argument("--season", choices=list(STARTS), default="summer")
     parser.add_argument("--houses", type=int, default=4)
     parser.add_argument("--days", type=int, default=2)

@@ -73,7 +73,7 @@ class Mpc:
         self._accounts, self._limiter = setup.accounts(), None
         fleets = [*(each.fleet for each in self._planners), self._all_pv]
         if self._accounts and self._accounts.has_demand_charges and self.settings.tuning.demand_price_share:
-            self._limiter = DemandLimiter(setup, self._accounts, self.settings.tuning.demand_price_share)
+            self._limiter = DemandLimiter(setup, self._accounts, self.settings.tuning)
             fleets.append(self._limiter.meters)
         reads = {port: points for fleet in fleets for port, points in fleet.reads.items()}
         writes = {port: points for each in self._planners for port, points in each.fleet.writes.items()}
@@ -243,13 +243,18 @@ class Mpc:
     def _within_demand(self, step: Step, storage: _Storage) -> _Storage:
         """Keep each meter to its planned demand. Hold thermostats off, and return what cars and batteries may take.
 
-        Heating and cooling come first, and may count on all that a battery can give. A tank gets what they leave.
+        A car that is late and a tank that is too cold cannot wait. Heating and cooling come next, and may count on all
+        that a battery can give. The other tanks get what they leave.
         """
         assert self._limiter
         budgets, evs, batteries = self._limiter.budgets(), self._evs, self._batteries
         ev_kw, least_ev_kw, battery_kw, least_battery_kw = storage
         if evs:
             budgets.grant(evs.fleet, least_ev_kw)
+        if tanks := self._tanks:
+            tanks.is_held = np.ones(len(tanks.fleet), bool)
+            forced_kw = tanks.wanted_kw()
+            budgets.grant(tanks.fleet, forced_kw)
         if batteries:
             utmost_kw = np.maximum(least_battery_kw, -batteries.lasting_kw(step))
             budgets.grant(batteries.fleet, utmost_kw)
@@ -258,9 +263,9 @@ class Mpc:
             budgets.grant(hvac.fleet, hvac.wanted_kw())
         if batteries:
             budgets.grant(batteries.fleet, np.minimum(battery_kw, 0) - utmost_kw)
-        if tanks := self._tanks:
+        if tanks:
             tanks.is_held = budgets.cannot_carry(tanks.fleet, tanks.rated_kw)
-            budgets.grant(tanks.fleet, tanks.wanted_kw(), for_one_step=True)
+            budgets.grant(tanks.fleet, tanks.wanted_kw() - forced_kw, for_one_step=True)
         if evs:
             budgets.grant(evs.fleet, ev_kw - least_ev_kw)
             ev_kw = budgets.lowered(evs.fleet, ev_kw, least_ev_kw)

@@ -4,7 +4,10 @@ A demand charge bills the highest mean load that a meter has had in any window o
 hour. The plan pays for what it adds to that peak, and so chooses a demand for each meter. But the plan knows only
 means, and a tank and an air conditioner that happen to run together would pass that demand in a single window.
 
-So each window has a budget of energy, which is the planned demand times its length. A thermostat's load runs while the
+A plan that trusted its forecasts would also aim too low. It would spend the battery and the house's comfort early, and
+then every load would have to run at once. So it allows for some more load than it expects, except in the present slot.
+
+Each window has a budget of energy, which is the planned demand times its length. A thermostat's load runs while the
 budget will still carry the house's other loads to the end of the window, and is then held off until the next window.
 Cars and batteries take up what is left. No load is held beyond the range of temperatures that the plan may use.
 """
@@ -21,6 +24,7 @@ from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.devices.meter import Meters
 from gldcontrol.predictive.program import DemandCost, Horizon
+from gldcontrol.predictive.settings import MpcTuning
 
 _MEMORY_H = 1.0
 """The recent mean of a meter's other load has this time constant."""
@@ -46,10 +50,10 @@ class _HousesByMeter:
 class DemandLimiter:
     """Gives the plan its demand charges, and each step its budgets. Arrays are over the customers' meters."""
 
-    def __init__(self, setup: Setup, accounts: CustomerAccounts, price_share: float) -> None:
+    def __init__(self, setup: Setup, accounts: CustomerAccounts, tuning: MpcTuning) -> None:
         self.meters = Meters.named(setup, accounts.meters)
         self.meters.sense("load_w")
-        self._accounts, self._price_share, self._clock = accounts, price_share, setup.clock
+        self._accounts, self._tuning, self._clock = accounts, tuning, setup.clock
         self._houses = _HousesByMeter(setup, accounts.meters)
         self._step_h = setup.clock.step_s / 3600
         self._recent_kw = np.full(len(self.meters), np.nan)
@@ -80,15 +84,16 @@ class DemandLimiter:
         """Return the demand charges of the meters behind which these fleets have a device."""
         customer_of_device = np.concatenate([self._houses.customer[fleet.rows] for fleet in fleets])
         charges = self._accounts.demand_charges(horizon.edges_s)
-        usd_per_kw = charges.usd_per_kw * self._price_share
+        usd_per_kw = charges.usd_per_kw * self._tuning.demand_price_share
         counts = np.isin(charges.customer, customer_of_device) & (usd_per_kw > 0)
         hour_of_day = [self._clock.local(time_s).hour for time_s in horizon.edges_s[:-1].tolist()]
         recent_kw, usual_kw = np.nan_to_num(self._recent_kw)[:, None], self._hourly_kw[:, hour_of_day]
         usual_kw = np.where(np.isnan(usual_kw), recent_kw, usual_kw)
         fading = np.exp(-(horizon.hours.cumsum() - horizon.hours) / _MEMORY_H)
+        expected_kw = self._houses.total(house_kw + self._tuning.demand_reserve_kw * (1 - fading))
         return DemandCost(
             customer_of_device=customer_of_device,
-            base_kw=self._houses.total(house_kw) + usual_kw + (recent_kw - usual_kw) * fading,
+            base_kw=expected_kw + usual_kw + (recent_kw - usual_kw) * fading,
             customer=charges.customer[counts],
             applies=charges.applies[counts],
             free_kw=charges.billed_kw[counts],

@@ -52,9 +52,12 @@ class MpcTuning(Settings):
     """Outside these voltages a battery holds back its watts. The default lies just inside range A."""
     ev_spare_s: NonNegativeInt = 900
     """How long before it leaves a car must be full. The default is one slot of the plan."""
-    demand_price_share: float = Field(default=1.0, ge=0, le=1)
-    """The share of a demand price that a plan pays for raising the month's peak. A plan weighs that against the
-    comfort of one horizon only, so a smaller share is gentler. With 0, demand charges are ignored."""
+    demand_price_share: float = Field(default=0.1, ge=0, le=1)
+    """The share of a demand price that a plan pays for raising the month's peak. A higher peak serves many days,
+    while a plan counts the comfort of one, so the default is a tenth. With 0, demand charges are ignored."""
+    demand_reserve_kw: NonNegativeFloat = 0.75
+    """Under a demand charge, the plan allows for this much unforeseen load at each house in the hours to come. The
+    default was chosen by trial on a generated feeder."""
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:

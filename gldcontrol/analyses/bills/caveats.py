@@ -11,7 +11,6 @@ from gldcontrol.results.folder import METRICS, read_json
 from gldcontrol.results.metrics.estimate import estimate_note
 from gldcontrol.results.reader import Reader
 from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, BillingMonth, LocalTimes, local_seconds
-from gldcontrol.tariffs.marginal import has_upper_tiers
 from gldcontrol.tariffs.settings import Rate, Tariff
 
 _WHOLE_MONTH = 0.999
@@ -48,7 +47,7 @@ def caveats(run: Reader, tariffs: Mapping[str, Tariff], months: Sequence[Billing
         yield f"The run covers only {' and '.join(partial)}, and pays that share of fees, demand charges and minimums."
     for name, tariff in tariffs.items():
         rates = _rates(tariff)
-        if partial and any(has_upper_tiers(rate) and not rate.prorate_tiers for rate in rates):
+        if partial and any(map(_has_monthly_tiers, rates)):
             yield f"In a part of a month, less energy reaches the monthly tiers of {name} than in a whole one."
         if partial and any(rate.demand for rate in rates):
             yield f"A part of a month may miss the peak for which {name} would charge in a whole one."
@@ -61,6 +60,12 @@ def caveats(run: Reader, tariffs: Mapping[str, Tariff], months: Sequence[Billing
 
 def _rates(tariff: Tariff) -> list[Rate]:
     return [tariff, *tariff.groups.values()]
+
+
+def _has_monthly_tiers(rate: Rate) -> bool:
+    """Say whether a tier begins at the same energy however short the bill is."""
+    tiers = [*rate.tiers, *(tier for period in rate.periods.values() for tier in period.tiers)]
+    return not rate.prorate_tiers and any(tier.above_kwh for tier in tiers)
 
 
 def _unseen_window_s(run: Reader, tariff: Tariff) -> int | None:
