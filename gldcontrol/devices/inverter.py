@@ -101,7 +101,7 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
         seen = _witnesses(catalog, sunlit) | {"source_w": Witness("P_In", sunlit)}
         efficiency = numbers(catalog, sunlit, "inverter_efficiency", np.nan)
         seen["efficiency"] = Witness("inverter_efficiency", sunlit, efficiency)
-        yield Check(command, sunlit, seen, missed, "output_va")
+        yield Check(command, sunlit, seen, missed, "output_va", companions=[MODE])
 
 
 def _witnesses(catalog: Catalog, names: Sequence[str]) -> dict[str, Witness]:

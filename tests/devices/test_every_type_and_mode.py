@@ -199,5 +199,6 @@ def test_a_users_controller_charges_evs_through_the_device(zoo, tmp_path):
     assert controller.departure_s == pytest.approx(13.5 * 3600 - 29 * 60)
     assert mean_va(run)[["level_1", "level_2"]].to_numpy().real == pytest.approx([1400, 40_000 / 13.5], rel=0.01)
     assert any("tripping_device would ignore" in warning for warning in run.manifest["warnings"])
-    assert run.table("evs").loc["level_1_device", "energy_kwh"] == pytest.approx(0.7, rel=0.01)
+    # The charger draws 1.4 kW from the second minute of the half hour on.
+    assert run.table("evs").loc["level_1_device", "energy_kwh"] == pytest.approx(1.4 * 29 / 60, rel=0.01)
     assert run.table("unheeded").empty

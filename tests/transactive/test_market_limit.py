@@ -63,7 +63,7 @@ def test_load_drifts_without_the_hold(run, limit, held):
 
 @pytest.mark.parametrize("reference", ["substation", "source"])
 def test_a_limit_that_cannot_be_kept_shows_as_an_overload(tmp_path, reference):
-    """A line has no energy counter, so its mean comes from samples."""
+    """A line has no energy counter, so its mean comes from the solutions within each step."""
     overrides = {
         "time.start": "2025-07-07T19:00:00",
         "time.stop": "2025-07-07T19:15:00",
@@ -75,7 +75,7 @@ def test_a_limit_that_cannot_be_kept_shows_as_an_overload(tmp_path, reference):
     assert set(run.table("auction_clearings").type) == {"FAILURE"}
     means_kw = period_means_kw(run)
     if reference == "source":
-        means_kw = run.measurements["power_out", "source"].to_numpy()[1:].real.reshape(-1, 5).mean(axis=1) / 1000
+        means_kw = run.table("within_steps")["power_out.mean", "source"].to_numpy().reshape(-1, 5).mean(axis=1) / 1000
     assert run.metrics["market"]["max_overload_percent"] == pytest.approx((means_kw.max() / 10 - 1) * 100)
 
 
