@@ -18,6 +18,7 @@ from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices import PvInverters
+from gldcontrol.devices.fleet import Fleet
 from gldcontrol.predictive.demand import DemandLimiter
 from gldcontrol.predictive.hvac import HvacPlanner
 from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, PeakCost, Plan, slot_edges_s, solve
@@ -71,7 +72,7 @@ class Mpc:
         self._is_plant = every.owner[every.pv_inverter != ""] == ""
         self._all_pv.sense("rating_va", where=np.full(len(self._all_pv), self._is_plant.any()))
         self._accounts, self._limiter = setup.accounts(), None
-        fleets = [*(each.fleet for each in self._planners), self._all_pv]
+        fleets: list[Fleet] = [*(each.fleet for each in self._planners), self._all_pv]
         if self._accounts and self._accounts.has_demand_charges and self.settings.tuning.demand_price_share:
             self._limiter = DemandLimiter(setup, self._accounts, self.settings.tuning)
             fleets.append(self._limiter.meters)

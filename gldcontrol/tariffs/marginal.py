@@ -124,7 +124,7 @@ class RunningAccounts:
             for number, peak_kw in earlier[-ratchet.months_back :]:
                 if ratchet.months is None or number in ratchet.months:
                     billed_kw = np.maximum(billed_kw, ratchet.fraction * peak_kw)
-        return billed_kw
+        return np.asarray(billed_kw)
 
     def signal_surcharge(self, times_s: Ints) -> Floats:
         """Return what tiers and demand charges add to the price of a kWh, as the mean over the meters.
