@@ -25,6 +25,11 @@ def _chain(address: int, next_at: int) -> Iterator[int]:
         address = _word(address + next_at).value
 
 
+def _object_number(address: int) -> int:
+    """An object begins with its number."""
+    return c_int.from_address(address).value
+
+
 def skip_absent_transforms(core: ctypes.CDLL) -> None:
     """After each pass the engine searches all transforms for those of properties. Most models have only schedules."""
     following = ctypes.CFUNCTYPE(c_void_p, c_void_p)(("transform_getnext", core))
@@ -39,13 +44,17 @@ def skip_absent_transforms(core: ctypes.CDLL) -> None:
 
 
 def sort_ranks(core: ctypes.CDLL) -> None:
-    """Sync the objects of a rank in the order of memory, and not shuffled. This changes the round-off of sums."""
+    """Sync the objects of a rank in the order of their numbers, and not shuffled. This changes the round-off of sums.
+
+    That is nearly their order in memory. Their addresses would not do, for those change with the model's very comments.
+    """
     original = _Shuffle((_SHUFFLE, core))
 
     def shuffle(rank: int | None) -> None:
         original(rank)  # It draws random numbers, and later draws must stay the same.
         items = [_word(item) for item in _chain(_word(rank + _FIRST_OF_LIST).value if rank else 0, _NEXT_OF_ITEM)]
-        for item, address in zip(items, sorted(item.value for item in items), strict=True):
+        in_order = sorted((item.value for item in items), key=_object_number)
+        for item, address in zip(items, in_order, strict=True):
             item.value = address
 
     redirect(core, {_SHUFFLE: _Shuffle(shuffle)})
