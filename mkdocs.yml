@@ -22,6 +22,7 @@ nav:
           - weather.md
           - prices.md
           - tariffs.md
+          - bills.md
           - input-files.md
           - old-market-models.md
           - generated-study.md
@@ -29,6 +30,7 @@ nav:
       - Run and compare:
           - audit.md
           - long-runs.md
+          - typical-days.md
           - sweeps.md
           - feeders.md
           - outages.md
@@ -47,6 +49,7 @@ nav:
           - helics.md
           - hardware.md
   - Methods:
+      - results.md
       - papers.md
       - Prices and bills:
           - frc.md
