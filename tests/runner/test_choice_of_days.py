@@ -138,7 +138,7 @@ def test_an_extreme_on_the_first_day_is_simulated_but_stands_for_no_other(plan_w
         ({"time.stop": "2017-03-02T12:00:00"}, "no whole day"),
         ({"time.start": "2017-03-01T00:05:00", "time.stop": "2017-04-01T00:05:00"}, "time.step .* does not fit"),
         ({"time.stop": "2017-04-01T01:00:00", "record.every": 7200}, "record.every .* does not fit"),
-        ({"controllers.auction": {"period": 6300}}, "controllers.auction.period .* does not fit"),
+        ({"prices.real_time": "year.csv", "controllers.auction": {"period": 6300}}, "auction.period .* does not fit"),
     ],
 )
 def test_a_span_that_cannot_be_filled_is_refused_by_name(plan_with, overrides, message):

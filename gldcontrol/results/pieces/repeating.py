@@ -5,6 +5,7 @@ gets a row for every step of the span, from the day that stands for that step's 
 next, so energy, bills and all else are worked out as for any other run, on the true calendar.
 """
 
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -26,7 +27,9 @@ TYPICAL_DAYS = "typical_days"
 STAND_INS, EXTREMES = "stand_ins", "extremes"
 """In that plan: the simulated date that fills each date, and the extreme dates by their reasons."""
 KEPT_BYTES = 256 << 20
-"""Each day is needed many times, so this much of what has been read stays in memory."""
+"""Each day is needed many times, so this much of what has been read stays in memory, for all open runs together."""
+_kept: dict[tuple[object, str, str], pa.Table] = {}
+"""By reader, table and day. The one that was used longest ago comes first."""
 _AT_STEP_END = (MEASUREMENTS, WITHIN)
 """These tables' rows have the time of their step's end, and every other row has that of its step's start."""
 
@@ -43,7 +46,8 @@ class RepeatedDays:
     def __init__(self, folder: Path, layout: Sequence[Stretch]) -> None:
         self._layout = layout
         self._folders = {each.piece: folder / PIECES / each.piece / TABLES for each in layout}
-        self._kept: dict[tuple[str, str], pa.Table] = {}
+        self._token = object()
+        weakref.finalize(self, _forget, self._token)
         self._schemas: dict[str, pa.Schema | None] = {}
         for tables in self._folders.values():
             if not (tables / MEASUREMENTS).is_dir():
@@ -89,7 +93,7 @@ class RepeatedDays:
 
     def _day(self, schema: pa.Schema, table: str, piece: str, names: list[str]) -> pa.Table:
         """Return these columns of a simulated day, and read only those that have not been kept."""
-        day = self._kept.pop((table, piece), None)
+        day = _kept.pop((self._token, table, piece), None)
         if day is None:
             day = _read(self._folders[piece] / table, schema, [TIME])
         if lacking := [name for name in names if day.schema.get_field_index(name) < 0]:
@@ -97,11 +101,17 @@ class RepeatedDays:
             for name in lacking:
                 day = day.append_column(read.field(name), read[name])
             room = KEPT_BYTES - day.get_total_buffer_size()
-            for key, kept in reversed(list(self._kept.items())):
+            for key, kept in reversed(_kept.copy().items()):
                 if (room := room - kept.get_total_buffer_size()) < 0:
-                    del self._kept[key]
-        self._kept[table, piece] = day
+                    _kept.pop(key, None)
+        _kept[self._token, table, piece] = day
         return day.select(names)
+
+
+def _forget(token: object) -> None:
+    for key in _kept.copy():
+        if key[0] is token:
+            _kept.pop(key, None)
 
 
 def _schemas(folder: Path) -> list[pa.Schema]:
