@@ -42,6 +42,8 @@ MODULES = (gldcontrol, devices, gym, testing)
 WHOLLY_PUBLIC = (gldcontrol.Run, gldcontrol.Step, testing.MockServer)
 PARTLY_PUBLIC = (gldcontrol.Setup, Clock, Houses, Signal, gym.FeederEnv, *DEVICES)
 MADE_BY_US = (gldcontrol.Run, gldcontrol.Setup, gldcontrol.Step, gldcontrol.Controller, *DEVICES)
+ADDED_KEYWORDS = {"run": ("workers", "scheduler"), "resume": ("workers", "scheduler")}
+"""Optional keywords that came after a function's release. Each has its own line, so the released line stays."""
 
 
 def surface():
@@ -81,7 +83,9 @@ def python_names():
                 yield f"{module.__name__}.{name} derives from {value.__base__.__name__}"
             else:
                 called = inspect.isfunction(value) or (inspect.isclass(value) and value not in MADE_BY_US)
-                yield f"{module.__name__}.{name}{_signature(value) if called else ''}"
+                added = ADDED_KEYWORDS.get(name, ())
+                yield f"{module.__name__}.{name}{_signature(value, added) if called else ''}"
+                yield from (f"{module.__name__}.{name} takes {_optional_keyword(value, each)}" for each in added)
     promised = documented()
     for owner in (*WHOLLY_PUBLIC, *PARTLY_PUBLIC):
         for name in attributes(owner):
@@ -92,9 +96,16 @@ def python_names():
     yield from (f"Controller.{name}{_signature(getattr(gldcontrol.Controller, name))}" for name in ("setup", "step"))
 
 
-def _signature(function):
+def _optional_keyword(function, name):
+    parameter = inspect.signature(function).parameters[name]
+    assert parameter.kind is parameter.KEYWORD_ONLY
+    assert parameter.default is not parameter.empty
+    return f"{name}={parameter.default!r}"
+
+
+def _signature(function, left_out=()):
     parameters = inspect.signature(function).parameters.values()
-    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name not in ("self", *left_out)]
     return str(inspect.Signature(bare))
 
 
