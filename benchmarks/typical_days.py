@@ -80,14 +80,16 @@ def measure(name, folder, options):
     kind = f"{options.step}_s_{'exact' if options.exact else 'draft'}"
     whole = folder / f"whole_{kind}"
     whole_s = timed_run(scenario, whole, keys, compared)
-    print(f"{name}: the whole year took {whole_s[0]:.0f} s, and {whole_s[1]:.0f} s of CPU time", flush=True)
+    print(f"{name}: the whole year took {whole_s[0]:.0f} s", flush=True)
     for days in options.days:
         estimate, title = folder / f"{days}_days_{kind}", f"{houses} houses in {weather} by {days} days"
         wall, cpu = timed_run(scenario, estimate, keys | {"time.typical_days": days}, compared) / whole_s
         if compared:
             show_errors(f"{title}, no control", estimate / "baseline", whole / "baseline")
         show_errors(f"{title}, FRC", estimate, whole)
-        print(f"  share of the time: {wall:.3f} by the wall clock, {cpu:.3f} of CPU time", flush=True)
+        # The engines of a comparison are forked from another, and their CPU time is not counted here.
+        of_cpu = "" if compared else f", {cpu:.3f} of CPU time"
+        print(f"  share of the time: {wall:.3f} by the wall clock{of_cpu}", flush=True)
 
 
 def main():
