@@ -72,6 +72,11 @@ class Row:
         return verdict if passed == len(self.values) else f"**{verdict}**"
 
 
+def show(rows: Sequence[Row]) -> None:
+    for row in rows:
+        print(" | ".join(filter(None, row.cells().values())))
+
+
 def store(name: str, title: str, command: str, method: str, rows: Sequence[Row]) -> None:
     """Keep one section of the page under this name, in place of any earlier one. `method` is Markdown."""
     section = {

@@ -4,12 +4,14 @@ The share is of the wall clock, so it needs an idle machine with a core for each
 """
 
 import argparse
+import shlex
+import sys
 import tempfile
 import time
 from datetime import date, timedelta
 from pathlib import Path
 
-import numpy as np
+from publish import Row, show, store
 
 import gldcontrol
 from gldcontrol.formats.energyplus import shipped_file
@@ -37,11 +39,12 @@ def compared(folder, seed, options):
     whole, whole_s = timed_run(folder / "frc.toml", folder / "whole", keys)
     joined, joined_s = timed_run(folder / "frc.toml", folder / "joined", keys | {"time.segments": options.segments})
     errors = {
-        f"{title} (%)": 100 * (metric_value(joined, key) / metric_value(whole, key) - 1)
+        f"Error of the {title}, %": 100 * (metric_value(joined, key) / metric_value(whole, key) - 1)
         for title, key in FIGURES.items()
     }
     stored_percent = 100 * joined["joints"]["net_stored_kwh"] / abs(whole["feeder"]["energy_kwh"])
-    return {"time": joined_s / whole_s, **errors, "stored at the joints (%)": stored_percent}
+    stored = {"Stored energy that appears at the joints, % of the energy": stored_percent}
+    return {"Share of one run's time": joined_s / whole_s, **errors, **stored}
 
 
 def main():
@@ -54,14 +57,21 @@ def main():
     parser.add_argument("--uncontrolled", action="store_true", help="Leave the FRC out.")
     parser.add_argument("--draft", action="store_true", help="Solve once in a step, in both runs.")
     parser.add_argument("--out", type=Path, help="Keep the runs in this folder.")
+    parser.add_argument("--store", action="store_true", help="Keep the figures for docs/results.md.")
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         for seed in options.seeds:
             rows.append(compared((options.out or Path(scratch)) / f"seed_{seed}", seed, options))
             print(f"seed {seed}: " + ", ".join(f"{title} {value:.3f}" for title, value in rows[-1].items()), flush=True)
-    for title in rows[0]:
-        values = [row[title] for row in rows]
-        print(f"{title:22} median {np.median(values):7.3f}, from {min(values):.3f} to {max(values):.3f}")
+    cases = f"seeds {', '.join(map(str, options.seeds))}"
+    table = [Row(title, [row[title] for row in rows], cases, options.draft, decimals=2) for title in rows[0]]
+    show(table)
+    if options.store:
+        method = (
+            f"{options.days} days of {options.houses} generated houses in {options.segments} segments are set against"
+            " one unbroken run, with another month for each seed. Times are of the wall clock, from start to report."
+        )
+        store("year-segments", "A month in segments", shlex.join(["python", *sys.argv]), method, table)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,14 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from publish import Row, show, store
 
 THIS_TREE = Path(__file__).resolve().parents[1]
 GYM_STEPS = 600
+METHOD = """Each figure is a ratio of wall times unless it says otherwise, and leaves out the load. A day of 1,440 steps
+is set against the engine's own batch run of that day with no control, which solves only at the model's own events. A
+controlled run solves at least twice in each step. `TREE` is a checkout of release 2. The Gymnasium episode is not kept,
+and so records nothing."""
 PLAIN_ENGINE = """
 import ctypes, json, pathlib, sys, time, gridlabd
 engine = gridlabd.DirectGridLabD()
@@ -82,33 +87,47 @@ def seconds_of(command, folder, tree):
     return json.loads((Path(folder) / "seconds.json").read_text())
 
 
-def measured(work, scenario, tree, repeats):
-    """The median of several runs, each in a new process."""
-    command, seconds = [sys.executable, Path(__file__).resolve(), "--measure", work, scenario], []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder:
-            seconds.append(seconds_of(command, folder, tree))
-    return np.median(seconds, axis=0)
+def measured(work, scenario, tree):
+    """The seconds of one run in a new process."""
+    command = [sys.executable, Path(__file__).resolve(), "--measure", work, scenario]
+    with tempfile.TemporaryDirectory() as folder:
+        return np.array(seconds_of(command, folder, tree))
 
 
-def plain_day(scenario, folder, repeats):
-    """The median seconds of the same day in the engine's own batch run."""
+def day_rows(study, houses, trees, rounds):
+    """Yield the ratios of a day to the engine's own batch run. The sides of a ratio are measured in turn."""
     from engine import MODEL_FILE, START, upgraded_copy
 
-    upgraded_copy(scenario, START, 24 * 60, folder)
-    command = [sys.executable, "-c", PLAIN_ENGINE, MODEL_FILE]
-    return np.median([seconds_of(command, folder, THIS_TREE) for _ in range(repeats)], axis=0)
+    scenario, plain_folder = study / "frc.toml", study / "plain"
+    upgraded_copy(scenario, START, 24 * 60, plain_folder)
+    ratios = {name: [] for name in trees}
+    for number in range(rounds):
+        plain = np.array(seconds_of([sys.executable, "-c", PLAIN_ENGINE, MODEL_FILE], plain_folder, THIS_TREE))
+        for name, tree in trees.items():
+            if tree == THIS_TREE or not number:
+                seconds = measured("day", scenario, tree)
+                print(f"{houses} houses, {name}: {seconds.round(2).tolist()} s against {plain.round(2)}", flush=True)
+                ratios[name].append(seconds / plain)
+    what = f"A day of the FRC on {'one house' if houses == 1 else f'{houses} houses'}"
+    for name, each in ratios.items():
+        (steps_wall, _), (whole_wall, whole_cpu) = np.moveaxis(each, 0, -1)
+        yield Row(f"{what}, {name}: the steps alone", steps_wall, "rounds", is_draft=False, decimals=2)
+        yield Row(f"{what}, {name}: with metrics, audit and report", whole_wall, "rounds", is_draft=False, decimals=2)
+        yield Row(f"{what}, {name}: the same in CPU time", whole_cpu, "rounds", is_draft=False, decimals=2)
 
 
-def show(name, seconds, against):
-    (wall_s, cpu_s), (wall, cpu) = seconds, seconds / against
-    print(f"  {name:48} wall {wall_s:7.3f} s, ratio {wall:5.2f}   CPU {cpu_s:7.3f} s, ratio {cpu:5.2f}", flush=True)
+def gym_row(study, earlier, rounds):
+    earlier_s = measured("gym", study / "baseline.toml", earlier)[0]
+    ratios = [measured("gym", study / "baseline.toml", THIS_TREE)[0] / earlier_s for _ in range(rounds)]
+    print(f"A Gymnasium step of release 2 takes {1e3 * earlier_s / GYM_STEPS:.2f} ms, and ours {np.round(ratios, 2)}")
+    return Row("A Gymnasium step on 12 houses, against release 2", ratios, "rounds", is_draft=True, decimals=2)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--earlier", type=Path, help="a checkout of release 2, which is measured once for comparison")
-    parser.add_argument("--repeats", type=int, default=3, help="of this tree and of the plain engine")
+    parser.add_argument("--rounds", type=int, default=5, help="of this tree and of the plain engine")
+    parser.add_argument("--store", action="store_true", help="keep the figures for docs/results.md")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
@@ -117,23 +136,17 @@ def main():
         return
     from gldcontrol.generate import write_study
 
-    trees = {"earlier": (arguments.earlier.resolve(), 1)} if arguments.earlier else {}
-    trees["this tree"] = THIS_TREE, arguments.repeats
+    earlier = arguments.earlier and arguments.earlier.resolve()
+    trees, rows = {"this release": THIS_TREE} | ({"release 2": earlier} if earlier else {}), []
     with tempfile.TemporaryDirectory() as scratch:
         for houses in (1, 12):
-            study = Path(scratch, f"study-{houses}")
-            write_study(study, houses)
-            print(f"A day of the FRC on {houses} {'house' if houses == 1 else 'houses'}, against the plain engine")
-            plain = plain_day(study / "frc.toml", Path(scratch, f"plain-{houses}"), arguments.repeats)
-            show("the plain engine, with no control", plain, plain)
-            for name, (tree, repeats) in trees.items():
-                steps, whole = measured("day", study / "frc.toml", tree, repeats)
-                show(f"{name}, the steps", steps, plain)
-                show(f"{name}, with metrics, audit and report", whole, plain)
-        print(f"{GYM_STEPS} Gymnasium steps on 12 houses as a draft, against the first line")
-        episodes = {name: measured("gym", study / "baseline.toml", *tree) for name, tree in trees.items()}
-        for name, seconds in episodes.items():
-            show(name, seconds, next(iter(episodes.values())))
+            write_study(study := Path(scratch, f"study-{houses}"), houses)
+            rows += day_rows(study, houses, trees, arguments.rounds)
+        if earlier:
+            rows.append(gym_row(study, earlier, arguments.rounds))
+    show(rows)
+    if arguments.store:
+        store("speed-step", "The cost of a step", "python benchmarks/step.py --earlier TREE --store", METHOD, rows)
 
 
 if __name__ == "__main__":
