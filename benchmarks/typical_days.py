@@ -9,10 +9,12 @@ import json
 import shutil
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import psutil
+from publish import Row, show, store
 
 from gldcontrol import api
 from gldcontrol.formats.energyplus import shipped_file
@@ -32,6 +34,9 @@ STUDIES = {
 }
 """The houses, the weather and the seed of each."""
 TIME_OF_USE = {"preset": "tucson_tou"}
+METHOD = """Each estimate is set against the whole year, on a generated feeder with real weather and synthetic prices, at
+a step of {step_s} s. The bills are under the preset `tucson_tou`, and at the real-time price. Monthly demand is the sum
+of the twelve months' peaks. The choice of days was tuned on four other climates."""
 
 
 def cpu_s():
@@ -66,12 +71,13 @@ def figures(folder):
     }
 
 
-def show_errors(title, estimate, whole):
+def errors_percent(estimate, whole):
     estimated, true = figures(estimate), figures(whole)
-    print(f"{title}: " + ", ".join(f"{key} {100 * (estimated[key] / true[key] - 1):+.1f} %" for key in true))
+    return {f"error of the {key}, %": 100 * (estimated[key] / true[key] - 1) for key in true}
 
 
 def measure(name, folder, options):
+    """Yield the title of each group of rows that this study belongs to, with its figures."""
     houses, weather, seed = STUDIES[name]
     scenario, compared = folder / "frc.toml", houses == SMALL
     if not scenario.exists():
@@ -80,16 +86,14 @@ def measure(name, folder, options):
     kind = f"{options.step}_s_{'exact' if options.exact else 'draft'}"
     whole = folder / f"whole_{kind}"
     whole_s = timed_run(scenario, whole, keys, compared)
-    print(f"{name}: the whole year took {whole_s[0]:.0f} s", flush=True)
+    print(f"{name}: the whole year took {whole_s[0]:.0f} s, and {whole_s[1]:.0f} s of CPU time", flush=True)
     for days in options.days:
-        estimate, title = folder / f"{days}_days_{kind}", f"{houses} houses in {weather} by {days} days"
+        estimate, title = folder / f"{days}_days_{kind}", f"{houses} houses by {days} days"
         wall, cpu = timed_run(scenario, estimate, keys | {"time.typical_days": days}, compared) / whole_s
+        times = {"share of the wall time, %": 100 * wall, "share of the CPU time, %": 100 * cpu}
         if compared:
-            show_errors(f"{title}, no control", estimate / "baseline", whole / "baseline")
-        show_errors(f"{title}, FRC", estimate, whole)
-        # The engines of a comparison are forked from another, and their CPU time is not counted here.
-        of_cpu = "" if compared else f", {cpu:.3f} of CPU time"
-        print(f"  share of the time: {wall:.3f} by the wall clock{of_cpu}", flush=True)
+            yield f"{title}, no control", errors_percent(estimate / "baseline", whole / "baseline")
+        yield f"{title}, FRC", errors_percent(estimate, whole) | ({} if compared else times)
 
 
 def main():
@@ -99,10 +103,18 @@ def main():
     parser.add_argument("--step", type=int, default=900, help="In seconds.")
     parser.add_argument("--exact", action="store_true", help="Solve every minute, and not once in a step as a draft.")
     parser.add_argument("--out", type=Path, help="Keep the runs in this folder.")
-    options = parser.parse_args()
+    parser.add_argument("--store", action="store_true", help="Keep the figures for docs/results.md.")
+    options, by_result = parser.parse_args(), defaultdict(dict)
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.only:
-            measure(name, (options.out or Path(scratch)) / name, options)
+            for title, measured in measure(name, (options.out or Path(scratch)) / name, options):
+                for key, value in measured.items():
+                    by_result[f"{title}: {key}"][STUDIES[name][1]] = value
+    rows = [Row(result, [*each.values()], ", ".join(each), not options.exact) for result, each in by_result.items()]
+    show(rows)
+    if options.store:
+        method = METHOD.format(step_s=options.step)
+        store("year-typical-days", "A year by typical days", "python benchmarks/typical_days.py --store", method, rows)
 
 
 if __name__ == "__main__":
