@@ -34,9 +34,9 @@ STUDIES = {
 }
 """The houses, the weather and the seed of each."""
 TIME_OF_USE = {"preset": "tucson_tou"}
-METHOD = """Each estimate is set against the whole year, on a generated feeder with real weather and synthetic prices, at
-a step of {step_s} s. The bills are under the preset `tucson_tou`, and at the real-time price. Monthly demand is the sum
-of the twelve months' peaks. The choice of days was tuned on four other climates."""
+METHOD = """Each estimate is set against the whole year, on a generated feeder with real weather and synthetic prices,
+at a step of {step_s} s. The bills are under the preset `tucson_tou`, and at the real-time price. Monthly demand is
+the sum of the twelve months' peaks. The choice of days was tuned on four other climates."""
 
 
 def cpu_s():
