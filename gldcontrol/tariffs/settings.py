@@ -319,7 +319,7 @@ class Tariff(Rate):
     groups: dict[str, TariffGroup] = {}
     """Customers with a tariff of their own."""
     stored_energy_price: StrictFloat | None = None
-    """What the adjusted total charges for energy taken out of storage, in $/kWh."""
+    """One price for all stored energy in the adjusted total, in $/kWh. By default, what each kWh cost or earned."""
 
     @classmethod
     def recorded(cls, table: Mapping[str, Any]) -> Self:

@@ -15,7 +15,7 @@ from gldcontrol.results.folder import OBJECT, SIGNALS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.metrics.stored import depleted_kwh
+from gldcontrol.results.metrics.stored import CLOSING_S, KINDS, Holdings
 from gldcontrol.results.probes import (
     INVERTER_POWER,
     METER_ENERGY,
@@ -84,10 +84,10 @@ def bills(run: Reader, sheet: Sheet) -> None:
         for amendment in contributions(BillAmendment):
             give(**amendment.columns(run, meters, total_usd))
         with sheet.giving("bills", *_ADJUSTED):
-            by_kind, price = depleted_kwh(run, meters), _stored_energy_price(run, tariff, signals)
-            kwh = np.sum(list(by_kind.values()), axis=0)
-            give(adjusted_total_usd=total_usd + price * kwh, depleted_kwh=kwh, depleted_usd=price * kwh)
-            sheet.total("bills", **{f"depleted_{kind}_kwh": each.sum() for kind, each in by_kind.items()})
+            holdings = Holdings(run, meters)
+            usd, price = _depleted_usd(run, tariff, signals, withholdings, holdings, monthly)
+            give(adjusted_total_usd=total_usd + usd, depleted_kwh=holdings.depleted_kwh(), depleted_usd=usd)
+            sheet.total("bills", **{f"depleted_{kind}_kwh": holdings.depleted_kwh(kind).sum() for kind in KINDS})
             sheet.total("bills", stored_energy_usd_per_kwh=price)
         give(**_by_resource_usd(run, tariff, signals, withholdings, _variable_usd(monthly)))
 
@@ -141,15 +141,54 @@ def _list_by_month(sheet: Sheet, meters: list[str], monthly: Bills) -> None:
     sheet.listing("monthly_bills", [OBJECT, "month", "days", *columns], rows)
 
 
-def _stored_energy_price(run: Reader, tariff: Tariff, signals: "_RecordedSignals") -> float:
-    """Return the tariff's own price for stored energy, or else the mean price of an import over steps and meters."""
-    if tariff.stored_energy_price is not None:
-        return tariff.stored_energy_price
-    rates = tariff.by_meter(run.feeder.meters)
-    means = [
-        step_prices(rate, run.times_s[:-1], run.clock.zone, signals.at).import_price.mean() for _, rate, _ in rates
-    ]
-    return float(np.average(means, weights=[len(columns) / len(run.feeder.meters) for _, _, columns in rates]))
+def _depleted_usd(
+    run: Reader,
+    tariff: Tariff,
+    signals: "_RecordedSignals",
+    withholdings: Sequence[Withholding],
+    holdings: Holdings,
+    billed: Bills,
+) -> tuple[Floats, float]:
+    """Return the worth of what each customer's stores have lost, and the mean price at which it was valued.
+
+    No single price would do, for a controller could fill its stores when energy costs less, or empty them when it earns
+    more. So the customers are billed again as if the energy that never came back had never moved. That also meets
+    their tiers and export prices. A surplus is credited with no more than buying it at the end would have cost.
+    """
+    meters, kwh, starts_s = run.feeder.meters, holdings.depleted_kwh(), run.times_s[:-1]
+    if (price := tariff.stored_energy_price) is not None:
+        return price * kwh, price
+    mean_price = float(_mean_import_prices(run, tariff, signals, starts_s).mean())
+    if not holdings.moved_kwh.any() or _is_of_an_earlier_release(run):
+        return mean_price * kwh, mean_price
+    without_surplus, restored = (Accounts(tariff, _billed_clock(run), meters, signals.at) for _ in range(2))
+    for net_kwh, _, _ in _steps(run, meters, withholdings):
+        surplus_kwh, shortfall_kwh = holdings.unreturned_kwh(len(net_kwh))
+        without_surplus.add(net_kwh - surplus_kwh)
+        restored.add(net_kwh - surplus_kwh + shortfall_kwh)
+    billed_usd, without_usd, restored_usd = map(_energy_usd, (billed, without_surplus.bills(), restored.bills()))
+    closing_prices = _mean_import_prices(run, tariff, signals, starts_s[-max(CLOSING_S // run.clock.step_s, 1) :])
+    credit_usd = np.minimum(billed_usd - without_usd, closing_prices * holdings.surplus_kwh)
+    charge_usd = restored_usd - without_usd
+    return charge_usd - credit_usd, float((charge_usd + credit_usd).sum() / holdings.moved_kwh.sum())
+
+
+def _is_of_an_earlier_release(run: Reader) -> bool:
+    """Such a run keeps the mean price, with which it was reported. Its manifest lacks a key that later ones have."""
+    return "versions" in run.manifest and "left_alone" not in run.manifest
+
+
+def _mean_import_prices(run: Reader, tariff: Tariff, signals: "_RecordedSignals", starts_s: Ints) -> Floats:
+    """Return each customer's mean price of an import in the first tier, over these steps."""
+    prices = np.zeros(len(run.feeder.meters))
+    for _, rate, columns in tariff.by_meter(run.feeder.meters):
+        prices[columns] = step_prices(rate, starts_s, run.clock.zone, signals.at).import_price.mean()
+    return prices
+
+
+def _energy_usd(monthly: Bills) -> Floats:
+    """Return the part of each meter's bills that is for kWh."""
+    return np.asarray((monthly.import_usd + monthly.tier_usd - monthly.export_usd - monthly.settlement_usd).sum(axis=0))
 
 
 def _variable_usd(monthly: Bills) -> Floats:

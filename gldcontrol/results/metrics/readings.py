@@ -61,19 +61,26 @@ def statistics(run: Reader, wanted: Addresses) -> Iterator[tuple[Ints, Floats]]:
             yield times_s[:finished], np.hstack([values[column][:finished, at] for column, at in columns.items()])
 
 
-class StatisticsByStep:
-    """The same for any number of steps at a time, so that they can be taken in step with the chunks of the readings."""
+class ByStep:
+    """Chunks of rows, handed out in any number at a time, so that they keep in step with other chunks."""
 
-    def __init__(self, run: Reader, wanted: Addresses) -> None:
-        self._chunks = statistics(run, wanted) if wanted else iter(())
-        self._held = np.empty((0, sum(map(len, wanted.values()))))
+    def __init__(self, chunks: Iterable[Floats], width: int) -> None:
+        self._chunks, self._held = iter(chunks), np.empty((0, width))
 
     def take(self, steps: int) -> Floats:
         """Return the next steps, or as many as there are."""
-        while len(self._held) < steps and (chunk := next(self._chunks, None)):
-            self._held = np.concatenate([self._held, chunk[1]])
+        while len(self._held) < steps and (chunk := next(self._chunks, None)) is not None:
+            self._held = np.concatenate([self._held, chunk])
         taken, self._held = self._held[:steps], self._held[steps:]
         return taken
+
+
+class StatisticsByStep(ByStep):
+    """Several statistics, to be taken in step with the chunks of the readings."""
+
+    def __init__(self, run: Reader, wanted: Addresses) -> None:
+        chunks = statistics(run, wanted) if wanted else ()
+        super().__init__((numbers for _, numbers in chunks), sum(map(len, wanted.values())))
 
 
 def over_run(run: Reader, column: str, labels: Sequence[str]) -> Floats:
