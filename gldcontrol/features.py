@@ -12,6 +12,7 @@ from typing import TypeVar
 
 BUILT_IN = (
     "frc",
+    "self_consumption",
     "predictive",
     "transactive",
     "voltage",

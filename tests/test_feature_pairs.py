@@ -44,7 +44,7 @@ object inverter { name inverter_@; parent meter_@; phases AS; inverter_type FOUR
   object battery { name battery_@; use_internal_battery_model true; battery_type LI_ION; nominal_voltage 480;
     battery_capacity 13500; round_trip_efficiency 0.95; state_of_charge 0.8; }; }
 """
-OWNERS = ("frc", "mpc", "auction", "opf", "microgrids", "services", "hardware")
+OWNERS = ("frc", "self_consumption", "mpc", "auction", "opf", "microgrids", "services", "hardware")
 MODEL = FEEDER + "".join(SERVICE.replace("@", owner) for owner in OWNERS)
 SEVERAL_FEEDERS = "several feeders"
 
@@ -55,6 +55,10 @@ def controller(kind, prefix, **settings):
 
 def frc(prefix, stack):
     return controller("frc", prefix)
+
+
+def self_consumption(prefix, stack):
+    return controller("self_consumption", prefix)
 
 
 def predictive(prefix, stack):

@@ -175,7 +175,11 @@ def _prepare_comparison(study: Study) -> Study:
     """Prepare the baseline of a comparison.
 
     Its controllers are set up but give no command, so that the engine is set up exactly as it is for the run. If they
-    have changed the modes of their devices, they are left out, since that change is a part of their effect.
+    have changed the modes of their devices, they are left out, since that change is a part of their effect. They
+    also make way for the baseline's own controller.
     """
     overrides = {key: value for key, value in study.overrides.items() if not key.startswith("controllers")}
-    return prepare_baseline(replace(study, overrides=overrides | {"controllers": {}}) if study.taken_over else study)
+    without = replace(study, overrides=overrides | {"controllers": {}})
+    if study.scenario.baseline_controller:
+        return prepare_baseline(replace(without, unused_objects={}))
+    return prepare_baseline(without if study.taken_over else study)

@@ -275,6 +275,8 @@ class Scenario(Settings):
     """What the run folder keeps."""
     baseline: BaselineSettings | None = None
     """An earlier run, in place of a new baseline."""
+    baseline_controller: str | None = None
+    """The kind of controller, such as `self_consumption`, that runs in the baseline of a comparison or a sweep."""
 
     @property
     def sources(self) -> dict[str, SimulatorSettings]:

@@ -100,7 +100,7 @@ class Study:
     @property
     def muted(self) -> list[str]:
         """The controllers that give no command in this run."""
-        if not self.is_baseline:
+        if not self.is_baseline or self.scenario.baseline_controller:
             return []
         return self.baseline_askers or list(self.controllers.enrolments)
 

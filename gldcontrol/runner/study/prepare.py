@@ -19,6 +19,7 @@ from gldcontrol.devices.survey import model_faults
 from gldcontrol.errors import InputError
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.glm.market.carry import OldMarket
+from gldcontrol.results.folder import BASELINE
 from gldcontrol.runner.baseline import earlier_baseline
 from gldcontrol.runner.clock import control_clock, require_whole_steps, run_clock, whole_clock
 from gldcontrol.runner.study import Study, WarningLog
@@ -31,6 +32,7 @@ from gldcontrol.runner.study.simulators import simulator_of
 from gldcontrol.runner.study.take_over import take_over
 from gldcontrol.runner.study.tariff import with_tariff_customers
 from gldcontrol.runner.study.weather import weather_signals
+from gldcontrol.scenario.controller_kinds import schema_of
 from gldcontrol.scenario.file import sound_scenario
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
@@ -105,6 +107,7 @@ def _prepare(
 
         scenario = with_tariff_customers(scenario, overview, problems, log.warn)
         market = _old_market(scenario, overview, log)
+        scenario = _with_baseline_controller(scenario, path, bool(objects), problems)
         signals = SignalSources(scenario, path.resolve(), controlled, problems)
         signals.read_files(zone, inputs)
         signals.offer(weather_signals(scenario, overview, whole, problems, log.warn), bool(objects))
@@ -188,6 +191,16 @@ def _old_market(scenario: Scenario, overview: Overview | None, log: WarningLog) 
     return OldMarket() if "controllers" in scenario.model_fields_set and not scenario.controllers else market
 
 
+def _with_baseline_controller(scenario: Scenario, path: Path, has_objects: bool, problems: Problems) -> Scenario:
+    """An explicit `controllers = {}` asks for the baseline, which may have a controller of its own."""
+    if kind := scenario.baseline_controller:
+        with problems.noting("baseline_controller"):
+            schema_of(kind, path.resolve().parent)
+            if "controllers" in scenario.model_fields_set and not scenario.controllers and not has_objects:
+                return scenario.model_copy(update={"controllers": {BASELINE: {"kind": kind}}})
+    return scenario
+
+
 def _network(overview: Overview | None) -> "Network":
     from gldcontrol.runner.study.network import network_of  # Few runs need it, and SciPy is slow to import.
 
@@ -217,6 +230,10 @@ def _plan_further_runs(study: Study, unused_objects: Mapping[str, Controller] | 
     needs_objects = bool(study.reference_runs)
     for table in study.reference_runs if runs_once else ():
         problems.note(InputError(f"{table} need a second run without them, and {runs_once} runs only once"))
+    if askers and study.scenario.baseline_controller:
+        remedy = "add that controller to the scenario, on devices of its own"
+        cause = f"controllers.{askers[0]} is scored against the scenario without it"
+        problems.note(InputError(f"baseline_controller cannot be used, for {cause}: {remedy}"))
     if settings and not askers and not problems.touch("controllers"):
         study.warn("baseline.run is not used, for no controller needs a baseline")
     elif settings and askers and not problems.touch("time", "seed"):

@@ -1,0 +1,1 @@
+"""Batteries as their owners run them: the baseline that a controller of batteries has to beat."""

@@ -1,0 +1,7 @@
+"""What self-consumption adds to gldcontrol."""
+
+from gldcontrol.scenario.controller_kinds import ControllerKind
+
+FEATURE: list[object] = [
+    ControllerKind("self_consumption", "gldcontrol.self_consumption.controller:SelfConsumption"),
+]
