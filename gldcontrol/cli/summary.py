@@ -9,6 +9,7 @@ from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.metrics import headline_figures, metric_groups
 from gldcontrol.results.metrics.control import NOT_JUDGED
 from gldcontrol.results.metrics.groups import Figure, Metrics, metric_value
+from gldcontrol.results.metrics.harm import idle_batteries_note
 
 _ABSENT = "absent"
 
@@ -37,11 +38,13 @@ def require_no_findings(metrics_by_run: Mapping[str, Metrics]) -> None:
 
 
 def print_comparison(run_paths: Mapping[str, Path]) -> None:
-    """Print the summary of run folders by label, with the rebound of each against the first."""
+    """Print the summary of run folders by label, with the rebound and the curtailment of each against the first."""
     from gldcontrol.results.report.cases import open_cases
 
     cases = open_cases(list(run_paths.values()))
     print_summary({label: case.groups for label, case in zip(run_paths, cases, strict=True)})
+    if note := idle_batteries_note(next(iter(run_paths)), cases[0].groups, [case.groups for case in cases[1:]]):
+        print(printable(note))
 
 
 def _rows(runs: list[Metrics]) -> Iterator[list[str]]:

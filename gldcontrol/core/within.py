@@ -20,8 +20,11 @@ from gldcontrol.core.arrays import Floats
 
 Part: TypeAlias = Literal["real", "imag", "abs", "positive", "negative"]
 """`positive` is the real part where it is above zero, and `negative` is its magnitude where it is below."""
-Statistic: TypeAlias = Literal["mean", "min", "max", "starts", "gain"]
-"""`starts` counts the rises from zero, and `gain` is what a counter has added."""
+Statistic: TypeAlias = Literal["mean", "min", "max", "starts", "short_runs", "gain"]
+"""`starts` counts the rises from zero, and `gain` is what a counter has added. `short_runs` counts the falls to zero
+that come at most `SHORT_RUN_S` after a rise. It looks back beyond the step, so its sums must lie in one engine."""
+SHORT_RUN_S = 180
+"""Makers of compressors ask for runs of at least about three minutes, in which the oil returns."""
 
 VOLTAGE = "voltage"
 BAND_SIDES = {"below_range_b": -1, "below_range_a": -1, "above_range_a": 1, "above_range_b": 1}
@@ -40,6 +43,17 @@ class Addend(NamedTuple):
     name: str
     part: Part = "real"
     factor: float = 1.0
+    while_below: tuple[str, float] | None = None
+    """Another property of the object, and a limit. The real part then counts only while that is below the limit."""
+
+    def addresses(self) -> list[tuple[str, str]]:
+        """Return each property and object that it needs."""
+        return [(self.property, self.name), *([(self.while_below[0], self.name)] if self.while_below else ())]
+
+
+def addresses_of(addends: Iterable[Addend]) -> Iterable[tuple[str, str]]:
+    """Yield each property and object that a sum needs."""
+    return (address for addend in addends for address in addend.addresses())
 
 
 class Quantity(NamedTuple):
@@ -82,8 +96,8 @@ class Watch:
         """Return what must be read at each solution."""
         names: dict[str, list[str]] = {}
         for addends in chain(*(quantity.sums.values() for quantity in self.quantities.values()), self.traced):
-            for addend in addends:
-                names.setdefault(addend.property, []).append(addend.name)
+            for prop, name in addresses_of(addends):
+                names.setdefault(prop, []).append(name)
         for meter in self.meters.values():
             for prop in meter.properties:
                 names.setdefault(prop, []).append(meter.name)
@@ -94,7 +108,7 @@ class Watch:
         lacking = {(prop, name) for prop, names in addresses.items() for name in names}
         if not lacking:
             return self
-        quantities = self.quantities_where(lambda addends: lacking.isdisjoint(addend[:2] for addend in addends))
+        quantities = self.quantities_where(lambda addends: lacking.isdisjoint(addresses_of(addends)))
         meters = {
             label: meter
             for label, meter in self.meters.items()

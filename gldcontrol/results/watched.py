@@ -13,7 +13,8 @@ from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import FEEDER
 from gldcontrol.core.within import VOLTAGE, Addend, Part, Quantity, Statistic, Watch, WatchedMeter
 from gldcontrol.devices import ev_charger
-from gldcontrol.devices.water_heater import temperature_and_own
+from gldcontrol.devices.thermostat import heat_sources
+from gldcontrol.devices.water_heater import WaterHeaters, temperature_and_own
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
 from gldcontrol.results import probes
@@ -32,6 +33,11 @@ ROUND_OFF_V = 1e-9
 """A voltage is in a band only if it passes the limit by more than this."""
 
 HVAC_KW, HEATER_KW, COMPRESSOR_STARTS = "hvac_load", "actual_load", "compressor_count"
+COMPRESSOR_ON = "compressor_on"
+"""The quantity that is 1 while an air conditioner or a heat pump runs."""
+DRAW_GPM = WaterHeaters.QUANTITIES["draw_gpm"]
+DRAW_BELOW_GPM = {degf: f"{DRAW_GPM}_below_{degf}" for degf in (110, 115)}
+"""By a temperature in degF, the quantity of the hot water that is drawn while a tank's outlet is colder."""
 TOTAL = "total"
 """The quantity of the sums over the whole feeder, in kW or kvar. Their labels are those of `_totals`."""
 FEEDER_KW, CUSTOMER_KW, HOUSE_KW = "feeder_kw", "customer_kw", "house_kw"
@@ -83,6 +89,11 @@ def standard_watch(feeder: Feeder) -> Watch:
     for heater in found.water_heaters:
         watch(temperature_and_own(feeder.catalog, heater)[0], [heater], _RANGE)
     watch(ev_charger.POWER_KW, found.ev_chargers, _RANGE)
+    watch(ev_charger.CHARGE_PERCENT, found.ev_chargers, ("max",))
+    watch(DRAW_GPM, found.water_heaters, ("mean",))
+    for degf, quantity in DRAW_BELOW_GPM.items():
+        quantities[quantity] = Quantity(("mean",), _draws_below(feeder, found.water_heaters, degf))
+    quantities[COMPRESSOR_ON] = Quantity(("short_runs",), _compressors(feeder, found.houses))
 
     head, losses = probes.head_power(feeder), probes.losses(feeder)
     flows = dict(zip(feeder.meters, probes.meter_flows(feeder, feeder.meters), strict=True))
@@ -113,6 +124,20 @@ def _addends(terms: Iterable[Term], reactive: bool = False) -> list[Addend]:
         if factor.imag and prop not in _REAL_PROPERTIES:
             addends.append(Addend(prop, term.name, "imag", -factor.imag))
     return addends
+
+
+def _draws_below(feeder: Feeder, heaters: Sequence[str], degf: float) -> dict[str, list[Addend]]:
+    outlets = {heater: temperature_and_own(feeder.catalog, heater)[0] for heater in heaters}
+    return {heater: [Addend(DRAW_GPM, heater, while_below=(outlet, degf))] for heater, outlet in outlets.items()}
+
+
+def _compressors(feeder: Feeder, houses: Sequence[str]) -> dict[str, list[Addend]]:
+    """The engine's flag for heating is also that of a furnace, so it counts only for a heat pump."""
+    has_heat_pump = heat_sources(feeder.catalog, np.array(houses, object)) == "HEAT_PUMP"
+    return {
+        house: [Addend("is_COOL_on", house), *([Addend("is_HEAT_on", house)] if heats else ())]
+        for house, heats in zip(houses, has_heat_pump, strict=True)
+    }
 
 
 def _house_loads(feeder: Feeder, houses: Sequence[str]) -> dict[str, list[Addend]]:

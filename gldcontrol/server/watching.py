@@ -13,6 +13,7 @@ from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.within import (
     BAND_SIDES,
+    SHORT_RUN_S,
     VOLTAGE_COLUMNS,
     Addend,
     Quantity,
@@ -107,8 +108,15 @@ class _Sums:
         )
         keys = [(*address, part) for part, addresses in derived.items() for address in addresses]
         derived_column = {key: column for column, key in enumerate(keys, gauge.width)}
+        gated = {addend: addend.while_below for addends in sums for addend in addends if addend.while_below}
+        self._gated = np.array([gauge.columns[addend[:2]][0] for addend in gated], int)
+        self._gates = np.array([gauge.columns[prop, addend.name][0] for addend, (prop, _) in gated.items()], int)
+        self._gate_limits = np.array([limit for _, limit in gated.values()])
+        gated_column = {addend: column for column, addend in enumerate(gated, gauge.width + len(keys))}
 
         def column_of(addend: Addend) -> int:
+            if addend.while_below:
+                return gated_column[addend]
             return derived_column.get(addend[:3]) or gauge.columns[addend[:2]][addend.part == "imag"]
 
         columns, compound = [], list[Sequence[Addend]]()
@@ -118,27 +126,30 @@ class _Sums:
             elif len(addends) == 1 and addends[0].factor == 1:
                 columns.append(column_of(addends[0]))
             else:
-                columns.append(gauge.width + len(keys) + len(compound))
+                columns.append(gauge.width + len(keys) + len(gated) + len(compound))
                 compound.append(addends)
         self.columns: Ints = np.array(columns, int)
         """Where each sum stands in the table."""
         self._addends = np.array([column_of(addend) for addends in compound for addend in addends], int)
         self._factors = np.array([addend.factor for addends in compound for addend in addends])
         self._firsts = np.cumsum([0, *map(len, compound)])[:-1]
-        self._ends = list(accumulate([*map(len, derived.values()), len(compound)], initial=gauge.width))
+        self._ends = list(accumulate([*map(len, derived.values()), len(gated), len(compound)], initial=gauge.width))
         self.width = self._ends[-1]
 
     def fill(self, table: Floats) -> None:
         """Work out the columns that follow the readings."""
-        read, magnitudes, positive, negative, _ = self._ends
+        read, magnitudes, positive, negative, gated, _ = self._ends
         if negative > read:
             squares = np.square(table.take(self._abs, axis=1))  # This is several times faster than `hypot`.
             np.sqrt(squares[:, 0] + squares[:, 1], out=table[:, read:magnitudes])
             np.maximum(table.take(self._positive[0], axis=1), 0, out=table[:, magnitudes:positive])
             np.maximum(0 - table.take(self._negative[0], axis=1), 0, out=table[:, positive:negative])
+        if gated > negative:
+            is_below = table.take(self._gates, axis=1) < self._gate_limits
+            np.multiply(table.take(self._gated, axis=1), is_below, out=table[:, negative:gated])
         if self._firsts.size:
             addends = table.take(self._addends, axis=1) * self._factors
-            table[:, negative:] = np.add.reduceat(addends, self._firsts, axis=1)
+            table[:, gated:] = np.add.reduceat(addends, self._firsts, axis=1)
 
 
 class _Bands:
@@ -179,6 +190,23 @@ class _Bands:
             values[by_meter.size :] = np.fmax.reduce(imbalance_percent(line_v))
 
 
+class _ShortRuns:
+    """This counts the runs that end within `SHORT_RUN_S`. One that was going when the watch began is never short."""
+
+    def __init__(self) -> None:
+        self._started_s: dict[int, float] = {}
+
+    def count(self, series: Floats, times_s: Floats) -> Floats:
+        """Take the next solutions by sums, from the last one that has been seen on."""
+        is_on, counts = series > 0, np.zeros(series.shape[1])
+        for row, column in np.argwhere(is_on[1:] != is_on[:-1]).tolist():
+            if not is_on[row, column]:
+                self._started_s[column] = times_s[row + 1]
+            elif times_s[row + 1] - self._started_s.get(column, -np.inf) <= SHORT_RUN_S:
+                counts[column] += 1
+        return counts
+
+
 class Watcher:
     """Call `observe` after each solution, and `end_step` when a step's last has been observed."""
 
@@ -188,7 +216,9 @@ class Watcher:
         self.lacking = gauge.lacking
         watch = watch.without(self.lacking)
         # A trace that cannot be read keeps its place. Whoever asked for it learns from `lacking` that it is void.
-        traced = [[addend for addend in addends if addend[:2] in gauge.columns] for addends in watch.traced]
+        traced = [
+            [each for each in addends if set(each.addresses()) <= gauge.columns.keys()] for addends in watch.traced
+        ]
         meters = list(watch.meters.values())
         voltages = {
             label: [Addend(prop, meter.name, "abs", 1 / len(meter.properties)) for prop in meter.properties]
@@ -201,7 +231,7 @@ class Watcher:
         self._plan_statistics(quantities, columns, [joining_rule(column) for column, _ in cells(watch.columns())])
         rows = np.clip(_TABLE_VALUES // self._sums.width, _FEWEST_ROWS, _MOST_ROWS)
         self._table, self._times_s = np.zeros((rows, self._sums.width)), np.zeros(rows)
-        self._rows = 0
+        self._rows, self._short_runs = 0, _ShortRuns()
         self._so_far: Floats | None = None
         self._traces: list[Floats] = []
         self.observe()
@@ -247,7 +277,11 @@ class Watcher:
             self._sums.fill(table)
             values = np.zeros(self._size)
             for statistic, columns, places in self._statistics:
-                values[places] = statistic_of(statistic, table.take(columns, axis=1), shares)
+                series = table.take(columns, axis=1)
+                if statistic == "short_runs":
+                    values[places] = self._short_runs.count(series, times_s)
+                else:
+                    values[places] = statistic_of(statistic, series, shares)
             if self._bands:
                 self._bands.complete(values[self._first_voltage :], table, durations_s, shares)
             if self._so_far is None:

@@ -62,6 +62,23 @@ def test_the_peak_of_a_sum_is_not_the_sum_of_the_peaks(table_rows):
     assert within.values.reshape(2, -1).tolist() == [[4, 5, 2, 3, 7], [2, 3.5, 1, 1.5, 5.5]]
 
 
+def test_a_short_run_is_counted_in_the_step_in_which_it_ends(table_rows):
+    # The first run began before the watch. The others last 180 s, 210 s and 30 s.
+    on = [1, 0, *[1] * 6, 0, *[1] * 7, 0, 1, 0, 0, 0]
+    engine = engine_with([30], on=on)
+    watcher = Watcher(engine, Watch({"on": Quantity(("short_runs",), {"x": [Addend("on", "x")]})}), STEP_S)
+    assert [step(engine, watcher).values[0] for _ in range(10)] == [0, 0, 0, 1, 0, 0, 0, 0, 1, 0]
+
+
+def test_a_flow_counts_only_while_another_reading_is_below_its_limit(table_rows):
+    engine = engine_with([10, 20, 30], gpm=[3, 6, 1, 9], degf=[120, 112, 105, 100])
+    sums = {str(degf): [Addend("gpm", "x", while_below=("degf", degf))] for degf in (110, 115)}
+    sums["no such gate"] = [Addend("gpm", "x", while_below=("other", 0))]
+    watcher = Watcher(engine, Watch({"draw": Quantity(("mean",), sums)}), STEP_S)
+    assert watcher.lacking == {"other": ["x"]}
+    assert step(engine, watcher).values == pytest.approx([30 / 60, (6 * 20 + 30) / 60])
+
+
 def test_voltage_bands_nest_and_a_dead_meter_is_in_none(table_rows):
     volts = [120, 128, 120, 126.5, 0, 112, 120]
     engine = engine_with([10], one=[complex(0, v) for v in volts], two=[complex(v) for v in volts])

@@ -42,9 +42,12 @@ def paired(metric: str, baselines: Sequence[float], values: Sequence[float], fig
 def differences(
     pairs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]], figures: Mapping[str, Figure]
 ) -> Iterator[Difference]:
-    """Compare the metrics of the baseline and of the case, given for each seed. A rebound is a difference already."""
+    """Compare the metrics of the baseline and of the case, given for each seed.
+
+    A rebound and a curtailment are differences already.
+    """
     for metric in dict.fromkeys(key for _, metrics in pairs for key in metrics):
-        nothing = 0.0 if metric.startswith("rebound.") else None
+        nothing = 0.0 if metric.startswith(("rebound.", "curtailment.")) else None
         both = [(baseline.get(metric, nothing), metrics.get(metric)) for baseline, metrics in pairs]
         if known := [pair for pair in both if all(type(each) in (int, float) for each in pair)]:
             baselines, values = zip(*known, strict=True)

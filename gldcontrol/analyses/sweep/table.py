@@ -18,6 +18,7 @@ from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
 from gldcontrol.results.metrics.estimate import estimate_note
 from gldcontrol.results.metrics.groups import Figure
+from gldcontrol.results.metrics.harm import idle_batteries_note
 from gldcontrol.results.report import REPORT, write_report
 from gldcontrol.results.report.cases import open_cases
 
@@ -144,6 +145,13 @@ def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:
         yield from ["", *aligned(lines, texts=1)]
         if (energy := by_metric.get("feeder.energy_kwh")) and energy.high - energy.low < 1e-6:
             yield "every seed gave the same result, so the intervals say nothing: the scenario draws nothing at random"
+    baselines = {row.case.baseline.identity for row in rows if row.case.baseline}
+    notes = (
+        idle_batteries_note("the baseline", row.groups, [other.groups for other in rows])
+        for row in rows
+        if row.case.identity in baselines
+    )
+    yield from filter(None, dict.fromkeys(notes))
 
 
 def aligned(lines: Sequence[Sequence[str]], texts: int) -> Iterator[str]:

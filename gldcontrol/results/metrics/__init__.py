@@ -11,9 +11,11 @@ from gldcontrol.results.metrics import (
     bills,
     comfort,
     control,
+    curtailment,
     equipment,
     estimate,
     feeder,
+    harm,
     mismatch,
     rebound,
     voltage,
@@ -33,9 +35,11 @@ _CORE_GROUPS = (
     equipment.ACTUATION_METRICS,
     *equipment.METRICS,
     comfort.METRICS,
+    harm.METRICS,
     control.METRICS,
     feeder.GREEN_METRICS,
     rebound.METRICS,
+    curtailment.METRICS,
     mismatch.METRICS,
 )
 

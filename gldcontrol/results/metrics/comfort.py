@@ -18,6 +18,10 @@ _KEYS = (
     *("rms_deviation_degf", "max_deviation_degf", "mean_temperature_degf"),
     *("longest_excursion_hours", "longest_excursion_mean_degf"),
 )
+_SPREAD = ("median_house_rms_degf", "worst_house_rms_degf")
+_DISCOMFORT = "discomfort_degf_hours"
+_TOLERATED_DEGF = 1.0
+"""Half of the engine's default deadband, which is how far an ordinary thermostat lets the air pass its setpoint."""
 
 
 def deviation_degf(
@@ -38,9 +42,14 @@ def deviation_degf(
 
 def comfort(run: Reader, sheet: Sheet) -> None:
     found = devices(run.catalog, run.houses)
-    with sheet.giving("comfort", *_KEYS):
+    with sheet.giving("comfort", *_KEYS, *_SPREAD, _DISCOMFORT):
         require(found.houses, "house")
-        _give(run, sheet, "comfort", "houses", found.houses, _air(run, found.houses))
+        degf_hours = np.zeros(len(found.houses))
+        _give(run, sheet, "comfort", "houses", found.houses, _air(run, found.houses, degf_hours))
+        rms_degf = list(sheet.column("houses", "rms_deviation_degf").values())
+        sheet.total("comfort", **dict(zip(_SPREAD, (np.median(rms_degf), max(rms_degf)), strict=True)))
+        sheet.table("houses", found.houses, **{_DISCOMFORT: degf_hours})
+        sheet.total("comfort", **{_DISCOMFORT: degf_hours.sum()})
     with sheet.giving("water_heaters", *_KEYS, "unstable"):
         require(found.water_heaters, "water heater")
         by_model: dict[tuple[str, str], list[str]] = {}
@@ -55,12 +64,15 @@ def comfort(run: Reader, sheet: Sheet) -> None:
         _give(run, sheet, "water_heaters", "water_heaters", names, sound)
 
 
-def _air(run: Reader, houses: Sequence[str]) -> Iterator[tuple[Floats, Floats]]:
+def _air(run: Reader, houses: Sequence[str], degf_hours: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the air's temperatures and deviations in chunks, and add each house's discomfort to `degf_hours`."""
     # Every house has both setpoints, but one means nothing without the equipment.
     heated, cooled = (np.array([has_system(run.catalog, house, side) for house in houses]) for side in SIDES)
     wanted = dict.fromkeys(("air_temperature", "own_heating_setpoint", "own_cooling_setpoint"), houses)
     for numbers in solved_readings(run, wanted):
         air, heating, cooling = np.hsplit(numbers.real, 3)
+        outside_degf = np.maximum((air - cooling) * cooled, (heating - air) * heated)
+        degf_hours += np.maximum(outside_degf - _TOLERATED_DEGF, 0).sum(axis=0) * run.clock.step_s / 3600
         yield air, deviation_degf(air, heating, cooling, heated, cooled)
 
 
@@ -165,6 +177,17 @@ METRICS = MetricGroup(
             in_scorecard="Air (degF)",
             order=70,
         ),
+        Figure(
+            "comfort.worst_house_rms_degf",
+            "Air in the worst house",
+            "°F RMS",
+            2,
+            better="lower",
+            relative=False,
+            in_summary="Air in the worst house (degF RMS)",
+            order=70,
+        ),
+        Figure(f"comfort.{_DISCOMFORT}", "Too warm or too cold", "°F·h", 1, better="lower", relative=False, order=70),
         Figure(
             "water_heaters.rms_deviation_degf",
             "Tanks from own setpoint",

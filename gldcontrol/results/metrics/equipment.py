@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.within import Part
 from gldcontrol.devices import ev_charger
 from gldcontrol.errors import some_of
 from gldcontrol.results import probes
-from gldcontrol.results.folder import MEASUREMENTS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import (
     SAMPLED,
@@ -191,29 +189,6 @@ def evs(run: Reader, sheet: Sheet) -> None:
         _give(run, sheet, "evs", names, _REAL, _load(run, ev_charger.POWER_KW, names, "evs_kw"))
         final_percent = [*solved_readings(run, {ev_charger.CHARGE_PERCENT: names})][-1][-1]
         sheet.table("evs", names, final_state_of_charge=final_percent / 100)
-    with sheet.giving("evs", "departures", "missing_at_departure_kwh"):
-        departures, missing_kwh = _ev_departures(run, names)
-        sheet.table("evs", names, departures=departures, missing_at_departure_kwh=missing_kwh)
-        sheet.total("evs", departures=int(departures.sum()), missing_at_departure_kwh=missing_kwh.sum())
-
-
-def _ev_departures(run: Reader, names: Sequence[str]) -> tuple[Floats, Floats]:
-    """How often each left home, and the room that its battery had at the last readings before."""
-    recorded, size = run.addresses(MEASUREMENTS), ev_charger.EvChargers.QUANTITIES["capacity_kwh"]
-    properties = (ev_charger.LOCATION, ev_charger.CHARGE_PERCENT, size)
-    if lacking := [prop for prop in properties if not set(names) <= set(recorded.get(prop, ()))]:
-        raise Absent(f"{lacking[0]} was not recorded for every EV")
-    columns = {prop: rows_of(names, recorded[prop]) for prop in properties}
-    departures, missing_kwh = np.zeros((2, len(names)))
-    home, room_kwh = np.zeros((1, len(names)), bool), np.zeros((1, len(names)))
-    for _, values in run.chunks(MEASUREMENTS, properties):
-        place, percent, size_kwh = (values[prop][:, columns[prop]] for prop in properties)
-        home = np.vstack([home[-1:], place == "HOME"])
-        room_kwh = np.vstack([room_kwh[-1:], (1 - percent / 100) * size_kwh])
-        left = home[:-1] & ~home[1:]
-        departures += left.sum(axis=0)
-        missing_kwh += (room_kwh[:-1] * left).sum(axis=0)
-    return departures, missing_kwh
 
 
 METRICS = (
@@ -234,20 +209,7 @@ METRICS = (
         ("evs",),
         evs,
         order=110,
-        figures=(
-            Figure("evs.energy_kwh", "EV charging", "kWh", 1, order=100, optional=True),
-            Figure(
-                "evs.missing_at_departure_kwh",
-                "EVs short at departure",
-                "kWh",
-                1,
-                better="lower",
-                relative=False,
-                in_summary="EVs short at departure (kWh)",
-                order=100,
-                optional=True,
-            ),
-        ),
+        figures=(Figure("evs.energy_kwh", "EV charging", "kWh", 1, order=100, optional=True),),
     ),
 )
 

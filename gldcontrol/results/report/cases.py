@@ -11,7 +11,7 @@ import numpy as np
 
 from gldcontrol.errors import InputError
 from gldcontrol.results.folder import BY_OBJECT, METRICS, OBJECT, from_cell, read_json
-from gldcontrol.results.metrics import metric_groups, work_out
+from gldcontrol.results.metrics import curtailment, metric_groups, work_out
 from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.rebound import KEYS, rebound_against
 from gldcontrol.results.metrics.sheet import PACKAGES, Sheet
@@ -43,13 +43,15 @@ class Case(Reader):
 
     @cached_property
     def groups(self) -> dict[str, Any]:
-        """Return the content of metrics.json, with the rebound against the `reference`."""
+        """Return the content of metrics.json, with the rebound and the curtailment against the `reference`."""
         groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else self._unwritten.metrics
         if self.reference is None or not any(groups.values()):
             return groups
-        sheet, rest = Sheet(), {group: keys for group, keys in groups.items() if group != "rebound"}
+        sheet = Sheet()
+        rest = {group: keys for group, keys in groups.items() if group not in ("rebound", curtailment.GROUP)}
         with sheet.giving("rebound", *KEYS):
             sheet.total("rebound", **rebound_against(self, self.reference))
+        curtailment.give_against(self, self.reference, sheet)
         return rest | sheet.metrics | {"absent": groups.get("absent", {}) | sheet.metrics["absent"]}
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any
 
 from gldcontrol.errors import some_of
 from gldcontrol.results.metrics.estimate import estimate_note
+from gldcontrol.results.metrics.harm import idle_batteries_note
 from gldcontrol.results.metrics.readings import sampling_note
 from gldcontrol.results.metrics.sheet import PACKAGES
 from gldcontrol.results.pieces.layout import PIECES
@@ -59,6 +60,8 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
         sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."
+    if note := idle_batteries_note(cases[0].label, cases[0].groups, [case.groups for case in cases[1:]]):
+        yield note
     for note_on in (estimate_note, sampling_note):
         for note in filter(None, dict.fromkeys(note_on(case.groups) for case in cases)):
             concerned = [case.label for case in cases if note_on(case.groups) == note]
