@@ -36,3 +36,6 @@ RATE_PERIODS = 100
 
 DAYS_TO_CHOOSE_FROM = 3660
 """Of a run by typical days, which compares every day with every other. It is ten years."""
+
+BENCH_DAYS = 366
+"""Of a user's own study in the benchmark. Each is a run of every entrant, and some linear programs."""

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -70,7 +70,11 @@ def sweep(
 
 
 _CONTROLLERS_HELP = "A kind such as mpc, your own as file.py:Class, or a TOML file with [controllers] tables."
-_BENCH_OUT_HELP = "A new or empty folder, or an earlier benchmark to add to.  [default: runs/bench-<form>]"
+_BENCH_OUT_HELP = (
+    "A new or empty folder, or an earlier benchmark to add to.  [default: runs/bench-<form>, or runs/bench-2-<form>]"
+)
+_SUITE_HELP = "The suite's version. 2 has real weather, prices each harm and has a true bound.  [default: 1]"
+_STUDY_HELP = "Run your own days, weather and prices, by the rules of suite 2."
 
 
 def bench(
@@ -83,37 +87,90 @@ def bench(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help=_BENCH_OUT_HELP)] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    version: Annotated[int | None, typer.Option("--suite", min=1, max=2, metavar="N", help=_SUITE_HELP)] = None,
+    own_studies: Annotated[list[Path] | None, typer.Option("--study", metavar="FILE.toml", help=_STUDY_HELP)] = None,
 ) -> None:
-    """Score controllers on a fixed suite of synthetic studies."""
+    """Score controllers on a fixed suite of studies, or on your own weather and prices."""
     from gldcontrol.runner.jobs.process import require_cluster
 
     require_cluster("a benchmark", workers, scheduler)
 
-    from gldcontrol.analyses.bench.entrants import entrants
-    from gldcontrol.analyses.bench.runner import run_bench, title
-    from gldcontrol.analyses.bench.scorecard import SCORECARD, short_scorecard
-    from gldcontrol.analyses.bench.suite import FULL, QUICK, STUDIES
-    from gldcontrol.analyses.sweep.differences import CONFIDENCE
-    from gldcontrol.cli.summary import print_findings
-    from gldcontrol.formats.text import printable
+    from gldcontrol.analyses.bench.suite import STUDIES
     from gldcontrol.runner.interrupts import Interrupts
 
-    form, studies = QUICK if quick else FULL, list(dict.fromkeys(only or STUDIES))
+    studies = list(dict.fromkeys(only or ([] if own_studies else STUDIES)))
     for study in (study for study in studies if study not in STUDIES):
         hint = did_you_mean(study, STUDIES) or f" (it has {', '.join(STUDIES)})"
         raise InputError(f"--only: the suite has no study {study}{hint}")
-    form, out = form._replace(seeds=seeds or form.seeds), out or Path("runs", f"bench-{form.name}")
+    if own_studies and version == 1:
+        raise InputError("--study needs suite 2: leave out --suite 1")
+    if seeds and not studies:
+        raise InputError("a study of your own has one seed for each of its days: leave out --seeds")
+    asked = _Benchmark(controllers, quick, studies, own_studies or [], seeds, out, workers, scheduler)
     try:
         with Interrupts().caught():
-            scores, rows = run_bench(entrants(controllers, form.houses), form, studies, out, workers, scheduler)
+            (_bench_2 if version == 2 or own_studies else _bench_1)(asked)
     except KeyboardInterrupt:
         print("interrupted; the same command goes on with the runs that have not finished", file=sys.stderr)
         raise
+
+
+class _Benchmark(NamedTuple):
+    controllers: list[str]
+    is_quick: bool
+    studies: list[str]
+    own_studies: list[Path]
+    seeds: int | None
+    out: Path | None
+    workers: int | None
+    scheduler: str | None
+
+
+def _bench_1(asked: _Benchmark) -> None:
+    from gldcontrol.analyses.bench.entrants import entrants
+    from gldcontrol.analyses.bench.runner import run_bench, title
+    from gldcontrol.analyses.bench.scorecard import SCORECARD, short_scorecard
+    from gldcontrol.analyses.bench.suite import FULL, QUICK
+    from gldcontrol.analyses.sweep.differences import CONFIDENCE
+    from gldcontrol.cli.summary import print_findings
+    from gldcontrol.formats.text import printable
+
+    form = QUICK if asked.is_quick else FULL
+    form, out = form._replace(seeds=asked.seeds or form.seeds), asked.out or Path("runs", f"bench-{form.name}")
+    field = entrants(asked.controllers, form.houses)
+    scores, rows = run_bench(field, form, asked.studies, out, asked.workers, asked.scheduler)
     print_findings({row.name: row.groups for row in rows})
     intervals = f", with {CONFIDENCE:.0%} intervals" * (form.seeds > 1)
-    print(f"{title(form, studies)}: changes from no control, as means over the studies{intervals}\n")
+    print(f"{title(form, asked.studies)}: changes from no control, as means over the studies{intervals}\n")
     print(printable("\n".join(short_scorecard(scores))))
+    print("\nforesight is no bound, and this cost leaves out all harm: --suite 2 mends both")
     print(f"\nscorecard: {out / SCORECARD}")
-    if failed := [row for row in rows if row.error]:
-        reasons = (f"{row.name}: {row.error}".replace("\n", "\n    ") for row in failed)
-        raise RunError("\n  ".join([f"{len(failed)} of {len(rows)} runs failed", *reasons]))
+    _require_no_failures({row.name: row.error for row in rows})
+
+
+def _bench_2(asked: _Benchmark) -> None:
+    from gldcontrol.analyses.bench.entrants import named
+    from gldcontrol.analyses.bench.scorecard import SCORECARD
+    from gldcontrol.analyses.bench.version_2.page import PAGE
+    from gldcontrol.analyses.bench.version_2.runner import run_bench
+    from gldcontrol.analyses.bench.version_2.scorecard import BOUND, CURVE
+    from gldcontrol.analyses.bench.version_2.studies import FULL, QUICK, STUDIES, OwnStudy, Study
+    from gldcontrol.cli.summary import print_findings
+    from gldcontrol.formats.text import printable
+
+    form = QUICK if asked.is_quick else FULL
+    form, out = form._replace(seeds=asked.seeds or form.seeds), asked.out or Path("runs", f"bench-2-{form.name}")
+    studies: list[Study] = [*(STUDIES[name] for name in asked.studies), *map(OwnStudy.read, asked.own_studies)]
+    field = named(asked.controllers, form.houses, BOUND)
+    scorecard, rows = run_bench(field, form, studies, out, asked.workers, asked.scheduler)
+    print_findings({row.name: row.groups for row in rows})
+    print(printable("\n".join(scorecard.lines())))
+    print(f"\nscorecard: {out / SCORECARD}\ncurve:     {out / CURVE}\npage:      {out / PAGE}")
+    _require_no_failures({row.name: row.error for row in rows})
+    if alarms := scorecard.alarms():
+        raise RunError("\n  ".join(["the scores cannot be trusted", *alarms]))
+
+
+def _require_no_failures(errors: dict[str, str]) -> None:
+    if reasons := [f"{name}: {error}".replace("\n", "\n    ") for name, error in errors.items() if error]:
+        raise RunError("\n  ".join([f"{len(reasons)} of {len(errors)} runs failed", *reasons]))

@@ -26,7 +26,7 @@ module residential {{ implicit_enduses NONE; }}
 def clock(spec: FeederSpec) -> str:
     """One day, or the year of a site."""
     start, site = spec.start, spec.site
-    stop, zone = (site.stop, site.zone.spec) if site else (start + timedelta(days=1), "MST7")
+    stop, zone = (site.stop, site.zone.spec) if site else (start + timedelta(days=1), spec.week_zone)
     times = f"  starttime '{start:%Y-%m-%d %H:%M:%S}';\n  stoptime '{stop:%Y-%m-%d %H:%M:%S}';"
     return f"clock {{\n  timezone {zone};\n{times}\n}}"
 

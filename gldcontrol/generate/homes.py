@@ -60,7 +60,7 @@ def schedules(site: SiteYear | None = None) -> list[str]:
 
 def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
     yield _house(number, spec, Draws(spec.seed, f"house_{number}"))
-    yield _plug_load(number, Draws(spec.seed, f"plug_load_{number}"))
+    yield _plug_load(number, spec, Draws(spec.seed, f"plug_load_{number}"))
     if _is_among(spec.water_heater_share, number):
         yield _water_heater(number, spec, Draws(spec.seed, f"water_heater_{number}"))
     if _is_among(spec.battery_share, number):
@@ -68,7 +68,7 @@ def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
     if _is_among(spec.pv_share, number):
         yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
     if _is_among(spec.ev_share, number):
-        yield _ev(number, Draws(spec.seed, f"ev_{number}"))
+        yield _ev(number, spec, Draws(spec.seed, f"ev_{number}"))
 
 
 def _is_among(share: float, number: int) -> bool:
@@ -119,17 +119,23 @@ def _house(number: int, spec: FeederSpec, draws: Draws) -> str:
     )
 
 
-def _plug_load(number: int, draws: Draws) -> str:
+def _minutes(spec: FeederSpec, draws: Draws, earliest: float, latest: float) -> float:
+    minutes = draws.between(earliest, latest)
+    return 5 * round(minutes / 5) if spec.simple_loads else minutes
+
+
+def _plug_load(number: int, spec: FeederSpec, draws: Draws) -> str:
+    impedance, current, power = (0, 0, 1) if spec.simple_loads else (0.3, 0.2, 0.5)
     return glm_object(
         "ZIPload",
         f"plug_load_{number}",
         parent=f"house_{number}",
-        schedule_skew=60 * draws.between(-60, 60),
+        schedule_skew=60 * _minutes(spec, draws, -60, 60),
         base_power=f"plug_load*{draws.between(0.6, 1.2, 2):g}",
         heatgain_fraction=0.8,
-        impedance_fraction=0.3,
-        current_fraction=0.2,
-        power_fraction=0.5,
+        impedance_fraction=impedance,
+        current_fraction=current,
+        power_fraction=power,
         impedance_pf=0.97,
         current_pf=0.95,
         power_pf=0.95,
@@ -140,7 +146,8 @@ def _water_heater(number: int, spec: FeederSpec, draws: Draws) -> str:
     setpoint_degf, deadband_degf = draws.between(120, 130), draws.between(4, 8)
     volume_gal, ua_btu_per_degf_h = draws.one_of((40, 50, 50, 65)), draws.between(2, 4, 1)
     start_degf = round(setpoint_degf + deadband_degf * draws.between(-0.45, 0.45, 2), 1)
-    skew_s, pattern, scale = 60 * draws.between(-90, 90), draws.one_of(list(HOT_WATER_GPM)), draws.between(0.7, 1.25, 2)
+    skew_s = 60 * _minutes(spec, draws, -90, 90)
+    pattern, scale = draws.one_of(list(HOT_WATER_GPM)), draws.between(0.7, 1.25, 2)
     inlet: str | float = _INLET_DEGF[spec.season]
     heater_kw = 4.5
     if spec.site:
@@ -218,9 +225,9 @@ def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
     )
 
 
-def _ev(number: int, draws: Draws) -> str:
+def _ev(number: int, spec: FeederSpec, draws: Draws) -> str:
     """A commuter's car on a level 2 charger. It charges as soon as it is home."""
-    leaves_min, trip_min, returns_min = draws.between(390, 510), draws.between(15, 45), draws.between(990, 1170)
+    leaves_min, trip_min, returns_min = (_minutes(spec, draws, *span) for span in ((390, 510), (15, 45), (990, 1170)))
     at_work_min = leaves_min + trip_min
     charger_w, battery_kwh = draws.one_of((3300, 6600, 7200)), draws.one_of((40, 60, 75))
     charge_percent, miles_per_kwh = draws.between(80, 100), draws.between(3, 4.2, 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from random import Random
+from statistics import NormalDist
 from typing import TypeVar
 
 from gldcontrol.errors import InputError
@@ -46,6 +47,10 @@ class FeederSpec:
     season: str = "summer"
     site: SiteYear | None = None
     """The place of a study that covers a year on real weather. `for_a_year` sets it."""
+    week_zone: str = "MST7"
+    """The engine's name for the time zone of a feeder that has no site."""
+    simple_loads: bool = False
+    """Whether plug loads take constant power, and they, the hot water and the cars keep to five-minute marks."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.houses <= MAX_HOUSES:
@@ -103,6 +108,14 @@ class Draws:
 
     def between(self, low: float, high: float, digits: int = 0) -> float:
         return round(low + (high - low) * self._random(), digits)
+
+    def fraction(self) -> float:
+        """Uniform between 0 and 1, and never either."""
+        return self.between(1e-6, 1 - 1e-6, 6)
+
+    def normal(self, deviation: float) -> float:
+        """About zero."""
+        return deviation * NormalDist().inv_cdf(self.fraction())
 
     def one_of(self, choices: Sequence[T]) -> T:
         return choices[int(len(choices) * self._random())]

@@ -19,13 +19,18 @@ _RAMP = {"kind": "passive", "control_mode": "RAMP", "observation": "tariff", "ex
 def entrants(given: Sequence[str], houses: int) -> dict[str, Tables]:
     """By name: no control, each that was given, and the plan with perfect foresight."""
     perfect = {name: {"method": "perfect"} for name in ("real_time", "outdoor_degf", "irradiance_w_per_m2")}
+    return named(given, houses, FORESIGHT) | {FORESIGHT: {"controllers": {"mpc": {}}, "forecasts": perfect}}
+
+
+def named(given: Sequence[str], houses: int, reference: str) -> dict[str, Tables]:
+    """By name: no control, and each that was given. None may have the name of the suite's `reference`."""
     found: dict[str, Tables] = {NO_CONTROL: {"controllers": {}}}
     for text in given:
         name, tables = _from_file(Path(text)) if text.endswith(".toml") else _from_kind(text, houses)
-        if name in (*found, FORESIGHT):
+        if name in (*found, reference):
             raise InputError(f"{text}: the benchmark has another entrant called {name}: rename or remove this one")
         found[name] = tables
-    return found | {FORESIGHT: {"controllers": {"mpc": {}}, "forecasts": perfect}}
+    return found
 
 
 def _from_kind(kind: str, houses: int) -> tuple[str, Tables]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from gldcontrol.analyses.bench import suite
 from gldcontrol.analyses.bench.entrants import Tables
@@ -50,7 +51,11 @@ def title(form: suite.Form, studies: list[str]) -> str:
 
 
 def _case(entrant: str, study: str, seed: int, tables: Tables) -> SweepCase:
-    overrides = suite.overrides(study, seed) | tables
+    return entrant_case(entrant, study, seed, suite.overrides(study, seed), tables)
+
+
+def entrant_case(entrant: str, study: str, seed: int, of_the_study: Mapping[str, Any], tables: Tables) -> SweepCase:
+    overrides = {**of_the_study, **tables}
     if "forecasts" in tables and "real_time" not in overrides["prices"]:
         overrides["forecasts"] = {name: table for name, table in tables["forecasts"].items() if name not in _WHOLESALE}
     return SweepCase({"entrant": entrant, "study": study, "seed": str(seed)}, overrides, labelled=True)

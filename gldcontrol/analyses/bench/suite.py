@@ -1,5 +1,6 @@
-"""The suite's studies. Scores compare only within one version, so any change to a study needs a new one."""
+"""The studies of version 1. Scores compare only within one version, so any change to a study needs a new one."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -63,20 +64,26 @@ def overrides(study: str, seed: int) -> dict[str, Any]:
 
 def write_suite(folder: Path, form: Form, studies: list[str], seeds: int) -> Path:
     """Returns the scenario. A folder that has an earlier benchmark of this form and version is used again."""
-    path, text = folder / SCENARIO, _scenario(form)
-    if path.is_file() and path.read_text("utf-8", errors="replace") != text:
-        raise InputError(f"{folder} holds another form or version of the benchmark: choose another folder with --out")
-    if not path.is_file() and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is neither empty nor a benchmark: choose another folder with --out")
-    texts = {SCENARIO: text}
+    texts: dict[str, str] = {}
     for study in studies:
         for seed in range(1, seeds + 1):
             texts |= files(form, study, seed)
-    for name, content in texts.items():
+    return write_folder(folder, _scenario(form), texts)
+
+
+def write_folder(folder: Path, scenario: str, contents: Mapping[str, str | Path]) -> Path:
+    """Write the scenario of any version, and write or copy its studies' files. Return the scenario's path."""
+    path = folder / SCENARIO
+    if path.is_file() and path.read_text("utf-8", errors="replace") != scenario:
+        raise InputError(f"{folder} holds another form or version of the benchmark: choose another folder with --out")
+    if not path.is_file() and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is neither empty nor a benchmark: choose another folder with --out")
+    for name, content in {SCENARIO: scenario, **contents}.items():
+        data = content.read_bytes() if isinstance(content, Path) else content.encode()
         if not (file := folder / name).is_file():
             file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(content.encode())
-        elif file.read_bytes() != content.encode():
+            file.write_bytes(data)
+        elif file.read_bytes() != data:
             raise InputError(f"{file} is not the suite's own file: remove it, or choose another folder with --out")
     return path
 

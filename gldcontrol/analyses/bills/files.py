@@ -1,18 +1,16 @@
 """A comparison as a folder of CSV files, with one HTML page that is made of the report's parts."""
 
-import json
-from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
 from gldcontrol.analyses.bills.comparison import TariffComparison
 from gldcontrol.analyses.bills.tables import TextTable, customer_table, group_tables, revenue_table
+from gldcontrol.analyses.page import page_of
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.results.folder import claim_folder, replacing, to_cell
-from gldcontrol.results.report import script_file
 from gldcontrol.results.report.cases import colours
-from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace, packed
+from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
 
 PAGE = "bills.html"
 _MOST_ROWS = 600
@@ -41,23 +39,9 @@ def _csv(table: pd.DataFrame) -> str:
 
 
 def _page(comparison: TariffComparison, run: Path) -> str:
-    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-
-    tariffs, sections = list(comparison.revenue.index), _sections(comparison)
-    keys = [{"label": name, "colour": colour} for name, colour in zip(tariffs, colours(len(tariffs)), strict=True)]
-    data = {"runs": keys, "span_s": [], **packed([Section("", "", section.charts) for section in sections])}
-    loader = ChoiceLoader([PackageLoader(name, ".") for name in (__package__, "gldcontrol.results.report")])
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return templates.get_template(PAGE).render(
-        run=run.resolve().name,
-        notes=comparison.notes,
-        sections=sections,
-        version=version("gldcontrol"),
-        # With no "<", nothing in the data can end its script element.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        style=script_file("report.css").read_text("utf-8"),
-        scripts=[script_file(name).read_text("utf-8") for name in ("plotly.js", "map.js", "report.js")],
-    )
+    tariffs = list(comparison.revenue.index)
+    colour_of = dict(zip(tariffs, colours(len(tariffs)), strict=True))
+    return page_of(f"Bills of {run.resolve().name}", comparison.notes, _sections(comparison), colour_of)
 
 
 def _sections(comparison: TariffComparison) -> list[Section]:
