@@ -9,24 +9,19 @@ the folder. A study may be the TOML file of a user's own, whose seeds count its 
 """
 
 import argparse
-import csv
 import shutil
-import time
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-from publish import Row, store
-
 import gldcontrol
 from gldcontrol.analyses.bench.entrants import NO_CONTROL, Tables, named
 from gldcontrol.analyses.bench.suite import write_folder
-from gldcontrol.analyses.bench.version_2.bound import bound_of, energy_on_the_engines_course_kwh
+from gldcontrol.analyses.bench.version_2.bound import bound_of
 from gldcontrol.analyses.bench.version_2.runner import sweep_case
 from gldcontrol.analyses.bench.version_2.score import Score, ScoredRun, score_of
 from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of
 from gldcontrol.analyses.bench.version_2.studies import QUICK, STUDIES, OwnStudy, Study, scenario
-from gldcontrol.cli import app
 from gldcontrol.results.folder import METRICS, read_json, write_json
 from gldcontrol.results.reader import Reader
 
