@@ -1,5 +1,6 @@
 """A linear program that is written in arrays of variables, and solved by HiGHS."""
 
+import warnings
 from math import prod
 
 import numpy as np
@@ -54,7 +55,7 @@ class LinearProgram:
 
     def solve(self) -> Floats:
         """Return the variables' values at the least cost."""
-        from scipy.optimize import linprog
+        from scipy.optimize import OptimizeWarning, linprog
         from scipy.sparse import csr_array
 
         constraints = {}
@@ -63,7 +64,11 @@ class LinearProgram:
             constraints[f"A_{kind}"] = csr_array((values, (at_rows, at_columns)), (rows.count, len(self.cost)))
             constraints[f"b_{kind}"] = np.concatenate(rows.right_sides)
         bounds = np.column_stack([self.lowest, self.highest])
-        result = linprog(self.cost, bounds=bounds, method="highs-ds", **constraints)
+        # Flat tariffs leave many plans of equal cost, among which the simplex method and the crossover to it are slow.
+        options = {"run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", OptimizeWarning)  # SciPy says that it hands the first option on to HiGHS.
+            result = linprog(self.cost, bounds=bounds, method="highs-ipm", options=options, **constraints)
         if not result.success:
             raise RunError(f"the linear program of the bound has no solution: {result.message}")
         return np.asarray(result.x)
