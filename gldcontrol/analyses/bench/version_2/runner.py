@@ -23,8 +23,8 @@ from gldcontrol.results.folder import COMMANDS, MANIFEST, read_json, sha256, wri
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.study.prepare import prepare_study
 
-CURVE_USD_PER_DEGF2_H = (PRICES.air_usd_per_degf2_h, 0.004, 0.0005)
-"""The prices of discomfort at which the bound's curve is drawn. The first is the suite's own."""
+CURVE_USD_PER_DEGF2_H = (0.3, PRICES.air_usd_per_degf2_h, 0.003)
+"""The prices of discomfort at which the bound's curve is drawn."""
 _BOUNDS = "bounds"
 
 
