@@ -144,8 +144,8 @@ class ScoredRun:
 
     @property
     def ev_leaves(self) -> Bools:
-        """Whether an instant is a car's last at home."""
-        return np.pad(self.ev_is_home[:-1] & ~self.ev_is_home[1:], ((0, 1), (0, 0)))
+        """Whether an instant is a car's first away from home."""
+        return np.pad(self.ev_is_home[:-1] & ~self.ev_is_home[1:], ((1, 0), (0, 0)))
 
 
 class Yardstick(NamedTuple):
