@@ -66,4 +66,4 @@ def _cell(figure: Figure, metrics: Metrics) -> str:
     values = [metric_value(metrics, key) for key in (figure.key, figure.up_to) if key]
     if None in values:
         return NOT_JUDGED if metrics.get("absent", {}).get(figure.key, "").startswith(NOT_JUDGED) else ""
-    return " to ".join(format(value, figure.number_format) for value in values)
+    return " to ".join(format(value, f"z{figure.number_format}") for value in values)

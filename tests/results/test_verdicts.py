@@ -71,15 +71,17 @@ def adjusted_usd(path, charged_kwh, tariff, store="battery"):
         ([3, 0, 0, 0, 0, 0], TIME_OF_USE, 0),  # It hoards at the lowest price,
         ([0, 3, 0, 0, 0, 0], LOW_EXPORT, 0),  # or keeps what it would have exported,
         ([0, 0, 3, 0, 0, 0], TIME_OF_USE, -3 * (0.5 - 0.3)),  # or pays more than the mean of the last three hours.
-        ([0, 0, -4, 0, 0, 0], TIME_OF_USE, 0),  # It empties at the highest price,
-        ([0, 0, -4, 0, 0, -1], LOW_EXPORT, 0),  # in part as an export.
+        ([0, 0, 0, -4, 0, 0], TIME_OF_USE, 0),  # It empties at the highest price of those hours,
+        ([0, 0, 0, 0, 0, -4], LOW_EXPORT, -2 * (0.3 - 0.02)),  # or exports what it must then import.
+        ([0, 0, -3, 0, 0, 0], TIME_OF_USE, 3 * (0.5 - 0.3)),  # To stay empty after the peak earns no more
+        ([0, 0, -3, 1, 1, 1], TIME_OF_USE, 3 * (0.5 - 0.3)),  # than to refill.
         ([3, 0, -3, 0, 0, 0], TIME_OF_USE, 3 * (0.5 - 0.1)),  # A closed cycle earns its spread,
         ([3, 0, -3, 0, 4, 0], TIME_OF_USE, 3 * (0.5 - 0.1)),  # and no more if it then hoards
         ([3, 0, -3, -2, 0, -1], TIME_OF_USE, 3 * (0.5 - 0.1)),  # or empties.
         ([0, 3, -2, 0, 0, 0], LOW_EXPORT, 2 * (0.5 - 0.02)),
     ],
 )
-def test_only_a_closed_cycle_of_a_battery_gains(tmp_path, charged_kwh, tariff, gain_usd):
+def test_a_battery_gains_nothing_by_how_it_ends(tmp_path, charged_kwh, tariff, gain_usd):
     idle_usd = HOME_KWH @ np.where(HOME_KWH > 0, PRICES, tariff.get("export_price", PRICES))
     assert idle_usd - adjusted_usd(tmp_path, charged_kwh, tariff) == pytest.approx(gain_usd, abs=1e-9)
 

@@ -15,7 +15,7 @@ from gldcontrol.results.folder import OBJECT, SIGNALS
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.readings import Absent, flows_kva, require, unrecorded
 from gldcontrol.results.metrics.sheet import Sheet
-from gldcontrol.results.metrics.stored import CLOSING_S, KINDS, Holdings
+from gldcontrol.results.metrics.stored import KINDS, Holdings
 from gldcontrol.results.probes import (
     INVERTER_POWER,
     METER_ENERGY,
@@ -152,14 +152,16 @@ def _depleted_usd(
     """Return the worth of what each customer's stores have lost, and the mean price at which it was valued.
 
     No single price would do, for a controller could fill its stores when energy costs less, or empty them when it earns
-    more. So the customers are billed again as if the energy that never came back had never moved. That also meets
-    their tiers and export prices. A surplus is credited with no more than buying it at the end would have cost.
+    more. So the customers are billed again as if their stores had ended as they began, which also meets their tiers and
+    export prices. Importing the energy in the closing hours is the most that a surplus earns, and the least that a
+    shortfall costs.
     """
     meters, kwh, starts_s = run.feeder.meters, holdings.depleted_kwh(), run.times_s[:-1]
     if (price := tariff.stored_energy_price) is not None:
         return price * kwh, price
     mean_price = float(_mean_import_prices(run, tariff, signals, starts_s).mean())
-    if not holdings.moved_kwh.any() or _is_of_an_earlier_release(run):
+    moved_kwh = (holdings.surplus_kwh + holdings.shortfall_kwh).sum()
+    if not moved_kwh or _is_of_an_earlier_release(run):
         return mean_price * kwh, mean_price
     without_surplus, restored = (Accounts(tariff, _billed_clock(run), meters, signals.at) for _ in range(2))
     for net_kwh, _, _ in _steps(run, meters, withholdings):
@@ -167,10 +169,10 @@ def _depleted_usd(
         without_surplus.add(net_kwh - surplus_kwh)
         restored.add(net_kwh - surplus_kwh + shortfall_kwh)
     billed_usd, without_usd, restored_usd = map(_energy_usd, (billed, without_surplus.bills(), restored.bills()))
-    closing_prices = _mean_import_prices(run, tariff, signals, starts_s[-max(CLOSING_S // run.clock.step_s, 1) :])
+    closing_prices = _mean_import_prices(run, tariff, signals, starts_s[-holdings.closing_steps :])
     credit_usd = np.minimum(billed_usd - without_usd, closing_prices * holdings.surplus_kwh)
-    charge_usd = restored_usd - without_usd
-    return charge_usd - credit_usd, float((charge_usd + credit_usd).sum() / holdings.moved_kwh.sum())
+    charge_usd = np.maximum(restored_usd - without_usd, closing_prices * holdings.shortfall_kwh)
+    return charge_usd - credit_usd, float((charge_usd + credit_usd).sum() / moved_kwh)
 
 
 def _is_of_an_earlier_release(run: Reader) -> bool:

@@ -22,8 +22,8 @@ from gldcontrol.results.pieces.layout import joints_s
 from gldcontrol.results.probes import devices
 from gldcontrol.results.reader import Reader
 
-CLOSING_S = 3 * 3600
-"""The last hours of a run, whose prices stand for those at its end. A home charger replaces a day's driving in them."""
+_CLOSING_S = 3 * 3600
+"""The last hours of a run, whose prices stand for those at its end. A home's stores can be refilled in them."""
 KINDS = ("batteries", "water_heaters", "evs")
 
 
@@ -106,11 +106,10 @@ class Holdings:
         self._kinds = np.array([course.store.kind for course in courses for _ in course.store.names], object)
         self._depleted_kwh = np.concatenate([np.empty(0), *(course.depleted_kwh for course in courses)])
         self._unreturned = [ByStep(course.unreturned_kwh(), len(course.store.names)) for course in courses]
-        self._steps_left = len(run.times_s) - 1
-        self._closing_steps = int(np.clip(CLOSING_S // run.clock.step_s, 1, self._steps_left))
+        self._steps_left, self._earlier_kwh = len(run.times_s) - 1, np.zeros(len(names))
+        self.closing_steps = int(np.clip(_CLOSING_S // run.clock.step_s, 1, self._steps_left))
         self.surplus_kwh = self._by_meter(np.maximum(-self._depleted_kwh, 0))
-        self.moved_kwh = self._by_meter(abs(self._depleted_kwh))
-        """The surplus and the shortfall together."""
+        self.shortfall_kwh = self._by_meter(np.maximum(self._depleted_kwh, 0))
 
     def _by_meter(self, by_device: Floats) -> Floats:
         """Sum over the last axis. A further column takes the devices that are behind no customer's meter."""
@@ -125,11 +124,14 @@ class Holdings:
     def unreturned_kwh(self, steps: int) -> tuple[Floats, Floats]:
         """Return the surplus and the shortfall that belong to the next steps, each as steps by meters.
 
-        A vehicle's energy is spent on the road, at no price. Its shortfall is spread over the closing hours instead.
+        A shortfall that arose before the closing hours is made good evenly over those, as it could have been. So is all
+        of a vehicle's, which spends its energy on the road and not at the meter.
         """
         kwh, is_short = np.hstack([each.take(steps) for each in self._unreturned]), self._depleted_kwh > 0
-        is_closing = self._steps_left - np.arange(steps) <= self._closing_steps
-        driven = is_short & (self._kinds == "evs")
-        kwh[:, driven] = np.outer(is_closing, self._depleted_kwh[driven] / self._closing_steps)
+        is_closing = self._steps_left - np.arange(steps) <= self.closing_steps
         self._steps_left -= steps
-        return self._by_meter(kwh * ~is_short), self._by_meter(kwh * is_short)
+        self._earlier_kwh += kwh[~is_closing].sum(axis=0)
+        is_vehicle = self._kinds == "evs"
+        spread_kwh = np.where(is_vehicle, self._depleted_kwh, self._earlier_kwh) / self.closing_steps
+        shortfall_kwh = (kwh * ~is_vehicle + spread_kwh) * is_closing[:, None]
+        return self._by_meter(kwh * ~is_short), self._by_meter(shortfall_kwh * is_short)
