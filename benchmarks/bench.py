@@ -4,30 +4,44 @@
     python benchmarks/bench.py try FOLDER --studies summer winter --seeds 101 102 --entrants mpc tuned.toml
 
 Seeds 1 to 5 are the published ones, and nothing is tuned on them. Tuning takes seeds from 101 on, whose days differ
-from those for up to seed 180. `try` runs in this one process, and keeps each day's run without control and its bound in
+from those for up to seed 170. `try` runs in this one process, and keeps each day's run without control and its bound in
 the folder. A study may be the TOML file of a user's own, whose seeds count its days from 1.
 """
 
 import argparse
+import csv
 import shutil
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from publish import Row, show, store
 
 import gldcontrol
 from gldcontrol.analyses.bench.entrants import NO_CONTROL, Tables, named
+from gldcontrol.analyses.bench.runner import RUNS
+from gldcontrol.analyses.bench.scorecard import SCORECARD
 from gldcontrol.analyses.bench.suite import write_folder
-from gldcontrol.analyses.bench.version_2.bound import bound_of
+from gldcontrol.analyses.bench.version_2.bound import bound_of, energy_on_the_engines_course_kwh
 from gldcontrol.analyses.bench.version_2.runner import sweep_case
 from gldcontrol.analyses.bench.version_2.score import Score, ScoredRun, score_of
 from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of
 from gldcontrol.analyses.bench.version_2.studies import QUICK, STUDIES, OwnStudy, Study, scenario
+from gldcontrol.cli import app
+from gldcontrol.core.arrays import Floats
 from gldcontrol.results.folder import METRICS, read_json, write_json
 from gldcontrol.results.reader import Reader
 
 PUBLISHED_SEEDS = range(1, 6)
 FIRST_TUNING_SEED = 101
 ENTRANTS = ("mpc", "frc", "self_consumption")
+METHOD = """
+This is the quick form of [version 2](bench.md), in which 12 houses run for one day, and every controller has its
+defaults. The controllers were tuned on other seeds, which have other days. A share is that of one day, while the
+scorecard's is that of the days' summed savings. The last row is [the check of the bound's physics](bench.md#the-bound).
+"""
 
 
 @cache
@@ -59,6 +73,57 @@ def try_day(folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tab
     return results
 
 
+def publish(folder: Path) -> None:
+    """Run the command on the published seeds, and store what its scorecard says."""
+    command = ["bench", *ENTRANTS, "--suite", "2", "--quick", "--seeds", str(len(PUBLISHED_SEEDS))]
+    app([*command, "--workers", "1", "--out", str(folder)], standalone_mode=False)
+    with (folder / SCORECARD).open(encoding="utf-8") as file:
+        lines = {(line["study"], line["entrant"], int(line["seed"])): line for line in csv.DictReader(file)}
+
+    def of(study: str, entrant: str, key: str = "score_usd") -> Floats:
+        return np.array([float(lines[study, entrant, seed][key]) for seed in PUBLISHED_SEEDS])
+
+    def of_all(entrant: str, key: str = "score_usd") -> Floats:
+        return np.concatenate([of(study, entrant, key) for study in STUDIES])
+
+    def row(result: str, values: Floats, **more: Any) -> Row:
+        cases = "seeds 1 to 5" + " of each study" * (len(values) > len(PUBLISHED_SEEDS))
+        return Row(result, values.tolist(), cases, is_draft=False, **more)
+
+    rows = []
+    for study in STUDIES:
+        plain_usd = of(study, NO_CONTROL)
+        rows.append(row(f"`{study}`: the score without control, $", plain_usd, decimals=2))
+        rows.append(row(f"`{study}`: the bound's saving, $", plain_usd - of(study, BOUND), decimals=2))
+        for entrant in ENTRANTS:
+            target = {"at_least": 90} if entrant == "mpc" else {}
+            share = of(study, entrant, "of_bound_percent")
+            rows.append(row(f"`{study}`: `{entrant}` saves, % of the bound's", share, decimals=0, **target))
+    others_usd = np.min([of_all(entrant) for entrant in (NO_CONTROL, *ENTRANTS) if entrant != "mpc"], axis=0)
+    best_usd = np.minimum(others_usd, of_all("mpc"))
+    starts, cold_gal = (
+        {entrant: of_all(entrant, key) for entrant in (NO_CONTROL, *ENTRANTS)}
+        for key in ("houses.compressor_starts", "water_heaters.drawn_below_110_gal")
+    )
+    rows.append(row("The lead of `mpc` over the next best, $", others_usd - of_all("mpc"), decimals=2, at_least=0))
+    for entrant in ("mpc", "frc"):
+        more_percent = 100 * (starts[entrant] / np.maximum(starts[NO_CONTROL], 1) - 1)
+        more_gal = cold_gal[entrant] - cold_gal[NO_CONTROL]
+        rows.append(
+            row(f"`{entrant}`: more compressor starts than no control, %", more_percent, decimals=0, at_most=10)
+        )
+        rows.append(row(f"`{entrant}`: more water drawn below 110 °F, gallons", more_gal, at_most=0))
+    names = (f"entrant={NO_CONTROL},study={study},seed={seed}" for study in STUDIES for seed in PUBLISHED_SEEDS)
+    plain_runs = (ScoredRun(Reader(folder / RUNS / name)) for name in names)
+    needed_kwh, drawn_kwh = np.transpose([energy_on_the_engines_course_kwh(run) for run in plain_runs])
+    rows.append(row("The best score less the bound, $", best_usd - of_all(BOUND), decimals=2, at_least=0))
+    rows.append(
+        row("The bound's energy on the engine's course, % more", 100 * (needed_kwh / drawn_kwh - 1), decimals=2)
+    )
+    store("bench", "The benchmark", "python benchmarks/bench.py publish runs/published", METHOD, rows)
+    show(rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("action", choices=["publish", "try"])
@@ -67,6 +132,9 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[FIRST_TUNING_SEED])
     parser.add_argument("--entrants", nargs="*", default=ENTRANTS)
     asked = parser.parse_args()
+    if asked.action == "publish":
+        publish(asked.folder)
+        return
     entrants = named(asked.entrants, QUICK.houses, BOUND)
     days = [try_day(asked.folder, study, seed, entrants) for study in asked.studies for seed in asked.seeds]
     print("\n".join(Scorecard("trial", QUICK.houses, days).lines()))

@@ -2,6 +2,7 @@ import csv
 import hashlib
 import json
 import math
+import re
 
 import pytest
 
@@ -123,3 +124,16 @@ def test_a_change_to_the_studies_needs_a_new_version():
     digest = hashlib.sha256(json.dumps([suite.FULL, suite.QUICK, studies]).encode()).hexdigest()
 
     assert (suite.VERSION, digest[:12]) == (1, "731c7cb54b39")
+
+
+def test_a_folder_of_release_2_goes_on_with_its_own_cars(tmp_path, caplog):
+    suite.write_suite(tmp_path, suite.QUICK, ["congested"], 1)
+    model = tmp_path / "studies/congested-1/feeder.glm"
+    released = re.sub(rb" mileage_classification [\d.]+;", b"", model.read_bytes())
+    model.write_bytes(released := released.replace(b" over_sizing", b" cooling_design_temperature 108; over_sizing"))
+    assert hashlib.sha256(released).hexdigest()[:12] == "c410b42156a0"  # Of the file that release 2 writes.
+
+    suite.write_suite(tmp_path, suite.QUICK, ["congested"], 1)
+
+    assert model.read_bytes() == released
+    assert "keeps the EVs of release 2" in caplog.text

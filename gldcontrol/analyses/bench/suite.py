@@ -1,5 +1,7 @@
 """The studies of version 1. Scores compare only within one version, so any change to a study needs a new one."""
 
+import logging
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +13,8 @@ from gldcontrol.generate.study import StudyLayout, study_files
 
 VERSION = 1
 SCENARIO = "suite.toml"
+_EV_RANGE = re.compile(r" mileage_classification [^;]*;")
+_log = logging.getLogger("gldcontrol")
 
 
 class Form(NamedTuple):
@@ -68,7 +72,19 @@ def write_suite(folder: Path, form: Form, studies: list[str], seeds: int) -> Pat
     for study in studies:
         for seed in range(1, seeds + 1):
             texts |= files(form, study, seed)
-    return write_folder(folder, _scenario(form), texts)
+    kept = [name for name, text in texts.items() if _is_from_release_2(folder / name, text)]
+    if any(_EV_RANGE.search(texts[name]) for name in kept):
+        _log.warning(
+            f"{folder} keeps the EVs of release 2, which use far too much energy: for the corrected congested study,"
+            " choose a new folder with --out"
+        )
+    return write_folder(folder, _scenario(form), {name: text for name, text in texts.items() if name not in kept})
+
+
+def _is_from_release_2(file: Path, text: str) -> bool:
+    """That release stated a design temperature, which the engine ignores, and did not state the cars' range."""
+    released = _EV_RANGE.sub("", text).replace(" over_sizing", " cooling_design_temperature 108; over_sizing")
+    return released != text and file.is_file() and file.read_bytes() == released.encode()
 
 
 def write_folder(folder: Path, scenario: str, contents: Mapping[str, str | Path]) -> Path:
