@@ -25,11 +25,10 @@ from gldcontrol.analyses.bench.runner import RUNS
 from gldcontrol.analyses.bench.scorecard import SCORECARD
 from gldcontrol.analyses.bench.suite import write_folder
 from gldcontrol.analyses.bench.version_2.bound import bound_of, energy_on_the_engines_course_kwh
-from gldcontrol.analyses.bench.version_2.runner import sweep_case
-from gldcontrol.analyses.bench.version_2.score import Score, ScoredRun, score_of
+from gldcontrol.analyses.bench.version_2.runner import run_bench, sweep_case
+from gldcontrol.analyses.bench.version_2.score import PRICES, Score, ScoredRun, score_of
 from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of
 from gldcontrol.analyses.bench.version_2.studies import QUICK, STUDIES, OwnStudy, Study, scenario
-from gldcontrol.cli import app
 from gldcontrol.core.arrays import Floats
 from gldcontrol.results.folder import METRICS, read_json, write_json
 from gldcontrol.results.reader import Reader
@@ -74,9 +73,10 @@ def try_day(folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tab
 
 
 def publish(folder: Path) -> None:
-    """Run the command on the published seeds, and store what its scorecard says."""
-    command = ["bench", *ENTRANTS, "--suite", "2", "--quick", "--seeds", str(len(PUBLISHED_SEEDS))]
-    app([*command, "--workers", "1", "--out", str(folder)], standalone_mode=False)
+    """Run the published seeds as the command does, but without the rest of the curve, and store the scorecard."""
+    form, entrants = QUICK._replace(seeds=len(PUBLISHED_SEEDS)), named(ENTRANTS, QUICK.houses, BOUND)
+    scorecard, _ = run_bench(entrants, form, list(STUDIES.values()), folder, 1, None, [PRICES.air_usd_per_degf2_h])
+    print("\n".join(scorecard.lines()))
     with (folder / SCORECARD).open(encoding="utf-8") as file:
         lines = {(line["study"], line["entrant"], int(line["seed"])): line for line in csv.DictReader(file)}
 

@@ -35,6 +35,7 @@ def run_bench(
     out: Path,
     workers: int | None,
     scheduler: str | None,
+    curve_usd_per_degf2_h: Sequence[float] = CURVE_USD_PER_DEGF2_H,
 ) -> tuple[Scorecard, list[CaseResult]]:
     """Write the studies, the runs and the scorecard. Runs and bounds that were finished before are used again."""
     if len({study.name.lower() for study in studies}) < len(studies):
@@ -58,8 +59,11 @@ def run_bench(
     by_key, results = dict(zip(cases, rows, strict=True)), []
     for (name, seed), day in days.items():
         if not by_key[NO_CONTROL, name, seed].error:
-            results.append(DayResults(name, seed, day.day))
-            _score_day(results[-1], {entrant: by_key[entrant, name, seed] for entrant in entrants}, out)
+            plain = ScoredRun(Reader(out / RUNS / by_key[NO_CONTROL, name, seed].name))
+            curve = _curve(plain, curve_usd_per_degf2_h, out / _BOUNDS / f"{name}-{seed}.json")
+            results.append(DayResults(name, seed, day.day, {BOUND: curve[PRICES.air_usd_per_degf2_h]}, curve=curve))
+            for entrant in (entrant for entrant in entrants if not by_key[entrant, name, seed].error):
+                _score(entrant, by_key[entrant, name, seed], plain, results[-1])
     scorecard = Scorecard(f"suite {VERSION}, {form.name} form", form.houses, results)
     scorecard.write(out)
     write_page(scorecard, out / PAGE)
@@ -89,31 +93,26 @@ def _require_covered(commanded: Addresses, catalog: Catalog) -> None:
                 raise InputError(f"it writes {prop}, but suite {VERSION} lets an entrant write {remedy} of a {kind}")
 
 
-def _score_day(results: DayResults, rows: Mapping[str, CaseResult], out: Path) -> None:
+def _score(entrant: str, row: CaseResult, plain: ScoredRun, results: DayResults) -> None:
     """A run that cannot be scored counts as failed."""
-    plain = ScoredRun(Reader(out / RUNS / rows[NO_CONTROL].name))
-    for entrant, row in rows.items():
-        if row.error:
-            continue
-        own = plain if entrant == NO_CONTROL else ScoredRun(Reader(out / RUNS / row.name))
-        try:
-            _require_covered(own.run.addresses(COMMANDS), own.run.catalog)
-            results.scores[entrant], results.figures[entrant] = score_of(own, plain), figures_of(own)
-        except (InputError, RunError) as error:
-            row.error = str(error)
-        if any(any(known.values()) for known in own.run.manifest.get("knowledge", {}).values()):
-            results.privileged.append(entrant)
-    results.curve = _curve(plain, out / _BOUNDS / f"{results.study}-{results.seed}.json")
-    results.scores[BOUND] = results.curve[PRICES.air_usd_per_degf2_h]
+    own = plain if entrant == NO_CONTROL else ScoredRun(Reader(plain.run.path.with_name(row.name)))
+    try:
+        _require_covered(own.run.addresses(COMMANDS), own.run.catalog)
+        results.scores[entrant], results.figures[entrant] = score_of(own, plain), figures_of(own)
+    except (InputError, RunError) as error:
+        row.error = str(error)
+    if any(any(known.values()) for known in own.run.manifest.get("knowledge", {}).values()):
+        results.privileged.append(entrant)
 
 
-def _curve(plain: ScoredRun, kept: Path) -> dict[float, Score]:
+def _curve(plain: ScoredRun, usd_per_degf2_h: Sequence[float], kept: Path) -> dict[float, Score]:
     """Return the bound at each price of discomfort. It is kept for as long as the run without control is."""
-    run = sha256(plain.run.path / MANIFEST)
-    with suppress(InputError, KeyError, TypeError):
+    run, known = sha256(plain.run.path / MANIFEST), {}
+    with suppress(InputError, KeyError, TypeError, ValueError, AttributeError):
         if (before := read_json(kept))["run"] == run:
-            return {usd: Score(**before["scores"][str(usd)]) for usd in CURVE_USD_PER_DEGF2_H}
-    curve = {usd: bound.bound_of(plain, usd) for usd in CURVE_USD_PER_DEGF2_H}
-    kept.parent.mkdir(exist_ok=True)
-    write_json(kept, {"run": run, "scores": {str(usd): each._asdict() for usd, each in curve.items()}})
-    return curve
+            known = {float(usd): Score(**parts) for usd, parts in before["scores"].items()}
+    if missing := [usd for usd in usd_per_degf2_h if usd not in known]:
+        known |= {usd: bound.bound_of(plain, usd) for usd in missing}
+        kept.parent.mkdir(exist_ok=True)
+        write_json(kept, {"run": run, "scores": {str(usd): each._asdict() for usd, each in known.items()}})
+    return {usd: known[usd] for usd in usd_per_degf2_h}
