@@ -215,4 +215,4 @@ def test_a_change_to_the_studies_or_the_prices_of_harm_needs_a_new_version():
     texts = [[day.overrides, [text for text in day.files.values() if isinstance(text, str)]] for day in days]
     digest = hashlib.sha256(json.dumps([studies.FULL, PRICES, texts]).encode()).hexdigest()
 
-    assert (studies.VERSION, digest[:12]) == (2, "")
+    assert (studies.VERSION, digest[:12]) == (2, "41a5640bd690")
