@@ -4,15 +4,15 @@
     python benchmarks/bench.py try FOLDER --studies summer winter --seeds 101 102 --entrants mpc tuned.toml
 
 Seeds 1 to 5 are the published ones, and nothing is tuned on them. Tuning takes seeds from 101 on, whose days differ
-from those for up to seed 170. `try` runs in this one process, and keeps each day's run without control and its bound in
+from those for up to seed 170. Both run in this one process, and keep each day's run without control and its bound in
 the folder. A study may be the TOML file of a user's own, whose seeds count its days from 1.
 """
 
 import argparse
-import csv
 import shutil
 from collections.abc import Mapping
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,11 @@ from publish import Row, show, store
 
 import gldcontrol
 from gldcontrol.analyses.bench.entrants import NO_CONTROL, Tables, named
-from gldcontrol.analyses.bench.runner import RUNS
-from gldcontrol.analyses.bench.scorecard import SCORECARD
 from gldcontrol.analyses.bench.suite import write_folder
 from gldcontrol.analyses.bench.version_2.bound import bound_of, energy_on_the_engines_course_kwh
-from gldcontrol.analyses.bench.version_2.runner import run_bench, sweep_case
-from gldcontrol.analyses.bench.version_2.score import PRICES, Score, ScoredRun, score_of
-from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of
+from gldcontrol.analyses.bench.version_2.runner import sweep_case
+from gldcontrol.analyses.bench.version_2.score import Score, ScoredRun, score_of
+from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of, share_percent
 from gldcontrol.analyses.bench.version_2.studies import QUICK, STUDIES, OwnStudy, Study, scenario
 from gldcontrol.core.arrays import Floats
 from gldcontrol.results.folder import METRICS, read_json, write_json
@@ -38,8 +36,9 @@ FIRST_TUNING_SEED = 101
 ENTRANTS = ("mpc", "frc", "self_consumption")
 METHOD = """
 This is the quick form of [version 2](bench.md), in which 12 houses run for one day, and every controller has its
-defaults. The controllers were tuned on other seeds, which have other days. A share is that of one day, while the
-scorecard's is that of the days' summed savings. The last row is [the check of the bound's physics](bench.md#the-bound).
+defaults. `gldcontrol bench mpc frc self_consumption --suite 2 --quick --seeds 5` makes the same runs. The controllers
+were tuned on other seeds, which have other days. A share is that of one day, while the scorecard's is that of the days'
+summed savings. The last row is [the check of the bound's physics](bench.md#the-bound).
 """
 
 
@@ -48,7 +47,9 @@ def study_called(name: str) -> Study:
     return OwnStudy.read(Path(name)) if name.endswith(".toml") else STUDIES[name]
 
 
-def try_day(folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tables]) -> DayResults:
+def try_day(
+    folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tables], keeps_entrants: bool = False
+) -> DayResults:
     """Score entrants such as `{"mpc": {"controllers": {"mpc": {}}}}` on one day of the quick form."""
     study = study_called(study_name)
     day = study.case(QUICK.houses, seed)
@@ -56,7 +57,7 @@ def try_day(folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tab
 
     def run(entrant: str, tables: Tables) -> ScoredRun:
         out = folder / "runs" / f"{study.name}-{seed}-{entrant}"
-        if entrant != NO_CONTROL or not (out / METRICS).exists():
+        if not ((keeps_entrants or entrant == NO_CONTROL) and (out / METRICS).exists()):
             shutil.rmtree(out, ignore_errors=True)
             overrides = sweep_case(entrant, study.name, seed, day, tables).overrides
             gldcontrol.run(path, out, overrides=overrides, progress=False)
@@ -72,19 +73,28 @@ def try_day(folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tab
     return results
 
 
+def physics_error_percent(folder: Path, study: str, seed: int) -> float:
+    """Return how much more energy the bound's equations need than the engine drew, on a day that has been tried."""
+    if not (kept := folder / "runs" / f"{study}-{seed}-physics.json").exists():
+        plain = ScoredRun(Reader(folder / "runs" / f"{study}-{seed}-{NO_CONTROL}"))
+        needed_kwh, drawn_kwh = energy_on_the_engines_course_kwh(plain)
+        write_json(kept, {"percent": 100 * (needed_kwh / drawn_kwh - 1)})
+    return float(read_json(kept)["percent"])
+
+
 def publish(folder: Path) -> None:
-    """Run the published seeds as the command does, but without the rest of the curve, and store the scorecard."""
-    form, entrants = QUICK._replace(seeds=len(PUBLISHED_SEEDS)), named(ENTRANTS, QUICK.houses, BOUND)
-    scorecard, _ = run_bench(entrants, form, list(STUDIES.values()), folder, 1, None, [PRICES.air_usd_per_degf2_h])
-    print("\n".join(scorecard.lines()))
-    with (folder / SCORECARD).open(encoding="utf-8") as file:
-        lines = {(line["study"], line["entrant"], int(line["seed"])): line for line in csv.DictReader(file)}
+    """Run the published seeds, or those of their runs that the folder lacks, and store the figures."""
+    entrants, keys = named(ENTRANTS, QUICK.houses, BOUND), list(product(STUDIES, PUBLISHED_SEEDS))
+    days = {key: try_day(folder, *key, entrants, keeps_entrants=True) for key in keys}
+    print("\n".join(Scorecard("the published seeds", QUICK.houses, list(days.values())).lines()))
 
-    def of(study: str, entrant: str, key: str = "score_usd") -> Floats:
-        return np.array([float(lines[study, entrant, seed][key]) for seed in PUBLISHED_SEEDS])
+    def of(study: str, entrant: str, metric: str = "") -> Floats:
+        """Return the score of each seed, or else a metric."""
+        own = (days[study, seed] for seed in PUBLISHED_SEEDS)
+        return np.array([day.figures[entrant][metric] if metric else day.scores[entrant].total_usd for day in own])
 
-    def of_all(entrant: str, key: str = "score_usd") -> Floats:
-        return np.concatenate([of(study, entrant, key) for study in STUDIES])
+    def of_all(entrant: str, metric: str = "") -> Floats:
+        return np.concatenate([of(study, entrant, metric) for study in STUDIES])
 
     def row(result: str, values: Floats, **more: Any) -> Row:
         cases = "seeds 1 to 5" + " of each study" * (len(values) > len(PUBLISHED_SEEDS))
@@ -97,7 +107,7 @@ def publish(folder: Path) -> None:
         rows.append(row(f"`{study}`: the bound's saving, $", plain_usd - of(study, BOUND), decimals=2))
         for entrant in ENTRANTS:
             target = {"at_least": 90} if entrant == "mpc" else {}
-            share = of(study, entrant, "of_bound_percent")
+            share = np.array([share_percent([days[study, seed]], entrant) for seed in PUBLISHED_SEEDS])
             rows.append(row(f"`{study}`: `{entrant}` saves, % of the bound's", share, decimals=0, **target))
     others_usd = np.min([of_all(entrant) for entrant in (NO_CONTROL, *ENTRANTS) if entrant != "mpc"], axis=0)
     best_usd = np.minimum(others_usd, of_all("mpc"))
@@ -113,13 +123,9 @@ def publish(folder: Path) -> None:
             row(f"`{entrant}`: more compressor starts than no control, %", more_percent, decimals=0, at_most=10)
         )
         rows.append(row(f"`{entrant}`: more water drawn below 110 °F, gallons", more_gal, at_most=0))
-    names = (f"entrant={NO_CONTROL},study={study},seed={seed}" for study in STUDIES for seed in PUBLISHED_SEEDS)
-    plain_runs = (ScoredRun(Reader(folder / RUNS / name)) for name in names)
-    needed_kwh, drawn_kwh = np.transpose([energy_on_the_engines_course_kwh(run) for run in plain_runs])
     rows.append(row("The best score less the bound, $", best_usd - of_all(BOUND), decimals=2, at_least=0))
-    rows.append(
-        row("The bound's energy on the engine's course, % more", 100 * (needed_kwh / drawn_kwh - 1), decimals=2)
-    )
+    error_percent = np.array([physics_error_percent(folder, *key) for key in keys])
+    rows.append(row("The bound's energy on the engine's course, % more", error_percent, decimals=2))
     store("bench", "The benchmark", "python benchmarks/bench.py publish runs/published", METHOD, rows)
     show(rows)
 

@@ -35,7 +35,6 @@ def run_bench(
     out: Path,
     workers: int | None,
     scheduler: str | None,
-    curve_usd_per_degf2_h: Sequence[float] = CURVE_USD_PER_DEGF2_H,
 ) -> tuple[Scorecard, list[CaseResult]]:
     """Write the studies, the runs and the scorecard. Runs and bounds that were finished before are used again."""
     if len({study.name.lower() for study in studies}) < len(studies):
@@ -60,7 +59,7 @@ def run_bench(
     for (name, seed), day in days.items():
         if not by_key[NO_CONTROL, name, seed].error:
             plain = ScoredRun(Reader(out / RUNS / by_key[NO_CONTROL, name, seed].name))
-            curve = _curve(plain, curve_usd_per_degf2_h, out / _BOUNDS / f"{name}-{seed}.json")
+            curve = _curve(plain, out / _BOUNDS / f"{name}-{seed}.json")
             results.append(DayResults(name, seed, day.day, {BOUND: curve[PRICES.air_usd_per_degf2_h]}, curve=curve))
             for entrant in (entrant for entrant in entrants if not by_key[entrant, name, seed].error):
                 _score(entrant, by_key[entrant, name, seed], plain, results[-1])
@@ -105,14 +104,13 @@ def _score(entrant: str, row: CaseResult, plain: ScoredRun, results: DayResults)
         results.privileged.append(entrant)
 
 
-def _curve(plain: ScoredRun, usd_per_degf2_h: Sequence[float], kept: Path) -> dict[float, Score]:
+def _curve(plain: ScoredRun, kept: Path) -> dict[float, Score]:
     """Return the bound at each price of discomfort. It is kept for as long as the run without control is."""
-    run, known = sha256(plain.run.path / MANIFEST), {}
-    with suppress(InputError, KeyError, TypeError, ValueError, AttributeError):
+    run = sha256(plain.run.path / MANIFEST)
+    with suppress(InputError, KeyError, TypeError):
         if (before := read_json(kept))["run"] == run:
-            known = {float(usd): Score(**parts) for usd, parts in before["scores"].items()}
-    if missing := [usd for usd in usd_per_degf2_h if usd not in known]:
-        known |= {usd: bound.bound_of(plain, usd) for usd in missing}
-        kept.parent.mkdir(exist_ok=True)
-        write_json(kept, {"run": run, "scores": {str(usd): each._asdict() for usd, each in known.items()}})
-    return {usd: known[usd] for usd in usd_per_degf2_h}
+            return {usd: Score(**before["scores"][str(usd)]) for usd in CURVE_USD_PER_DEGF2_H}
+    curve = {usd: bound.bound_of(plain, usd) for usd in CURVE_USD_PER_DEGF2_H}
+    kept.parent.mkdir(exist_ok=True)
+    write_json(kept, {"run": run, "scores": {str(usd): each._asdict() for usd, each in curve.items()}})
+    return curve
