@@ -129,6 +129,7 @@ def test_pv_is_curtailed_to_the_limit_and_then_released(tmp_path):
         "signals.limit": str(tmp_path / "limit.csv"),
         "controllers.auction.max_capacity_reference_bid_quantity": "limit",
         "controllers.auction.sellers": {"pv": {"device": "pv"}},
+        "controllers.auction.bidders": {},
     }
     overrides["time.warm_up"] = 0  # From a cold start the houses draw nothing at first, so that the feeder exports.
     run = gldcontrol.run(ROOT / "configs/market/sellers.toml", tmp_path / "run", overrides=overrides)
