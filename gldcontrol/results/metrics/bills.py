@@ -169,7 +169,7 @@ def _depleted_usd(
         without_surplus.add(net_kwh - surplus_kwh)
         restored.add(net_kwh - surplus_kwh + shortfall_kwh)
     billed_usd, without_usd, restored_usd = map(_energy_usd, (billed, without_surplus.bills(), restored.bills()))
-    closing_prices = _mean_import_prices(run, tariff, signals, starts_s[-holdings.closing_steps :])
+    closing_prices = _mean_import_prices(run, tariff, signals, starts_s[holdings.is_closing])
     credit_usd = np.minimum(billed_usd - without_usd, closing_prices * holdings.surplus_kwh)
     charge_usd = np.maximum(restored_usd - without_usd, closing_prices * holdings.shortfall_kwh)
     return charge_usd - credit_usd, float((charge_usd + credit_usd).sum() / moved_kwh)

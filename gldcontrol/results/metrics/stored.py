@@ -106,8 +106,12 @@ class Holdings:
         self._kinds = np.array([course.store.kind for course in courses for _ in course.store.names], object)
         self._depleted_kwh = np.concatenate([np.empty(0), *(course.depleted_kwh for course in courses)])
         self._unreturned = [ByStep(course.unreturned_kwh(), len(course.store.names)) for course in courses]
-        self._steps_left, self._earlier_kwh = len(run.times_s) - 1, np.zeros(len(names))
-        self.closing_steps = int(np.clip(_CLOSING_S // run.clock.step_s, 1, self._steps_left))
+        self._steps_taken, self._earlier_kwh = 0, np.zeros(len(names))
+        starts_s, ends_s = run.times_s[:-1], np.append(joints_s(run.manifest), run.times_s[-1])
+        ends_s = ends_s[np.searchsorted(ends_s, starts_s, "right")]
+        self.is_closing = ends_s - starts_s <= max(_CLOSING_S, run.clock.step_s)
+        """Which steps lie in the closing hours of the run, or of one of its pieces."""
+        self._is_spread = (self._kinds == "evs") | (joints_s(run.manifest).size > 0)
         self.surplus_kwh = self._by_meter(np.maximum(-self._depleted_kwh, 0))
         self.shortfall_kwh = self._by_meter(np.maximum(self._depleted_kwh, 0))
 
@@ -125,13 +129,13 @@ class Holdings:
         """Return the surplus and the shortfall that belong to the next steps, each as steps by meters.
 
         A shortfall that arose before the closing hours is made good evenly over those, as it could have been. So is all
-        of a vehicle's, which spends its energy on the road and not at the meter.
+        of a vehicle's, which spends its energy on the road and not at the meter, and all that the pieces of a run
+        have gathered.
         """
         kwh, is_short = np.hstack([each.take(steps) for each in self._unreturned]), self._depleted_kwh > 0
-        is_closing = self._steps_left - np.arange(steps) <= self.closing_steps
-        self._steps_left -= steps
+        is_closing = self.is_closing[self._steps_taken :][:steps]
+        self._steps_taken += steps
         self._earlier_kwh += kwh[~is_closing].sum(axis=0)
-        is_vehicle = self._kinds == "evs"
-        spread_kwh = np.where(is_vehicle, self._depleted_kwh, self._earlier_kwh) / self.closing_steps
-        shortfall_kwh = (kwh * ~is_vehicle + spread_kwh) * is_closing[:, None]
+        spread_kwh = np.where(self._is_spread, self._depleted_kwh, self._earlier_kwh) / self.is_closing.sum()
+        shortfall_kwh = (kwh * ~self._is_spread + spread_kwh) * is_closing[:, None]
         return self._by_meter(kwh * ~is_short), self._by_meter(shortfall_kwh * is_short)
