@@ -18,8 +18,9 @@ MARKETS = Path(__file__).parents[1] / "configs" / "market"
 EXAMPLES = ("ramp", "double-ramp", "water-heater", "sellers", "one-minute")
 DAYS_LATER = range(1, 6)
 METHOD = (
-    "Each example in `configs/market/` that has a limit runs on its twelve synthetic houses, at its own hours. The figure"
-    " is `market.max_overload_percent`: the most by which a period's mean load at the substation's meter passed the limit."
+    "Each example in `configs/market/` that has a limit runs on its twelve synthetic houses, at its own hours. The"
+    " figure is `market.max_overload_percent`: the most by which a period's mean load at the substation's meter passed"
+    " the limit."
 )
 
 

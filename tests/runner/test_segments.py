@@ -121,6 +121,7 @@ def test_a_joint_is_no_fault_no_disobedience_and_no_gift_of_energy(whole, joined
     assert joined.metrics["control"]["unheeded_devices"] == 0
     ours, theirs = (run.metrics["bills"]["depleted_batteries_kwh"] for run in (joined, whole))
     assert ours == pytest.approx(theirs, rel=0.005)
+    assert joined.metrics["bills"]["depleted_usd"] == pytest.approx(0.1 * joined.metrics["bills"]["depleted_kwh"])
     unaware = Reader(joined.path)
     del unaware.manifest["pieces"]
     metrics = work_out(unaware).metrics

@@ -25,6 +25,7 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.results.watched import COMPRESSOR_ON, DRAW_BELOW_GPM, DRAW_GPM
 
 _TEPID = [f"drawn_below_{degf}_{unit}" for degf in DRAW_BELOW_GPM for unit in ("gal", "percent")]
+_NONE_AT_ALL = {"houses": "no compressor started", "water_heaters": "no hot water was drawn"}
 _SHORT_FROM_PERCENT = 1.0
 """A vehicle leaves short if it lacks more than this share of its battery."""
 _IDLE_SHARE = 0.01
@@ -54,7 +55,7 @@ def _give_share(sheet: Sheet, group: str, names: Sequence[str], key: str, part: 
     if whole.sum() > 0:
         sheet.total(group, **{key: 100 * part.sum() / whole.sum()})
     else:
-        sheet.absent(group, [key], "there was none of which to take a share")
+        sheet.absent(group, [key], _NONE_AT_ALL[group])
 
 
 def _short_cycles(run: Reader, sheet: Sheet, houses: Sequence[str]) -> None:
