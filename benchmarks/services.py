@@ -1,4 +1,8 @@
-"""Grid services at the sizes of PNNL-28724, with estimated baselines. Exits with 1 if a case misses Table 1."""
+"""Grid services as in PNNL-28724, on what thermostats and meters report. Exits with 1 if a case misses Table 1.
+
+The methods were tuned on seeds 1 to 5 and on the examples of configs/services/. Seeds 11 to 15 are for publishing, and
+a run of all three services on those stores its figures.
+"""
 
 import argparse
 import sys
@@ -10,6 +14,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from publish import Row, store
+
 import gldcontrol
 from gldcontrol.generate.feeder import feeder_glm
 from gldcontrol.generate.grid_signals import frequency_csv, regulation_csv
@@ -19,7 +25,9 @@ from gldcontrol.generate.study import populated_files, write_files
 from gldcontrol.generate.weather import weather_csv
 from gldcontrol.results.reader import Reader
 from gldcontrol.runner.baseline import head_series_kw
+from gldcontrol.services.results.metrics import COLUMNS
 
+PUBLISHED_SEEDS = [11, 12, 13, 14, 15]
 HOUSES_PER_FEEDER = 170
 TAXONOMY_HOUSES = {"R1-12.47-1": 750, "R2-12.47-2": 647, "R2-12.47-3": 1182}
 """Table 16's air conditioners. The scenario has four of each feeder."""
@@ -123,7 +131,7 @@ def baseline_load_kw(case: Case, folder: Path) -> float:
     return float(head_series_kw(baseline, baseline.clock)[case.lead_s // case.step_s + 1 :].mean())
 
 
-def measure(service: str, seed: int, options: argparse.Namespace, folder: Path) -> bool:
+def measure(service: str, seed: int, options: argparse.Namespace, folder: Path) -> dict[str, Any]:
     case = (SECTION_6 if options.taxonomy else SECTION_3)[service]
     houses = options.houses or (SECTION_6_HOUSES if options.taxonomy else SECTION_3_HOUSES[service])
     folder = folder / f"{service}-{houses}-{seed}"
@@ -141,6 +149,7 @@ def measure(service: str, seed: int, options: argparse.Namespace, folder: Path) 
     table = {"forecast": "estimated", "model_error": options.model_error, "groups": groups}
     size_kw = case.size * (1 if options.taxonomy else baseline_load_kw(case, folder))
     keys = {"controllers.services": table} | service_keys(service, case, size_kw, seed, folder)
+    keys["ideal_sensors"] = options.ideal_sensors
     if (folder / "baseline").exists():
         keys["baseline.run"] = "baseline"
     out = Path(tempfile.mkdtemp(prefix="service-", dir=folder))
@@ -151,22 +160,49 @@ def measure(service: str, seed: int, options: argparse.Namespace, folder: Path) 
         if isinstance(score, float):
             verdict = {True: "pass", False: "FAIL", None: ""}[scores["passed"].get(key)]
             print(f"  {key:26}{score:10.2f} {verdict}".rstrip(), flush=True)
-    return bool(scores["all_passed"])
+    return {**scores, "houses": len(run.table("houses"))}
+
+
+METHOD = """Each house of these synthetic feeders has an air conditioner and a tank, and there is no PV and no battery.
+The aggregator [learns its models and estimates its baseline](service-baselines.md) from thermostats and meters.
+Frequency response holds 15 % of the load for 240 s, with an event in each direction. Regulation holds 10 % for 31
+minutes, and ramping sheds 30 % for four hours. The paper's section 3 has 1,000 to 1,200 houses. The
+[scores](service-scores.md) compare the feeder's head with a run without the service."""
+PAPERS_RMVT = {"frequency": "0.21", "regulation": "1.46", "ramping": "Under 5"}
+
+
+def rows(service: str, runs: list[dict[str, Any]]) -> Iterator[Row]:
+    def row(title: str, key: str, **options: Any) -> Row:
+        cases = f"seeds {PUBLISHED_SEEDS[0]} to {PUBLISHED_SEEDS[-1]}, {runs[0]['houses']:,} houses"
+        return Row(f"{service.capitalize()}: {title}", [float(run[key]) for run in runs], cases, False, **options)
+
+    limits = COLUMNS[service]
+    yield row("RMT (%)", "rmt_percent", at_least=limits.rmt_percent)
+    yield row("RMVT (%)", "rmvt_percent", decimals=2, at_most=limits.rmvt_percent, paper=PAPERS_RMVT[service])
+    if service != "ramping":  # Its RMVT is its worst window.
+        yield row("worst window (%)", "worst_deviation_percent", decimals=2, at_most=limits.worst_deviation_percent)
+    yield row("error at each step (%)", "tracking_error_percent")
+    yield row("every limit of Table 1 is met (1 or 0)", "all_passed", at_least=1)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("service", nargs="?", choices=list(SECTION_3), help="default: all")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5], help="of the houses and the signals")
+    parser.add_argument("--seeds", type=int, nargs="+", default=PUBLISHED_SEEDS, help="of the houses and the signals")
     parser.add_argument("--houses", type=int, help="default: the paper's")
     parser.add_argument("--model-error", type=float, default=0.0, help="controllers.services.model_error")
+    parser.add_argument("--ideal-sensors", action="store_true", help="read the engine's own thermal states")
     parser.add_argument("--taxonomy", type=Path, metavar="DIR", help="run section 6.2 on the taxonomy feeders in DIR")
     parser.add_argument("--out", type=Path, help="a folder in which to keep the runs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        passed = [
-            measure(service, seed, arguments, (arguments.out or Path(scratch)).absolute())
+        out = (arguments.out or Path(scratch)).absolute()
+        results = {
+            service: [measure(service, seed, arguments, out) for seed in arguments.seeds]
             for service in ([arguments.service] if arguments.service else SECTION_3)
-            for seed in arguments.seeds
-        ]
-    sys.exit(not all(passed))
+        }
+    is_varied = arguments.service or arguments.taxonomy or arguments.model_error or arguments.ideal_sensors
+    if arguments.seeds == PUBLISHED_SEEDS and not is_varied:
+        command = "python benchmarks/services.py" + (f" --houses {arguments.houses}" if arguments.houses else "")
+        store("services", "Grid services", command, METHOD, [row for each in results.items() for row in rows(*each)])
+    sys.exit(not all(run["all_passed"] for runs in results.values() for run in runs))

@@ -9,6 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from gldcontrol.control.accounts import CustomerAccounts
+from gldcontrol.control.disclosure import PUBLISH_HOUR, Disclosed
 from gldcontrol.control.resources import Resources, per_resource, with_further
 from gldcontrol.core.arrays import Array as Array
 from gldcontrol.core.arrays import Floats
@@ -37,6 +38,7 @@ class Setup:
     feeder: Feeder
     """What is connected to what, as far as the simulator can tell."""
     signals: Mapping[str, Signal]
+    """Their names are free to see. To take a series from here is the same as to call `signal`."""
     rng: np.random.Generator
     warn: Callable[[str], None]
     published: Sequence[str] = ()
@@ -60,6 +62,14 @@ class Setup:
     """The devices that the controller is given besides the first of each kind in each of its houses."""
     fleets: list[Any] = field(default_factory=list)
     """The fleets of devices that the controller has made so far. Each enters itself here."""
+    ideal_sensors: bool = False
+    """Whether the scenario allows readings that no real sensor gives."""
+    foresee: Callable[[str], None] = lambda name: None
+    """Tells the run that the controller is given this signal's true future. The run may refuse."""
+    publish_hour: Callable[[str], float] = lambda name: PUBLISH_HOUR
+    """The hour at which a schedule for the next day comes out."""
+    all_series: Mapping[str, Signal] | None = None
+    """The same as `signals`, for the methods of this class that keep the future from the controller."""
 
     @cached_property
     def resources(self) -> Resources:
@@ -101,10 +111,32 @@ class Setup:
     def require(self, name: str) -> None:
         """Make sure that each step will have this signal, from a file, an earlier controller or the run itself."""
         if name not in self.published and not self.demand(name):
-            self.signal(name)
+            self._series(name)
+
+    def check_signal(self, name: str, check: Callable[[Signal], object]) -> None:
+        """Let `check` refuse a bad series before the run, if there is one of this name. It must keep nothing of it."""
+        if name in self._all_series:
+            check(self._all_series[name])
+
+    def history(self, name: str) -> Disclosed | None:
+        """A series as far as it has happened at each step, or None if it is known only by step."""
+        return Disclosed(self._all_series[name], self.clock, None) if name in self._all_series else None
+
+    def schedule(self, name: str) -> Disclosed:
+        """A series that is published a day ahead, as far as it is known at each step. It must cover the run."""
+        return Disclosed(self._series(name), self.clock, self.publish_hour(name))
 
     def signal(self, name: str) -> Signal:
-        """The named signal's whole series, which must cover the run."""
+        """The named signal's whole series, which must cover the run. The results say that the controller had it."""
+        series = self._series(name)
+        self.foresee(name)
+        return series
+
+    @property
+    def _all_series(self) -> Mapping[str, Signal]:
+        return self.signals if self.all_series is None else self.all_series
+
+    def _series(self, name: str) -> Signal:
         if isinstance(supplied := self.demand(name), Signal):
             return supplied
         if supplied:
@@ -115,8 +147,8 @@ class Setup:
             if name == "tariff":
                 remedy = "add a [tariff] table, or put this controller after the market that the tariff follows"
             raise InputError(f"controllers.{self.name} needs the signal {name}{hint}: {remedy}")
-        self.signals[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
-        return self.signals[name]
+        self._all_series[name].require(self.clock.start_s, self.clock.stop_s, self.clock.zone)
+        return self._all_series[name]
 
 
 @runtime_checkable

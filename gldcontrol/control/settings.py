@@ -49,8 +49,9 @@ def check_series(series: Series, bounds: tuple[float, float], key: str, setup: S
     if not isinstance(series, str):
         check_within(np.array([series]), bounds, key, setup)
     elif series not in setup.published:
-        values = setup.signal(series).at(np.arange(clock.start_s, clock.stop_s, clock.step_s))
-        check_within(np.asarray(values), bounds, f"{key} ({series})", setup)
+        setup.require(series)
+        times_s = np.arange(clock.start_s, clock.stop_s, clock.step_s)
+        setup.check_signal(series, lambda signal: check_within(signal.at(times_s), bounds, f"{key} ({series})", setup))
 
 
 class Span(Settings):

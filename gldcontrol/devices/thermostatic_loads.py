@@ -41,6 +41,8 @@ class AuxiliaryGuard:
 _CLEARANCE_DEGF = 1e-6
 _LEAST_HOT_SHARE = 0.2
 """A tank with less hot water than this is not held off, lest its occupant run out."""
+_OVERSHOOT_DEGF = 1.0
+"""An element of 4.5 kW warms a small tank by about this much in the minute before a reading shows it off."""
 
 
 def like_the_others(ratios: Floats) -> Floats:
@@ -120,12 +122,18 @@ class Hvac:
 
 
 class Tanks:
-    """Electric water heaters. One of many layers is judged by the colder of its two thermostats."""
+    """Electric water heaters. One of many layers is judged by the colder of its two thermostats.
 
-    def __init__(self, fleet: WaterHeaters, hold: bool) -> None:
-        self.fleet, self._layered = fleet, fleet.layered()
+    A tank that is forced off fills with cold water from below, which its thermostat does not show. Only ideal sensors
+    tell how much hot water is left. Without them, a tank is forced off for one step at a time, and only where its
+    setpoint cannot stop it.
+    """
+
+    def __init__(self, fleet: WaterHeaters, hold: bool, ideal_sensors: bool = False) -> None:
+        self.fleet, self._layered, self._sees_level = fleet, fleet.layered(), hold and ideal_sensors
+        self._setpoint = np.full(len(fleet), np.nan)
         fleet.sense("load_kw", "rated_kw", "deadband_degf", "water_degf", "lower_water_degf")
-        if hold:
+        if self._sees_level:
             fleet.sense("hot_ft", "height_ft", optional=True)
         self._drawn_per_rated = np.full(len(fleet), np.nan)
 
@@ -145,7 +153,10 @@ class Tanks:
         return self.fleet.read("own_degf", self._step)
 
     def locked(self) -> Bools:
-        """Which are nearly out of hot water, and so must run."""
+        """Which are nearly out of hot water, and so must run. One that heats above its deadband has a cold zone."""
+        if not self._sees_level:
+            too_warm = self.temperature > self._setpoint + self.deadband / 2 + _OVERSHOOT_DEGF
+            return np.asarray(self.running["heating"] & too_warm & ~self._layered)
         hot_ft, height_ft = self.fleet.read("hot_ft", self._step), self.fleet.read("height_ft", self._step)
         return np.asarray(hot_ft < _LEAST_HOT_SHARE * height_ft)
 
@@ -156,10 +167,12 @@ class Tanks:
     def hold(self, on: Bools, off: Bools, may_switch: Bools | bool) -> dict[str, Array]:
         """An override outlasts any temperature, so it is lifted as soon as the setpoint can keep the state."""
         running, above = self.running["heating"], self.temperature - self._setpoint
-        drained = water_heater.is_drained(
-            self.fleet.read("hot_ft", self._step), self.fleet.read("height_ft", self._step)
-        )
         # Forcing a tank of many layers on would heat its upper layer, however warm that is.
         starts = on & ~running & (above < 0) & ~self._layered & may_switch
-        stops = off & ((running & may_switch) | drained) & (above > -self.deadband / 2) & ~self.locked()
-        return self.fleet.switch(starts, stops)
+        stops = running & may_switch
+        if self._sees_level:
+            hot_ft, height_ft = self.fleet.read("hot_ft", self._step), self.fleet.read("height_ft", self._step)
+            stops = (stops | water_heater.is_drained(hot_ft, height_ft)) & ~self.locked()
+        else:
+            stops = stops & ((above < self.deadband / 2) | self._layered)
+        return self.fleet.switch(starts, off & stops & (above > -self.deadband / 2))

@@ -3,8 +3,10 @@
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
+from gldcontrol.core.signals import Signal
+from gldcontrol.devices import Thermostats
 from gldcontrol.errors import InputError, some_of
-from gldcontrol.frc.day_plan import NO_SPIKE, DayPlan
+from gldcontrol.frc.day_plan import NO_SPIKE, DayPlan, peak_of, wall_clock_s
 from gldcontrol.frc.fleets import BatteryControl, FleetControl, HeatPumpControl, WaterHeaterControl
 from gldcontrol.frc.parameters import with_parameters
 from gldcontrol.frc.settings import FrcSettings
@@ -13,6 +15,9 @@ from gldcontrol.frc.settings import FrcSettings
 class Frc:
     """Heat pumps, water heaters and batteries that respond to prices and to voltage."""
 
+    SET_AT_INSTALLATION = tuple(Thermostats.QUANTITIES[name] for name in ("mass_btu_per_degf", "ua_btu_per_degf_h"))
+    """The paper takes a house's time constant as given. Without the column `tau_h`, it comes from these properties."""
+
     def __init__(self, settings: FrcSettings) -> None:
         self.settings = settings
 
@@ -20,18 +25,24 @@ class Frc:
         self._fleets = _fleets(setup, self.settings)
         self._adjusting = _with_rtp_adjust(self._fleets, setup)
         needs_peaks = self._adjusting or any(fleet.follows_peak for fleet in self._fleets)
-        day_ahead = setup.signal("day_ahead") if needs_peaks else None
+        day_ahead = setup.schedule("day_ahead") if needs_peaks else None
         self._plan = DayPlan(setup.clock, day_ahead, self.settings.battery.charge_start_h)
-        if self._adjusting:
-            free_days = [str(day) for day in self._plan.run_days if self._plan.peaks[day].price_usd_per_kwh <= 0]
-            if free_days:
-                setup.warn(f"no RTP adjust on {some_of(free_days)}: the peak day-ahead price is not above zero")
+        if needs_peaks:
+            setup.check_signal("day_ahead", lambda prices: self._check_prices(prices, setup))
         return Ports(
             reads={port: points for fleet in self._fleets for port, points in fleet.reads.items()},
             writes={port: points for fleet in self._fleets for port, points in fleet.devices.writes.items()},
         )
 
+    def _check_prices(self, prices: Signal, setup: Setup) -> None:
+        days, zone = self._plan.run_days, setup.clock.zone
+        prices.require(wall_clock_s(days[0], 0, zone), wall_clock_s(days[-1], 24, zone), zone)
+        peaks = {day: peak_of(day, prices, zone) for day in days if self._adjusting}
+        if free_days := [str(day) for day, peak in peaks.items() if peak and peak.price_usd_per_kwh <= 0]:
+            setup.warn(f"no RTP adjust on {some_of(free_days)}: the peak day-ahead price is not above zero")
+
     def step(self, step: Step) -> dict[str, Array]:
+        self._plan.learn(step)
         moment = self._plan.moment(step.time_s)
         commands: dict[str, Array] = {}
         for fleet in self._fleets:

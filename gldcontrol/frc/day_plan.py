@@ -2,14 +2,17 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
+from gldcontrol.control.disclosure import Disclosed
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.clock import Clock
+from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import Signal
 from gldcontrol.frc.settings import RtpRamp
 
@@ -57,18 +60,25 @@ def peak_of(day: date, day_ahead: Signal, zone: tzinfo) -> Peak | None:
 class DayPlan:
     """The days of a run and their neighbours, whose windows may reach across midnight."""
 
-    def __init__(self, clock: Clock, day_ahead: Signal | None, charge_start_h: float) -> None:
+    def __init__(self, clock: Clock, day_ahead: Disclosed | None, charge_start_h: float) -> None:
         zone = clock.zone
         first, last = clock.local(clock.start_s).date(), clock.local(clock.stop_s - 1).date()
         days = [first + timedelta(n) for n in range(-_MARGIN_DAYS, (last - first).days + _MARGIN_DAYS + 1)]
         self.run_days = days[_MARGIN_DAYS:-_MARGIN_DAYS]
         self.peaks: dict[date, Peak] = {}
-        if day_ahead:
-            day_ahead.require(wall_clock_s(first, 0, zone), wall_clock_s(last, 24, zone), zone)
-            self.peaks = {day: peak for day in days if (peak := peak_of(day, day_ahead, zone))}
-        self._clock = clock
-        self._centres_s = [-math.inf, *(peak.centre_s for peak in self.peaks.values()), math.inf]
+        self._clock, self._day_ahead, self._unpublished_days = clock, day_ahead, deque(days)
+        self._centres_s, self._known_until_s = [-math.inf, math.inf], 0
         self._charge_starts_s = [wall_clock_s(day, charge_start_h, zone) for day in days]
+
+    def learn(self, step: Step) -> None:
+        """Find the peaks of the days whose prices have come out since the last step."""
+        if not self._day_ahead or (until_s := self._day_ahead.known_until_s(step.time_s)) == self._known_until_s:
+            return
+        self._known_until_s, prices, zone = until_s, self._day_ahead.so_far(step), self._clock.zone
+        while self._unpublished_days and wall_clock_s(self._unpublished_days[0], 24, zone) <= until_s:
+            if peak := peak_of(day := self._unpublished_days.popleft(), prices, zone):
+                self.peaks[day] = peak
+                self._centres_s.insert(-1, peak.centre_s)
 
     def peak_price_usd_per_kwh(self, time_s: int) -> float:
         """P_peakda of the local day."""

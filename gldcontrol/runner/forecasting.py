@@ -13,6 +13,7 @@ from zlib import crc32
 import numpy as np
 
 from gldcontrol.control import Controller, Setup
+from gldcontrol.control.disclosure import PUBLISH_HOUR
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.forecasts import Computed, Forecast, Given, Noisy, Persistence, Present, Published, Yesterday
 from gldcontrol.core.ports import Ports, Step
@@ -41,8 +42,6 @@ PRICE, EXPORT_PRICE = "price", "export_price"
 """What a meter pays for an imported kWh, and earns for an exported one."""
 
 _PV_RATING_KW = "pv_rating_kw"
-_PUBLISH_HOUR = 13
-"""The default of `publish_hour`. Most day-ahead markets publish in the early afternoon."""
 _CORRELATION_H = {REAL_TIME: 0.5, OUTDOOR: 8.0, IRRADIANCE: 1.0, PV_KW: 1.0, BASE_LOAD_KW: 2.0}
 _OTHER_CORRELATION_H = 3.0
 """The defaults of `correlation_h`: our estimates of how long a departure from the expected course lasts."""
@@ -72,6 +71,8 @@ class Forecaster:
         self._is_in_setup = True
         self.by_method: list[str] = []
         """The forecasts whose method the scenario can choose. The others rest on these."""
+        self.perfect: list[str] = []
+        """Those of them that tell what no real forecast can."""
 
     @property
     def is_needed(self) -> bool:
@@ -171,9 +172,10 @@ class Forecaster:
 
         truth = self._truth(name, settings.method)
         if settings.method == "perfect" or (settings.method == "published" and name in (REAL_TIME, *METERED)):
+            self.perfect.append(name)
             self._setup.warn(f"controllers.{self._setup.name} has a perfect forecast of {name}, as no real one has")
         if settings.method == "published":
-            hour = _PUBLISH_HOUR if settings.publish_hour is None else settings.publish_hour
+            hour = PUBLISH_HOUR if settings.publish_hour is None else settings.publish_hour
             return Published(truth, self._present, hour)
         if error := settings.error or settings.relative_error:
             rng = np.random.default_rng([self._scenario.seed, crc32(f"forecasts.{name}".encode())])

@@ -15,6 +15,7 @@ from gldcontrol.core.settings import Selection, overlaid
 from gldcontrol.formats.text import read_text
 from gldcontrol.glm.preprocess import without_comment
 from gldcontrol.results.folder import BASELINE, sha256
+from gldcontrol.results.metrics.knowledge import KNOWLEDGE
 from gldcontrol.runner.study import Study
 from gldcontrol.runner.study.controller_set import TAKE_OVER
 from gldcontrol.scenario.controller_kinds import plugin_of
@@ -37,8 +38,15 @@ def provenance(study: Study, folder: Path | None = None) -> dict[str, Any]:
         "inputs": {str(path): sha256(path) for path in files},
         "synthetic_inputs": [str(path) for path in files if _says_synthetic(path)],
         "left_alone": study.controllers.left_alone,
+        KNOWLEDGE: _knowledge(study),
         **({"for_resuming": _for_resuming(study, files, folder)} if folder else {}),
     }
+
+
+def _knowledge(study: Study) -> dict[str, dict[str, list[str]]]:
+    """Return what each controller that acts is given beyond what a real one has."""
+    given = {name: enrolment.knowledge.for_manifest() for name, enrolment in study.controllers.enrolments.items()}
+    return {name: known for name, known in given.items() if known and name not in study.muted}
 
 
 def _for_resuming(study: Study, files: list[Path], folder: Path) -> dict[str, Any]:

@@ -269,6 +269,8 @@ class Scenario(Settings):
     """Other time series, such as a frequency."""
     forecasts: dict[str, ForecastSettings] | None = None
     """What controllers may know of each signal's future."""
+    ideal_sensors: bool | None = None
+    """Whether controllers may read what no real sensor gives, such as the temperature of a house's mass."""
     controllers: dict[str, dict[str, Any]] = {}
     """The controllers, which run in this order."""
     record: RecordSettings = RecordSettings()

@@ -43,12 +43,19 @@ class _Constraint(NamedTuple):
 
 
 def allocate(
-    batteries: Sequence[VirtualBattery], signed_up: Bools, request_kw: Floats, hours: Floats, comfort_weight: float
+    batteries: Sequence[VirtualBattery],
+    signed_up: Bools,
+    request_kw: Floats,
+    hours: Floats,
+    comfort_weight: float,
+    ramping_cost: Floats | float = 0.0,
 ) -> Allocation:
     """Share the requests (by service and period) among the groups that signed up (by service and group).
 
     The services are frequency response, regulation and ramping, in that order, and `hours` is each period's length.
-    The program minimises epsilon + the mean over time of (the errors + `comfort_weight` * the groups' |x|).
+    The program minimises epsilon + the mean over time of (the errors + `comfort_weight` * the groups' |x| +
+    `ramping_cost` * their |m|). The last is by group, and is up to twice as high at the start as at the end, so that a
+    costly group is called on as late as possible.
     """
     from scipy import optimize
 
@@ -57,6 +64,8 @@ def allocate(
     constraints = _battery_constraints(batteries, hours) + _request_constraints(request_kw, groups)
     time_share = hours / hours.sum()
     cost = np.r_[np.zeros(5 * block), comfort_weight * np.tile(time_share, groups), np.tile(time_share, 3), 1]
+    by_period = time_share * np.sign(request_kw[2]) * (2 - np.cumsum(time_share))
+    cost[2 * block : 3 * block] = np.outer(np.broadcast_to(ramping_cost, groups), by_period).ravel()
     # No group works against a request, or does more than all of it. Only x may be negative besides.
     whole_request_kw = (signed_up[:, :, None] * request_kw[:, None, :]).ravel()
     lower, upper = np.zeros(len(cost)), np.full(len(cost), np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from gldcontrol.control import Setup
+from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.services.prioritization import droop
 from gldcontrol.services.reserve import Reserve, ReserveSettings
@@ -38,14 +39,17 @@ class FrequencyResponse(Reserve):
     def __init__(self, settings: FrequencySettings, setup: Setup, tuning: ServiceTuning) -> None:
         super().__init__(settings, "frequency", setup, tuning)
         self._settings, key = settings, f"controllers.{setup.name}.frequency"
-        setup.require(settings.signal)
-        if signal := setup.signals.get(settings.signal):
+
+        def check(signal: Signal) -> None:
             usual_hz, nominal_hz = np.median(signal.values), (settings.under[1] + settings.over[0]) / 2
             if abs(usual_hz - nominal_hz) > _PLAUSIBLE_HZ:
                 raise InputError(
                     f"{key}: {signal.source} is around {usual_hz:.4g}, and the droop curve around {nominal_hz:.4g} Hz: "
                     "give the frequency itself in Hz, or set under and over"
                 )
+
+        setup.require(settings.signal)
+        setup.check_signal(settings.signal, check)
         if self._step_s > 1:
             setup.warn(f"{key}: a response within 2 s needs time.step = 1, and it is {self._step_s}")
 

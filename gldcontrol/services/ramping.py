@@ -14,6 +14,7 @@ from pydantic import NonNegativeInt, PositiveInt
 from gldcontrol.control import Setup
 from gldcontrol.control.settings import Series
 from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.ports import Step
 from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus, ServiceTuning
 
@@ -24,7 +25,7 @@ _FEWEST_STEPS_TO_CORRECT = 3
 
 class RampingSettings(ServiceSettings):
     request: Series
-    """The change of load, in kW, or the name of a signal. Negative is less."""
+    """The change of load, in kW, or the name of a signal that is published a day ahead. Negative is less."""
     period: PositiveInt = 60
     """The time between broadcasts of the index, in seconds."""
     recovery: NonNegativeInt = 3 * 3600
@@ -42,21 +43,22 @@ class Ramping:
         self._period_s = ceil(settings.period / self._step_s) * self._step_s
         self._start_s, self._stop_s = settings.seconds("ramping", setup)
         self.uses_baseline = settings.feedback
-        self._request = setup.signal(settings.request) if isinstance(settings.request, str) else settings.request
+        self._request = setup.schedule(settings.request) if isinstance(settings.request, str) else settings.request
         self._correction_h = max(self._period_s, _FEWEST_STEPS_TO_CORRECT * self._step_s) / 3600
         self._index = self._battery_kw = np.zeros(0)
         self._target_kw = self._allocated_kw = self._missed_kwh = self._available_kw = 0.0
         self._next_broadcast_s = self._recovered_s = setup.clock.start_s
 
-    def request_kw(self, times_s: Ints) -> Floats:
-        power_kw = self._request if isinstance(self._request, float) else self._request.at(times_s)
+    def request_kw(self, times_s: Ints, step: Step) -> Floats:
+        request = self._request
+        power_kw = request if isinstance(request, float) else np.nan_to_num(request.so_far(step).at(times_s))
         return np.where((self._start_s <= times_s) & (times_s < self._stop_s), power_kw, 0.0)
 
     def step(self, context: ServiceContext) -> ServiceStatus:
         time_s, devices = context.step.time_s, context.thermostats
         if not self._index.size:
             self._index, self._battery_kw = np.zeros((2, len(context.signed_up)))
-        target_kw = float(self.request_kw(np.array([time_s]))[0])
+        target_kw = float(self.request_kw(np.array([time_s]), context.step)[0])
         continuing = target_kw * self._target_kw > 0
         self._target_kw = target_kw
         if target_kw:
@@ -104,8 +106,8 @@ class Ramping:
             for group, index in zip(members, group_indices, strict=True)
         ]
         total_kw = np.sum(shifted_kw, axis=0)
-        without_service_kw = self._without_service_kw(context)
-        if not (self._settings.feedback and np.isfinite(without_service_kw)):
+        without_service_kw = self._without_service_kw(context) if self._settings.feedback else np.nan
+        if not np.isfinite(without_service_kw):
             without_service_kw = baseline_kw[members].sum()
         correction_kw = self._missed_kwh / self._correction_h * self._settings.feedback
         shift = index_for(without_service_kw + (self._allocated_kw + correction_kw) / context.gain, shifts, total_kw)

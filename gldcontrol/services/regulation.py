@@ -2,6 +2,9 @@
 
 With feedback, the aggregator compares the feeder's meter with the baseline plus the target at every step, and switches
 the fittest devices to close the gap. Without it, the devices follow thresholds as in frequency response.
+
+A compressor is called on only when the other devices have run out. Until then it keeps to its own cycles, which spares
+it wear and leaves nothing about it for the baseline to estimate.
 """
 
 from math import isfinite
@@ -10,6 +13,7 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
+from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.services.device_models import ThermostatStates
 from gldcontrol.services.prioritization import availability, priority_order, responding_devices, rising_and_falling
@@ -31,13 +35,10 @@ class RegulationService(Reserve):
     def __init__(self, settings: RegulationSettings, setup: Setup, tuning: ServiceTuning) -> None:
         super().__init__(settings, "regulation", setup, tuning)
         self._settings, self.uses_baseline, self._battery_kw = settings, settings.feedback, 0.0
+        self._called: Bools | bool = False
+        """Which thermostats it has switched so far."""
         setup.require(settings.signal)
-        if (signal := setup.signals.get(settings.signal)) and (beyond := abs(signal.values) > 1).any():
-            when = setup.clock.label(int(signal.starts_s[beyond][0]))
-            raise InputError(
-                f"controllers.{setup.name}.regulation: {signal.source} has {signal.values[beyond][0]:g} at {when}: "
-                "scale the signal to run from -1 to 1, and give its size in kW as reserve"
-            )
+        setup.check_signal(settings.signal, lambda signal: _check_range(signal, setup))
 
     def step(self, context: ServiceContext) -> ServiceStatus:
         active, signals = self._active(context), context.step.signals
@@ -52,24 +53,40 @@ class RegulationService(Reserve):
         return self._switch_devices(context, target_kw, change_kw)
 
     def _switch_devices(self, context: ServiceContext, target_kw: float, change_kw: float) -> ServiceStatus:
-        """Change the load by `change_kw`. Every device is held, so that none switches unforeseen within the step."""
+        """Change the load by `change_kw`. The devices in use are held, so that none switches unforeseen in the step."""
         devices, orders = context.thermostats, context.orders
         room_kw, wanted_kw = battery_room_kw(context), target_kw / context.gain
         enrolled = context.signed_up[devices.group] & orders.free & devices.usable
-        expected_on, free = _expected_states(devices, orders, enrolled, self._step_s)
+        in_use = enrolled & (self._called | (devices.lockout_s == 0))
+        expected_on, free = _expected_states(devices, orders, in_use, self._step_s)
+        spare = enrolled & ~in_use & devices.can_switch() & (expected_on == devices.on)
         expected_change_kw = float(orders.battery_kw.sum() + devices.power_kw @ (1.0 * expected_on - devices.on))
         # Battery orders last for one step only, so those of the last step must be given again.
         change_kw += self._battery_kw - expected_change_kw
 
         thermostats_kw = change_kw - battery_share_kw(context, wanted_kw)
-        on = expected_on ^ _fittest(devices, expected_on, free, thermostats_kw, self._tuning.control_window)
-        orders.hold(on=enrolled & on, off=enrolled & ~on)
+        switched = _fittest(devices, expected_on, free, thermostats_kw, self._tuning.control_window)
+        if not (free & ~switched & (expected_on == (thermostats_kw < 0))).any():
+            left_kw = thermostats_kw - float(devices.power_kw @ (1.0 * (expected_on ^ switched) - expected_on))
+            if left_kw * thermostats_kw > 0:
+                switched |= _fittest(devices, expected_on, spare, left_kw, self._tuning.control_window)
+        on, held, self._called = expected_on ^ switched, in_use | switched, self._called | switched
+        orders.hold(on=held & on, off=held & ~on)
         orders.draw(change_kw - float(devices.power_kw @ (1.0 * on - expected_on)), enrolled_batteries(context))
         self._battery_kw = float(orders.battery_kw.sum())
 
-        delivered_kw, free_kw = wanted_kw - change_kw, devices.power_kw * free
+        delivered_kw, free_kw = wanted_kw - change_kw, devices.power_kw * (free | spare)
         less_and_more_kw = np.array([free_kw @ expected_on - delivered_kw, free_kw @ ~expected_on + delivered_kw])
         return self._status(context, target_kw, room_kw + less_and_more_kw)
+
+
+def _check_range(signal: Signal, setup: Setup) -> None:
+    if (beyond := abs(signal.values) > 1).any():
+        when = setup.clock.label(int(signal.starts_s[beyond][0]))
+        raise InputError(
+            f"controllers.{setup.name}.regulation: {signal.source} has {signal.values[beyond][0]:g} at {when}: "
+            "scale the signal to run from -1 to 1, and give its size in kW as reserve"
+        )
 
 
 def _expected_states(

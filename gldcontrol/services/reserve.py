@@ -5,6 +5,7 @@ from pydantic import PositiveFloat
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools, Floats, Ints
+from gldcontrol.core.ports import Step
 from gldcontrol.services.service import ServiceContext, ServiceSettings, ServiceStatus, ServiceTuning
 from gldcontrol.services.threshold_schedule import ThresholdSchedule
 
@@ -24,7 +25,7 @@ class Reserve:
         self._gain_at_allocation = 1.0
         self._schedule: ThresholdSchedule | None = None
 
-    def request_kw(self, times_s: Ints) -> Floats:
+    def request_kw(self, times_s: Ints, step: Step) -> Floats:
         return np.where((self._start_s <= times_s) & (times_s < self._stop_s), self._reserve_kw, 0.0)
 
     def _active(self, context: ServiceContext) -> bool:

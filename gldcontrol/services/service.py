@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from gldcontrol.control.settings import Span
 from gldcontrol.core.arrays import Bools, Floats, Ints
@@ -34,6 +34,9 @@ class ServiceTuning(Settings):
     """The time over which held thermostats are let go after an event, in seconds. The default is one control window."""
     gain_window: PositiveInt = 1800
     """The span of readings to which the feeder's gain is fitted, in seconds. The default was chosen by hand."""
+    estimate_cost: float = Field(default=0.1, ge=0, lt=0.5)
+    """The kW of error that ramping expects from each kW of thermostats whose baseline is estimated. Above 0, it calls
+    on them only where batteries, EVs and buildings fall short. The default was chosen by hand."""
     ev_margin: NonNegativeInt = 900
     """How long before it leaves an EV is due to be full, in seconds. The default was chosen by hand."""
 
@@ -124,8 +127,8 @@ class GridService(Protocol):
 
     uses_baseline: bool
 
-    def request_kw(self, times_s: Ints) -> Floats:
-        """Return the reserve that is committed at each time, or for ramping the change of load."""
+    def request_kw(self, times_s: Ints, step: Step) -> Floats:
+        """Return the reserve that is committed at each time, or for ramping the change of load, as known by now."""
 
     def step(self, context: ServiceContext) -> ServiceStatus:
         """Place this step's orders."""

@@ -45,7 +45,7 @@ class ServicesSettings(ControllerSettings):
     comfort_weight: NonNegativeFloat = 0.01
     """The kW of error that is worth 1 kWh of stored energy."""
     forecast: Forecast | None = None
-    """Whether the baseline is estimated, or known in advance as it is to no real aggregator."""
+    """Whether the baseline is estimated, as by default, or known in advance as it is to no real aggregator."""
     model_error: float | None = Field(default=None, ge=0, le=1)
     """The relative random error in each house's and tank's thermal parameters."""
     groups: dict[str, GroupSettings] = {}

@@ -1,4 +1,4 @@
-"""The parameters of the paper's device models, from what the engine publishes."""
+"""The parameters of the paper's device models, as ideal sensors give them. `identification.py` learns them instead."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -8,7 +8,7 @@ import numpy as np
 from gldcontrol.core.arrays import Array, Floats
 
 BTU_PER_KWH = 3412.14
-_WATER_BTU_PER_GALLON_F = 8.34
+WATER_BTU_PER_GALLON_F = 8.34
 
 HOUSE_QUANTITIES = (
     *("ua_btu_per_degf_h", "air_btu_per_degf", "mass_btu_per_degf", "mass_btu_per_degf_h", "mass_degf", "outdoor_degf"),
@@ -67,8 +67,8 @@ def house(read: Read, air_f: Floats, setpoint_f: Floats, power_kw: Floats, heat_
 
 def tank(read: Read, water_f: Floats, setpoint_f: Floats, power_kw: Floats) -> ThermalModel:
     """Apply equation 7, with the house's air around the tank."""
-    capacity = read("volume_gal") * _WATER_BTU_PER_GALLON_F
-    flow = read("draw_gpm") * 60 * _WATER_BTU_PER_GALLON_F
+    capacity = read("volume_gal") * WATER_BTU_PER_GALLON_F
+    flow = read("draw_gpm") * 60 * WATER_BTU_PER_GALLON_F
     loss = np.maximum(flow + read("ua_btu_per_degf_h"), 1e-6)
     equilibrium_off_f = (flow * read("inlet_degf") + read("ua_btu_per_degf_h") * read("room_degf")) / loss
     return ThermalModel(

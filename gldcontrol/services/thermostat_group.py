@@ -18,6 +18,7 @@ from gldcontrol.devices.thermostat import is_parked
 from gldcontrol.devices.thermostatic_loads import Hvac, Tanks, like_the_others
 from gldcontrol.services import thermal, virtual_battery
 from gldcontrol.services.device_models import ThermostatStates
+from gldcontrol.services.identification import LearntHouses, LearntTanks
 from gldcontrol.services.settings import GroupSettings
 
 _DEFAULT_RANGE_F = {"air_conditioner": 4.0, "heat_pump": 4.0, "water_heater": 10.0}
@@ -47,7 +48,8 @@ class ThermostatGroup:
             houses = devices.Thermostats.of(setup, selected, sides=(self._side,), switched=True, key=key)
             self._appliances = Hvac(houses, (self._side,), hold=True, step_s=setup.clock.step_s, avoid_auxiliary=True)
         else:
-            self._appliances = Tanks(devices.WaterHeaters.of(setup, selected, switched=True, key=key), hold=True)
+            tanks = devices.WaterHeaters.of(setup, selected, switched=True, key=key)
+            self._appliances = Tanks(tanks, hold=True, ideal_sensors=setup.ideal_sensors)
         fleet = self._appliances.fleet
 
         def setting(name: str, bounds: tuple[float, float], default: float) -> Floats:
@@ -59,11 +61,20 @@ class ThermostatGroup:
         self._high_f = setting("range_high", (0, 40), _DEFAULT_RANGE_F[settings.device])
         self._k = setting("k", (0.01, 100), 1.0)
         self._appliances.follow_own(self._side)
-        fleet.sense(*(thermal.HOUSE_QUANTITIES if of_house else thermal.TANK_QUANTITIES))
         self.names, self.reads, self.writes = fleet.names, fleet.reads, fleet.writes
         self._offset_f, self._heat_per_design = np.zeros(len(fleet)), np.full(len(fleet), np.nan)
         draws = setup.rng.standard_normal((len(thermal.PARAMETERS), len(fleet))) if model_error else ()
         self._errors = dict(zip(thermal.PARAMETERS, np.exp(model_error * np.array(draws)), strict=False))
+        self._learnt: LearntHouses | LearntTanks | None = None
+        steps_s = setup.clock.step_s, setup.minimum_step_s
+        if setup.ideal_sensors:
+            fleet.sense(*(thermal.HOUSE_QUANTITIES if of_house else thermal.TANK_QUANTITIES))
+        elif of_house:
+            fleet.sense("outdoor_degf", *([] if self._cools else ["design_heating_btu_per_h"]))
+            self._learnt = LearntHouses(len(fleet), -1.0 if self._cools else 1.0, *steps_s, self._errors)
+        else:
+            fleet.sense("volume_gal")
+            self._learnt = LearntTanks(len(fleet), *steps_s)
 
     def observe(self, step: Step) -> ThermostatStates:
         appliances, read = self._appliances, partial(self._read, step)
@@ -111,7 +122,13 @@ class ThermostatGroup:
         self, hvac: Hvac, read: thermal.Read, occupant_f: Floats
     ) -> tuple[thermal.ThermalModel, _Particulars]:
         power_kw = hvac.demand_kw[self._side]
-        model = thermal.house(read, hvac.temperature, occupant_f, power_kw, self._heat_btu_per_h(read, hvac))
+        other_side_runs = hvac.running["heating" if self._cools else "cooling"]
+        if isinstance(self._learnt, LearntHouses):
+            is_plain = ~(hvac.auxiliary | other_side_runs)
+            self._learnt.observe(hvac.temperature, read("outdoor_degf"), hvac.running[self._side], is_plain)
+            model = self._learnt.model(occupant_f, power_kw, self._heat_of_stage(read, hvac))
+        else:
+            model = thermal.house(read, hvac.temperature, occupant_f, power_kw, self._heat_btu_per_h(read, hvac))
         # The comfort range ends a deadband short of the house's other setpoint.
         lowest_f, highest_f = occupant_f + self._low_f, occupant_f + self._high_f
         if self._cools:
@@ -119,7 +136,7 @@ class ThermostatGroup:
         else:
             highest_f = np.clip(read("cooling_degf") - hvac.deadband, occupant_f, highest_f)
         equilibrium_f = np.where(hvac.running[self._side], model.equilibrium_on_f, model.equilibrium_off_f)
-        unavailable = hvac.running["heating" if self._cools else "cooling"] | is_parked(occupant_f)
+        unavailable = other_side_runs | is_parked(occupant_f)
         return model, _Particulars(
             power_kw=np.where(unavailable, 0.0, power_kw),
             lowest_setpoint_f=lowest_f,
@@ -133,16 +150,28 @@ class ThermostatGroup:
     def _observe_tanks(
         self, tanks: Tanks, read: thermal.Read, occupant_f: Floats
     ) -> tuple[thermal.ThermalModel, _Particulars]:
-        power_kw, cold_share = tanks.demand_kw[self._side], 1 - read("hot_ft") / read("height_ft")
-        return thermal.tank(read, tanks.temperature, occupant_f, power_kw), _Particulars(
+        power_kw, water_f = tanks.demand_kw[self._side], tanks.temperature
+        if isinstance(self._learnt, LearntTanks):
+            self._learnt.observe(water_f, tanks.running[self._side], power_kw, read("volume_gal"))
+            model, stratification_f = self._learnt.model(occupant_f), np.zeros(len(self.names))
+        else:
+            model = thermal.tank(read, water_f, occupant_f, power_kw)
+            stratification_f = np.nan_to_num((1 - read("hot_ft") / read("height_ft")) * (water_f - read("inlet_degf")))
+        return model, _Particulars(
             power_kw=power_kw,
             lowest_setpoint_f=occupant_f + self._low_f,
             highest_setpoint_f=occupant_f + self._high_f,
             lockout_s=np.zeros(len(self.names)),
             lockout_left_s=np.zeros(len(self.names)),
-            stratification_f=np.nan_to_num(cold_share * (tanks.temperature - read("inlet_degf"))),
+            stratification_f=stratification_f,
             anticipation_f=np.full(len(self.names), _TANK_ANTICIPATION_F),
         )
+
+    def _heat_of_stage(self, read: thermal.Read, hvac: Hvac) -> Floats:
+        """Return each system's heat over its compressor's. For auxiliary heat, that is judged by the nameplates."""
+        if self._cools:
+            return np.ones(len(self.names))
+        return np.where(hvac.auxiliary, read("auxiliary_btu_per_h") / read("design_heating_btu_per_h"), 1.0)
 
     def _heat_btu_per_h(self, read: thermal.Read, hvac: Hvac) -> Floats:
         """Return the heat that each system adds now, or added when it last ran without auxiliary heat."""

@@ -36,7 +36,7 @@ class Auction:
         driven = (points.objects for member in market.participants.values() for points in member.writes.values())
         self._feeder.warn_of_bidders_elsewhere(chain.from_iterable(driven), setup)
         if settings.incentive_baseline == "run":
-            setup.signal(BASELINE_KW)  # For the settlement after the run. No bid or clearing reads it.
+            setup.require(BASELINE_KW)  # For the settlement after the run. No bid or clearing reads it.
         self._tables = f"{setup.name}_bids", f"{setup.name}_clearings"
         return market.ports(self._feeder.reads, self._tables)
 

@@ -70,7 +70,7 @@ class Bidders:
         whole_curves, hold = curves(settings, selected, key, setup), settings.use_override
         self._devices: Hvac | Tanks
         if settings.controlled == "tank_setpoint":
-            self._devices = Tanks(WaterHeaters.of(setup, selected, switched=hold, key=key), hold)
+            self._devices = Tanks(WaterHeaters.of(setup, selected, switched=hold, key=key), hold, setup.ideal_sensors)
         else:
             sides = tuple(whole_curves)
             fleet = Thermostats.of(setup, selected, sides=sides, switched=hold, key=key)

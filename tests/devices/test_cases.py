@@ -80,8 +80,8 @@ def test_a_controlled_house_starts_from_its_own_setpoint(case, source):
     assert controlled["air_temperature", "h1"].tolist() == pytest.approx(alone["air_temperature", "h1"].tolist())
 
 
-def test_a_partly_drained_tank_whose_bid_is_rejected_stays_off(case):
-    result = run(case("tank_partial"))
+def test_a_partly_drained_tank_whose_bid_is_rejected_stays_off_if_its_level_is_known(case):
+    result = run(case("tank_partial"), ideal_sensors=True)
     assert (result.measurements["actual_load", "tank_2"].between_time("13:16", "14:00") == 0).all()
     assert result.metrics["control"]["unheeded_devices"] == 0
 

@@ -84,6 +84,7 @@ def run(tmp_path_factory):
     overrides = {
         "simulator.model": str(ROOT / "models/glm/feeder-12.glm"),
         "time": {"start": "2025-07-07T17:00:00", "stop": "2025-07-07T19:40:00"},
+        "ideal_sensors": True,  # The virtual batteries' equations are checked here, and not what is learnt.
         "signals.request": str(folder / "request.csv"),
         "controllers.services": {"look_ahead": 300, "ramping": {"request": "request", "recovery": 1800}},
         "controllers.services.groups": {

@@ -16,6 +16,7 @@ from gldcontrol.results.metrics import (
     estimate,
     feeder,
     harm,
+    knowledge,
     mismatch,
     rebound,
     voltage,
@@ -41,6 +42,7 @@ _CORE_GROUPS = (
     rebound.METRICS,
     curtailment.METRICS,
     mismatch.METRICS,
+    knowledge.METRICS,
 )
 
 

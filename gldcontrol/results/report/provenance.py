@@ -8,6 +8,7 @@ from typing import Any
 from gldcontrol.errors import some_of
 from gldcontrol.results.metrics.estimate import estimate_note
 from gldcontrol.results.metrics.harm import idle_batteries_note
+from gldcontrol.results.metrics.knowledge import knowledge_notes
 from gldcontrol.results.metrics.readings import sampling_note
 from gldcontrol.results.metrics.sheet import PACKAGES
 from gldcontrol.results.pieces.layout import PIECES
@@ -57,6 +58,7 @@ def cautions(cases: Sequence[Case]) -> Iterator[str]:
             yield f"In {case.label}, these devices did not follow their commands: {names}."
         if unjudged := case.metrics.get("control.not_judged"):
             yield f"In {case.label}, these commands were not judged, and may have had no effect: {unjudged}."
+        yield from (f"In {case.label}, {note}." for note in knowledge_notes(case.manifest))
         sources = [case.scenario.get("simulator", {}), *case.scenario.get("feeders", {}).values()]
         if any(source.get("draft") for source in sources):
             yield f"{case.label} is a draft: its engine took coarser steps, which changes the results."

@@ -16,6 +16,7 @@ from gldcontrol.core.houses import Houses
 from gldcontrol.core.settings import ControllerSettings, Selection
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.runner.knowledge import Knowledge
 from gldcontrol.runner.wiring import WiredController
 
 _PLURALS = {
@@ -47,6 +48,7 @@ class Enrolment:
     """The files of a user's controller."""
     forecasts: list[str] = field(default_factory=list)
     """The signals whose forecasts it uses."""
+    knowledge: Knowledge = field(default_factory=Knowledge)
 
     @property
     def choosing_keys(self) -> list[str]:

@@ -27,6 +27,7 @@ from gldcontrol.runner.accounts import tariff_relay
 from gldcontrol.runner.forecasting import Forecaster
 from gldcontrol.runner.guard import Guard
 from gldcontrol.runner.head_meter import SignalRequests
+from gldcontrol.runner.knowledge import Gatekeeper
 from gldcontrol.runner.study.claims import Enrolment, devices_to_give_up, left_alone, left_alone_warnings
 from gldcontrol.runner.study.signal_sources import SignalSources
 from gldcontrol.runner.wiring import WiredController
@@ -230,7 +231,8 @@ class ControllerSet:
             minimum_step_s=context.minimum_step_s,
             load_network=context.load_network,
         )
-        forecaster = Forecaster(controller, context.scenario)
+        gatekeeper = Gatekeeper(controller, settings, context.scenario)
+        forecaster = Forecaster(gatekeeper, context.scenario)
         try:
             ports = forecaster.setup(setup)
         except InputError as error:
@@ -239,10 +241,13 @@ class ControllerSet:
             return None
         if has_own_problem:
             return None
-        enrolment.forecasts.extend(forecaster.by_method)
+        enrolment.forecasts.extend([*forecaster.by_method, *gatekeeper.schedules])
+        enrolment.knowledge = gatekeeper.knowledge
+        enrolment.knowledge.future.update(forecaster.perfect)
         in_fleets = {device for fleet in setup.fleets if fleet.writes for device in fleet.names}
         enrolment.taken = in_fleets.intersection(enrolment.further.device)
         self.enrolments[name] = enrolment
+        controller = gatekeeper if gatekeeper.is_needed else controller
         return WiredController(name, forecaster if forecaster.is_needed else controller, ports)
 
 

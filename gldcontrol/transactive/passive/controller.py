@@ -6,7 +6,9 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.control.settings import check_within
+from gldcontrol.core.arrays import Floats
 from gldcontrol.core.ports import Ports, Step
+from gldcontrol.core.signals import Signal
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.transactive.passive import elasticity, equations
@@ -104,18 +106,22 @@ class Elasticity:
         period_s = settings.period or setup.clock.step_s
         self._last_day = elasticity.LastDay(len(loads.fleet), period_s)
         self._factor = np.ones(len(loads.fleet))
-        self._posted = setup.signals.get(settings.observation or "")
-        self._check_files(settings.observation, period_s)
+        self._posted = setup.history(settings.observation or "")
+        setup.check_signal(settings.observation or "", lambda prices: self._check_prices(prices, period_s))
 
-    def _check_files(self, observation: str | None, period_s: int) -> None:
+    def _check_prices(self, prices: Signal, period_s: int) -> None:
         """Find a price that is no tier's before the run, where the files tell."""
-        clock, signals, critical_day = self._setup.clock, self._setup.signals, self._critical_day
-        if observation and observation in signals and (critical_day in signals or not isinstance(critical_day, str)):
-            times_s = np.arange(clock.start_s, clock.stop_s, period_s)
-            flags = signals[critical_day].at(times_s) if isinstance(critical_day, str) else critical_day
-            cases = np.column_stack(np.broadcast_arrays(signals[observation].at(times_s), flags))
+        times_s = np.arange(self._setup.clock.start_s, self._setup.clock.stop_s, period_s)
+
+        def check(flags: Floats | float) -> None:
+            cases = np.column_stack(np.broadcast_arrays(prices.at(times_s), flags))
             for row in sorted(np.unique(cases, axis=0, return_index=True)[1]):
                 self._tier(cases[row, 0], cases[row, 1] >= 0.5, int(times_s[row]), InputError)
+
+        if isinstance(self._critical_day, str):
+            self._setup.check_signal(self._critical_day, lambda flags: check(flags.at(times_s)))
+        else:
+            check(self._critical_day)
 
     def _tier(self, price: float, event_day: bool, time_s: int, failure: type[Exception]) -> int:
         try:
@@ -126,7 +132,7 @@ class Elasticity:
     def decide(self, observed: Observed, step: Step) -> None:
         tariff, event_day = self._tariff, value_of(self._critical_day, step) >= 0.5
         # The tiers here are times of day. They go by the posted price, whatever the month's energy adds to `tariff`.
-        price = float(self._posted.at(step.time_s)) if self._posted else observed.value
+        price = self._posted.now(step) if self._posted else observed.value
         tier = self._tier(price, event_day, step.time_s, RunError)
         self._last_day.add(tier, self.devices.fleet.read("wanted_kw", step))
         energy_kwh = self._last_day.energy_kwh(tariff.hours(event_day))

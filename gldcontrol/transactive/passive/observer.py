@@ -52,8 +52,8 @@ class Observer:
         if window_s % period_s:
             raise InputError(f"controllers.{name}.statistics_window must be a multiple of period ({period_s} s)")
         earlier = np.empty(0)
-        if signal := self._setup.signals.get(self._settings.observation or ""):
-            earlier = signal.at(np.arange(clock.start_s - window_s, clock.start_s, period_s))
+        if history := self._setup.history(self._settings.observation or ""):
+            earlier = history.at_start().at(np.arange(clock.start_s - window_s, clock.start_s, period_s))
             earlier = earlier[~np.isnan(earlier)]
         for value in earlier:
             self._add(value)
