@@ -98,3 +98,10 @@ def test_the_papers_second_case_trades_tracking_for_comfort():
     low, high = (plan(groups, *rated_kw * np.array([0.02, 0.05, 0.1]), weight=weight) for weight in (0.2, 2))
     assert low.shortfall_kw.max() == 0 < high.shortfall_kw.max()
     assert abs(high.energy_kwh).sum() < abs(low.energy_kwh).sum()
+
+
+def test_a_costly_group_gives_only_what_the_others_lack_and_gives_it_last():
+    thermostats, batteries = (VirtualBattery(0, 0, 0, -kwh, kwh, -50, 50) for kwh in (100, 25))
+    request_kw, signed_up = np.outer([0, 0, -10.0], np.ones(3)), np.ones((3, 2), bool)
+    plan = allocate([thermostats, batteries], signed_up, request_kw, np.ones(3), 0.01, np.array([0.1, 0]))
+    assert plan.power_kw[2] == pytest.approx(np.array([[0, 0, -5], [-10, -10, -5]]), abs=1e-6)

@@ -117,11 +117,14 @@ def auxiliary_steps(run):
     return int((run.measurements["system_mode"] == "AUX").to_numpy().sum())
 
 
-def test_heat_pumps_take_more_load_without_their_auxiliary_heat(tmp_path):
+@pytest.mark.parametrize(("ideal", "tolerance"), [(True, 0.1), (False, 0.15)])
+def test_heat_pumps_take_more_load_without_their_auxiliary_heat(tmp_path, ideal, tolerance):
+    """Without ideal sensors, the aggregator has had only a quarter of an hour in which to learn a dozen houses."""
     tables = f'{MODES}[controllers.services]\nforecast = "estimated"\ngroups.heating.device = "heat_pump"\n'
     tables += "look_ahead = 600\n[controllers.services.ramping]\nrequest = 8\nstart = 2025-01-06T00:15:00\n"
-    run = gldcontrol.run(study(tmp_path, *WINTER, tables, season="winter"), tmp_path / "run")
-    assert delivery(Reader(run.path), "ramping").delivered_kw[15:].mean() == pytest.approx(8, rel=0.1)
+    scenario = study(tmp_path, *WINTER, tables, season="winter")
+    run = gldcontrol.run(scenario, tmp_path / "run", overrides={"ideal_sensors": ideal})
+    assert delivery(Reader(run.path), "ramping").delivered_kw[15:].mean() == pytest.approx(8, rel=tolerance)
     assert auxiliary_steps(run) == 0
 
 

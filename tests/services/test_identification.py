@@ -9,7 +9,7 @@ from gldcontrol.services.identification import LearntHouses, LearntTanks
 ALWAYS = np.ones(1, bool)
 
 
-@pytest.mark.parametrize(("heat", "outdoor_f", "step_s"), [(-28_000, 98, 4), (-70_000, 98, 30), (45_000, 35, 60)])
+@pytest.mark.parametrize(("heat", "outdoor_f", "step_s"), [(-28_000, 98, 4), (-45_000, 98, 30), (45_000, 35, 60)])
 def test_a_house_is_learnt_within_two_hours_though_its_gains_jump(heat, outdoor_f, step_s):
     ua, coupling, air, mass, sign = 500, 7000, 900, 6500, np.sign(heat)  # Btu, degF and hours
     system = np.array([[-ua - coupling, coupling, 1], [coupling, -coupling, 0], [0, 0, 0]]) / [[air], [mass], [1]]

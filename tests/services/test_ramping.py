@@ -87,6 +87,7 @@ def run(tmp_path_factory):
         "ideal_sensors": True,  # The virtual batteries' equations are checked here, and not what is learnt.
         "signals.request": str(folder / "request.csv"),
         "controllers.services": {"look_ahead": 300, "ramping": {"request": "request", "recovery": 1800}},
+        "controllers.services.tuning.estimate_cost": 0,  # All three groups share each request, as in the paper.
         "controllers.services.groups": {
             "air_conditioners": {"device": "air_conditioner", "range_low": -2, "range_high": 2},
             "water_heaters": {"device": "water_heater", "range_low": -2, "range_high": 2},
