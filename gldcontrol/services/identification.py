@@ -80,7 +80,7 @@ class LearntHouses:
         covariance = np.diag(_SPREAD**2)
         covariance[1, 2] = covariance[2, 1] = 0.85 * _SPREAD[1] * _SPREAD[2]  # A large system has more of both.
         self._covariance = np.tile(covariance, (count, 1, 1))
-        self._has_switched = np.zeros(count, bool)
+        self._has_switched, self._has_just_started = np.zeros((2, count), bool)
         self._idle_slope = np.full(count, np.nan)
         """How fast the air would move now if the system were off."""
 
@@ -111,6 +111,9 @@ class LearntHouses:
             ]
         )
         usable = earlier.is_clean & last.is_clean & np.isfinite(regressors).all(axis=1)
+        # A compressor's own current lowers its voltage, and so its heat, but only from the step after its start.
+        usable &= ~self._has_just_started
+        self._has_just_started = last.on > earlier.on
         regressors[~usable] = 0
         curvature = np.where(usable, (last.slope_f_per_h - earlier.slope_f_per_h) / step_h, 0)
         surprise = curvature - np.einsum("hi,hi->h", regressors, self._fitted)
