@@ -111,7 +111,8 @@ class _Excursions:
 
         def sum_of_run(last_row: Ints) -> Floats:
             is_in_run = (first_row[last_row, objects] <= rows) & (rows <= last_row)
-            return np.where(is_in_run, deviation, 0).cumsum(axis=0)[-1]  # In order, so chunks do not affect the sum.
+            in_order = np.where(is_in_run, deviation, 0).cumsum(axis=0)  # So that chunks do not affect the sum.
+            return np.asarray(in_order[-1])
 
         longer = steps.max(axis=0) > self.longest_steps
         self.longest_steps = np.where(longer, steps.max(axis=0), self.longest_steps)
