@@ -24,6 +24,7 @@ from gldcontrol.predictive.hvac import HvacPlanner
 from gldcontrol.predictive.program import SLOT_S, DeviceModel, Horizon, PeakCost, Plan, slot_edges_s, solve
 from gldcontrol.predictive.settings import MpcSettings
 from gldcontrol.predictive.solver import NoPlan
+from gldcontrol.predictive.spikes import SpikeRisk
 from gldcontrol.predictive.storage import BatteryPlanner, EvPlanner
 from gldcontrol.predictive.switching import ThermostaticLoads, delayed_starts
 from gldcontrol.predictive.tanks import WaterHeaterPlanner
@@ -31,7 +32,7 @@ from gldcontrol.predictive.tanks import WaterHeaterPlanner
 _Planner = HvacPlanner | WaterHeaterPlanner | EvPlanner | BatteryPlanner
 
 _FORECASTS = ("price", "export_price", "outdoor_degf", "irradiance_w_per_m2", "pv_kw", "base_load_kw")
-_JUMP_USD_PER_KWH, _JUMP_SHARE = 0.005, 0.2
+_JUMP_USD_PER_KWH, _JUMP_SHARE = 0.004, 0.15
 """A price has jumped if it has moved since the last plan by this amount plus this share of itself."""
 _CYCLING_SD_PER_RATING = 0.5
 """The standard deviation of a load that is on half of the time, for each kW of its rating."""
@@ -64,6 +65,7 @@ class Mpc:
             setup.warn(f"controllers.{setup.name} controls nothing: no house has a device that obeys")
             return Ports()
         self._forecasts = {name: setup.forecast(name) for name in _FORECASTS}
+        self._spikes = SpikeRisk(self._forecasts["export_price"], setup.clock.step_s)
         setup.require(FEEDER_KW)
         self._has_plan, self._next_plan_s, self._price_at_plan = False, 0, np.array([np.nan])
         self._day, self._peak_so_far_kw, self._uncontrolled_peak_kw = 0, 0.0, 0.0
@@ -98,6 +100,7 @@ class Mpc:
         outdoor_degf, sun_w_per_m2 = self._now("outdoor_degf", step), self._now("irradiance_w_per_m2", step)
         for loads in self._thermostatic:
             loads.observe(step, outdoor_degf, sun_w_per_m2)
+        self._spikes.observe(step)
         if self._limiter:
             base_kw, pv_kw = (np.array([self._now(name, step)]) for name in ("base_load_kw", "pv_kw"))
             driven_kw = [(planner.fleet, planner.load_kw(step)) for planner in self._planners]
@@ -131,6 +134,7 @@ class Mpc:
             export_price=export_price,
             outdoor_degf=expected["outdoor_degf"],
             sun_w_per_m2=expected["irradiance_w_per_m2"],
+            spike_risk=self._spikes.by_slot(edges_s, expected["export_price"]),
         )
         fixed_kw = expected["base_load_kw"] - expected["pv_kw"] + self._others_load_kw(step)
         house_kw = self._fixed_load_by_house_kw(step, expected["base_load_kw"], expected["pv_kw"])
@@ -141,7 +145,7 @@ class Mpc:
             free_kw=min(self._peak_so_far_kw, limit_kw),
             limit_kw=limit_kw,
             peak_usd_per_kw=self.settings.peak_usd_per_kw,
-            excess_usd_per_kw=self.settings.tuning.excess_usd_per_kw,
+            excess_usd_per_kw=self._excess_usd_per_kw(),
         )
         fleets = [planner.fleet for planner in self._planners]
         demand = self._limiter.cost(horizon, house_kw, fleets) if self._limiter else None
@@ -206,6 +210,13 @@ class Mpc:
             return self.settings.limit_kw
         return float(self.settings.tuning.limit_share * max(self._uncontrolled_peak_kw, uncontrolled_kw.max()))
 
+    def _excess_usd_per_kw(self) -> float:
+        """The user's limit is all but firm, while one that we have estimated gives way when that pays."""
+        settings = self.settings
+        if settings.limit_kw is None:
+            return settings.peak_usd_per_kw + settings.tuning.above_estimate_usd_per_kw
+        return settings.tuning.excess_usd_per_kw
+
     def _cap_for(self, plan: Plan, limit_kw: float) -> float:
         """Return the load to stay under until the next plan: the planned peak, and room for thermostats to cycle."""
         peak_kw = max(self._peak_so_far_kw, plan.feeder_kw.max())
@@ -236,7 +247,12 @@ class Mpc:
         if self._evs:
             least_ev_kw, ev_kw = self._evs.least_and_wanted_kw(step)
         if self._batteries:
-            wanted_kw = self._batteries.wanted_kw(step)
+            coming_kw = np.zeros(len(self._setup.houses))
+            for loads in self._thermostatic:
+                coming_kw[loads.fleet.rows] += np.nan_to_num(loads.expected_kw(step) - loads.load_kw(step))
+            if self._evs:
+                coming_kw[self._evs.fleet.rows] += np.nan_to_num(ev_kw - self._evs.load_kw(step))
+            wanted_kw = self._batteries.wanted_kw(step, coming_kw[self._batteries.fleet.rows])
             least_battery_kw, most_kw = self._batteries.answer_voltage(step, wanted_kw)
             battery_kw = np.clip(wanted_kw, least_battery_kw, most_kw)
         return _Storage(ev_kw, least_ev_kw, battery_kw, least_battery_kw)

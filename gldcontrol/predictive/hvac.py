@@ -19,13 +19,15 @@ from gldcontrol.predictive.settings import HvacSettings
 from gldcontrol.predictive.switching import ThermostaticLoads
 from gldcontrol.predictive.thermal_model import MASS_LAG_H, ThermalModels, cop
 
-_TYPICAL_KW = 4.0
+_TYPICAL_KW, _TYPICAL_RUN_H = 4.0, 0.1
 _NEAR_SETPOINT_DEGF = 1
 """An idle house changes sides only when its air is this near to a setpoint, so that it does not flip between them."""
 _AUXILIARY_MARGIN_DEGF = 0.7
 """A heating setpoint stays this far below the one that would call for auxiliary heat."""
 _DEADBAND_GAP_DEGF = 0.1
 """The heating and the cooling deadband stay this far apart, because the engine stops if they overlap."""
+_SMOOTHING_USD_PER_DEGF2_H = 0.003
+"""This small cost keeps a setpoint from leaping across the tolerance at every small change of price."""
 _RUNNING_KW = 0.02
 """A planned load below this is the solver's round-off."""
 
@@ -78,7 +80,8 @@ class HvacPlanner(ThermostaticLoads):
         fleet = Thermostats.of(setup, sides=SIDES, key="hvac")
         fleet.sense("air_degf", "load_kw", "mode", "deadband_degf", "auxiliary_deadband_degf")
         fleet.sense("own_heating_degf", "own_cooling_degf")
-        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW, settings.max_offset_degf, settings.deadband_share)
+        share = settings.applied_deadband_share
+        super().__init__(fleet, setup.clock.step_s, _TYPICAL_KW, settings.max_offset_degf, share)
         self._settings = settings
         heat_source = heat_sources(setup.catalog, fleet.names)
         self._has_electric_heat = ~np.isin(heat_source, ["GAS", "NONE"])
@@ -142,13 +145,22 @@ class HvacPlanner(ThermostaticLoads):
         discomfort_usd_per_degf2_h = np.where(
             sign > 0, settings.heating_discomfort_usd_per_degf2_h, settings.cooling_discomfort_usd_per_degf2_h
         )
-        air = Variable(
-            lower=-settings.max_offset_degf,
-            upper=floating_degf + settings.max_offset_degf,
+        # The air's offset is the sum of a part that nobody minds and a part that costs comfort. Nobody minds what the
+        # weather would do anyway. Otherwise the plan would chill a house by night, against a sunny winter's afternoon.
+        natural_degf, _ = balance.under_thermostat(np.minimum(first_store_degf, 0), need_kw)
+        tolerance_degf = min(settings.tolerance_degf, settings.max_offset_degf / 2)
+        noticed = Variable(
+            lower=tolerance_degf - settings.max_offset_degf,
+            upper=floating_degf - natural_degf + settings.max_offset_degf - tolerance_degf,
             in_own_slot=balance.air_now,
             in_next_slot=-balance.air_in_store,
             linear_usd=-store_usd_per_degf * balance.air_in_store,
             quadratic_usd=discomfort_usd_per_degf2_h * hours,
+        )
+        unnoticed = noticed._replace(
+            lower=-tolerance_degf,
+            upper=natural_degf + tolerance_degf,
+            quadratic_usd=_SMOOTHING_USD_PER_DEGF2_H * hours / (1 + natural_degf) ** 2,
         )
 
         def electric_load(most_kw: Floats, heat_per_kw: Floats, usd_per_kw: Floats) -> Variable:
@@ -171,13 +183,19 @@ class HvacPlanner(ThermostaticLoads):
         # Without control there would be no earlier offset to recover from, so the load would only hold the setpoint.
         steady_auxiliary_kw = np.maximum(need_kw - rated_kw * compressor_cop, 0) * (sign > 0)
         uncontrolled_kw = np.clip(need_kw / compressor_cop, 0, rated_kw) + steady_auxiliary_kw
-        return DeviceModel([air, compressor, auxiliary], right_side), uncontrolled_kw
+        return DeviceModel([noticed, unnoticed, compressor, auxiliary], right_side), uncontrolled_kw
 
     def adopt(self, values: Floats) -> None:
         """Aim for the first slot's offset. A house that drifts beyond its setpoint by itself is not driven there."""
-        air_degf, compressor_kw, _ = values[:, :, 0]
-        most_degf = self._settings.max_offset_degf
+        noticed_degf, unnoticed_degf, compressor_kw, auxiliary_kw = values[:, :, 0]
+        self._planned_kw = compressor_kw + auxiliary_kw
+        air_degf, most_degf = noticed_degf + unnoticed_degf, self._settings.max_offset_degf
         self._planned_degf = np.clip(air_degf, -most_degf, most_degf * (compressor_kw > _RUNNING_KW))
+
+    def expected_kw(self, step: Step) -> Floats:
+        """Return each system's mean load in this step. The longer that is, the less the present load says of it."""
+        forgotten = -np.expm1(-self._step_h / _TYPICAL_RUN_H) * self._is_driven
+        return np.asarray(self.load_kw(step) + forgotten * (self._planned_kw - self.load_kw(step)))
 
     def commands(self, step: Step, delayed: Bools) -> dict[str, Array]:
         offset_degf = self._without_auxiliary_heat(self._setpoint_offset_degf(delayed), step)

@@ -30,6 +30,8 @@ class Horizon(NamedTuple):
     export_price: Floats
     outdoor_degf: Floats
     sun_w_per_m2: Floats
+    spike_risk: Floats
+    """The chance of a spike of the price in each slot, per unit of that in an ordinary day's dearer hours."""
 
     @property
     def hours(self) -> Floats:

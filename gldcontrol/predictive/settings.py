@@ -6,6 +6,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 
 from gldcontrol.core.settings import ControllerSettings, Settings
 
+_USUAL_DEADBAND_SHARE = 0.6
+
 
 class Switchable(Settings):
     enabled: bool = True
@@ -19,8 +21,18 @@ class HvacSettings(Switchable):
     """The same for heating. A degree saves more in the cold, so one price would chill the house."""
     max_offset_degf: float = Field(default=5.0, gt=0, le=10)
     """The furthest that the plan goes from the occupant's setpoint."""
-    deadband_share: float = Field(default=0.6, ge=0.2, le=1)
-    """The share of the thermostat's deadband within which the air is kept."""
+    tolerance_degf: float = Field(default=0.5, ge=0, le=5)
+    """Discomfort counts from this far beside the setpoint. The default is half of a thermostat's smallest step."""
+    deadband_share: float = Field(default=_USUAL_DEADBAND_SHARE, ge=0.2, le=1)
+    """The share of the thermostat's deadband within which the air is kept, if the deadband is narrowed."""
+    narrow_deadband: bool | None = None
+    """Whether `deadband_share` applies. A compressor then starts more often in proportion, so by default it applies
+    only if you have changed it."""
+
+    @property
+    def applied_deadband_share(self) -> float:
+        is_changed = self.deadband_share != _USUAL_DEADBAND_SHARE
+        return self.deadband_share if (is_changed if self.narrow_deadband is None else self.narrow_deadband) else 1.0
 
 
 class TankSettings(Switchable):
@@ -28,6 +40,8 @@ class TankSettings(Switchable):
     """The price of a squared degree from the occupant's setpoint."""
     max_offset_degf: float = Field(default=12.0, gt=0, le=30)
     """The furthest that the plan goes from that setpoint."""
+    coldest_degf: float = Field(default=110.0, ge=32, le=160)
+    """A tank does not coast so far that a draw would take it below this. The default is about what a shower needs."""
 
 
 class BatterySettings(Switchable):
@@ -41,11 +55,21 @@ class MpcTuning(Settings):
     limit_share: float = Field(default=0.95, gt=0)
     """Without `limit_kw`, the limit is this share of the peak without control. That peak is only an estimate, so the
     default leaves a margin."""
+    above_estimate_usd_per_kw: NonNegativeFloat = 0.5
+    """What the plan pays for each kW above that estimated limit, on top of `peak_usd_per_kw`. It is far below the next
+    key, since a wrong estimate should not chill the houses."""
     excess_usd_per_kw: PositiveFloat = 3.0
-    """What the plan pays for each kW above the limit. The default is far more than moving a kW can save in a day."""
-    battery_voltage_rise_pu: PositiveFloat = 0.04
-    """How far the voltage rises when all batteries go from idle to their rating. The default is a guess. The batteries'
-    answer to the voltage is stable if the true rise is less than twice this."""
+    """What the plan pays for each kW above `limit_kw`. The default is far more than moving a kW can save in a day."""
+    battery_margin_usd_per_kwh: NonNegativeFloat = 0.01
+    """A battery trades only if it expects to gain this much beyond its losses and its wear."""
+    spike_reserve_usd_per_kwh_h: NonNegativeFloat = 0.03
+    """Under real-time prices, what it is worth to hold a battery's first kWh through one of the day's dearer hours, in
+    case the price spikes. The default suits two spikes a day of $0.50 a kWh. With 0, no reserve is held."""
+    spike_reserve_h: PositiveFloat = 1.0
+    """The worth of a further kWh falls to nothing at the energy that lasts this long at the battery's rating."""
+    battery_voltage_rise_pu: PositiveFloat = 0.015
+    """How far the voltage rises when all batteries go from idle to their rating. The default suits a stiff feeder, and
+    each battery takes a higher value once its meter has shown one."""
     battery_var_band_pu: tuple[PositiveFloat, PositiveFloat] = (0.975, 1.03)
     """Outside these voltages a battery gives or takes vars. The default lies well inside ANSI C84.1's range A."""
     battery_watt_band_pu: tuple[PositiveFloat, PositiveFloat] = (0.955, 1.047)

@@ -27,6 +27,10 @@ _MOST_VAR_PU = 0.44
 """The most reactive power for each unit of rating, which is what IEEE 1547-2018 asks of category B."""
 _VAR_GAIN, _VAR_RETENTION = 10, 0.95
 """The vars follow a leaky integrator. Each step keeps this share, and adds the gain times the voltage's excess."""
+_SMALL_MOVE_PU, _LARGE_MOVE_PU = 0.2, 0.5
+"""Changes of a battery's power in one step, for each unit of its rating."""
+_STEEPEST_RISE_PU = 0.06
+"""A steeper rise is put down to something else, such as a regulator's tap."""
 
 _EXPECTED_TRIP_KWH = 12.0
 """A car that is away is expected to need at least this much when it returns. It is an estimate of a day's driving."""
@@ -54,6 +58,8 @@ class BatteryPlanner:
         self.meters.sense("voltage_pu", "load_w", where=self.meters.names != "")
         self._settings, self._tuning, self._step_h = settings, tuning, setup.clock.step_s / 3600
         self._var_pu = np.zeros(len(self.fleet))
+        self._rise_pu = np.full(len(self.fleet), tuning.battery_voltage_rise_pu)
+        self._last_voltage_pu = self._last_load_pu = np.full(len(self.fleet), np.nan)
 
     def _state(self, step: Step) -> _BatteryState:
         stored_kwh, usable_kwh = self.fleet.stored_kwh(step)
@@ -76,9 +82,13 @@ class BatteryPlanner:
         stored_kwh, usable_kwh, efficiency, rated_kw = (each[:, None] for each in self._state(step))
         hours, import_price = horizon.hours, horizon.price
         export_price = np.minimum(horizon.export_price, import_price)
+        self._import_price, self._export_price = import_price, export_price
         self._exports_earn_less = export_price[:, 0] < import_price[:, 0] - _SAME_PRICE_USD_PER_KWH
         surplus_kw = np.clip(-house_kw, 0, rated_kw) * (export_price < import_price)
         demand_kw = np.clip(house_kw, 0, rated_kw) * (export_price < import_price)
+        self._first_demand_kw = demand_kw[:, 0]
+
+        hurdle_usd_per_kwh = self._settings.wear_usd_per_kwh + self._tuning.battery_margin_usd_per_kwh
 
         def charging(most_kw: Floats, price: Floats) -> Variable:
             return Variable(
@@ -95,14 +105,15 @@ class BatteryPlanner:
                 lower=0,
                 upper=most_kw,
                 in_own_slot=hours / efficiency,
-                linear_usd=(self._settings.wear_usd_per_kwh - price) * hours,
+                linear_usd=(hurdle_usd_per_kwh - price) * hours,
                 quadratic_usd=_SMOOTHING_USD_PER_KW2_H * hours,
                 load_kw=-1,
             )
 
         terminal_usd = -horizon.terminal_value_usd_per_kwh() * efficiency
+        stock = Variable(lower=0, upper=usable_kwh, in_own_slot=1, in_next_slot=-1, linear_usd=terminal_usd)
         variables = [
-            Variable(lower=0, upper=usable_kwh, in_own_slot=1, in_next_slot=-1, linear_usd=terminal_usd),
+            *self._with_reserve(stock, horizon, rated_kw),
             charging(surplus_kw, export_price),
             charging(rated_kw - surplus_kw, import_price),
             discharging(demand_kw, import_price),
@@ -110,25 +121,54 @@ class BatteryPlanner:
         ]
         return DeviceModel(variables, balance=stored_kwh * (np.arange(len(hours)) == 0))
 
-    def adopt(self, values: Floats) -> None:
-        """Take the first slot's power, and note which batteries trade only with their own house."""
-        _, from_sun_kw, from_grid_kw, to_house_kw, to_grid_kw = values[:, :, 0]
-        self._planned_kw = from_sun_kw + from_grid_kw - to_house_kw - to_grid_kw
-        stays_home = (from_grid_kw + to_grid_kw < _RUNNING_KW) & (from_sun_kw + to_house_kw > _RUNNING_KW)
-        self._follows_meter = self._exports_earn_less & stays_home
+    def _with_reserve(self, stock: Variable, horizon: Horizon, rated_kw: Floats) -> tuple[Variable, Variable]:
+        """Split the stored energy into a reserve against spikes of the price, and the rest.
 
-    def wanted_kw(self, step: Step) -> Floats:
-        """Return the planned power. A battery that trades only with its house holds the meter at zero instead."""
-        balancing_kw = self.load_kw(step) - self.meters.read("load_w", step) / 1e3
+        A plan on expected prices would sell everything at the day's expected peak, and have nothing when a spike came.
+        So the reserve earns a rent in each slot. Most spikes are short, so each further kWh earns less.
+        """
+        usd_per_kwh = self._tuning.spike_reserve_usd_per_kwh_h * horizon.spike_risk * horizon.hours
+        longest_spike_kwh = self._tuning.spike_reserve_h * rated_kw
+        reserve_kwh = np.minimum(longest_spike_kwh, stock.upper) * (usd_per_kwh > 0)
+        reserve = stock._replace(
+            upper=reserve_kwh,
+            linear_usd=stock.linear_usd - usd_per_kwh,
+            quadratic_usd=usd_per_kwh / (2 * longest_spike_kwh),
+        )
+        return reserve, stock._replace(upper=stock.upper - reserve_kwh)
+
+    def adopt(self, values: Floats) -> None:
+        """Take the first slot's power, and note which batteries trade only with their own house, and which way.
+
+        The plan knows only the house's mean load. So a battery serves whatever load comes if the plan would discharge
+        at this price in any slot, and takes whatever surplus comes if it would charge at this price in any. One that
+        the plan rations, to keep its charge for a later peak, gives no more than is planned.
+        """
+        *_, from_sun_kw, from_grid_kw, to_house_kw, to_grid_kw = values
+        self._planned_kw = (from_sun_kw + from_grid_kw - to_house_kw - to_grid_kw)[:, 0]
+        self._follows_meter = self._exports_earn_less & ((from_grid_kw + to_grid_kw)[:, 0] < _RUNNING_KW)
+        is_no_dearer = self._import_price <= self._import_price[:, :1] + _SAME_PRICE_USD_PER_KWH
+        is_no_cheaper = self._export_price >= self._export_price[:, :1] - _SAME_PRICE_USD_PER_KWH
+        serves_load = ((to_house_kw > _RUNNING_KW) & is_no_dearer).any(axis=1)
+        takes_surplus = ((from_sun_kw > _RUNNING_KW) & is_no_cheaper).any(axis=1)
+        is_rationed = to_house_kw[:, 0] < self._first_demand_kw - _RUNNING_KW
+        self._least_kw = -np.where(is_rationed, to_house_kw[:, 0], np.where(serves_load, np.inf, 0))
+        self._most_kw = np.where(takes_surplus, np.inf, 0)
+
+    def wanted_kw(self, step: Step, coming_kw: Floats) -> Floats:
+        """Return the planned power. A battery that trades only with its house holds the meter at zero instead.
+
+        `coming_kw` is how much the load of each one's house is expected to rise in this step.
+        """
+        balancing_kw = self.load_kw(step) - self.meters.read("load_w", step) / 1e3 - coming_kw
         follows = self._follows_meter & np.isfinite(balancing_kw)
-        direction = np.sign(self._planned_kw)
-        return np.asarray(np.where(follows, np.maximum(balancing_kw * direction, 0) * direction, self._planned_kw))
+        return np.where(follows, np.clip(balancing_kw, self._least_kw, self._most_kw), self._planned_kw)
 
     def answer_voltage(self, step: Step, wanted_kw: Floats) -> tuple[Floats, Floats]:
         """Choose this step's vars, and return the least and the most load that charge, rating and voltage allow."""
         stored_kwh, usable_kwh, efficiency, rated_kw = self._state(step)
         voltage_pu, present_kw = self.meters.voltage_pu(step), self.load_kw(step)
-        rise_pu = self._tuning.battery_voltage_rise_pu
+        rise_pu = self._learn_rise_pu(voltage_pu, present_kw / rated_kw)
 
         possible_kw = np.clip(wanted_kw, -stored_kwh / self._step_h, (usable_kwh - stored_kwh) / self._step_h)
         expected_pu = voltage_pu + (present_kw - possible_kw) * rise_pu / rated_kw
@@ -143,6 +183,16 @@ class BatteryPlanner:
         )
         # The voltage can stop a battery, but does not make it trade against its plan.
         return np.fmax(least_kw, np.minimum(at_high_voltage_kw, 0)), np.fmin(most_kw, np.maximum(at_low_voltage_kw, 0))
+
+    def _learn_rise_pu(self, voltage_pu: Floats, load_pu: Floats) -> Floats:
+        """Keep the steepest answer of the voltage to a large move, or to any move that took it out of its band."""
+        move_pu, (low_pu, high_pu) = self._last_load_pu - load_pu, self._tuning.battery_watt_band_pu
+        is_outside = (voltage_pu < low_pu) | (voltage_pu > high_pu)
+        is_telling = abs(move_pu) > np.where(is_outside, _SMALL_MOVE_PU, _LARGE_MOVE_PU)
+        seen_pu = (voltage_pu - self._last_voltage_pu) / np.where(is_telling, move_pu, np.nan)
+        self._rise_pu = np.fmax(self._rise_pu, np.minimum(seen_pu, _STEEPEST_RISE_PU))
+        self._last_voltage_pu, self._last_load_pu = voltage_pu, load_pu
+        return self._rise_pu
 
     def lasting_kw(self, step: Step) -> Floats:
         """Return the power that each battery's charge could give for a whole slot."""

@@ -33,7 +33,9 @@ class ThermostaticLoads(ABC):
         self.rated_kw = np.full(len(fleet), typical_kw)
         self.is_held: Bools = np.zeros(len(fleet), bool)
         """The loads that are kept off for their customer's demand, as long as the furthest offset allows."""
-        self._step_h, self._deadband_share, self._max_offset_degf = step_s / 3600, deadband_share, max_offset_degf
+        self._step_h, self._deadband_share = step_s / 3600, deadband_share
+        self._lowest_degf = np.full(len(fleet), -max_offset_degf)
+        """No thermostat is aimed below this offset."""
         self._offset_degf = np.full(len(fleet), np.nan)
         self._planned_degf = np.zeros(len(fleet))
         self._target_degf = np.zeros(len(fleet))
@@ -53,6 +55,10 @@ class ThermostaticLoads(ABC):
     def wanted_kw(self) -> Floats:
         """Return the load of each device that runs or is due to start, and that does not stop in this step."""
         return np.asarray(self.rated_kw * ((self._is_on & ~self._stops()) | np.isfinite(self.urgency())))
+
+    def expected_kw(self, step: Step) -> Floats:
+        """Return each device's mean load in this step."""
+        return self.wanted_kw()
 
     def follow_plan(self, room_kw: float) -> None:
         """Lower targets at once, and raise as many as fit into the feeder's room, the largest rise first."""
@@ -79,7 +85,7 @@ class ThermostaticLoads(ABC):
         return np.asarray(self._is_driven & self._is_on & (self._offset_degf > stop_degf))
 
     def _aim_degf(self) -> Floats:
-        return np.where(self.is_held, -self._max_offset_degf, self._target_degf)
+        return np.where(self.is_held, self._lowest_degf, np.maximum(self._target_degf, self._lowest_degf))
 
     def _record_state(self, offset_degf: Floats, is_on: Bools, deadband_degf: Floats, is_driven: Bools) -> None:
         self._drift_degf = np.nan_to_num(np.minimum(offset_degf - self._offset_degf, 0))

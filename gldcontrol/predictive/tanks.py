@@ -18,16 +18,22 @@ _KWH_PER_GALLON_DEGF = 0.002445
 _TYPICAL_ELEMENT_KW = 4.5
 _LEAST_ELEMENT_KW = 1
 """A smaller reading is not taken for the element's rating."""
-_TYPICAL_USE_KW = 0.3
-"""The heat that draws and standby losses take, until a tank has shown its own."""
+_TYPICAL_USE_KW = np.repeat([0.1, 0.55, 0.35, 0.5, 0.35, 0.1], [6, 3, 8, 4, 2, 1])
+"""The heat that draws and standby losses take in each hour of the day, until a tank has shown its own."""
 _LEARNING_PER_H = 0.7
 """The rate at which an hour's estimate of that use moves towards what is seen. It goes about halfway each day."""
 _MOST_SEEN_USE_KW = 20
 """A draw can chill a sensor faster than it chills the tank, so one step's apparent use is limited to this."""
 _LEAST_USE_KW, _MOST_USE_PER_RATING = 0.05, 0.8
 """The plan expects a use within these bounds, so that the element can always keep up."""
+_DEAR_PER_MEAN, _USE_ALLOWANCE = 1.2, 2.0
+"""Where the price is this many times its mean, the plan allows for this many times the expected use."""
 _RISE_OVER_INLET_DEGF = 55
 """A draw carries off more heat from a hotter tank, in proportion to the water's rise over the inlet."""
+_DRAWN_SHARE = 0.85
+"""The share of a tank's use of heat that leaves with its water. The rest is lost through its walls."""
+_TYPICAL_SAG_DEGF = 1.5
+"""How far a tank's temperature goes on falling once its element has started, until it has shown more."""
 _HIGHEST_SETPOINT_DEGF = 160
 _SMOOTHING_USD_PER_KW2_H = 1e-4
 """This small cost spreads the heating evenly over slots of equal price."""
@@ -44,8 +50,10 @@ class WaterHeaterPlanner(ThermostaticLoads):
         fleet.sense("load_kw", "deadband_degf", "volume_gal")
         super().__init__(fleet, setup.clock.step_s, _TYPICAL_ELEMENT_KW, settings.max_offset_degf)
         self._settings, self._clock = settings, setup.clock
-        self._hourly_use_kw = np.full((len(fleet), 24), _TYPICAL_USE_KW)
+        self._hourly_use_kw = np.tile(_TYPICAL_USE_KW, (len(fleet), 1))
         self._water_degf = np.full(len(fleet), np.nan)
+        self._sag_degf = np.full(len(fleet), _TYPICAL_SAG_DEGF)
+        self._while_off_degf = np.full(len(fleet), np.nan)
 
     def observe(self, step: Step, outdoor_degf: float, sun_w_per_m2: float) -> None:
         upper_degf, lower_degf = self.fleet.read("water_degf", step), self.fleet.read("lower_water_degf", step)
@@ -56,6 +64,14 @@ class WaterHeaterPlanner(ThermostaticLoads):
         self.rated_kw = np.where(load_kw > _LEAST_ELEMENT_KW, load_kw, self.rated_kw)
         offset_degf = water_degf - self.fleet.read("own_degf", step)
         self._record_state(offset_degf, load_kw > 0, self.fleet.read("deadband_degf", step), np.isfinite(offset_degf))
+        self._limit_coasting(upper_degf, self.fleet.read("own_degf", step))
+
+    def _limit_coasting(self, outlet_degf: Floats, own_degf: Floats) -> None:
+        """Find the lowest setpoint at which the element starts in time, after the deepest sag that a tank has shown."""
+        self._while_off_degf = np.where(self._is_on, self._while_off_degf, outlet_degf)
+        self._sag_degf = np.fmax(self._sag_degf, self._while_off_degf - outlet_degf)
+        safe_degf = self._settings.coldest_degf + self._sag_degf + self._deadband_degf / 2
+        self._lowest_degf = np.minimum(np.fmax(safe_degf - own_degf, -self._settings.max_offset_degf), 0)
 
     def _learn_use(self, hour: int, load_kw: Floats, water_degf: Floats) -> None:
         """Count as used whatever the element gave and the water did not keep."""
@@ -70,13 +86,20 @@ class WaterHeaterPlanner(ThermostaticLoads):
         rated_kw, capacity_kwh_per_degf = self.rated_kw[:, None], self._capacity_kwh_per_degf[:, None]
         hour_of_day = [self._clock.local(time_s).hour for time_s in horizon.edges_s[:-1].tolist()]
         use_kw = np.clip(self._hourly_use_kw[:, hour_of_day], _LEAST_USE_KW, _MOST_USE_PER_RATING * rated_kw)
+        # Running short in a dear hour costs far more than heat that was stored in vain, so those get an allowance.
+        allowed_kw = np.minimum(_USE_ALLOWANCE * use_kw, _MOST_USE_PER_RATING * rated_kw)
+        use_kw = np.where(price > _DEAR_PER_MEAN * abs(horizon.price.mean(axis=1, keepdims=True)), allowed_kw, use_kw)
         degf_per_kw = hours / capacity_kwh_per_degf
+        lowest_degf = self._lowest_degf[:, None]
+        # People draw more from a cooler tank, so the heat that its water lacks is no saving.
+        mean_price = np.maximum(horizon.price @ hours / hours.sum(), 0)[:, None]
+        drawn_usd_per_degf = _DRAWN_SHARE * mean_price * use_kw * hours / _RISE_OVER_INLET_DEGF
         water = Variable(
-            lower=-most_degf,
+            lower=lowest_degf,
             upper=most_degf,
             in_own_slot=1 + degf_per_kw * use_kw / _RISE_OVER_INLET_DEGF,
             in_next_slot=-1,
-            linear_usd=-horizon.terminal_value_usd_per_kwh() * capacity_kwh_per_degf,
+            linear_usd=-horizon.terminal_value_usd_per_kwh() * capacity_kwh_per_degf - drawn_usd_per_degf,
             quadratic_usd=self._settings.discomfort_usd_per_degf2_h * hours,
         )
         element = Variable(
@@ -88,19 +111,22 @@ class WaterHeaterPlanner(ThermostaticLoads):
             load_kw=1,
         )
         balance = -degf_per_kw * use_kw
-        balance[:, 0] += np.clip(np.nan_to_num(self._offset_degf), -most_degf, most_degf)
+        balance[:, 0] += np.clip(np.nan_to_num(self._offset_degf), self._lowest_degf, most_degf)
         return DeviceModel([water, element], balance), use_kw
 
     def adopt(self, values: Floats) -> None:
         """Aim for the first slot's offset. A tank that is to coast gets the lowest, or its thermostat would start."""
         water_degf, element_kw = values[:, :, 0]
-        self._planned_degf = np.where(element_kw > _RUNNING_KW, water_degf, -self._settings.max_offset_degf)
+        most_degf = self._settings.max_offset_degf
+        # An element starts half a deadband below its setpoint, and a tank that is to store heat would lag by that.
+        aim_degf = np.minimum(water_degf + self._deadband_degf / 2 * (water_degf > 0), most_degf)
+        self._planned_degf = np.where(element_kw > _RUNNING_KW, aim_degf, -most_degf)
 
     def commands(self, step: Step, delayed: Bools) -> dict[str, Array]:
         """Turn down the lower element of a tank that coasts, or a draw would start it with the top still hot."""
-        offset_degf, most_degf = self._setpoint_offset_degf(delayed), self._settings.max_offset_degf
-        is_warm_enough = self._offset_degf > self._deadband_degf * self._is_on - most_degf
-        coasts = (self._aim_degf() <= -most_degf) & is_warm_enough
+        offset_degf = np.maximum(self._setpoint_offset_degf(delayed), self._lowest_degf)
+        is_warm_enough = self._offset_degf > self._deadband_degf * self._is_on + self._lowest_degf
+        coasts = (self._aim_degf() <= self._lowest_degf) & is_warm_enough
         return self._setpoints(
             step, upper_offset_degf=offset_degf, lower_offset_degf=np.where(coasts, -np.inf, offset_degf)
         )

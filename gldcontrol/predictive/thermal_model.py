@@ -17,9 +17,12 @@ MASS_LAG_H = 0.7
 
 _PRIOR = np.array([0.15, 1.8, 0.3, 0.8, 2.0])
 """A house of about 2,000 square feet: UA in kW/degF, C_mass and C_air in kWh/degF, gains in kW, and aperture in m2."""
-_PRIOR_RELATIVE_SD = 0.5
+_PRIOR_RELATIVE_SD = np.array([0.5, 0.25, 0.5, 0.5, 0.5])
+"""The mass is held closer, because an idle house fits the equation just as well with every parameter near zero."""
 _NOISE_SD_KW = 0.5
 """The standard deviation of the equation's error over one interval."""
+_SAMPLING_SD_KW_PER_H = 20
+"""A system is seen only at each step, and may cycle between. That adds this error for each hour of the step."""
 _LOWEST, _HIGHEST = _PRIOR * [0.15, 0.15, 0.15, -3, 0], _PRIOR * 20
 """A fit is kept within these bounds, so that the plan never sees a negative conductance or capacity."""
 _INTERVAL_H = 0.25
@@ -70,19 +73,20 @@ class ThermalModels:
         self._elapsed_h += hours
         if self._elapsed_h >= _INTERVAL_H - 1e-9:
             has_gap = np.isnan(self._integrals).any(axis=1, keepdims=True)
-            self._fit(np.where(has_gap, 0, self._integrals) / self._elapsed_h)
+            noise_sd_kw = float(np.hypot(_NOISE_SD_KW, _SAMPLING_SD_KW_PER_H * hours))
+            self._fit(np.where(has_gap, 0, self._integrals) / self._elapsed_h, noise_sd_kw)
             self._integrals[:], self._elapsed_h = 0, 0.0
 
-    def _fit(self, means: Floats) -> None:
+    def _fit(self, means: Floats, noise_sd_kw: float) -> None:
         """Add one interval's means to the regression, and take the posterior mean as the parameters."""
         remembered = np.exp(-self._elapsed_h / _FORGETTING_H)
         self._moments = self._moments * remembered + means[:, :, None] * means[:, None, :]
-        prior_precision = (_NOISE_SD_KW / (_PRIOR_RELATIVE_SD * _PRIOR)) ** 2
+        prior_precision = (noise_sd_kw / (_PRIOR_RELATIVE_SD * _PRIOR)) ** 2
         precision = self._moments[:, :-1, :-1] + np.diag(prior_precision)
         right_side = self._moments[:, :-1, -1] + prior_precision * _PRIOR
         self.parameters = np.clip(np.linalg.solve(precision, right_side[..., None])[..., 0], _LOWEST, _HIGHEST)
         residual_kw = means[:, -1] - (means[:, :-1] * self.parameters).sum(axis=1)
-        self._disturbance_kw += _DISTURBANCE_GAIN * (residual_kw - self._disturbance_kw)
+        self._disturbance_kw += _DISTURBANCE_GAIN * _NOISE_SD_KW / noise_sd_kw * (residual_kw - self._disturbance_kw)
 
     def holding_kw(self, air_degf: Floats, outdoor_degf: Floats, sun_w_per_m2: Floats, lead_h: Floats) -> Floats:
         """Return the heat that would keep each house at a temperature, in slots that begin `lead_h` from now."""

@@ -53,6 +53,8 @@ _TYPICAL_DAY = {
     IRRADIANCE: 800 * np.maximum(np.cos(np.pi * (_HOURS - 12.5) / 12), 0),
 }
 """These stand in for yesterday on the first day of a run."""
+_HOUSE_BASE_LOAD_KW = np.interp(_HOURS, [0, 3, 7.5, 12, 15, 19.5, 24], [0.7, 0.5, 0.9, 0.8, 0.9, 1.4, 0.7])
+"""So does this for each house: our estimate of its lights and appliances, which peak in the evening."""
 
 
 class Forecaster:
@@ -213,6 +215,8 @@ class Forecaster:
 
             return Computed(pv_kw)
         typical, is_price = _TYPICAL_DAY.get(name, np.zeros(24)), name == REAL_TIME or name.endswith(".price")
+        if name == BASE_LOAD_KW:
+            typical = len(self._setup.catalog.of_kind("house")) * _HOUSE_BASE_LOAD_KW
         yesterday = Yesterday(name, self._present, typical, scaled=name == IRRADIANCE, reverts_to_mean=is_price)
         self._learners.append(yesterday)
         return yesterday

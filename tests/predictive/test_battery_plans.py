@@ -1,6 +1,7 @@
 """When a battery trades, from the closed form of its losses and wear."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -37,19 +38,22 @@ class Told(Mpc):
         return super().setup(replace(setup, forecast=lambda name: self.given.get(name, Computed(np.zeros_like))))
 
 
-def command(first_price, charge, export_price=None, volts=120):
+def command(first_price, charge, export_price=None, volts=120, is_uncertain=False):
     """The watts and vars in an hour whose price differs from that of all later ones. The house draws 2 kW."""
     settings = {"hvac": {"enabled": False}, "battery": {"wear_usd_per_kwh": 0.02}, "peak_usd_per_kw": 0, "limit_kw": 99}
     controller, catalog = Told(MpcSettings.model_validate(settings)), Catalog(OBJECTS)
     price, load_kw = series(START, [first_price] + [USUAL] * 47), series(START, [2] * 48)
     export = price if export_price is None else series(START, [export_price] * 48)
     controller.given = {"price": Given(price), "export_price": Given(export), "base_load_kw": Given(load_kw)}
+    if is_uncertain:  # Each forecast is a hundredth of a cent above the last.
+        errors = count(step=1e-4)
+        controller.given["export_price"] = Computed(lambda times_s: price.at(times_s) + min(next(errors), 1e-3))
     driver = Driver(
         controller, houses_in(catalog), START, "2025-07-07T01:00:00", signals={"feeder_kw": load_kw}, catalog=catalog
     )
     readings = READINGS | {"state_of_charge": charge, "measured_voltage_1": volts, "measured_voltage_2": volts}
     watts = 0
-    for time_s in driver.clock.start_s + np.array([0, 60]):  # For the voltage's sake it takes two steps to its rating.
+    for time_s in driver.clock.start_s + np.array([0, 60, 900][: 2 + is_uncertain]):  # The third step plans again.
         commands = driver.step(int(time_s), VA_Out=watts, measured_real_power=2000 - watts, **readings)
         watts = commands["P_Out"][0]
     assert not driver.warnings
@@ -62,9 +66,9 @@ def signed_va(watts, var):
     return np.sign(watts) * np.hypot(watts, var)
 
 
-def test_it_sells_only_above_the_worth_of_its_stock_plus_wear():
-    assert command(USUAL + 0.02 - 0.004, charge=0.9)[0] == pytest.approx(0, abs=20)
-    assert signed_va(*command(USUAL + 0.02 + 0.004, charge=0.9)) == pytest.approx(5000, abs=20)
+def test_it_sells_only_above_the_worth_of_its_stock_plus_wear_and_margin():
+    assert command(USUAL + 0.02 + 0.01 - 0.004, charge=0.9)[0] == pytest.approx(0, abs=20)
+    assert signed_va(*command(USUAL + 0.02 + 0.01 + 0.004, charge=0.9)) == pytest.approx(5000, abs=20)
 
 
 def test_it_buys_only_what_pays_after_the_losses_both_ways():
@@ -74,6 +78,13 @@ def test_it_buys_only_what_pays_after_the_losses_both_ways():
 
 def test_it_spreads_what_it_has_above_its_reserve_over_the_dear_hour():
     assert command(0.5, charge=0.3)[0] == pytest.approx(2000 * ONE_WAY, rel=0.01)
+
+
+def test_it_keeps_a_reserve_against_spikes_only_once_its_forecast_has_missed():
+    # Selling gains 1 cent beyond wear and margin, and the first kWh in reserve earn about 3 cents in this hour.
+    assert command(USUAL + 0.04, charge=0.2)[0] == pytest.approx(1000 * ONE_WAY, rel=0.02)
+    assert command(USUAL + 0.04, charge=0.2, is_uncertain=True)[0] == pytest.approx(0, abs=20)
+    assert command(0.5, charge=0.5, is_uncertain=True)[0] > 4000
 
 
 def test_it_serves_only_its_own_house_when_exports_earn_little():
