@@ -111,13 +111,19 @@ def mains_water_degf(day_of_year: Floats, mean_degf: float, monthly_range_degf: 
     return np.maximum(mains_degf, _FREEZING_DEGF)
 
 
-def read_site(path: Path, timezone: str | None = None, place: tuple[float, float] | None = None) -> SiteYear:
-    """Read a whole year of weather. `place` is the latitude and longitude, for a file that states none."""
+def read_site(
+    path: Path, timezone: str | None = None, place: tuple[float, float] | None = None, table: WeatherFile | None = None
+) -> SiteYear:
+    """Read a whole year of weather. `place` is the latitude and longitude, for a file that states none.
+
+    `table` names the same file with a scenario's options for reading it.
+    """
+    table = table or WeatherFile.model_construct(file=path)
     if place and not (abs(place[0]) <= 90 and abs(place[1]) <= 180):
         raise InputError(f"--place is a latitude and a longitude in degrees north and east, not {place[0]},{place[1]}")
     given_zone = parse_zone(timezone) if timezone else None
     try:
-        weather = read_weather(WeatherFile.model_construct(file=path), given_zone or UTC, Site("", *place or ()))
+        weather = read_weather(table, given_zone or UTC, Site("", *place or ()))
     except InputError as error:
         # The reader advises a key of the scenario, and there is no scenario yet.
         raise InputError(f"{path} {_LACKS_A_PLACE}") if "weather.latitude" in str(error) else error from None

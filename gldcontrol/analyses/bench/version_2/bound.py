@@ -12,6 +12,7 @@ each minute. `energy_on_the_engines_course_kwh` measures what that and any slip 
 
 The argument covers a controller that drives the properties in `COMMANDS`, within the devices' ratings. A tank's
 `re_override` is not among them. It splits the engine's tank into two zones, whose standby loss has the wrong sign.
+A tank also splits while it is so hot that its element cannot keep up with a draw, which wastes more than it gains.
 """
 
 from dataclasses import dataclass, field

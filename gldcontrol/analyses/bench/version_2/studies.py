@@ -182,15 +182,13 @@ class OwnStudy:
     @cached_property
     def _site(self) -> SiteYear:
         weather = self.settings.weather
-        place = None if None in (weather.latitude, weather.longitude) else (weather.latitude, weather.longitude)
         try:
-            return read_site(weather.file, self.settings.timezone, place)  # type: ignore[arg-type]
+            return read_site(weather.file, self.settings.timezone, table=weather)
         except InputError as error:
             advice = {
                 r"--weather needs (.*)": r'without season = "summer" or "winter", the weather must cover \1',
                 r"--timezone (\S+)": r'timezone = "\1"',
                 r"--place (\S+),(\S+)": r"weather = { file = ..., latitude = \1, longitude = \2 }",
-                r"--place": "the latitude and longitude",
             }
             message = str(error)
             for flag, key in advice.items():
