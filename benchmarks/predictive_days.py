@@ -88,8 +88,8 @@ def prices(folder):
         print(label, "in sum, % of the bound:", {each: round(share_percent(results, each)) for each in ENTRANTS})
         rows += price_rows(label, results)
         show(rows)
-    command = "python benchmarks/predictive_days.py prices runs/caiso"
-    store("predictive_prices", "Predictive control under real prices", command, PRICES_METHOD, rows)
+        command = "python benchmarks/predictive_days.py prices runs/caiso"
+        store("predictive_prices", "Predictive control under real prices", command, PRICES_METHOD, rows)
 
 
 def starts(folder):
