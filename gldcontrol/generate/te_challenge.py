@@ -4,6 +4,7 @@ Players set the weather, so that the storm keeps its ramps in a batch run of Gri
 each hour's last row for the whole hour.
 """
 
+from dataclasses import replace
 from datetime import timedelta
 
 from gldcontrol.generate.feeder import feeder_glm
@@ -24,12 +25,12 @@ _SPEC = FeederSpec(
 _PLAYER = "players/te-challenge/{weather}/{prop}.player"
 
 
-def _model() -> str:
+def _model(spec: FeederSpec) -> str:
     lines = ["// The macro WEATHER is storm or sunny.", "#define WEATHER=storm", "module tape;"]
     for prop in VARYING:
         file = _PLAYER.format(weather="${WEATHER}", prop=prop)
         lines.append(glm_object("player", f"{prop}_player", parent="weather", property=prop, file=f'"../../{file}"'))
-    return "\n".join([feeder_glm(_SPEC), *lines, ""])
+    return "\n".join([feeder_glm(spec), *lines, ""])
 
 
 def _players(weather: str) -> dict[str, str]:
@@ -44,10 +45,11 @@ def _players(weather: str) -> dict[str, str]:
     }
 
 
-def challenge_files() -> dict[str, str]:
-    """The text of each file, by its path from the root of a checkout."""
+def challenge_files(seed: int = _SPEC.seed, minimum_timestep: int = _SPEC.minimum_timestep) -> dict[str, str]:
+    """The text of each file, by its path from the root of a checkout. The defaults give the shipped feeder."""
+    spec = replace(_SPEC, seed=seed, minimum_timestep=minimum_timestep)
     site = reader_csv(
         "the site and its wind, to which players add the rest", [START + timedelta(d) for d in (-1, 2, 3)]
     )
-    model = {"models/glm/te-challenge.glm": _model(), f"models/glm/{_SPEC.weather_file}": site}
+    model = {"models/glm/te-challenge.glm": _model(spec), f"models/glm/{_SPEC.weather_file}": site}
     return model | _players("sunny") | _players("storm")

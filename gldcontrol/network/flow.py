@@ -139,12 +139,13 @@ class PowerFlow:
         return (voltage_v * current_a.conj()).imag, rows
 
     def response(self, change_va: Array, sweeps: int = SWEEPS) -> Array:
-        """The change of `terminal_v` for a change of the customers' complex power."""
+        """The change of `terminal_v` for a change of the customers' complex power, or for each column of several."""
         layout = self.layout
-        direct_a = np.conj((layout.shares @ change_va) * self._per_volt)
+        per_volt, droop = (each[:, None] if change_va.ndim > 1 else each for each in (self._per_volt, self._droop))
+        direct_a = np.conj((layout.shares @ change_va) * per_volt)
         change_v = self.solver.voltages(layout.spread @ direct_a)
         for _ in range(sweeps):
-            change_v = self.solver.voltages(layout.spread @ (direct_a - self._droop * np.conj(layout.ports @ change_v)))
+            change_v = self.solver.voltages(layout.spread @ (direct_a - droop * np.conj(layout.ports @ change_v)))
         return change_v
 
     def slopes(self, weights: Array, sweeps: int = SWEEPS) -> Array:

@@ -35,7 +35,13 @@ class Incentive(NodalOperator):
     def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
         offers = self._inverters.offers(step, outlook)
         tariff = np.full(len(self._customers), outlook.now, complex)
-        uncapped = self._clear(forecast, offers, outlook, tariff, rounds=self._settings.rounds).voltage_price
-        incentive = uncapped / np.maximum(abs(uncapped) / self._settings.price_cap, 1)
-        power_kva = offers.best_response((tariff + incentive)[offers.customer])
-        return Dispatch(self._inverters.commands(step, offers, power_kva), outlook, voltage_price=incentive)
+        clearing = self._clear(forecast, offers, outlook, tariff, rounds=self._settings.rounds)
+        uncapped = clearing.voltage_price + clearing.congestion_price
+        share = 1 / np.maximum(abs(uncapped) / self._settings.price_cap, 1)
+        power_kva = offers.best_response((tariff + share * uncapped)[offers.customer])
+        return Dispatch(
+            commands=self._inverters.commands(step, offers, power_kva),
+            outlook=outlook,
+            voltage_price=share * clearing.voltage_price,
+            congestion_price=share * clearing.congestion_price,
+        )

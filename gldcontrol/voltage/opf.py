@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
@@ -22,6 +22,8 @@ from gldcontrol.voltage.nodal.settings import NodalSettings
 
 _PASSES, _ROUNDS_PER_PASS = 3, 40
 """Each step starts from the last one's multipliers, so the dispatch goes on converging from step to step."""
+_SETTLED_SHARE = 0.1
+"""No further pass is made once a pass has moved no inverter by more than this share of its rating."""
 _HARD_PENALTY_FACTOR = 1000
 _TOLERANCE_VOLTAGE_PU, _TOLERANCE_LOADING_PU = 0.0025, 0.02
 """A hard limit counts as kept if it is missed by less than this."""
@@ -36,6 +38,9 @@ class OpfSettings(NodalSettings):
     """1 leaves inverters alone, 2 drives the vars of PV, and 3 adds curtailment and batteries."""
     max_loading_pu: PositiveFloat = 1.0
     """The limit on a link's current over its rating."""
+    curtailment_penalty: NonNegativeFloat = 4
+    """What a kWh of lost sun costs beyond its price, in kWh at the usual price of energy. It makes curtailment the last
+    resort, even where energy is cheap at noon. It does not apply while the price of energy is negative."""
 
 
 class Opf(NodalOperator):
@@ -57,7 +62,8 @@ class Opf(NodalOperator):
     def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
         minimises_cost, is_hard = self._settings.objective == "cost", self._settings.limits == "hard"
         outlook = outlook if minimises_cost else outlook.flat()
-        offers = self._inverters.offers(step, outlook, arbitrage=minimises_cost)
+        pv_premium = self._settings.curtailment_penalty if outlook.now >= 0 else 0
+        offers = self._inverters.offers(step, outlook, arbitrage=minimises_cost, pv_premium=pv_premium)
         clearing, losses_price = self._solve(forecast, offers, outlook, _HARD_PENALTY_FACTOR if is_hard else 1)
         if is_hard and (where := self._worst_violation(clearing)):
             remedy = "At such steps the limits are taken as soft"
@@ -83,10 +89,12 @@ class Opf(NodalOperator):
             clearing = self._clear(
                 forecast, offers, outlook, base_price, rounds=_ROUNDS_PER_PASS, penalty_factor=penalty_factor
             )
-            if passes_left:
-                change_va = 1e3 * offers.by_customer(clearing.power_kva - offers.present_kva, len(self._customers))
-                forecast = forecast._replace(flow=forecast.flow.after(change_va.real, change_va.imag))
-                offers = replace(offers, present_kva=clearing.power_kva)
+            change_kva = clearing.power_kva - offers.present_kva
+            if not passes_left or (abs(change_kva) <= _SETTLED_SHARE * offers.rating_kva).all():
+                break
+            change_va = 1e3 * offers.by_customer(change_kva, len(self._customers))
+            forecast = forecast._replace(flow=forecast.flow.after(change_va.real, change_va.imag))
+            offers = replace(offers, present_kva=clearing.power_kva)
         return clearing, losses_price
 
     def _recentred(self, offers: Offers) -> Offers:

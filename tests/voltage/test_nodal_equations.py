@@ -10,11 +10,12 @@ from gldcontrol.core.ports import Step
 from gldcontrol.network.model import Network
 from gldcontrol.network.topology import CircuitLink, Impedance, Node, Topology
 from gldcontrol.voltage.metrics import gini
+from gldcontrol.voltage.nodal import sensitivities
 from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast
 from gldcontrol.voltage.nodal.constraints import Constraints
-from gldcontrol.voltage.nodal.cooling import SmoothedPrice
+from gldcontrol.voltage.nodal.cooling import CompressorForecast, SmoothedPrice
 from gldcontrol.voltage.nodal.offers import CHARGE_LEVELS, Offers, stored_value
-from gldcontrol.voltage.nodal.operator import SwitchingReserve
+from gldcontrol.voltage.nodal.reserve import SwitchingReserve
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
 SOURCE_V = 1000.0
@@ -144,8 +145,39 @@ def test_a_thermostat_follows_the_days_prices_and_not_those_of_a_compressors_cyc
 
 def test_room_is_kept_for_a_load_that_has_started_until_it_stops():
     network, flow = chain(1, 2 + 1j)
-    limits = Constraints.of(network, NodalSettings(margin_pu=0))
+    limits = Constraints.of(network, NodalSettings(margin_pu=0, hold_peak=False))
     reserve, drop_pu, kept = SwitchingReserve(limits, 0.6, 60), 2 * 4e3 / SOURCE_V**2, np.exp(-60 / 1800)
-    upper, lower = np.array([reserve.update(flow, np.array([watts + 0j])) for watts in (0, 4e3, 4e3, 0)]).T
+    upper, lower = np.array([reserve.for_unforeseen(flow, np.array([watts + 0j])) for watts in (0, 4e3, 4e3, 0)]).T
     assert upper == pytest.approx(0.6 * drop_pu * np.array([0, 1, kept, 0]), rel=1e-4)
     assert lower == pytest.approx(0.6 * drop_pu * np.array([0, 0, 0, 1]), rel=1e-4)
+
+
+def test_room_is_kept_for_a_compressor_that_stops_before_another_starts():
+    network, flow = chain(1, 2 + 1j)
+    limits = Constraints.of(network, NodalSettings(margin_pu=0, hold_peak=False))
+    compressors, fixed = CompressorForecast(2), [np.full(2, degf) for degf in (60.0, 75.0, 2.0)]
+    # The first is cooling towards 74 degF, and the second is warming towards 76 degF. Each has run before.
+    for air_degf, load_kw in (([74.9, 75.3], [4, 4]), ([74.5, 75.3], [4, 0]), ([74.05, 75.72], [4, 0])):
+        forecast = compressors.change_kw(np.array(air_degf), np.array(load_kw, float), *fixed)
+    departures_va = 1e3 * (forecast.extremes - forecast.expected).sum(axis=1, keepdims=True) + 0j
+
+    upper, _ = SwitchingReserve(limits, 0.6, 60).for_foreseen(flow, departures_va)
+
+    assert forecast.expected == pytest.approx([-4, 4])
+    assert upper == pytest.approx(2 * 4e3 / SOURCE_V**2, rel=1e-4)
+
+
+@pytest.mark.parametrize("most_customers_for_matrix", [0, 80])
+def test_the_price_of_voltage_is_the_penalty_times_its_true_slope(monkeypatch, most_customers_for_matrix):
+    """Behind a resistance, V**2 - E V = R P. At 1.1 pu the slope R / (2 V - E) is 8 % less than R / V."""
+    monkeypatch.setattr(sensitivities, "_MOST_CUSTOMERS_FOR_MATRIX", most_customers_for_matrix)
+    ohm, voltage_v = 2.0, 1.1 * SOURCE_V
+    power_kw = np.array([voltage_v * (voltage_v - SOURCE_V) / ohm / 1e3])
+    network, flow = chain(1, ohm + 0j)
+    unyielding = replace(panels(power_kw, power_kw, power_kw), least_kw=power_kw)
+    limits = Constraints.of(network, NodalSettings(margin_pu=0))
+
+    cleared = cleared_at_ten_cents(flow.after(1e3 * power_kw, np.zeros(1)), limits, unyielding, rounds=100)
+
+    pu_per_kw = 1e3 * ohm / (2 * voltage_v - SOURCE_V) / SOURCE_V
+    assert cleared.voltage_price.real == pytest.approx(-0.1 * 3000 * pu_per_kw, rel=0.01)

@@ -78,6 +78,7 @@ def test_most_of_the_compressors_switching_is_foreseen(tmp_path, season):
     run = gldcontrol.run(tmp_path / "study/baseline.toml", tmp_path / "run", overrides=overrides)
     air_degf, load_kw, *settings = (run.measurements[prop].to_numpy() for prop in sensed)
     compressors, steps = CompressorForecast(6), zip(air_degf, load_kw, *settings, strict=True)
-    expected_kw, actual_kw = np.array([compressors.change_kw(*each) for each in steps])[:-1], np.diff(load_kw, axis=0)
+    expected_kw = np.array([compressors.change_kw(*each).expected for each in steps])[:-1]
+    actual_kw = np.diff(load_kw, axis=0)
     assert (abs(actual_kw) > 1).sum() > 20
     assert np.sum((actual_kw - expected_kw) ** 2) < 0.4 * np.sum(actual_kw**2)

@@ -96,7 +96,7 @@ def test_a_failed_power_flow_rests_the_batteries(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["incentive", "opf"])
 def test_a_battery_charges_ahead_of_a_dear_hour(tmp_path, kind):
-    scenario = small_study(tmp_path, f'[prices]\nday_ahead = "prices.csv"\n[controllers.{kind}]\n')
+    scenario = small_study(tmp_path, f'[prices]\nday_ahead = "prices.csv"\n[controllers.{kind}]\nhold_peak = false\n')
     low = {"simulator.set": {"battery": {"state_of_charge": "0.1"}}}
     span = {"time.start": datetime(2017, 7, 6, 14, 45), "time.stop": datetime(2017, 7, 6, 14, 55)}
     metrics = gldcontrol.run(scenario, tmp_path / "run", overrides=low | span, progress=False).metrics
@@ -107,7 +107,7 @@ def test_a_battery_charges_ahead_of_a_dear_hour(tmp_path, kind):
 def test_setpoints_fall_slowly_when_the_dear_hours_end(tmp_path):
     evening = {"time.start": datetime(2025, 7, 7, 17), "time.stop": datetime(2025, 7, 7, 20), "time.warm_up": 0}
     tariff = {"price": 0.05, "periods": {"peak": {"price": 0.5, "hours": [17, 19]}}}
-    done = run(tmp_path / "run", "incentive", {}, **evening, tariff=tariff)
+    done = run(tmp_path / "run", "incentive", {"hold_peak": False}, **evening, tariff=tariff)
     offset_degf = (done.commands["cooling_setpoint"] - done.measurements["own_cooling_setpoint"]).median(axis=1)
     dear, an_hour_later = (offset_degf.at_time(time).item() for time in ("18:55", "19:55"))
     assert dear > 3
@@ -152,7 +152,7 @@ def test_every_resource_answers_a_negative_price(tmp_path, kind):
     keys = {
         "weather": {"file": str(CASES / "weather.csv"), "latitude": 33.4, "longitude": -112},
         "prices": {"day_ahead": str(CASES / "prices.csv"), "real_time": str(tmp_path / "negative.csv")},
-        "controllers": {kind: {"replan": 60}},
+        "controllers": {kind: {"replan": 60, "hold_peak": False}},
         "time.stop": datetime(2025, 7, 7, 12, 5),
     }
 

@@ -4,9 +4,6 @@ This solves the dual of the optimal power flow. Each constraint has a multiplier
 proportion to that customer's effect on the constraint. Given its price, each inverter finds its best power alone. The
 excess that those answers leave is the gradient of the dual function, which L-BFGS-B maximises. A constraint is soft:
 its multiplier is capped at its penalty, and beyond that price it is simply exceeded.
-
-Each trial takes one solution of the network for the prices, and one for the effect of the answers, so no dense matrix
-of sensitivities is ever formed.
 """
 
 from typing import Any, NamedTuple
@@ -16,8 +13,9 @@ from scipy.optimize import Bounds, minimize
 
 from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.network.flow import PowerFlow
-from gldcontrol.voltage.nodal.constraints import CONTROL_BAND, LOADING, Constraints, VarBounds
+from gldcontrol.voltage.nodal.constraints import CONTROL_BAND, LOADING, PEAK, Constraints, VarBounds
 from gldcontrol.voltage.nodal.offers import Offers
+from gldcontrol.voltage.nodal.sensitivities import Sensitivities
 
 _NEAR_VOLTAGE_PU, _NEAR_LOADING_PU = 0.008, 0.3
 """A constraint is left out if it is further than this from its bound, both now and if no limit were priced."""
@@ -41,6 +39,8 @@ class NetworkForecast(NamedTuple):
     capacitors: VarBounds = VarBounds()
     reserve_pu: Floats | float = 0.0
     """What each constraint keeps clear of its bound, for loads that may switch."""
+    least_injection_kw: float = -np.inf
+    """What the inverters must inject together, to keep the feeder below its peak."""
 
 
 class NodalClearing(NamedTuple):
@@ -76,20 +76,25 @@ class DualProblem:
         voltage_pu = forecast.flow.voltage_pu + forecast.model_error_pu
         excess, quantity_rows = constraints.linearised(forecast.flow, voltage_pu, forecast.capacitors)
         excess += self._var_availability * forecast.reserve_pu
+        if len(offers.customer):
+            # Asking for more than the inverters have would only post a price that nobody can answer.
+            least_kw = min(forecast.least_injection_kw, offers.most_kw.sum())
+            excess[constraints.kind == PEAK] = least_kw - offers.present_kva.real.sum()
         self._active = self._may_bind(excess, quantity_rows)
+        self._is_peak = constraints.kind[self._active] == PEAK
         self._present_excess = excess[self._active]
-        self._rows = 1e3 * constraints.rows[self._active] @ quantity_rows  # The network is in watts, and offers in kW.
-        self._columns = self._rows.conj().T.tocsr()
+        self._network = Sensitivities(self._flow, constraints.rows[self._active] @ quantity_rows, self._customers)
 
     def _may_bind(self, excess: Floats, quantity_rows: Any) -> Ints:
-        """Return the constraints that are near their bound, had a price last time, or hold a control in its band."""
+        """Return the constraints that are near their bound, had a price last time, or hold a control or the peak."""
         offers, kind = self._offers, self._constraints.kind
         unconstrained_kva = offers.best_response(self._base_price[offers.customer])
         change_kva = offers.by_customer(unconstrained_kva - offers.present_kva, self._customers)
         change_v = self._flow.response(1e3 * change_kva, sweeps=0)
         worst_excess = excess + np.maximum((self._constraints.rows @ (quantity_rows @ change_v)).real, 0)
         is_near = worst_excess > -np.where(kind == LOADING, _NEAR_LOADING_PU, _NEAR_VOLTAGE_PU)
-        return np.flatnonzero((is_near | (self._last_multipliers > 0) | (kind == CONTROL_BAND)) & np.isfinite(excess))
+        is_always_kept = (kind == CONTROL_BAND) | (kind == PEAK)
+        return np.flatnonzero((is_near | (self._last_multipliers > 0) | is_always_kept) & np.isfinite(excess))
 
     def clear(self, rounds: int, penalty_factor: float = 1) -> NodalClearing:
         """Maximise the dual in about this many trials. `penalty_factor` multiplies the penalties of the true limits."""
@@ -97,13 +102,13 @@ class DualProblem:
         multipliers, excess = np.zeros((2, len(self._last_multipliers)))
         multipliers[self._active] = found
         power_kva, excess[self._active] = self._response_to(found)
-        is_loading = self._constraints.kind[self._active] == LOADING
+        is_congestion = (self._constraints.kind[self._active] == LOADING) | self._is_peak
         return NodalClearing(
             multipliers=multipliers,
             power_kva=power_kva,
             excess=excess,
-            voltage_price=self._prices(found * ~is_loading),
-            congestion_price=self._prices(found * is_loading),
+            voltage_price=self._prices(found * ~is_congestion),
+            congestion_price=self._prices(found * is_congestion),
         )
 
     def _best_multipliers(self, rounds: int, penalty_factor: float) -> Floats:
@@ -115,6 +120,7 @@ class DualProblem:
         band_penalty = self._var_availability * self._reference_price * np.sqrt(slope_kva.sum() / curvature)
         limit_penalty = self._reference_price * constraints.penalty[active]
         penalty = np.where(constraints.kind[active] == CONTROL_BAND, band_penalty, limit_penalty)
+        penalty[self._is_peak] = self._highest_peak_price()
         # A penalty that grows over a ramp lets the excess be `softness` times the multiplier.
         softness = constraints.ramp[active] / penalty + _REGULARISATION * curvature
         ceiling = np.where(constraints.is_limit[active], penalty_factor * penalty, penalty)
@@ -139,21 +145,28 @@ class DualProblem:
         )
         return np.asarray(unit * result.x)
 
+    def _highest_peak_price(self) -> float:
+        """Return the price at which every inverter gives all that it has. A higher one would relieve nothing more."""
+        offers = self._offers
+        full_output_price = offers.sell_price + offers.rating_kva / offers.slope_kva_per_price
+        premium = full_output_price - self._base_price.real[offers.customer]
+        return float(np.nanmax(premium, initial=self._reference_price))
+
     def _curvature(self, slope_kva: Floats) -> Floats:
         """Estimate how strongly each constraint responds to its own multiplier, from dispatches at random angles."""
         phasors = np.exp(2j * np.pi * np.random.default_rng(0).random((_CURVATURE_SAMPLES, self._customers)))
         squares = [self._effect_of(np.sqrt(slope_kva) * phasor) ** 2 for phasor in phasors]
-        return np.asarray(2 * np.mean(squares, axis=0) + 1e-18)
+        return np.where(self._is_peak, slope_kva.sum(), 2 * np.mean(squares, axis=0) + 1e-18)
 
     def _prices(self, multipliers: Floats) -> Array:
         """Return what these multipliers add to each customer's price."""
         if not multipliers.any():
             return np.zeros(self._customers, complex)
-        return -self._flow.slopes(self._columns @ multipliers, sweeps=0)
+        return np.asarray(multipliers @ self._is_peak - self._network.slopes(multipliers))
 
     def _effect_of(self, change_kva: Array) -> Floats:
         """Return the change of each active constraint's excess, for a change of the customers' power."""
-        return np.asarray((self._rows @ self._flow.response(change_kva, sweeps=0)).real)
+        return np.asarray(self._network.effect_of(change_kva) - self._is_peak * change_kva.real.sum())
 
     def _response_to(self, multipliers: Floats) -> tuple[Array, Floats]:
         """Return the inverters' power at the prices of these multipliers, and the excess that it leaves."""

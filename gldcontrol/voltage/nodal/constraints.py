@@ -1,8 +1,9 @@
 """The limits on a network's voltages and currents, each with the price of exceeding it.
 
-There are four kinds. A VOLTAGE_LIMIT and a LOADING are true limits. A VOLTAGE_MARGIN lies inside a voltage limit and
+There are five kinds. A VOLTAGE_LIMIT and a LOADING are true limits. A VOLTAGE_MARGIN lies inside a voltage limit and
 has a gentle penalty, so that prices rise before the limit is reached. A CONTROL_BAND is the band within which a
-regulator or a switched capacitor stays as it is: inverters that ignored it would make that equipment hunt.
+regulator or a switched capacitor stays as it is: inverters that ignored it would make that equipment hunt. The
+PEAK limits the power at the feeder's head. It is on the sum of the inverters' kW, and so has an empty row.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from gldcontrol.network.model import Network
 from gldcontrol.network.relays import VarRelays
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
-VOLTAGE_LIMIT, VOLTAGE_MARGIN, CONTROL_BAND, LOADING = range(4)
+VOLTAGE_LIMIT, VOLTAGE_MARGIN, CONTROL_BAND, LOADING, PEAK = range(5)
 
 _LIMIT_INSET = 0.25
 """The full penalty begins this share of `margin_pu` inside a voltage limit, to allow for errors of the forecast."""
@@ -102,6 +103,8 @@ class Constraints:
             groups += _regulator_bands(network, width)
         if max_loading_pu is not None:
             groups.append(_loading_limits(network, rated, max_loading_pu, settings.penalty, width))
+        if settings.hold_peak:
+            groups.append(_Group(PEAK, sparse.csr_array((1, width)), ["the feeder's head"], sign=1, bound=0.0))
         if relays:
             var_rows = picking(range(width - len(sensed), width), width)
             groups += [_Group(CONTROL_BAND, var_rows, relays.names, sign, bound=0.0) for sign in (1, -1)]

@@ -4,6 +4,8 @@ A thermostat is too slow and too coarse to take part in the clearing. It answers
 tells the operator whether its compressor is about to switch.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gldcontrol.control import Setup
@@ -23,6 +25,21 @@ _USUAL_SLOWING, _MOST_SLOWING = 0.85, 0.5
 """The air's change in a step over that in the step before: until a house has shown its own, and at the least."""
 _EXTRAPOLATION_ERROR = 0.15
 """The air's next change is taken to be known to within this share of its last."""
+_DOUBT = 1.5
+"""A switching may come early or late by this many of those errors."""
+_INSTANTS = np.linspace(0, 1, 4)[:, None]
+"""The load is foreseen at these shares of the coming step."""
+_FALL_SHARE_NEAR_PEAK = 0.25
+"""Near the feeder's peak, a raised setpoint returns at this share of its usual pace."""
+
+
+class LoadForecast(NamedTuple):
+    """How much more each load will draw in the coming step than it does now."""
+
+    expected: Array
+    """At the step's end."""
+    extremes: Array
+    """The least and the most at each of several instants, in a row for each."""
 
 
 class PriceResponsiveCooling:
@@ -45,11 +62,11 @@ class PriceResponsiveCooling:
         """Take in the prices that have just been posted, by customer."""
         self._local_premium.update(np.clip((prices[self._customer] - outlook.now) / outlook.reference, -1, 1))
 
-    def decide(self, step: Step, outlook: PriceOutlook) -> tuple[dict[str, Array], Array]:
-        """Return the commands, and the rise of each customer's load that is expected by the next step, in VA."""
+    def decide(self, step: Step, outlook: PriceOutlook, is_near_peak: bool) -> tuple[dict[str, Array], LoadForecast]:
+        """Return the commands, and the forecast of the compressors by customer, in VA."""
         air_degf, own_degf = self.fleet.read("air_degf", step), self.fleet.read("own_cooling_degf", step)
         heating_degf, deadband_degf = self.fleet.read("heating_degf", step), self.fleet.read("deadband_degf", step)
-        self._choose_offsets(step, outlook, idle_offset_degf=air_degf + deadband_degf / 2 - own_degf)
+        self._choose_offsets(step, outlook, is_near_peak, idle_offset_degf=air_degf + deadband_degf / 2 - own_degf)
 
         gap_degf = deadband_degf + _DEADBAND_GAP_DEGF
         cooling_degf = clear_of("cooling", own_degf + self._offset_degf, heating_degf, gap_degf)
@@ -63,18 +80,23 @@ class PriceResponsiveCooling:
             cooling_degf=cooling_degf,
             deadband_degf=deadband_degf,
         )
-        return self.fleet.setpoint("cooling", cooling_degf), self._by_customer_va(rise_kw)
+        extremes_va = np.array([self._by_customer_va(each) for each in rise_kw.extremes])
+        forecast = LoadForecast(self._by_customer_va(rise_kw.expected), extremes_va)
+        return self.fleet.setpoint("cooling", cooling_degf), forecast
 
-    def _choose_offsets(self, step: Step, outlook: PriceOutlook, idle_offset_degf: Floats) -> None:
+    def _choose_offsets(self, step: Step, outlook: PriceOutlook, is_near_peak: bool, idle_offset_degf: Floats) -> None:
         """Move the setpoint of each house whose turn it is. Above `idle_offset_degf` its compressor does not run.
 
         A raised setpoint may fall to that at once, and from there only slowly. Otherwise every compressor would start
-        when a dear hour ends.
+        when a dear hour ends. Near the feeder's peak it falls more slowly still, and precooling fades out.
         """
         settings = self._settings
         premium = (outlook.now - outlook.usual) / outlook.reference + self._local_premium.value
         fall_degf = settings.tuning.setpoint_fall_degf_per_h * max(settings.replan, self._step_s) / 3600
         lowest_degf = np.fmin(self._offset_degf, np.maximum(idle_offset_degf, 0)) - fall_degf
+        if is_near_peak:
+            returning_degf = lowest_degf + (1 - _FALL_SHARE_NEAR_PEAK) * fall_degf
+            lowest_degf = np.maximum(returning_degf, np.minimum(self._offset_degf + fall_degf, 0))
         best_degf = np.maximum(settings.comfort_degf * np.clip(premium, -1, 1), lowest_degf)
         has_turn = (step.time_s - self._turn_s) % settings.replan < self._step_s
         self._offset_degf = np.where(has_turn, best_degf, self._offset_degf)
@@ -118,23 +140,29 @@ class CompressorForecast:
 
     def change_kw(
         self, air_degf: Floats, load_kw: Floats, heating_degf: Floats, cooling_degf: Floats, deadband_degf: Floats
-    ) -> Floats:
-        """Return the expected change of each load. The setpoints are those that will hold in the coming step."""
+    ) -> LoadForecast:
+        """Return the change of each load. The setpoints are those that will hold in the coming step."""
         is_on = is_drawing(load_kw)
-        next_air_degf, error_degf = self._extrapolate(air_degf, is_on)
+        change_degf, error_degf = self._extrapolate(air_degf, is_on)
         is_heating = air_degf - heating_degf < cooling_degf - air_degf
         side = is_heating.astype(int), np.arange(len(is_on))
         self._running_kw[side] = running_kw = np.where(is_on, load_kw, self._running_kw[side])
 
-        need_degf = np.where(is_heating, heating_degf - next_air_degf, next_air_degf - cooling_degf)
+        course_degf = air_degf + _INSTANTS * np.nan_to_num(change_degf)
+        need_degf = np.where(is_heating, heating_degf - course_degf, course_degf - cooling_degf)
         past_edge_degf = np.where(is_on, -need_degf, need_degf) - deadband_degf / 2
-        probability = np.clip(0.5 + past_edge_degf / (2 * error_degf + 1e-9), 0, 1)
-        return np.asarray(np.nan_to_num(probability * np.where(is_on, -running_kw, running_kw)))
+        switched_kw = np.nan_to_num(np.where(is_on, -running_kw, running_kw))
+        probability = np.nan_to_num(np.clip(0.5 + past_edge_degf[-1] / (2 * error_degf + 1e-9), 0, 1))
+        doubt_degf = _DOUBT * error_degf
+        if_early_kw = switched_kw * (past_edge_degf > -np.nan_to_num(doubt_degf))
+        if_late_kw = switched_kw * (past_edge_degf > doubt_degf)
+        extremes_kw = np.vstack([np.minimum(if_early_kw, if_late_kw), np.maximum(if_early_kw, if_late_kw)])
+        return LoadForecast(expected=probability * switched_kw, extremes=extremes_kw)
 
     def _extrapolate(self, air_degf: Floats, is_on: Bools) -> tuple[Floats, Floats]:
-        """Return the air's temperature at the next step and its likely error. Both are NaN just after a switching."""
+        """Return the air's change by the next step and its likely error. Both are NaN just after a switching."""
         change_degf = np.where(is_on == self._was_on, air_degf - self._air_degf, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
             slowing = np.clip(np.nan_to_num(change_degf / self._change_degf, nan=_USUAL_SLOWING), _MOST_SLOWING, 1)
         self._air_degf, self._change_degf, self._was_on = air_degf.copy(), change_degf, is_on
-        return air_degf + slowing * change_degf, _EXTRAPOLATION_ERROR * abs(change_degf)
+        return slowing * change_degf, _EXTRAPOLATION_ERROR * abs(change_degf)

@@ -7,7 +7,7 @@ makes one offer for its three phases together.
 import numpy as np
 
 from gldcontrol.control import Setup
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, PvInverters
@@ -15,6 +15,7 @@ from gldcontrol.devices.battery import STOCK
 from gldcontrol.voltage.nodal.energy_price import SLOT_S, PriceOutlook
 from gldcontrol.voltage.nodal.offers import Offers, stored_value, value_at
 from gldcontrol.voltage.nodal.settings import NodalSettings
+from gldcontrol.voltage.nodal.sharing import CurtailmentAccounts
 
 _MOST_KVAR_PER_KW = 5
 """PV is asked for its vars as a power factor, so it needs some real power to give any."""
@@ -22,6 +23,8 @@ _LEAST_OUTPUT_PU = 0.02
 """For the same reason, PV is never curtailed below this share of its rating."""
 _SHORTEST_EMPTYING_H = 0.25
 """A battery offers no more power than it could keep up for this long, and for two steps."""
+_OVERVOLTAGE_DISCOUNT, _OVERVOLTAGE_LAG_S = 0.02, 1800
+"""A customer's voltage counts as high if it takes this share off its price, as seen through this lag."""
 _AT_LIMIT_W_PER_KW = 999
 """A dispatch within a thousandth of a limit counts as at that limit."""
 
@@ -53,6 +56,15 @@ class PricedInverters:
         self._pv_customer = setup.network.customer_rows(self.pv.names)
         self._battery_customer = setup.network.customer_rows(self.batteries.names)
         self._valued_slot: int | None = None
+        self._clock, self._full_at_h = setup.clock, settings.tuning.batteries_full_at_h
+        self._discount = np.zeros(self._customers)
+        """What high voltage has lately taken off each customer's price, in multiples of the reference price."""
+        self._sharing = CurtailmentAccounts(len(self.pv), self._step_s) if settings.even_curtailment else None
+
+    def observe(self, step: Step) -> None:
+        """Take in this step's readings, once."""
+        if self._sharing:
+            self._sharing.add(self.sun_kw(step), self.pv.read("output_va", step).real / 1e3)
 
     def output_va(self, step: Step) -> Array:
         """Return what each customer's inverters inject."""
@@ -69,28 +81,46 @@ class PricedInverters:
 
     def curtailed_kw(self, step: Step) -> Floats:
         """Return the power of the sun that each customer's PV is not giving."""
-        lost_kw = np.maximum(self._available_kw(step) - self.pv.read("output_va", step).real / 1e3, 0)
+        lost_kw = np.maximum(self.sun_kw(step) - self.pv.read("output_va", step).real / 1e3, 0)
         return np.bincount(self._pv_customer, lost_kw, self._customers).astype(float)
 
-    def _available_kw(self, step: Step) -> Floats:
+    def sun_kw(self, step: Step) -> Floats:
         """Return what each PV inverter would give at unity power factor."""
         watts = self.pv.available_w(step) if self._curtails else self.pv.read("output_va", step).real
         return np.asarray(np.clip(watts, 0, self.pv.read("rating_va", step)) / 1e3)
 
-    def offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool = True) -> Offers:
-        """Without `arbitrage`, batteries ignore their losses, so that at a flat price they answer only the network."""
-        return Offers.joined(self._pv_offers(step, outlook), self._battery_offers(step, outlook, arbitrage))
+    def observe_prices(self, voltage_price: Floats, outlook: PriceOutlook) -> None:
+        """Take in the voltage's part of the prices that have just been posted, by customer."""
+        gain = min(self._step_s / _OVERVOLTAGE_LAG_S, 1)
+        self._discount += gain * (-voltage_price / outlook.reference - self._discount)
 
-    def _pv_offers(self, step: Step, outlook: PriceOutlook) -> Offers:
-        sun_kw, rating_kva = self._available_kw(step), self.pv.read("rating_va", step) / 1e3
+    @property
+    def _has_high_voltage(self) -> Bools:
+        return self._discount > _OVERVOLTAGE_DISCOUNT
+
+    def offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool = True, pv_premium: float = 0) -> Offers:
+        """Without `arbitrage`, batteries ignore their losses, so that at a flat price they answer only the network.
+
+        A kWh of PV is worth `pv_premium` times the reference price more than it is paid.
+        """
+        return Offers.joined(self._pv_offers(step, outlook, pv_premium), self._battery_offers(step, outlook, arbitrage))
+
+    def _pv_offers(self, step: Step, outlook: PriceOutlook, common_premium: float) -> Offers:
+        sun_kw, rating_kva = self.sun_kw(step), self.pv.read("rating_va", step) / 1e3
+        least_kw = np.minimum(sun_kw, _LEAST_OUTPUT_PU * rating_kva) if self._curtails else sun_kw
+        premium, most_kw = np.full(len(self.pv), float(common_premium)), sun_kw
+        if self._sharing:
+            premium = (1 + premium) * self._sharing.weights(rating_kva) - 1
+            owed_kw = self._sharing.owed_kw(sun_kw) * self._has_high_voltage[self._pv_customer]
+            most_kw = np.maximum(sun_kw - owed_kw, least_kw)
         return Offers(
             customer=self._pv_customer,
             rating_kva=rating_kva,
-            least_kw=np.minimum(sun_kw, _LEAST_OUTPUT_PU * rating_kva) if self._curtails else sun_kw,
-            most_kw=sun_kw,
+            least_kw=least_kw,
+            most_kw=most_kw,
             most_kvar=np.minimum(rating_kva, _MOST_KVAR_PER_KW * sun_kw),
-            sell_price=np.zeros(len(self.pv)),
-            buy_price=np.zeros(len(self.pv)),
+            sell_price=-premium * outlook.reference,
+            buy_price=-premium * outlook.reference,
             preferred_kva=sun_kw + 0j,
             slope_kva_per_price=rating_kva / (self._full_response_price * outlook.reference),
             present_kva=self.pv.read("output_va", step) / 1e3 + 0j,
@@ -107,7 +137,7 @@ class PricedInverters:
         return Offers(
             customer=self._battery_customer,
             rating_kva=rating_kva,
-            least_kw=-np.minimum(rating_kva, room_kwh / hours),
+            least_kw=-np.minimum(rating_kva, room_kwh / np.maximum(hours, self._hours_to_fill(step, outlook))),
             most_kw=np.minimum(rating_kva, stock_kwh / hours),
             most_kvar=rating_kva,
             sell_price=sell_price,
@@ -116,6 +146,17 @@ class PricedInverters:
             slope_kva_per_price=rating_kva / (self._full_response_price * outlook.reference),
             present_kva=batteries.read("output_va", step) / 1e3 + 0j,
         )
+
+    def _hours_to_fill(self, step: Step, outlook: PriceOutlook) -> Floats:
+        """Return the time over which each battery should spread its charging.
+
+        Where the sun raises the voltage, a battery that filled up in the cheap morning would leave PV to be curtailed
+        at noon. So it keeps room for the rest of the sunny hours, unless it is paid to charge now.
+        """
+        local = self._clock.local(step.time_s)
+        hours = self._full_at_h - local.hour - local.minute / 60
+        keeps_room = outlook.now >= 0 and self.sun_kw(step).sum() > 0
+        return np.where(keeps_room & self._has_high_voltage[self._battery_customer], hours, 0)
 
     def _value_of_stored_kwh(self, step: Step, outlook: PriceOutlook, rating_kva: Floats, efficiency: Floats) -> Floats:
         """Look each battery's charge up in the table of values, which is made anew for each slot of the prices."""
@@ -136,7 +177,7 @@ class PricedInverters:
         if self._curtails:
             # An inverter at its rating clips by itself, and one without a limit follows the sun within the step.
             at_rating = abs(pv_va) >= _AT_LIMIT_W_PER_KW * offers.rating_kva[pv]
-            takes_all_sun = pv_va.real >= _AT_LIMIT_W_PER_KW * offers.most_kw[pv]
+            takes_all_sun = pv_va.real >= _AT_LIMIT_W_PER_KW * self.sun_kw(step)
             commands |= self.pv.limit(np.where(at_rating | takes_all_sun, np.inf, pv_va.real), step)
         return commands
 

@@ -55,9 +55,9 @@ class Offers:
         """
         overload = np.maximum(np.sqrt(real_kw**2 + reactive_kvar**2) / self.rating_kva, 1)
         room_kw = self._rating_left_by(np.minimum(abs(reactive_kvar) / overload, self.most_kvar))
-        real_kw = np.clip(np.clip(real_kw, -room_kw, room_kw), self.least_kw, self.most_kw)
+        real_kw = real_kw.clip(-room_kw, room_kw).clip(self.least_kw, self.most_kw)
         room_kvar = np.minimum(self._rating_left_by(real_kw), self.most_kvar)
-        return np.asarray(real_kw + 1j * np.clip(reactive_kvar, -room_kvar, room_kvar))
+        return np.asarray(real_kw + 1j * reactive_kvar.clip(-room_kvar, room_kvar))
 
     def _rating_left_by(self, one_part: Floats) -> Floats:
         return np.asarray(np.sqrt(np.maximum(self.rating_kva**2 - one_part**2, 0)))

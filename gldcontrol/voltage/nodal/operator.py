@@ -13,25 +13,22 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
-from gldcontrol.network.flow import NoSolution, PowerFlow
+from gldcontrol.network.flow import NoSolution
 from gldcontrol.network.relays import VarRelays
 from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast, NodalClearing
-from gldcontrol.voltage.nodal.constraints import VOLTAGE_LIMIT, CapacitorBands, Constraints, VarBounds
-from gldcontrol.voltage.nodal.cooling import PriceResponsiveCooling
+from gldcontrol.voltage.nodal.constraints import CapacitorBands, Constraints, VarBounds
+from gldcontrol.voltage.nodal.cooling import LoadForecast, PriceResponsiveCooling
 from gldcontrol.voltage.nodal.energy_price import EnergyPrice, PriceOutlook
 from gldcontrol.voltage.nodal.inverters import PricedInverters
 from gldcontrol.voltage.nodal.offers import Offers
+from gldcontrol.voltage.nodal.peak import PeakLimit
+from gldcontrol.voltage.nodal.reserve import SwitchingReserve
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
 PRICES = "{}_prices"
 """The run folder's table of a controller's prices, with a row for each step and customer."""
-
-_RESERVE_FADING_S = 1800
-"""This is about as long as a compressor or a water heater stays on or off."""
-_LARGEST_SWING_PU = 0.02
-"""No more than this of a voltage's swing is expected to return."""
 
 
 class Dispatch(NamedTuple):
@@ -74,6 +71,7 @@ class NodalOperator(ABC):
         self._customer_kva, self._has_weighed_customers = settings.tuning.customer_kva, False
         self._multipliers = np.zeros(len(self._constraints.kind))
         self._reserve = SwitchingReserve(self._constraints, settings.tuning.returning_load_share, step_s)
+        self._peak = PeakLimit(settings, step_s)
         self._warned: set[str] = set()
         return Ports(
             reads=self._network.reads | self._relays.reads | self._inverters.reads | self._cooling.fleet.reads,
@@ -86,10 +84,11 @@ class NodalOperator(ABC):
         if not self._has_weighed_customers:
             self._weigh_customers(step)
         outlook = self._energy_price.outlook(step)
-        setpoints, load_rise_va = self._cooling.decide(step, outlook)
+        setpoints, compressors = self._cooling.decide(step, outlook, is_near_peak=self._peak.is_near)
+        self._inverters.observe(step)
         self._relays.observe(step, self._network.closed_banks(step))
         try:
-            return setpoints | self._post(step, self._dispatch(step, outlook, self._forecast(step, load_rise_va)))
+            return setpoints | self._post(step, self._dispatch(step, outlook, self._forecast(step, compressors)))
         except NoSolution as failure:
             remedy = "At such steps the batteries rest, PV keeps its last command, and the price is the energy's"
             self._warn_once("failed", step, f"{failure}. {remedy}")
@@ -107,7 +106,7 @@ class NodalOperator(ABC):
             self._constraints = self._make_constraints(customer_weight=weight)
         self._has_weighed_customers = True
 
-    def _forecast(self, step: Step, load_rise_va: Array) -> NetworkForecast:
+    def _forecast(self, step: Step, compressors: LoadForecast) -> NetworkForecast:
         """Solve the present network, and then switch the capacitors and compressors that are about to switch."""
         network = self._network
         measured_pu = network.measured_voltage_pu(step)
@@ -117,11 +116,17 @@ class NodalOperator(ABC):
         closed_banks = self._relays.closed_by(step.time_s + self._setup.clock.step_s)
         inverter_va = self._inverters.output_va(step)
         other_load_va = network.measured_load_va(step) + inverter_va - self._cooling.load_va(step)
+        reserve_pu = self._reserve.for_unforeseen(present, other_load_va)
+        reserve_pu += self._reserve.for_foreseen(present, compressors.extremes - compressors.expected)
+        head_w, sun_kw = present.losses_w - present.injected_va.real.sum(), self._inverters.sun_kw(step).sum()
+        own_load_kw = (head_w + inverter_va.real.sum()) / 1e3 - sun_kw
+        self._peak.observe(own_load_kw)
         return NetworkForecast(
-            flow=network.switched(present, step, closed_banks).nudged(-load_rise_va),
+            flow=network.switched(present, step, closed_banks).nudged(-compressors.expected),
             model_error_pu=measured_pu - present.voltage_pu,
             capacitors=self._capacitors.bounds(present, inverter_va) if self._capacitors else VarBounds(),
-            reserve_pu=self._reserve.update(present, other_load_va),
+            reserve_pu=reserve_pu,
+            least_injection_kw=sun_kw - self._peak.room_kw(own_load_kw + compressors.expected.real.sum() / 1e3),
         )
 
     @abstractmethod
@@ -155,6 +160,7 @@ class NodalOperator(ABC):
         if not np.isfinite(prices).all():
             raise NoSolution("the prices are not finite")
         self._cooling.observe_prices(prices.real, outlook)
+        self._inverters.observe_prices(voltage.real, outlook)
         rows = {
             "meter": self._customers,
             "price": prices.real,
@@ -173,28 +179,3 @@ class NodalOperator(ABC):
             self._warned.add(kind)
             setup = self._setup
             setup.warn(f"controllers.{setup.name}, first at {setup.clock.label(step.time_s)}: {message}")
-
-
-class SwitchingReserve:
-    """Room for the loads whose switching cannot be foreseen.
-
-    A voltage that such loads have moved away from a limit returns when they switch back, before any inverter can
-    answer. So a share of that distance is kept clear, and is slowly forgotten.
-    """
-
-    def __init__(self, constraints: Constraints, returning_share: float, step_s: int) -> None:
-        self._limits = np.flatnonzero(constraints.kind == VOLTAGE_LIMIT)
-        self._rows, self._returning_share = constraints.rows[self._limits], returning_share
-        self._retention = np.exp(-step_s / _RESERVE_FADING_S)
-        self._swing_pu = np.zeros(len(constraints.kind))
-        self._load_va: Array | None = None
-
-    def update(self, flow: PowerFlow, load_va: Array) -> Floats:
-        """Return what each constraint should keep clear. `load_va` is each customer's load of that kind."""
-        if self._load_va is not None:
-            rise_pu = (flow.voltage_rows @ flow.response(np.nan_to_num(self._load_va - load_va), sweeps=0)).real
-            towards_limit_pu = self._rows[:, : len(rise_pu)] @ rise_pu
-            swing_pu = self._retention * self._swing_pu[self._limits] - towards_limit_pu
-            self._swing_pu[self._limits] = np.clip(swing_pu, 0, _LARGEST_SWING_PU)
-        self._load_va = load_va
-        return self._returning_share * self._swing_pu

@@ -24,6 +24,12 @@ class NodalTuning(Settings):
     price_lag_s: PositiveInt = 3600
     """Thermostats see their local price through two lags of this length. The default was chosen so that they do
     not make the regulators hunt."""
+    batteries_full_at_h: float = Field(default=15, ge=0, le=24)
+    """Where PV raises the voltage, a battery charges no faster than would fill it by this hour of the local day. By the
+    default hour, the sun on a roof that faces the equator is well past its height. 0 lets batteries fill at once."""
+    peak_room_share: float = Field(default=0.1, ge=0, lt=1)
+    """This share of the feeder's peak is kept clear, for loads that start within a step. The default is about what a
+    few dozen houses need, and a larger feeder needs less."""
 
 
 class NodalSettings(ControllerSettings):
@@ -46,6 +52,13 @@ class NodalSettings(ControllerSettings):
     """The cost of one customer being 1 pu outside for an hour, as kWh at the price of energy."""
     hold_taps: bool = True
     """Whether leaving the band of a regulator or capacitor is priced too."""
+    hold_peak: bool = True
+    """Whether batteries and thermostats are kept from adding load beyond the feeder's peak."""
+    peak_kw: PositiveFloat | None = None
+    """That peak. By default it is the highest load so far in the run that the inverters did not cause, smoothed over a
+    quarter of an hour."""
+    even_curtailment: bool = False
+    """Whether every PV inverter should lose the same share of its sun over the run, although more is then lost."""
     batteries: bool = True
     """Whether batteries are used."""
     comfort_degf: float = Field(default=5, ge=0, le=15)
@@ -57,4 +70,6 @@ class NodalSettings(ControllerSettings):
     def _leaves_room(self) -> Self:
         if self.v_min_pu + 2 * self.margin_pu >= self.v_max_pu:
             raise ValueError("v_max_pu should exceed v_min_pu by more than twice margin_pu")
+        if self.peak_kw and not self.hold_peak:
+            raise ValueError("peak_kw has no effect unless hold_peak is true")
         return self
