@@ -98,3 +98,16 @@ def test_an_island_cannot_form_on_the_grid(tmp_path):
 def test_bad_faults_are_named(tmp_path, scenario, message):
     with pytest.raises(InputError, match=message):
         prepare_study(small_study(tmp_path, scenario, MODEL), {})
+
+
+def test_over_hours_of_night_the_islands_serve_what_their_batteries_held(tmp_path):
+    """The houses want 54 kWh in three hours, and the batteries hold 32.4."""
+    fault, settings = FAULT.replace("1200", "10800"), MICROGRIDS.replace("1200", "10800")
+    model = MODEL.replace("charge 0.8", "charge 0.4").replace("01:40:00", "04:10:00")
+
+    metrics = outage(tmp_path, fault + settings, model).metrics
+
+    most_kwh = 6 * 13.5 * 0.4 * 0.97  # The cells and the transformers lose a little more than the inverters.
+    assert metrics["outage"]["cut_off_kwh"] == pytest.approx(54, rel=0.01)
+    assert 0.85 * most_kwh < metrics["microgrids"]["served_kwh"] < most_kwh
+    assert metrics["microgrids"]["unbacked_percent"] < 1
