@@ -88,6 +88,7 @@ def _add_zone(points: BuildingPoints, building: str, zone: str, setpoints: Field
     name = f"{building}/{zone}"
     points.entries.append(Entry(name, ZONE, len(points.entries), building, {}))
     points.readings[name, "air_temperature"] = Reading([("Zone Mean Air Temperature", zone)], _degf)
+    points.readings[name, "relative_humidity"] = Reading([("Zone Air Relative Humidity", zone)], sum)
     points.readings[name, "sensible_cooling"] = Reading([("Zone Air System Sensible Cooling Rate", zone)], _kilo)
     for side in ("cooling", "heating"):
         prop, schedule = f"{side}_setpoint", setpoints.get(f"{side}_setpoint_temperature_schedule_name", "")

@@ -21,9 +21,9 @@ def section(page: Page) -> Section | None:
     charts = [
         page.chart("Zones from their own cooling setpoint", "Difference (°F)", _zones, zones=shaded),
         page.chart("Plant and fans", "Power (kW)", _power),
-        page.chart("Flexibility over the next three hours", "Change of load (kW)", _flexibility),
+        page.chart("Flexibility over the next four hours", "Change of load (kW)", _flexibility),
     ]
-    text = "A zone that needs no cooling may lie below the band. Flexibility is what the fitted models predict."
+    text = "A zone that needs no cooling may lie below the band. Flexibility is what the controller offers to hold."
     return Section("Buildings", text, charts)
 
 

@@ -12,7 +12,7 @@ from gldcontrol.errors import InputError, some_of
 
 
 class Sample(NamedTuple):
-    """The readings of one step, or after `as_log` of every step. Powers are means over the step that has just ended."""
+    """The readings of one step, or those of every step in a `Log`. Powers are means over the step just ended."""
 
     hour: Floats
     workday: Floats
@@ -28,19 +28,34 @@ class Sample(NamedTuple):
     airflow_kg_per_s: Floats
     chillers_on: Floats
     coils_kw: Floats
-    water_degf: Floats
-    """The chilled water's setpoint."""
     zone_offset_degf: Floats
     water_offset_degf: Floats
     """These two are the controller's own moves, as they were in force during the step."""
     air_degf: Floats
     own_degf: Floats
     cooling_kw: Floats
-    """The last three have a column for each zone."""
+    humidity_percent: Floats
+    """The last four have a column for each zone."""
+
+    def at(self, steps: slice) -> "Sample":
+        return Sample(*(column[steps] for column in self))
 
 
-def as_log(samples: list[Sample]) -> Sample:
-    return Sample(*(np.array(column, dtype=float) for column in zip(*samples, strict=True)))
+class Log:
+    """The trend log, which has room for a given number of steps."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps, self._count = steps, 0
+
+    def append(self, sample: Sample) -> None:
+        if not self._count:
+            self._columns = Sample(*(np.empty((self._steps, *np.shape(reading))) for reading in sample))
+        for column, reading in zip(self._columns, sample, strict=True):
+            column[self._count] = reading
+        self._count += 1
+
+    def so_far(self) -> Sample:
+        return self._columns.at(slice(self._count))
 
 
 def lagged(values: Floats, step_s: int, hours: float) -> Floats:
@@ -61,8 +76,8 @@ class Automation:
         self.building, self.zones = Building.named(setup, [name]), Zones.within(setup, name)
         self.plant = ChillerPlant.within(setup, name)
         self.building.sense(*Building.QUANTITIES)
-        self.zones.sense("air_degf", "own_cooling_degf", "own_heating_degf", "cooling_kw")
-        self.plant.sense("setpoint_degf", "own_degf", "chillers_on", "cooling_kw")
+        self.zones.sense("air_degf", "own_cooling_degf", "own_heating_degf", "cooling_kw", "humidity_percent")
+        self.plant.sense("own_degf", "chillers_on", "cooling_kw")
         self.zones.drive()
         self.plant.drive()
         self.reads = self.building.reads | self.zones.reads | self.plant.reads
@@ -70,17 +85,18 @@ class Automation:
 
     def sample(self, step: Step, moves_degf: Floats) -> Sample:
         whole = {quantity: self.building.read(quantity, step)[0] for quantity in Building.QUANTITIES}
-        plant = (np.nan_to_num(self.plant.first(q, step)) for q in ("chillers_on", "cooling_kw", "setpoint_degf"))
         return Sample(
             hour=np.array(step.time.hour + step.time.minute / 60),
             workday=np.array(step.time.weekday() < _WORKDAYS),
             **whole,
-            **dict(zip(("chillers_on", "coils_kw", "water_degf"), plant, strict=True)),
+            chillers_on=np.array(self.plant.read("chillers_on", step).sum()),
+            coils_kw=np.array(self.plant.read("cooling_kw", step).sum()),
             zone_offset_degf=moves_degf[0],
             water_offset_degf=moves_degf[1],
             air_degf=self.zones.read("air_degf", step),
             own_degf=self.zones.read("own_cooling_degf", step),
             cooling_kw=self.zones.read("cooling_kw", step),
+            humidity_percent=self.zones.read("humidity_percent", step),
         )
 
     def commands(self, moves_degf: Floats, step: Step) -> dict[str, Array]:

@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from gldcontrol.commercial import flexibility, models, response
-from gldcontrol.commercial.automation import Automation, Sample, as_log, chosen_equipment, service_row
-from gldcontrol.commercial.models import excitation
+from gldcontrol.commercial import flexibility
+from gldcontrol.commercial.automation import Automation, Log, Sample, chosen_equipment, service_row
+from gldcontrol.commercial.baseline import DAY_S, BaselineModel, coil_load_kw, like_days, like_steps, running
+from gldcontrol.commercial.event import Event
+from gldcontrol.commercial.flexibility import HORIZON_S, HeldShares
+from gldcontrol.commercial.models import ZoneModels, percent_off
 from gldcontrol.commercial.settings import BuildingControlSettings
+from gldcontrol.commercial.tracking import SetpointMover
 from gldcontrol.control import Setup
-from gldcontrol.core.arrays import Bools, Floats
+from gldcontrol.core.arrays import Bools
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
 from gldcontrol.devices.building import BUILDING
@@ -18,10 +22,9 @@ from gldcontrol.errors import InputError, RunError
 OFFER = ("less_kw", "more_kw", "given_kw", "baseline_kw", "dissipation_per_h")
 """The signals, after the controller's name and a dot, through which a coordinator sees the building."""
 _REVIEW_S = 900
-_TESTED_SHARE = 0.25
-_FEWEST_SAMPLES = 50
-_PAST_S = 86400
-"""Moves that are older than this have no effect left."""
+_UNSEEN_SHARE = 0.25
+_FEWEST_SAMPLES = 12
+_LONGEST_EVENT_S = 12 * 3600
 
 
 class BuildingController:
@@ -45,72 +48,132 @@ class BuildingController:
             setup.require(settings.ramping.request)
         if settings.ramping or settings.coordinator:
             setup.require(BASELINE_KW)  # For the scores alone: it is never read here.
-        has_plant = np.array([1, len(automation.plant)])
-        self._lowest = np.array([settings.range_low, settings.water_low]) * has_plant
-        self._highest = np.array([settings.range_high, settings.water_high]) * has_plant
-        self._samples: list[Sample] = []
-        self._moves = np.zeros(2)
-        self._models: models.Models | None = None
-        self._response: response.Response | None = None
+        self._log = Log((clock.stop_s - clock.start_s) // clock.step_s + 1)
+        self._mover = SetpointMover(settings, bool(len(automation.plant)), clock.step_s)
+        self._workdays, self._test_until_s = 0, clock.start_s
+        self._tests: list[tuple[int, float]] = []
+        """The step after which each test began, and its effort."""
+        self._shares: HeldShares | None = None
+        self._event: Event | None = None
         self._offer = dict.fromkeys(OFFER, 0.0)
-        self._staged = (-np.inf, 0.0)
+        self._request_kw, self._next_review_s = 0.0, self._trained_s
         tables = [f"{setup.name}_flexibility", f"{setup.name}_models", *["services"] * bool(settings.ramping)]
         return Ports(automation.reads, automation.writes, [f"{setup.name}.{key}" for key in OFFER], tables)
 
     def step(self, step: Step) -> dict[str, Any]:
-        self._samples.append(self._automation.sample(step, self._moves))
-        rows: dict[str, Any] = {}
+        self._log.append(self._automation.sample(step, self._mover.moves_degf))
+        log, rows = self._log.so_far(), {}
         if step.time_s < self._trained_s:
-            elapsed_s, training_s = step.time_s - self._setup.clock.start_s, self._settings.training
-            self._moves = self._towards(excitation(elapsed_s, training_s, self._lowest, self._highest))
+            self._train(step, log)
         else:
-            rows = self._operate(step, as_log(self._samples))
+            rows = self._operate(step, log)
         offer = {f"{self._setup.name}.{key}": value for key, value in self._offer.items()}
-        return self._automation.commands(self._moves, step) | offer | rows
+        return self._automation.commands(self._mover.moves_degf, step) | offer | rows
+
+    def _train(self, step: Step, log: Sample) -> None:
+        """Test the building on some afternoons, but not on the last, and otherwise watch it."""
+        if log.workday[-1] and 0 <= log.hour[-1] - flexibility.TEST_HOUR < (self._step_s - 1) / 3600:
+            effort = flexibility.tested_effort(self._workdays)
+            is_occupied = log.cooling_kw[-1].any() and running(log)[-1]
+            self._workdays += bool(is_occupied)
+            if effort and is_occupied and step.time_s + HORIZON_S + DAY_S <= self._trained_s:
+                self._tests.append((len(log.hour) - 1, effort))
+                self._test_until_s = step.time_s + HORIZON_S
+        if step.time_s < self._test_until_s:
+            self._mover.head_for(log, self._tests[-1][1])
+        else:
+            self._mover.recover(log)
 
     def _operate(self, step: Step, log: Sample) -> dict[str, Any]:
         name, rows = self._setup.name, {}
-        if self._models is None:
-            rows[f"{name}_models"] = self._fit(log)
-        assert self._models is not None
-        if f"{name}_models" in rows or (step.time_s - self._trained_s) % _REVIEW_S < self._step_s:
-            rows[f"{name}_flexibility"] = self._review(self._models, log)
-        if change := log.chillers_on[-1] - log.chillers_on[-2]:
-            self._staged = (step.time_s, change)
-        target_kw = self._target_kw(step)
-        if target_kw and self._response is None:
-            quiet = self._enough(response.similar_hours(log) & _running(log) & response.undisturbed(log, self._step_s))
-            self._response = response.fit_response(
-                log, _running(log) & response.same_kind_of_day(log), quiet, self._step_s
-            )
-        if self._response:
-            baseline_kw = float(response.baseline_kw(self._response, log, self._step_s)[-1])
-            self._offer |= {"given_kw": log.hvac_kw[-1] - baseline_kw, "baseline_kw": baseline_kw}
-        if target_kw:
-            self._moves = self._tracking(step, log, target_kw)
-        else:
-            self._moves, self._response = self._towards(np.zeros(2)), self._response if self._moves.any() else None
-        if self._response is None:
-            self._offer |= {"given_kw": 0.0, "baseline_kw": log.hvac_kw[-1]}
-        if self._settings.ramping:
-            available_kw = self._offer["more_kw" if target_kw > 0 else "less_kw"]
-            rows["services"] = service_row("ramping", bool(target_kw), target_kw, abs(target_kw), available_kw)
-        return rows
+        if self._shares is None:
+            self._shares = self._held_shares(log)
+            rows[f"{name}_models"] = self._judge_models(log)
+        request_kw = self._requested_kw(step)
+        begins, self._request_kw = bool(request_kw) and request_kw * self._request_kw <= 0, request_kw
+        span_s = self._expected_span_s(step) if begins else HORIZON_S
+        if begins and self._event is None:
+            baseline = self._baseline_model(log, like_steps(log, len(log.hour) - 1, span_s, self._step_s))
+            self._event = Event(baseline, self._shares, log, span_s, self._step_s)
+        if not request_kw and not self._mover.moves_degf.any():
+            self._event = None
+        if self._event:
+            self._event.observe(log)
+        self._offer["baseline_kw"] = self._event.baseline_kw if self._event else log.hvac_kw[-1]
+        self._offer["given_kw"] = self._event.given_kw if self._event else 0.0
+        # An offer that has been taken up stands for its whole span.
+        if step.time_s >= self._next_review_s or (begins and self._settings.ramping):
+            self._review(self._shares, log, span_s)
+            self._next_review_s = step.time_s + _REVIEW_S
+        if begins:
+            self._next_review_s = step.time_s + span_s
+        elif not request_kw:
+            self._next_review_s = min(self._next_review_s, step.time_s + _REVIEW_S)
+        if (step.time_s - self._trained_s) % _REVIEW_S < self._step_s:
+            rows[f"{name}_flexibility"] = {k: self._offer[k] for k in ("less_kw", "more_kw", "dissipation_per_h")}
+        return rows | self._follow(log, request_kw)
 
-    def _target_kw(self, step: Step) -> float:
+    def _follow(self, log: Sample, request_kw: float) -> dict[str, Any]:
+        """Move the setpoints, and return the row of the table `services` if the request is the building's own."""
+        ramping, offered_kw = self._settings.ramping, self._offer["more_kw" if request_kw > 0 else "less_kw"]
+        target_kw = (
+            float(np.clip(request_kw, -offered_kw, offered_kw)) if ramping and ramping.up_to_offer else request_kw
+        )
+        if self._event and target_kw:
+            self._event.steer(self._mover, log, target_kw)
+        else:
+            self._mover.recover(log)
+        row = service_row("ramping", bool(request_kw), target_kw, abs(target_kw), offered_kw)
+        return {"services": row} if ramping else {}
+
+    def _requested_kw(self, step: Step) -> float:
         if (ramping := self._settings.ramping) is None:
             return step.signals.get(f"{self._settings.coordinator}.{self._setup.name}_kw", 0.0)
         active = self._span_s[0] <= step.time_s < self._span_s[1]
         return active * (step.signals[ramping.request] if isinstance(ramping.request, str) else ramping.request)
 
-    def _fit(self, log: Sample) -> dict[str, Any]:
-        """Fit the models, and give the errors on the last days of a fit that has not seen them."""
-        running = self._enough(_running(log))
-        unseen = np.arange(len(running)) > np.quantile(np.flatnonzero(running), 1 - _TESTED_SHARE)
-        trial = models.fit(log, running & ~unseen, self._step_s)
-        errors = models.errors(trial, log, running & unseen, self._step_s)
-        self._models = models.fit(log, running, self._step_s)
-        return {"model": list(errors), "error_percent": list(errors.values())}
+    def _expected_span_s(self, step: Step) -> int:
+        """A request that is a number has a known end. One that comes as a signal does not."""
+        if (ramping := self._settings.ramping) is None or isinstance(ramping.request, str):
+            return HORIZON_S
+        return min(self._span_s[1] - step.time_s, _LONGEST_EVENT_S)
+
+    def _review(self, shares: HeldShares, log: Sample, span_s: int) -> None:
+        lowest_kw = flexibility.lowest_baseline_kw(log, self._offer["baseline_kw"], span_s, self._step_s)
+        lowest_kw *= bool(log.cooling_kw[-1].any())
+        self._offer |= {"less_kw": shares.less * lowest_kw, "more_kw": shares.more * lowest_kw}
+
+    def _held_shares(self, log: Sample) -> HeldShares:
+        shares: dict[float, list[float]] = {1: [], -1: []}
+        for start, effort in self._tests:
+            # A test that fell on a holiday has no like days, and tells nothing of a working day.
+            if len(like_days(log, start, HORIZON_S, self._step_s)):
+                baseline = self._baseline_model(log, like_steps(log, start, HORIZON_S, self._step_s))
+                shares[effort].append(flexibility.held_share(baseline, log, start, effort, self._step_s))
+        return HeldShares(less=flexibility.cautious(shares[1]), more=flexibility.cautious(shares[-1]))
+
+    def _judge_models(self, log: Sample) -> dict[str, Any]:
+        """Return the errors on the last of the training's undisturbed afternoons, of a fit that has not seen them."""
+        afternoons = np.flatnonzero((log.hour == flexibility.TEST_HOUR) & (log.workday > 0) & running(log))
+        like = max((like_steps(log, n, HORIZON_S, self._step_s) for n in afternoons[-3:]), key=np.sum, default=None)
+        rows = self._enough(running(log) if like is None else like)
+        unseen = np.arange(len(rows)) > np.quantile(np.flatnonzero(rows), 1 - _UNSEEN_SHARE)
+        baseline = BaselineModel(log, rows & ~unseen, self._step_s)
+        zones = ZoneModels(log, running(log) & ~unseen, self._step_s)
+        self._offer["dissipation_per_h"] = zones.dissipation_per_h
+        pairs = {
+            "zones": (zones.cooling_kw, log.cooling_kw),
+            "fans": (baseline.fans_kw(log.airflow_kg_per_s), log.hvac_kw - log.plant_kw),
+            "plant": (baseline.plant_kw(coil_load_kw(log), log.wet_bulb_degf), log.plant_kw),
+            "baseline": (baseline.hvac_kw(log), log.hvac_kw),
+        }
+        errors = [
+            percent_off(modelled[rows & unseen], measured[rows & unseen]) for modelled, measured in pairs.values()
+        ]
+        return {"model": list(pairs), "error_percent": errors}
+
+    def _baseline_model(self, log: Sample, rows: Bools) -> BaselineModel:
+        return BaselineModel(log, self._enough(rows), self._step_s)
 
     def _enough(self, rows: Bools) -> Bools:
         if rows.sum() < _FEWEST_SAMPLES:
@@ -119,36 +182,3 @@ class BuildingController:
                 " lengthen its training, and time.settle with it"
             )
         return rows
-
-    def _review(self, fitted: models.Models, log: Sample) -> dict[str, float]:
-        less_kw, more_kw = flexibility.flexibility_kw(fitted, log, self._step_s, self._lowest, self._highest)
-        running = float(_running(log)[-1])
-        self._offer |= {"less_kw": less_kw * running, "more_kw": more_kw * running}
-        self._offer["dissipation_per_h"] = flexibility.dissipation_per_h(fitted, self._step_s)
-        return {key: float(self._offer[key]) for key in ("less_kw", "more_kw", "dissipation_per_h")}
-
-    def _per_step_degf(self) -> float:
-        return self._settings.rate_degf_per_h * self._step_s / 3600
-
-    def _towards(self, wanted: Floats) -> Floats:
-        return np.clip(wanted, self._moves - self._per_step_degf(), self._moves + self._per_step_degf())
-
-    def _tracking(self, step: Step, log: Sample, target_kw: float) -> Floats:
-        assert self._response is not None
-        lowest, highest = (self._lowest.copy(), np.zeros(2)) if target_kw > 0 else (np.zeros(2), self._highest.copy())
-        staged_s, change = self._staged
-        if step.time_s < staged_s + self._settings.staging_hold:  # Colder water calls for a chiller, warmer lets it go.
-            (highest if change > 0 else lowest)[1] = np.clip(self._moves[1], lowest[1], highest[1])
-        if (log.air_degf[-1] > log.own_degf[-1] + self._settings.range_high + 0.1)[log.cooling_kw[-1] > 0].any():
-            highest[1] = np.clip(self._moves[1] - self._per_step_degf() / 4, lowest[1], highest[1])
-        past = response.moves_of(log)[-_PAST_S // self._step_s :]
-        unexplained_kw = self._offer["given_kw"] - self._response.change_kw(past, self._step_s)[-1]
-        limits = response.MoveLimits(lowest, highest, np.full(2, self._per_step_degf()))
-        wanted_kw = np.full(response.HORIZON_STEPS, target_kw - unexplained_kw)
-        return response.next_moves(self._response, past, wanted_kw, limits, self._step_s)
-
-
-def _running(log: Sample) -> Bools:
-    """The steps in which the air handlers ran throughout."""
-    running = log.fan_kw > 0.3 * np.quantile(log.fan_kw, 0.9)
-    return np.asarray(running & np.roll(running, 1))

@@ -1,50 +1,60 @@
-"""How much more, or less, a building can draw over the coming hours (section 4.3.3, equations 31 to 36)."""
+"""How much less, or more, a building can hold for the coming hours.
+
+The paper computes this from its models, with the weather held as it is (PNNL-28724, equations 31 to 35). Those models
+do not know when a box or a coil runs out of capacity, or that the load falls towards the evening, so they promise too
+much. Here the building is tested instead, as it would be to qualify for a market. On some afternoons of the training
+its setpoints go as far as comfort allows, and that shows the share of the baseline that it can hold. The offer is that
+share of the lowest baseline that is to be expected, judged by how far the power has fallen on like days.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gldcontrol.commercial.automation import Sample
-from gldcontrol.commercial.models import MASS_HOURS, Models, plant_features, zone_features
+from gldcontrol.commercial.baseline import BaselineModel, like_days
 from gldcontrol.core.arrays import Floats
 
-HORIZON_S = 3 * 3600
+HORIZON_S = 4 * 3600
+"""The length of a test and of an offer. It covers Table 1's three hours, with the times to respond and to ramp."""
+TEST_HOUR = 13
+_WORKDAYS_PER_TEST = 3
+_TESTED_EFFORTS = (1.0, -1.0, 1.0)
+"""The tests take these in turn. A positive effort lowers the load."""
+_RAMP_S, _WINDOW_S = 2400, 600
+_CAUTIOUS_QUANTILE = 0.25
+"""Of the tests and of the like days, the offer counts on what three in four have reached."""
 
 
-def mean_powers_kw(models: Models, log: Sample, step_s: int, moves_degf: Floats) -> Floats:
-    """The mean power over the horizon for each row of moves: of the zones' setpoints, and of the chilled water's.
+class HeldShares(NamedTuple):
+    """The changes of load that were held in the tests, as shares of the baseline. Both are positive."""
 
-    As in the paper, the weather and each zone's heat load stay as they are now.
-    """
-    weights = np.array([zone.weights[:4] for zone in models.zones]).T
-    now, cooling_kw = zone_features(log, step_s)[-1, :, :4].T, log.cooling_kw[-1]
-    heat_kw = cooling_kw - (weights * now).sum(axis=0)
-    per_degf = np.minimum(weights[0], -1e-6)  # Warmer air takes less cooling.
-    # A zone that rests below its setpoint is at its box's least flow already.
-    least_kw, most_kw = np.minimum(models.least_kw, cooling_kw), np.maximum(models.most_kw, cooling_kw)
-    target_degf = log.own_degf[-1] + moves_degf[:, :1]
-    air, *masses = (np.broadcast_to(state, target_degf.shape) for state in now[[0, 2, 3]])
-    mean_kw, steps = np.zeros(target_degf.shape), HORIZON_S // step_s
-    for _ in range(steps):
-        masses = [air + (mass - air) * np.exp(-step_s / 3600 / h) for mass, h in zip(masses, MASS_HOURS, strict=True)]
-        rest_kw = heat_kw + weights[1] * air + weights[2] * masses[0] + weights[3] * masses[1]
-        given_kw = np.clip(rest_kw + per_degf * target_degf, least_kw, most_kw)
-        air = np.clip((given_kw - rest_kw) / per_degf, np.minimum(air, target_degf), np.maximum(air, target_degf))
-        mean_kw += given_kw / steps
-    change_kw, zones = mean_kw - cooling_kw, len(cooling_kw)
-    airflow = log.airflow_kg_per_s[-1] + change_kw @ models.airflow.weights[:zones]
-    plant = np.tile(plant_features(log)[-1], (len(moves_degf), 1))
-    plant[:, 0] += change_kw @ models.coils.weights[:zones]
-    plant[:, 1] += moves_degf[:, 1] - log.water_offset_degf[-1]
-    return models.fan_kw(np.maximum(airflow, 0)) + models.plant_kw(plant)
+    less: float
+    more: float
 
 
-def flexibility_kw(models: Models, log: Sample, step_s: int, lowest_degf: Floats, highest_degf: Floats) -> Floats:
-    """Equation 35: downward and upward, both positive. The limits are those of the two moves."""
-    base_kw, least_kw, most_kw = mean_powers_kw(models, log, step_s, np.array([[0, 0], highest_degf, lowest_degf]))
-    return np.maximum([base_kw - least_kw, most_kw - base_kw], 0)
+def tested_effort(workdays_before: int) -> float:
+    """Return the effort of the test on a working day of the training, which is 0 on a day without one."""
+    test, days_since = divmod(workdays_before, _WORKDAYS_PER_TEST)
+    return 0.0 if days_since else _TESTED_EFFORTS[test % len(_TESTED_EFFORTS)]
 
 
-def dissipation_per_h(models: Models, step_s: int) -> float:
-    """Equation 36: how fast the zones' air returns by itself, weighted by the size of their boxes."""
-    now, before = np.array([zone.weights[:2] for zone in models.zones]).T
-    kept = np.clip(before / np.maximum(-now, 1e-6), 1e-3, 1)
-    return float(np.average(-np.log(kept) * 3600 / step_s, weights=models.most_kw + 1e-9))
+def held_share(baseline: BaselineModel, log: Sample, start: int, effort: float, step_s: int) -> float:
+    """Return the least share of any ten minutes after the ramp, in the test that began after the step `start`."""
+    baseline.anchor(log.at(slice(start + 1)))
+    log, steps = log.at(slice(start + HORIZON_S // step_s + 1)), (HORIZON_S - _RAMP_S) // step_s
+    shares = effort * (1 - log.hvac_kw[-steps:] / np.maximum(baseline.latest_kw(log, steps), 1e-3))
+    window = max(_WINDOW_S // step_s, 1)
+    return max(float(np.convolve(shares, np.full(window, 1 / window), "valid").min()), 0.0)
+
+
+def cautious(shares: Floats | list[float]) -> float:
+    return float(np.quantile(shares, _CAUTIOUS_QUANTILE)) if len(shares) else 0.0
+
+
+def lowest_baseline_kw(log: Sample, baseline_kw: float, span_s: int, step_s: int) -> float:
+    """Return how low the baseline may fall in the coming span, from its present value. Without like days it is 0."""
+    days = like_days(log, len(log.hour) - 1, span_s, step_s)
+    days = days[log.hvac_kw[days] > 0]
+    kept = [log.hvac_kw[day : day + span_s // step_s + 1].min() / log.hvac_kw[day] for day in days]
+    return max(baseline_kw * cautious(kept), 0.0)

@@ -9,13 +9,15 @@ from gldcontrol.core.settings import ControllerSettings
 class RampingRequest(Span):
     request: Series
     """The change of load, in kW, or the name of a signal. Negative is less."""
+    up_to_offer: bool = False
+    """Whether it commits no more than it offers as a request begins. It is then scored on what it committed."""
 
 
 class BuildingControlSettings(ControllerSettings):
     building: str | None = None
     """The building's name, if there are several."""
     training: int = Field(default=28 * 86400, ge=4 * 86400)
-    """The time from the first step in which the models are fitted, in seconds. `time.settle` should cover it."""
+    """The time from the first step in which it learns the building, in seconds. `time.settle` should cover it."""
     range_low: float = Field(default=-3.6, ge=-15, le=0)
     """The comfort band below each zone's own cooling setpoint, in °F."""
     range_high: float = Field(default=3.6, ge=0, le=15)
@@ -24,6 +26,10 @@ class BuildingControlSettings(ControllerSettings):
     """How far the chilled water's setpoint may fall, in °F."""
     water_high: float = Field(default=10.0, ge=0, le=16)
     """How far it may rise, in °F."""
+    humidity_high: float = Field(default=65, gt=0, le=100)
+    """The relative humidity in any zone at which the water is lowered again, in percent (ASHRAE 62.1-2016, 5.9.1)."""
+    recovery: NonNegativeInt = 7200
+    """The time over which the setpoints return after a request, in seconds. A longer one lowers the rebound."""
     rate_degf_per_h: PositiveFloat = 20.0
     """The fastest that either setpoint moves."""
     staging_hold: NonNegativeInt = 1800

@@ -32,6 +32,7 @@ QUANTITIES: Mapping[str, Mapping[str, str]] = {
     },
     ZONE: {
         "air_degf": "air_temperature",
+        "humidity_percent": "relative_humidity",
         "cooling_degf": "cooling_setpoint",
         "heating_degf": "heating_setpoint",
         "own_cooling_degf": OWN + "cooling_setpoint",
