@@ -145,8 +145,8 @@ def _moisture_g_per_kg(log: Sample) -> Floats:
     dry_degc, wet_degc = (log.outdoor_degf - 32) / 1.8, (log.wet_bulb_degf - 32) / 1.8
     vapour_kpa = 0.61094 * np.exp(17.625 * wet_degc / (wet_degc + 243.04))
     saturated = 0.622 * vapour_kpa / (101.325 - vapour_kpa)
-    enthalpy_kj_per_kg = 1.006 * wet_degc + saturated * (2501 + 1.86 * wet_degc)
-    return np.asarray(1000 * (enthalpy_kj_per_kg - 1.006 * dry_degc) / (2501 + 1.86 * dry_degc))
+    latent_kj_per_kg = (2501 - 2.326 * wet_degc) * saturated - 1.006 * (dry_degc - wet_degc)
+    return np.asarray(1000 * latent_kj_per_kg / (2501 + 1.86 * dry_degc - 4.186 * wet_degc))
 
 
 def _economizer_opening(log: Sample, dry_bulb_limit_degf: float, wet_bulb_limit_degf: float) -> Floats:

@@ -23,7 +23,7 @@ OFFER = ("less_kw", "more_kw", "given_kw", "baseline_kw", "dissipation_per_h")
 """The signals, after the controller's name and a dot, through which a coordinator sees the building."""
 _REVIEW_S = 900
 _UNSEEN_SHARE = 0.25
-_FEWEST_SAMPLES = 12
+_FEWEST_SAMPLES = 50
 _LONGEST_EVENT_S = 12 * 3600
 
 
@@ -56,7 +56,7 @@ class BuildingController:
         self._shares: HeldShares | None = None
         self._event: Event | None = None
         self._offer = dict.fromkeys(OFFER, 0.0)
-        self._request_kw, self._next_review_s = 0.0, self._trained_s
+        self._request_kw, self._offer_stands_until_s = 0.0, 0
         tables = [f"{setup.name}_flexibility", f"{setup.name}_models", *["services"] * bool(settings.ramping)]
         return Ports(automation.reads, automation.writes, [f"{setup.name}.{key}" for key in OFFER], tables)
 
@@ -95,30 +95,44 @@ class BuildingController:
         if begins and self._event is None:
             baseline = self._baseline_model(log, like_steps(log, len(log.hour) - 1, span_s, self._step_s))
             self._event = Event(baseline, self._shares, log, span_s, self._step_s)
-        if not request_kw and not self._mover.moves_degf.any():
-            self._event = None
+        self._estimate_delivery(log)
+        # An offer that has been taken up stands until the end of its span, or until the event is over.
+        is_review_time = (step.time_s - self._trained_s) % _REVIEW_S < self._step_s
+        is_standing = step.time_s < self._offer_stands_until_s
+        if (begins or is_review_time) and not is_standing:
+            self._review(self._shares, log, span_s)
+        if begins and not is_standing:
+            self._offer_stands_until_s = step.time_s + span_s
+            self._warn_if_beyond_offer(step, request_kw)
+        if is_review_time:
+            rows[f"{name}_flexibility"] = {key: self._offer[key] for key in ("less_kw", "more_kw", "dissipation_per_h")}
+        return rows | self._follow(log, request_kw)
+
+    def _estimate_delivery(self, log: Sample) -> None:
+        """Update the baseline and the change that is given. An event ends when its setpoints are back."""
+        if not self._request_kw and not self._mover.moves_degf.any():
+            self._event, self._offer_stands_until_s = None, 0
         if self._event:
             self._event.observe(log)
         self._offer["baseline_kw"] = self._event.baseline_kw if self._event else log.hvac_kw[-1]
         self._offer["given_kw"] = self._event.given_kw if self._event else 0.0
-        # An offer that has been taken up stands for its whole span.
-        if step.time_s >= self._next_review_s or (begins and self._settings.ramping):
-            self._review(self._shares, log, span_s)
-            self._next_review_s = step.time_s + _REVIEW_S
-        if begins:
-            self._next_review_s = step.time_s + span_s
-        elif not request_kw:
-            self._next_review_s = min(self._next_review_s, step.time_s + _REVIEW_S)
-        if (step.time_s - self._trained_s) % _REVIEW_S < self._step_s:
-            rows[f"{name}_flexibility"] = {k: self._offer[k] for k in ("less_kw", "more_kw", "dissipation_per_h")}
-        return rows | self._follow(log, request_kw)
+
+    def _offered_kw(self, request_kw: float) -> float:
+        return self._offer["more_kw" if request_kw > 0 else "less_kw"]
+
+    def _warn_if_beyond_offer(self, step: Step, request_kw: float) -> None:
+        ramping, offered_kw = self._settings.ramping, self._offered_kw(request_kw)
+        if ramping and offered_kw < abs(request_kw) and not (ramping.up_to_offer and offered_kw):
+            self._setup.warn(
+                f"controllers.{self._setup.name}.ramping: at {self._setup.clock.label(step.time_s)} the request is"
+                f" {abs(request_kw):.0f} kW, and the building expects to hold {offered_kw:.0f} kW"
+            )
 
     def _follow(self, log: Sample, request_kw: float) -> dict[str, Any]:
         """Move the setpoints, and return the row of the table `services` if the request is the building's own."""
-        ramping, offered_kw = self._settings.ramping, self._offer["more_kw" if request_kw > 0 else "less_kw"]
-        target_kw = (
-            float(np.clip(request_kw, -offered_kw, offered_kw)) if ramping and ramping.up_to_offer else request_kw
-        )
+        ramping, offered_kw, target_kw = self._settings.ramping, self._offered_kw(request_kw), request_kw
+        if ramping and ramping.up_to_offer:
+            target_kw = float(np.clip(request_kw, -offered_kw, offered_kw))
         if self._event and target_kw:
             self._event.steer(self._mover, log, target_kw)
         else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gldcontrol.commercial.automation import Sample
 from gldcontrol.commercial.settings import BuildingControlSettings
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Bools, Floats
 
 _CORRECTED_SHARE = 0.7
 """Each step makes good this share of the miss. The water's and the air's own heat add to a move at first."""
@@ -33,6 +33,7 @@ class SetpointMover:
         self._per_step_degf = settings.rate_degf_per_h * step_s / 3600
         self.effort, self.moves_degf = 0.0, np.zeros(2)
         self._water_ceiling_degf = self._highest_degf[1]
+        self._was_within: Bools = np.ones((2, 1), bool)
         self._recovery_per_step = 0.0
         self._since_staging_s, self._chillers_added = np.inf, 0.0
 

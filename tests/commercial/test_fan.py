@@ -57,8 +57,12 @@ def test_pjm_scores_a_response_that_is_late_or_small():
     assert pjm_scores(SIGNAL, 0 * SIGNAL, 1)["pjm_score"] == 0
 
 
-def test_the_example_qualifies_at_pjm_and_says_that_it_is_emulated(tmp_path):
+def test_the_example_scores_as_the_papers_best_test_and_says_that_it_is_emulated(tmp_path):
     run = gldcontrol.run(ROOT / "configs/commercial/regulation.toml", tmp_path / "run")
-    assert run.metrics["services"]["regulation"]["pjm_score"] > 0.75
+    scores = run.metrics["services"]["regulation"]
+    table_11 = {"pjm_correlation": 0.98, "pjm_delay": 0.99, "pjm_precision": 0.78, "pjm_score": 0.92}
+    assert not [key for key, papers in table_11.items() if scores[key] < papers]
+    assert scores["tracking_error_ratio"] <= 0.08  # The least of the three in section 4.2.2.
+    assert scores["all_passed"]
     assert run.metrics["buildings"]["emulated"] is True
     assert "The fan is emulated" in (run.path / "report.html").read_text("utf-8")
