@@ -92,7 +92,7 @@ def earlier_baseline(path: Path, study: Study) -> Reader:
 def _differences_in_engine_setup(run: Reader, scenario: Mapping[str, Any], study: Study) -> Iterator[str]:
     """Say why the earlier run's physics may differ, merely because it was set up to command other properties."""
     both, whole = (study.points.commanded, run.addresses(COMMANDS)), study.simulator.overview
-    for name, source in (scenario.get("feeders") or {"": scenario["simulator"]}).items():
+    for name, source in (scenario.get("feeders") or {"": scenario.get("simulator", {})}).items():
         prefix, feeder = name and f"{name}/", whole.parts.get(name, whole)
         ours, theirs = (
             {(each.removeprefix(prefix), prop) for prop in side for each in side[prop] if each.startswith(prefix)}

@@ -66,3 +66,10 @@ def test_the_example_scores_as_the_papers_best_test_and_says_that_it_is_emulated
     assert scores["all_passed"]
     assert run.metrics["buildings"]["emulated"] is True
     assert "The fan is emulated" in (run.path / "report.html").read_text("utf-8")
+
+
+def test_an_earlier_baseline_serves_a_building_without_a_feeder(tmp_path):
+    example, short = ROOT / "configs/commercial/regulation.toml", {"time.stop": "2025-07-07T20:06:00"}
+    first = gldcontrol.run(example, tmp_path / "first", overrides=short)
+    again = gldcontrol.run(example, tmp_path / "again", overrides=short | {"baseline.run": str(first.path)})
+    assert again.metrics["services"] == first.metrics["services"]
