@@ -6,7 +6,15 @@ import numpy as np
 
 from gldcontrol.commercial import flexibility
 from gldcontrol.commercial.automation import Automation, Log, Sample, chosen_equipment, service_row
-from gldcontrol.commercial.baseline import DAY_S, BaselineModel, coil_load_kw, like_days, like_steps, running
+from gldcontrol.commercial.baseline import (
+    DAY_S,
+    BaselineModel,
+    coil_load_kw,
+    like_days,
+    like_steps,
+    running,
+    undisturbed,
+)
 from gldcontrol.commercial.event import Event
 from gldcontrol.commercial.flexibility import HORIZON_S, HeldShares
 from gldcontrol.commercial.models import ZoneModels, percent_off
@@ -169,8 +177,8 @@ class BuildingController:
     def _judge_models(self, log: Sample) -> dict[str, Any]:
         """Return the errors on the last of the training's undisturbed afternoons, of a fit that has not seen them."""
         afternoons = np.flatnonzero((log.hour == flexibility.TEST_HOUR) & (log.workday > 0) & running(log))
-        like = max((like_steps(log, n, HORIZON_S, self._step_s) for n in afternoons[-3:]), key=np.sum, default=None)
-        rows = self._enough(running(log) if like is None else like)
+        like = [like_steps(log, step, HORIZON_S, self._step_s) for step in afternoons[-3:]]
+        rows = self._enough(log, max(like, key=np.count_nonzero, default=np.zeros(0, bool)))
         unseen = np.arange(len(rows)) > np.quantile(np.flatnonzero(rows), 1 - _UNSEEN_SHARE)
         baseline = BaselineModel(log, rows & ~unseen, self._step_s)
         zones = ZoneModels(log, running(log) & ~unseen, self._step_s)
@@ -187,12 +195,15 @@ class BuildingController:
         return {"model": list(pairs), "error_percent": errors}
 
     def _baseline_model(self, log: Sample, rows: Bools) -> BaselineModel:
-        return BaselineModel(log, self._enough(rows), self._step_s)
+        return BaselineModel(log, self._enough(log, rows), self._step_s)
 
-    def _enough(self, rows: Bools) -> Bools:
+    def _enough(self, log: Sample, rows: Bools) -> Bools:
+        """Return these steps, or after a short training, where they are too few, all that can show a baseline."""
+        if rows.sum() < _FEWEST_SAMPLES:
+            rows = running(log) & undisturbed(log, self._step_s)
         if rows.sum() < _FEWEST_SAMPLES:
             raise RunError(
-                f"controllers.{self._setup.name} has seen the air handlers run on too few days like this one:"
+                f"controllers.{self._setup.name} has seen the air handlers run on too few days:"
                 " lengthen its training, and time.settle with it"
             )
         return rows

@@ -131,6 +131,7 @@ class Services:
                 target_change_kw=target_change_kw,
                 baseline=self._baselines[number],
                 gain=gain,
+                buildings_miss_kw=sum(group.miss_kw for group in self._portfolio.buildings),
             )
             statuses[number] = service.step(context)
             target_change_kw += statuses[number].target_kw - self._targets_kw[number]

@@ -85,6 +85,7 @@ class Ramping:
     def _account_for_error(self, context: ServiceContext, continuing: bool) -> None:
         """Sum the energy by which the feeder has missed the allocation, up to what can soon be made good."""
         missed_kw = self._allocated_kw - (context.baseline.delivered_kw - context.other_targets_kw)
+        missed_kw -= context.gain * context.buildings_miss_kw  # To make that good twice would overshoot.
         most_kwh = 2 * abs(self._target_kw) * self._correction_h
         missed_kwh = self._missed_kwh + np.nan_to_num(missed_kw) * self._step_s / 3600
         self._missed_kwh = float(np.clip(missed_kwh, -most_kwh, most_kwh)) if continuing else 0.0

@@ -108,6 +108,8 @@ class ServiceContext:
     baseline: Baseline
     gain: float
     """The feeder's load changes by this many kW for each kW that the devices change."""
+    buildings_miss_kw: float = 0.0
+    """What the buildings were last asked for, less what they are giving. Their own controllers are closing that gap."""
 
 
 @dataclass(frozen=True)

@@ -147,12 +147,14 @@ class BuildingGroup:
                 f' before this one, with coordinator = "{setup.name}"'
             )
         self.names, self.request_signal = np.array([self._name], object), f"{setup.name}.{self._name}_kw"
+        self.request_kw = 0.0
         self.reads: dict[str, Points] = {}
         self.writes: dict[str, Points] = {}
 
     def observe(self, step: Step) -> StorageStates:
         self._offer = [step.signals.get(f"{self._name}.{key}", 0.0) for key in _OFFER]
         less_kw, more_kw, delivered_kw, _ = np.array(self._offer)[:, None]
+        self.miss_kw = self.request_kw - float(delivered_kw[0])
         return StorageStates(
             group=np.array([self._number]),
             more_kw=more_kw,
