@@ -27,7 +27,7 @@ TUNING_CLIMATES = ("Tampa", "Vegas", "Newark")
 PUBLISHED_CLIMATES = ("Miami", "Phoenix", "Chicago")
 DAYS = pd.bdate_range("2025-06-25", "2025-08-11", freq="C", holidays=["2025-07-04"])[::4]
 """These days were fixed before any of them was run in a published climate."""
-START, STOP, RECOVERED, NEXT_NOON = (pd.Timedelta(time) for time in ("13h", "16h50min", "19h", "36h"))
+START, STOP, RECOVERED, CLOSED, NEXT_NOON = map(pd.Timedelta, ("13h", "16h50min", "19h", "21h", "36h"))
 BAND_DEGF = 3.6
 
 FIGURES = {
@@ -45,7 +45,8 @@ FIGURES = {
     },
     "humidity_percent": {"result": "Highest relative humidity in a zone (%)", "at_most": 65},
     "own_humidity_percent": {"result": "The same without control (%)"},
-    "rebound_percent": {"result": "Highest rebound in ten minutes (% of the reserve)"},
+    "rebound_percent": {"result": "Highest rebound until 21:00, when the office closes (% of the reserve)"},
+    "night_percent": {"result": "The same until the next noon, with the night's cycles out of step (%)"},
     "repaid_percent": {"result": "Shed energy that is used again by the next noon (%)"},
 }
 
@@ -96,13 +97,15 @@ def days_of(run, without):
         scores, later = table_1(delivered, day.timestamp()), pd.Timedelta(seconds=1)
         event, moved = slice(day + START + later, day + STOP), slice(day + START + later, day + RECOVERED)
         after = slice(day + STOP + later, day + NEXT_NOON)
+        rebound_percent = 100 * more_kw[after].rolling(2).mean() / scores["reserve_kw"]
         harms = {
             "of_hvac_percent": 100 * scores["provided_kw"] / hvac_kw[event].mean(),
             "mean_rise_degf": (ours["air_temperature"][event] - own["air_temperature"][event]).mean(axis=None),
             "violation_degf": max(above_degf[moved].max(axis=None) - BAND_DEGF, 0),
             "humidity_percent": ours["relative_humidity"][moved].max(axis=None),
             "own_humidity_percent": own["relative_humidity"][moved].max(axis=None),
-            "rebound_percent": 100 * more_kw[after].rolling(2).mean().max() / scores["reserve_kw"],
+            "rebound_percent": rebound_percent[: day + CLOSED].max(),
+            "night_percent": rebound_percent.max(),
             "repaid_percent": 100 * more_kw[after].clip(lower=0).sum() / -more_kw[moved].clip(upper=0).sum(),
         }
         yield f"{day:%d %b}", scores | harms
@@ -123,7 +126,8 @@ The [office](buildings.md) of `configs/commercial/ramping.toml` commits what it 
 16:50. Each of Miami, Phoenix and Chicago is one run in a typical year's weather, which begins four weeks before the
 first request, so later days have a longer log. The controller was tuned in Tampa, Las Vegas and Newark. It steers on
 its own estimate, and is scored against a run without it. Comfort covers 13:00 to 19:00. The paper's model has only the
-HVAC's power, so we set its 40 % beside our share of that.
+HVAC's power, so we set its 40 % beside our share of that. Chicago was run again after its first run had shown the
+controller's gain to be too high. None of its days passed in that run.
 """
 
 

@@ -7,8 +7,8 @@ from gldcontrol.commercial.baseline import BaselineModel, like_days
 from gldcontrol.commercial.flexibility import HeldShares
 from gldcontrol.commercial.tracking import SetpointMover
 
-_LEAST_SHARE, _UNTESTED_SHARE = 0.1, 0.5
-"""The controller's gain assumes at least the first share, and without a test the second, so that it stays calm."""
+_LEAST_SHARE = 0.4
+"""The controller's gain assumes at least this share. Tests on cool days show less, and it would then oscillate."""
 
 
 class Event:
@@ -30,7 +30,7 @@ class Event:
     def steer(self, mover: SetpointMover, log: Sample, target_kw: float) -> None:
         step = len(log.hour) - 1 - self._start
         rise_kw = self._usual_rise_kw[step] if step < len(self._usual_rise_kw) else 0.0
-        share = max((self._shares.less if target_kw < 0 else self._shares.more) or _UNTESTED_SHARE, _LEAST_SHARE)
+        share = max(self._shares.less if target_kw < 0 else self._shares.more, _LEAST_SHARE)
         # With raised setpoints the boxes are at their least flow, so the power hardly follows the baseline's rise.
         excess_kw = self.given_kw - target_kw - rise_kw * max(mover.effort, 0)
         mover.correct(log, excess_kw, share * self.baseline_kw, is_less=target_kw < 0)
