@@ -24,6 +24,10 @@ from gldcontrol.generate.study import write_study
 TUNING_DAYS = [date(2017, 6, 24), date(2017, 6, 27), date(2017, 6, 30), date(2017, 7, 3), date(2017, 7, 7)]
 HELD_OUT_DAYS = [day for n in range(15) if (day := date(2017, 6, 23) + timedelta(days=n)) not in TUNING_DAYS]
 STARTS_SEEDS = {21: "summer", 22: "winter", 23: "summer", 24: "winter", 25: "summer"}
+STARTS_SPANS = {
+    "summer": ("2025-07-07T14:00:00", "2025-07-07T22:00:00"),
+    "winter": ("2025-01-06T02:00:00", "2025-01-06T10:00:00"),
+}
 ENTRANTS = {kind: {"controllers": {kind: {}}} for kind in ("mpc", "frc")}
 STARTS, SHORT_CYCLES, COLD_GAL = "houses.compressor_starts", "houses.short_cycles", "water_heaters.drawn_below_110_gal"
 
@@ -35,8 +39,8 @@ CAISO's real-time prices and Tucson's weather as NIST published them. `mpc` and 
 cold. `mpc` was tuned on 24, 27 and 30 June and on 3 and 7 July, and the other ten days were held out.
 """
 STARTS_METHOD = """
-Each case is the first day of a generated week with four houses, in steps of a minute. The engine solves every 15 s
-if it needs to, and every start is counted. `mpc` has its defaults.
+Each case is four generated houses for eight hours around a spike of the price, in steps of a minute. The engine solves
+every 15 s if it needs to, and every start is counted. `mpc` has its defaults.
 """
 
 
@@ -98,7 +102,8 @@ def starts(folder):
         if not study.exists():
             write_study(study, houses=4, seed=seed, season=STARTS_SEEDS[seed])
         if not (study / name).exists():
-            overrides = {"controllers": controllers, "simulator.fast": True}
+            start, stop = STARTS_SPANS[STARTS_SEEDS[seed]]
+            overrides = {"controllers": controllers, "simulator.fast": True, "time.start": start, "time.stop": stop}
             gldcontrol.run(study / "baseline.toml", study / name, overrides=overrides, progress=False)
         metrics = gldcontrol.load(study / name).metrics
         return {
