@@ -257,10 +257,11 @@ class _Day:
         drains = []
         for sign, wear_usd_per_kw in ((1, STEP_H * self.prices.wear_usd_per_kwh), (-1, 0)):
             at_w = sign * _BATTERY_TANGENTS_PU[:, None, None] * rating_va
-            # The slope of the cells' power, over one watt.
-            cells_w = (cell_power_w(at_w + w, rating_va, inverter_efficiency, round_trip) for w in (0, sign))
+            cells_w, one_more_w = (
+                cell_power_w(at_w + more_w, rating_va, inverter_efficiency, round_trip) for more_w in (0, sign)
+            )
             kw = self._priced("wear_usd", shape, wear_usd_per_kw, widths_kw)
-            drains.append((-STEP_H * np.subtract(*cells_w), kw))
+            drains.append((STEP_H * (one_more_w - cells_w), kw))
             self._add_load("battery", -sign, kw)
         self.program.equal((1, held_kwh[1:]), (-1, held_kwh[:-1]), *drains, to=np.zeros(shape[1:]))
         self._value_store(1, held_kwh)
