@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 
 from gldcontrol.core.addresses import OWN
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Points
 
 _METER = ("*power", "*energy", "*voltage*", "*current", "power_factor", "panel.*")
@@ -37,7 +38,11 @@ def needs_ideal_sensor(kind: str, prop: str) -> bool:
     return kind in _REAL and not any(fnmatchcase(prop.removeprefix(OWN), pattern) for pattern in _REAL[kind])
 
 
-def ideal_readings(reads: Iterable[Points], catalog: Catalog) -> list[str]:
-    """Return those of these readings that need ideal sensors, each as `class.property`."""
-    read = {(kind, points.property) for points in reads for kind in set(map(catalog.kind, points.objects))}
+def ideal_readings(reads: Iterable[Points], catalog: Catalog, houses: Houses) -> list[str]:
+    """Return those of these readings that need ideal sensors, each as `class.property`.
+
+    Where a simulator cannot list its objects, the table of houses tells their classes.
+    """
+    listed = dict.fromkeys(houses.house, "house") | dict.fromkeys(houses.water_heater, "waterheater")
+    read = {(catalog.kind(name) or listed.get(name, ""), each.property) for each in reads for name in each.objects}
     return sorted(f"{kind}.{prop}" for kind, prop in read if needs_ideal_sensor(kind, prop))

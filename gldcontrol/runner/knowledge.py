@@ -70,7 +70,7 @@ class Gatekeeper:
         self._controller, self._scenario, self._is_strict = controller, scenario, is_built_in(settings.kind)
         self._named = set(_words_in(settings.model_dump())) if self._is_strict else set()
         """The words in the controller's table. To name a signal or a property there is to ask for it."""
-        self._asks_for_baseline = False
+        self._asks_for_baseline = self._is_set_up = False
         self.knowledge = Knowledge()
         self.schedules: list[str] = []
         """The signals whose table `forecasts.NAME` says when the controller learns them."""
@@ -93,7 +93,8 @@ class Gatekeeper:
                 ideal_sensors=bool(self._scenario.ideal_sensors),
             )
         )
-        self._give_readings(ideal_readings(ports.reads.values(), setup.catalog))
+        self._give_readings(ideal_readings(ports.reads.values(), setup.catalog, setup.houses))
+        self._is_set_up = True
         return ports
 
     def step(self, step: Step) -> Mapping[str, Any]:
@@ -116,6 +117,8 @@ class Gatekeeper:
                 f"controllers.{self._setup.name} asks for the whole series of {name}, whose future no real controller"
                 f' knows: to allow that, set forecasts.{name}.method = "perfect"'
             )
+        if self._is_set_up and name not in self.knowledge.future:  # The manifest's record has been written.
+            self._setup.warn(f"controllers.{self._setup.name} took the whole series of {name}, with its true future")
         self.knowledge.future.add(name)
 
     def _publish_hour(self, name: str) -> float:
