@@ -192,7 +192,7 @@ class BatteryPlanner:
         seen_pu = (voltage_pu - self._last_voltage_pu) / np.where(is_telling, move_pu, np.nan)
         self._rise_pu = np.fmax(self._rise_pu, np.minimum(seen_pu, _STEEPEST_RISE_PU))
         self._last_voltage_pu, self._last_load_pu = voltage_pu, load_pu
-        return self._rise_pu
+        return np.asarray(self._rise_pu)
 
     def lasting_kw(self, step: Step) -> Floats:
         """Return the power that each battery's charge could give for a whole slot."""
