@@ -6,8 +6,6 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 
 from gldcontrol.core.settings import ControllerSettings, Settings
 
-_USUAL_DEADBAND_SHARE = 0.6
-
 
 class Switchable(Settings):
     enabled: bool = True
@@ -23,16 +21,16 @@ class HvacSettings(Switchable):
     """The furthest that the plan goes from the occupant's setpoint."""
     tolerance_degf: float = Field(default=0.5, ge=0, le=5)
     """Discomfort counts from this far beside the setpoint. The default is half of a thermostat's smallest step."""
-    deadband_share: float = Field(default=_USUAL_DEADBAND_SHARE, ge=0.2, le=1)
+    deadband_share: float = Field(default=0.6, ge=0.2, le=1)
     """The share of the thermostat's deadband within which the air is kept, if the deadband is narrowed."""
     narrow_deadband: bool | None = None
     """Whether `deadband_share` applies. A compressor then starts more often in proportion, so by default it applies
-    only if you have changed it."""
+    only if you have set it."""
 
     @property
     def applied_deadband_share(self) -> float:
-        is_changed = self.deadband_share != _USUAL_DEADBAND_SHARE
-        return self.deadband_share if (is_changed if self.narrow_deadband is None else self.narrow_deadband) else 1.0
+        is_set = "deadband_share" in self.model_fields_set
+        return self.deadband_share if (is_set if self.narrow_deadband is None else self.narrow_deadband) else 1.0
 
 
 class TankSettings(Switchable):
