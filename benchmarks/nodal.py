@@ -41,7 +41,7 @@ Each seed draws the houses of [the TE Challenge's small feeder](te-challenge.md#
 anew, and all have the same storm. It runs from 06:00 to 22:00 under each of [the controllers](nodal-prices.md) with its
 defaults, and without control. The controllers act every 60 s, and the figures cover each solution of the engine, which
 has a `minimum_timestep` of {MINIMUM_TIMESTEP_S} s. The rows that end at 15:00 cover the hours in which PV is curtailed.
-The IEEE 8500 feeder was not run.
+No day of NIST's feeder or of the IEEE 8500 has been run.
 """
 
 

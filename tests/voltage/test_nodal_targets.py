@@ -100,7 +100,7 @@ def test_even_curtailment_takes_the_same_share_of_each_plant(tmp_path, kind, is_
     """Two plants at their rating lie on a line of resistance alone, so that their vars are of no use.
 
     With p from each, the far one's voltage rises by about 3 R p, where the near one's power counts once and its own
-    twice. So the cheapest way to the limit curtails only the far one, and the even way loses a third more in all.
+    twice. So the cheapest way to the limit curtails only the far one, and the even way takes the same from both.
     """
     ohm, rating_pu = 1.15, 1e5 / 2400**2
     model = LINE.replace("OHM", f"{ohm}+0.0001j") + FAR + PLANT.replace("@", "near") + PLANT.replace("@", "far")
