@@ -148,6 +148,8 @@ def two_futures(folder, scene, **options):
         for name in ("one", "other")
     ]
     decided = [pd.concat([run.commands, run.signals], axis=1) for run in runs]
+    # A command of text reads as NaN in a run that never gives it, and otherwise as "" until it is given.
+    decided = [table.astype(object).where(table.notna(), "") for table in decided]
     assert not decided[0].equals(decided[1])
     return runs[0], *(table[table.index.tz_localize(None) < PARTING] for table in decided)
 
