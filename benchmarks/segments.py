@@ -21,7 +21,7 @@ from gldcontrol.results.metrics.groups import metric_value
 WEATHER = "Chicago"
 FIRST_DAYS = [date(2025, month, 1) for month in (7, 1, 4, 10, 8)]
 """Each seed takes the next of these months."""
-FIGURES = {"energy": "feeder.energy_kwh", "peak": "feeder.peak_kw", "adjusted cost": "bills.adjusted_total_usd"}
+FIGURES = {"energy": "feeder.energy_kwh", "peak": "feeder.peak_kw"}
 
 
 def timed_run(scenario, out, overrides):

@@ -71,7 +71,7 @@ class ModbusLink:
 
     def close(self) -> None:
         if self._client:
-            self._client.close()  # type: ignore[no-untyped-call]
+            self._client.close()
         self._client = self._models = None
 
     def _place(self, address: str) -> _Place:

@@ -166,7 +166,8 @@ class Services:
         """Plan the look-ahead, adopt its first period, and return the rows of the table `allocations`."""
         batteries = [group.virtual_battery() for group in self._portfolio.groups.values()]
         request_kw, hours = self._coming_periods(step)
-        signed_up, ramping_cost = self._portfolio.signed_up, self._last_resort * self._settings.tuning.estimate_cost
+        signed_up = self._portfolio.signed_up
+        ramping_cost = np.asarray(self._last_resort * self._settings.tuning.estimate_cost, float)
         plan = allocate(batteries, signed_up, request_kw, hours, self._settings.comfort_weight, ramping_cost)
         self._baseline_kw = np.array([battery.baseline_kw for battery in batteries])
         self._allocated_kw, self._shortfall_kw = plan.power_kw[:, :, 0], plan.shortfall_kw[:, 0]

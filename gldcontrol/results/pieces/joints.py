@@ -43,7 +43,7 @@ def write_joints(folder: Path, pieces: Mapping[str, Reader], layout: Sequence[St
 
 def _rows_at(run: Reader, times_s: Collection[int]) -> dict[int, pa.Table]:
     """Read only those parts of the measurements in full that hold one of these times."""
-    rows, folder = {}, run.path / TABLES / MEASUREMENTS
+    rows, folder = dict[int, pa.Table](), run.path / TABLES / MEASUREMENTS
     for number, times in enumerate(read_parts(folder, [TIME])):
         if (found := np.flatnonzero(np.isin(times[TIME].to_numpy(), list(times_s)))).size:
             part = next(read_parts(folder, first=number))

@@ -156,7 +156,7 @@ class DualProblem:
         """Estimate how strongly each constraint responds to its own multiplier, from dispatches at random angles."""
         phasors = np.exp(2j * np.pi * np.random.default_rng(0).random((_CURVATURE_SAMPLES, self._customers)))
         squares = [self._effect_of(np.sqrt(slope_kva) * phasor) ** 2 for phasor in phasors]
-        return np.where(self._is_peak, slope_kva.sum(), 2 * np.mean(squares, axis=0) + 1e-18)
+        return np.asarray(np.where(self._is_peak, slope_kva.sum(), 2 * np.mean(squares, axis=0) + 1e-18))
 
     def _prices(self, multipliers: Floats) -> Array:
         """Return what these multipliers add to each customer's price."""
