@@ -7,7 +7,7 @@ RATES holds JSON files from the API of the Utility Rate Database, with one rate 
 billed for each month of 2018, a year that begins on a Monday as SAM's does, in hours and without daylight saving.
 
 The first figure is the largest difference in any of the 60 bills when SAM gets the rate from its own reader. That
-reader leaves out some fields, so the second is with those entered by hand, as `corrected_inputs` does.
+reader leaves out some fields, so the second is with those filled in, as `corrected_inputs` does.
 """
 
 import argparse

@@ -90,10 +90,10 @@ def measure(name, folder, options):
     for days in options.days:
         estimate, title = folder / f"{days}_days_{kind}", f"{houses} houses by {days} days"
         wall, cpu = timed_run(scenario, estimate, keys | {"time.typical_days": days}, compared) / whole_s
-        times = {"share of the wall time, %": 100 * wall, "share of the CPU time, %": 100 * cpu}
+        print(f"  {days} days took {wall:.3f} of that by the wall clock", flush=True)
         if compared:
             yield f"{title}, no control", errors_percent(estimate / "baseline", whole / "baseline")
-        yield f"{title}, FRC", errors_percent(estimate, whole) | ({} if compared else times)
+        yield f"{title}, FRC", errors_percent(estimate, whole) | ({} if compared else {"CPU time, %": 100 * cpu})
 
 
 def main():

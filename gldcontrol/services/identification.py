@@ -33,7 +33,7 @@ _DRIFT_PER_ROOT_H = np.array([0.0, 0.5, 0.6, 10.0])
 _SLOPE_NOISE_F_PER_H, _MODEL_NOISE_F_PER_H2 = 0.005, 2.0
 """What the equation misses in an ordinary step. The first comes from appliances whose heat follows the voltage."""
 _OUTLIER_DEVIATIONS = 1.3
-"""A step that the fit misses by more counts for less. These constants were chosen by hand, on generated houses."""
+"""A step that the fit misses by more counts for less. These constants were tuned on generated houses."""
 _TYPICAL_INLET_F, _INLET_RANGE_F, _INLET_MEMORY_H = 60.0, (33.0, 95.0), 0.25
 _STANDING_LOSS_PER_H = 0.005
 """A tank of 50 gallons that loses 2 Btu/h for each degF cools at this rate."""

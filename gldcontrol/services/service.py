@@ -33,12 +33,12 @@ class ServiceTuning(Settings):
     release_time: NonNegativeInt = 300
     """The time over which held thermostats are let go after an event, in seconds. The default is one control window."""
     gain_window: PositiveInt = 1800
-    """The span of readings to which the feeder's gain is fitted, in seconds. The default was chosen by hand."""
+    """The span of readings to which the feeder's gain is fitted, in seconds. The default is an estimate."""
     estimate_cost: float = Field(default=0.1, ge=0, lt=0.5)
     """The kW of error that ramping expects from each kW of thermostats whose baseline is estimated. Above 0, it calls
-    on them only where batteries, EVs and buildings fall short. The default was chosen by hand."""
+    on them only where batteries, EVs and buildings fall short. The default is an estimate."""
     ev_margin: NonNegativeInt = 900
-    """How long before it leaves an EV is due to be full, in seconds. The default was chosen by hand."""
+    """How long before it leaves an EV is due to be full, in seconds. The default is an estimate."""
 
 
 class ServiceSettings(Span):

@@ -1,4 +1,5 @@
 from datetime import datetime
+from types import SimpleNamespace
 
 import pytest
 from studies import small_study
@@ -69,8 +70,9 @@ def test_a_followed_file_with_a_markup_and_a_period(study):
 
 def test_the_frc_plans_whole_days_on_the_tariff(study):
     made = study(TOU + '[prices]\nday_ahead = "tariff"\n[controllers.frc]')
-    peaks = made.controllers.members[-1].controller._plan.peaks
-    assert [f"{made.clock.local(peak.centre_s):%a %H:%M}" for peak in peaks.values()][1:4] == [
+    plan, published = made.controllers.members[-1].controller._plan, made.clock.local(made.clock.start_s)
+    plan.learn(SimpleNamespace(time_s=int(published.replace(hour=13).timestamp())))
+    assert [f"{made.clock.local(peak.centre_s):%a %H:%M}" for peak in plan.peaks.values()][1:] == [
         f"{day} 15:30" for day in ("Wed", "Thu", "Fri")
     ]
 
