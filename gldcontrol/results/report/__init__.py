@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.text import printable
@@ -62,7 +62,7 @@ def _html(page: Page) -> str:
     from gldcontrol.results.report.sections import report_sections
     from gldcontrol.results.report.sections.plugins import plugin_sections
 
-    cases, folder = page.cases, Path(__file__).parent
+    cases = page.cases
     sections = [section for each in report_sections() if (section := each.build(page))]
     added, plugin_problems = plugin_sections(page)
     sections += added
@@ -77,12 +77,19 @@ def _html(page: Page) -> str:
         audit=audit,
         changes=changes,
         provenance=provenance,
-        version=version("gldcontrol"),
-        # With no "<", nothing in the data can end its script element.
-        data=json.dumps(data | packed(sections), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        style=(folder / "report.css").read_text("utf-8"),
-        scripts=[script_file(name).read_text("utf-8") for name in ("plotly.js", "map.js", "report.js")],
+        **embedded(data | packed(sections)),
     )
+
+
+def embedded(data: dict[str, Any]) -> dict[str, Any]:
+    """Return what every page carries within it: our version, the data of its charts, its style and its scripts."""
+    return {
+        "version": version("gldcontrol"),
+        # With no "<", nothing in the data can end its script element.
+        "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        "style": Path(__file__).with_name("report.css").read_text("utf-8"),
+        "scripts": [script_file(name).read_text("utf-8") for name in ("plotly.js", "map.js", "report.js")],
+    }
 
 
 def script_file(name: str) -> Path:
