@@ -13,10 +13,9 @@ from gldcontrol.control.resources import resources_of
 from gldcontrol.core.arrays import Floats
 from gldcontrol.errors import InputError
 from gldcontrol.results.reader import Reader
-from gldcontrol.tariffs.charges import Bills
+from gldcontrol.tariffs.charges import CHARGES, Bills
 
 _ENERGY = ("import_kwh", "export_kwh")
-_MONEY = ("import_usd", "export_usd", "tier_usd", "demand_usd", "fixed_usd", "minimum_usd", "settlement_usd")
 _DEVICES = {"pv": ("pv_inverter", "PV"), "battery": ("battery_inverter", "battery"), "ev": ("ev_charger", "EV")}
 """For each column of the customers' table, the column of the feeder's resources and the word for that device."""
 _SAME_USD = 0.005
@@ -68,7 +67,7 @@ def compare_tariffs(run: str | Path, tariffs: Sequence[str | Path], equal_revenu
 
 def _by_month(bills: Bills, meters: list[str]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([meters, [month.label for month in bills.months]], names=["meter", "month"])
-    columns = ("total_usd", *_MONEY, *_ENERGY, "peak_kw")
+    columns = ("total_usd", *CHARGES, *_ENERGY, "peak_kw")
     return pd.DataFrame({column: getattr(bills, column).T.ravel() for column in columns}, index)
 
 

@@ -25,7 +25,7 @@ from gldcontrol.results.folder import COMMANDS, MEASUREMENTS, TABLES, WITHIN
 from gldcontrol.results.parts import read_parts, write_parquet
 from gldcontrol.results.pieces.counters import is_counter
 from gldcontrol.results.pieces.joints import JOINTS
-from gldcontrol.results.pieces.layout import Stretch
+from gldcontrol.results.pieces.layout import AT_STEP_END, Stretch
 from gldcontrol.results.reader import Reader
 
 
@@ -83,12 +83,9 @@ def _counter_offsets(folder: Path, first: Reader, segments: int) -> list[dict[st
 
 
 def _rows_within(source: Path, table: str, stretch: Stretch, is_first: bool) -> Iterator[tuple[int, slice | None]]:
-    """Yield the number of each part that has rows of the stretch, with those rows, or with None if that is all.
-
-    Readings and statistics have the time of their step's end, and every other row that of its step's start.
-    """
+    """Yield the number of each part that has rows of the stretch, with those rows, or with None if that is all."""
     for number, part in enumerate(read_parts(source, [TIME])):
-        times_s = part[TIME].to_numpy() - (table in (MEASUREMENTS, WITHIN))
+        times_s = part[TIME].to_numpy() - (table in AT_STEP_END)
         first, end = np.searchsorted(times_s, [stretch.start_s, stretch.stop_s]).tolist()
         first = 0 if is_first else first
         if end > first or not len(part):  # A part without rows still gives the table's columns.

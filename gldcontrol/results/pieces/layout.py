@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.core.arrays import Ints
+from gldcontrol.results.folder import MEASUREMENTS, WITHIN
 
+AT_STEP_END = (MEASUREMENTS, WITHIN)
+"""These tables' rows have the time of their step's end, and every other row has that of its step's start."""
 PIECES = "pieces"
 """The key of the manifest that holds the plan of a run in pieces, and the folder in which those pieces run."""
 

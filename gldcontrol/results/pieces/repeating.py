@@ -17,10 +17,10 @@ import pyarrow.parquet as pq
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.errors import InputError
 from gldcontrol.results.columns import TIME, addresses_of, decode
-from gldcontrol.results.folder import MEASUREMENTS, TABLES, WITHIN
+from gldcontrol.results.folder import MEASUREMENTS, TABLES
 from gldcontrol.results.parts import PART_BYTES, read_parts
 from gldcontrol.results.pieces.counters import is_counter
-from gldcontrol.results.pieces.layout import PIECES, Stretch
+from gldcontrol.results.pieces.layout import AT_STEP_END, PIECES, Stretch
 
 TYPICAL_DAYS = "typical_days"
 """The key of such a run's plan, and the name of its table of dates."""
@@ -30,14 +30,12 @@ KEPT_BYTES = 256 << 20
 """Each day is needed many times, so this much of what has been read stays in memory, for all open runs together."""
 _kept: dict[tuple[object, str, str], pa.Table] = {}
 """By reader, table and day. The one that was used longest ago comes first."""
-_AT_STEP_END = (MEASUREMENTS, WITHIN)
-"""These tables' rows have the time of their step's end, and every other row has that of its step's start."""
 
 
 def simulated_times_s(layout: Sequence[Stretch], table: str, times_s: Ints) -> Ints:
     """Return the times at which these rows of a table were really simulated."""
     later_starts_s, shifts_s = [each.start_s for each in layout[1:]], np.array([each.shift_s for each in layout])
-    return np.asarray(times_s - shifts_s[np.searchsorted(later_starts_s, times_s - (table in _AT_STEP_END), "right")])
+    return np.asarray(times_s - shifts_s[np.searchsorted(later_starts_s, times_s - (table in AT_STEP_END), "right")])
 
 
 class RepeatedDays:
@@ -69,7 +67,7 @@ class RepeatedDays:
         for stretch in self._layout:
             day = self._day(schema, table, stretch.piece, names)
             day_s = day[TIME].to_numpy() + stretch.shift_s
-            first, end = (day_s - (table in _AT_STEP_END)).searchsorted([stretch.start_s, stretch.stop_s]).tolist()
+            first, end = (day_s - (table in AT_STEP_END)).searchsorted([stretch.start_s, stretch.stop_s]).tolist()
             if table == MEASUREMENTS:
                 if not first or day_s[end - 1] < stretch.stop_s:
                     raise InputError(f"{self._folders[stretch.piece]} lacks some of its steps: restore it from a copy")

@@ -7,7 +7,7 @@ voltage count only as far as they go beyond the same day without control. All pr
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,12 +92,16 @@ class ScoredRun:
             return np.zeros((len(self.run.times_s) - 1, 0))
         return np.vstack(list(within(self.run, f"{prop}.mean", names))).astype(float)
 
+    @cached_property
+    def _metrics(self) -> dict[str, Any]:
+        return read_json(self.run.path / METRICS)
+
     def metric(self, key: str, device: str = "house") -> float:
         """Return a total of the run, which is zero if it has none of the devices concerned."""
         if not self.names(device):
             return 0.0
         group, name = key.split(".")
-        if name not in (totals := read_json(self.run.path / METRICS).get(group, {})):
+        if name not in (totals := self._metrics.get(group, {})):
             raise RunError(f"{self.run.path} has no {key}, so it cannot be scored: its metrics.json says why")
         return float(totals[name])
 
