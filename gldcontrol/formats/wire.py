@@ -67,6 +67,8 @@ class Channel:
 
     def __init__(self, end: socket.socket) -> None:
         self.socket = end
+        self._received = bytearray()
+        """After Ctrl-C a shutdown does not wait its turn, so it may arrive in one piece with the request before it."""
 
     def send(self, message: object) -> None:
         data = pickle.dumps(message)
@@ -74,9 +76,10 @@ class Channel:
 
     def receive(self) -> Any:
         """Wait for the next message. This raises ConnectionError if the other end has closed."""
-        data = bytearray()
-        while len(data) < _LENGTH.size or len(data) < _LENGTH.size + _LENGTH.unpack_from(data)[0]:
+        data = self._received
+        while len(data) < _LENGTH.size or len(data) < (end := _LENGTH.size + _LENGTH.unpack_from(data)[0]):
             if not (piece := self.socket.recv(_PIECE_BYTES)):
                 raise ConnectionResetError
             data += piece
-        return pickle.loads(memoryview(data)[_LENGTH.size :])
+        self._received = data[end:]
+        return pickle.loads(memoryview(data)[_LENGTH.size : end])

@@ -104,3 +104,14 @@ def test_a_default_time_out_for_sockets_does_not_reach_the_engine(tmp_path):
             assert engine.begin({"cooling_setpoint": ["h1"]})["cooling_setpoint"].tolist() == [75]
     finally:
         socket.setdefaulttimeout(None)
+
+
+def test_a_shutdown_that_arrives_with_an_unread_step_is_not_lost():
+    """After Ctrl-C a busy engine finds both at once, and must still flush the model's recorders."""
+    ours, its = socket.socketpair()
+    with ours, its:
+        Channel(ours).send(("step", {"step": 1}))
+        Channel(ours).send(("shutdown", {}))
+        ours.shutdown(socket.SHUT_WR)
+        engine = Channel(its)
+        assert [engine.receive(), engine.receive()] == [("step", {"step": 1}), ("shutdown", {})]
