@@ -19,29 +19,16 @@ _SUNDAY = WEEKDAYS.index("sun")
 _WEEKDAY_OF_EPOCH = WEEKDAYS.index("thu")
 
 
-def holds_at(schedule: Schedule, moment: datetime, holidays: Sequence[date]) -> bool:
-    """Say whether a period or a demand charge holds at one local time. `LocalTimes` does that for many."""
-    second = moment.hour * 3600 + moment.minute * 60 + moment.second
-    weekday = WEEKDAYS[_SUNDAY if moment.date() in holidays else moment.weekday()]
-    return any(
-        holds_as_a_rule(window, moment.month, weekday, second)
-        and (window.dates is None or moment.date() in window.dates)
-        for window in schedule.windows
-    )
-
-
-def holds_as_a_rule(window: Window, month: int, weekday: Weekday, second_of_day: int) -> bool:
-    """Say whether every condition of a window but its dates holds."""
-    start, end = _seconds_of_day(window)
-    return (
-        (start <= second_of_day < end if start < end else not end <= second_of_day < start)
-        and (window.weekdays is None or weekday in window.weekdays)
-        and (window.months is None or month in window.months)
-    )
-
-
-def _seconds_of_day(window: Window) -> tuple[int, int]:
-    return round(window.hours[0] * 3600), round(window.hours[1] * 3600)
+def holds_as_a_rule(window: Window, month: Ints, weekday: Ints, second_of_day: Ints) -> Bools:
+    """Return whether every condition of a window but its dates holds. A weekday is an index into `WEEKDAYS`."""
+    start, end = (round(hour * 3600) for hour in window.hours)
+    has_begun, has_not_ended = second_of_day >= start, second_of_day < end
+    holds: Bools = has_begun & has_not_ended if start < end else has_begun | has_not_ended
+    if window.weekdays is not None:
+        holds &= np.array([day in window.weekdays for day in WEEKDAYS])[weekday]
+    if window.months is not None:
+        holds &= np.array([number in window.months for number in range(13)])[month]
+    return holds
 
 
 def local_seconds(times_s: Ints, zone: tzinfo) -> Ints:
@@ -73,16 +60,8 @@ class LocalTimes:
         return indices
 
     def _within(self, window: Window) -> Bools:
-        start, end = _seconds_of_day(window)
-        has_begun, has_not_ended = self._second >= start, self._second < end
-        holds: Bools = has_begun & has_not_ended if start < end else has_begun | has_not_ended
-        if window.weekdays is not None:
-            holds &= np.array([day in window.weekdays for day in WEEKDAYS])[self._weekday]
-        if window.months is not None:
-            holds &= np.array([month in window.months for month in range(13)])[self._month]
-        if window.dates is not None:
-            holds &= self._is_on(window.dates)
-        return holds
+        holds = holds_as_a_rule(window, self._month, self._weekday, self._second)
+        return holds if window.dates is None else holds & self._is_on(window.dates)
 
     def _is_on(self, dates: Sequence[date]) -> Bools:
         return np.isin(self._date, np.array(dates, "datetime64[D]"))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
-from gldcontrol.tariffs.calendar import holds_as_a_rule
+from gldcontrol.tariffs.calendar import WEEKDAYS, holds_as_a_rule
 from gldcontrol.tariffs.registers import MonthRegisters
 from gldcontrol.tariffs.settings import Rate, Weekday
 from gldcontrol.tariffs.tiers import shared_surcharge_usd
@@ -83,16 +83,16 @@ class Credits:
 def _successors(rate: Rate, month: int) -> list[int]:
     """Return the period of the next month that takes over each period's credit: the one at the same time of day."""
     successors: dict[int, int] = {}
-    for weekday, hour in _MATCHING_HOURS:
-        now, then = (_usual_period(rate, number, weekday, hour) for number in (month, month % 12 + 1))
+    for now, then in zip(_usual_periods(rate, month), _usual_periods(rate, month % 12 + 1), strict=True):
         successors.setdefault(now, then)
     return [successors.get(period, period) for period in range(len(rate.periods) + 1)]
 
 
-def _usual_period(rate: Rate, month: int, weekday: Weekday, hour: int) -> int:
-    holding = [
-        index
-        for index, period in enumerate(rate.periods.values())
-        if any(each.dates is None and holds_as_a_rule(each, month, weekday, hour * 3600) for each in period.windows)
-    ]
-    return holding[-1] if holding else len(rate.periods)
+def _usual_periods(rate: Rate, month: int) -> list[int]:
+    """Return the period that holds at each of the matching hours of a month, on a day that is no special date."""
+    weekdays, seconds = np.array([(WEEKDAYS.index(day), 3600 * hour) for day, hour in _MATCHING_HOURS]).T
+    periods = np.full(len(seconds), len(rate.periods))
+    for index, period in enumerate(rate.periods.values()):
+        for window in (each for each in period.windows if each.dates is None):
+            periods[holds_as_a_rule(window, np.full(len(seconds), month), weekdays, seconds)] = index
+    return list(periods.tolist())

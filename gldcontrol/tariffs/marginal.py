@@ -2,6 +2,9 @@
 
 A bill is worked out afterwards. A controller has to decide now, from what a real one could read off the meter: the
 month's energy so far, which gives the tier, and its peaks so far, below which more demand is free.
+
+`registers.py` counts the same for the bill, but takes finished hours in bulk. Here the steps come one at a time, from
+before the billed span begins, and the window of demand that is still open matters most.
 """
 
 from dataclasses import replace
@@ -13,7 +16,7 @@ import numpy as np
 from gldcontrol.control.accounts import DemandCharges
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.clock import Clock
-from gldcontrol.tariffs.calendar import BillingMonth, LocalTimes, billing_months, holds_at
+from gldcontrol.tariffs.calendar import BillingMonth, LocalTimes, billing_months
 from gldcontrol.tariffs.settings import DemandCharge, Rate
 from gldcontrol.tariffs.tiers import PriceKey, tier_steps
 
@@ -47,20 +50,23 @@ class RunningAccounts:
         self._clear()
 
     def _clear(self) -> None:
-        self._import_kwh, self._export_kwh, self._peak_kw, self.window_kwh = np.zeros((4, self._meters))
+        self._import_kwh, self._export_kwh, self._unnetted_kwh = np.zeros((3, self._meters))
+        self._peak_kw, self.window_kwh = np.zeros((2, self._meters))
         self._charged_peak_kw = np.zeros((len(self.rate.demand), self._meters))
         self._window_steps = 0
 
     def advance(self, time_s: int, net_kwh: Floats) -> None:
         """Move on to the step that starts now. `net_kwh` is each meter's energy in the step that has just ended."""
-        self._import_kwh += np.maximum(net_kwh, 0)
-        self._export_kwh += np.maximum(-net_kwh, 0)
-        self.window_kwh, self._window_steps = self.window_kwh + net_kwh, self._window_steps + 1
         moment = self._clock.local(time_s)
-        into_window_s = (60 * moment.minute + moment.second) % self.rate.demand_window
+        into_hour_s = 60 * moment.minute + moment.second
+        self._unnetted_kwh += net_kwh
+        if not self.rate.netting_window or into_hour_s % self.rate.netting_window < self._clock.step_s:
+            self._close_netting_window()
+        self.window_kwh, self._window_steps = self.window_kwh + net_kwh, self._window_steps + 1
+        into_window_s = into_hour_s % self.rate.demand_window
         self.window_remaining_s = self.rate.demand_window - into_window_s
         if into_window_s < self._clock.step_s:
-            self._close_window(time_s)
+            self._close_demand_window(time_s)
         if time_s == self._clock.start_s:
             self._earlier_peaks.clear()
             self._clear()
@@ -69,13 +75,19 @@ class RunningAccounts:
             self._clear()
         self._month = self._month_at(time_s)
 
-    def _close_window(self, time_s: int) -> None:
+    def _close_netting_window(self) -> None:
+        self._import_kwh += np.maximum(self._unnetted_kwh, 0)
+        self._export_kwh += np.maximum(-self._unnetted_kwh, 0)
+        self._unnetted_kwh = np.zeros(self._meters)
+
+    def _close_demand_window(self, time_s: int) -> None:
         duration_s = self._window_steps * self._clock.step_s
         demand_kw = self.window_kwh * 3600 / max(duration_s, self.rate.demand_window)
-        self._peak_kw, began = np.maximum(self._peak_kw, demand_kw), self._clock.local(time_s - duration_s)
-        for peak_kw, charge in zip(self._charged_peak_kw, self.rate.demand.values(), strict=True):
-            if holds_at(charge, began, self.rate.holidays):
-                np.maximum(peak_kw, demand_kw, out=peak_kw)
+        self._peak_kw = np.maximum(self._peak_kw, demand_kw)
+        if self.rate.demand:
+            began = LocalTimes(np.array([time_s - duration_s]), self._clock.zone, self.rate.holidays)
+            for peak_kw, charge in zip(self._charged_peak_kw, self.rate.demand.values(), strict=True):
+                np.maximum(peak_kw, demand_kw, out=peak_kw, where=began.within(charge))
         self.window_kwh, self._window_steps = np.zeros(self._meters), 0
 
     def tier_surcharge(self, times_s: Ints, weights: Floats, key: PriceKey = "price") -> Floats:

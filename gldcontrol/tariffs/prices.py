@@ -9,7 +9,7 @@ import numpy as np
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.signals import Signal
-from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, LocalTimes, holds_at
+from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, LocalTimes
 from gldcontrol.tariffs.settings import TARIFF, Rate
 
 _MARGIN_DAYS = 2  # The FRC plans whole days, and looks at those on either side of the run.
@@ -27,12 +27,6 @@ class StepPrices:
     import_price: Floats
     export_price: Floats
     """Unless exports have a price of their own, that of an import."""
-
-
-def price_at(tariff: Rate, moment: datetime) -> float | str:
-    """The price of the last period that holds at this local time, or else the tariff's own."""
-    periods = reversed(tariff.periods.values())
-    return next((period.price for period in periods if holds_at(period, moment, tariff.holidays)), tariff.price)
 
 
 def step_prices(tariff: Rate, times_s: Ints, zone: tzinfo, signal_at: SignalAt) -> StepPrices:

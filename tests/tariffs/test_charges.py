@@ -8,7 +8,7 @@ import pytest
 from synthetic_rates import clock_of
 
 from gldcontrol.tariffs.charges import Bills, monthly_bills
-from gldcontrol.tariffs.prices import price_at, step_prices
+from gldcontrol.tariffs.prices import step_prices
 from gldcontrol.tariffs.settings import Tariff
 
 WORKDAYS = ["mon", "tue", "wed", "thu", "fri"]
@@ -189,10 +189,17 @@ def test_too_few_steps_are_an_error():
 
 
 @pytest.mark.parametrize("zone", ["America/New_York", "Asia/Kathmandu"])
-def test_the_price_at_one_instant_is_that_among_many(zone):
+def test_the_periods_follow_the_local_clock_and_calendar(zone):
     tariff, clock = Tariff(**EVERYTHING), clock_of("2018-10-27", 1000, 900, zone)
     times_s = np.arange(clock.start_s, clock.stop_s, clock.step_s)
-    one_by_one = [price_at(tariff, clock.local(time_s)) for time_s in times_s.tolist()]
+
+    def price_at(moment):
+        hour, weekday = moment.hour + moment.minute / 60, 6 if f"{moment:%m-%d}" == "11-01" else moment.weekday()
+        if not 6 <= hour < 22.5 or (weekday, moment.month) == (6, 11):
+            return 0.05
+        return 0.3 if weekday < 5 and PEAK["hours"][0] <= hour < PEAK["hours"][1] else 0.1
+
+    one_by_one = [price_at(clock.local(time_s)) for time_s in times_s.tolist()]
     assert step_prices(tariff, times_s, clock.zone, None).import_price.tolist() == one_by_one
     assert set(one_by_one) == {0.05, 0.1, 0.3}
 

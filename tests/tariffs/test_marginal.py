@@ -43,6 +43,15 @@ def test_exports_take_a_meter_out_of_a_tier_only_if_they_are_netted(export_price
     assert accounts.tier_surcharge(*samples_of(edges_s), "export_price")[:, 0] == pytest.approx(on_exports)
 
 
+@pytest.mark.parametrize(("netting_window", "surcharge"), [(None, 0.1), (1800, 0)])
+def test_what_cancels_within_a_netting_window_reaches_no_tier(netting_window, surcharge):
+    tiers = [{"above_kwh": 5, "price": 0.1}]  # The meter imports 6 kWh step by step, and 1 kWh by half hours.
+
+    accounts, edges_s = after([[12], [-10]] * 6, tiers=tiers, export_price=0.03, netting_window=netting_window)
+
+    assert accounts.tier_surcharge(*samples_of(edges_s))[0, 0] == pytest.approx(surcharge)
+
+
 def test_the_peak_so_far_is_by_period_and_by_month_and_a_ratchet_carries_it_on():
     demand = {"any": {"price": 3, "tiers": [{"above_kw": 4, "price": 2}]}, "peak": {"price": 15, "hours": [12.25, 14]}}
     kw = [[9], [3], [3], [2], [2], [2], [30]]  # The last window is still open.
