@@ -33,10 +33,18 @@ def holds_as_a_rule(window: Window, month: Ints, weekday: Ints, second_of_day: I
 
 def local_seconds(times_s: Ints, zone: tzinfo) -> Ints:
     """Return what the local clock shows at each instant, in seconds since its own 1 January 1970."""
-    quarters, quarter_of = np.unique(times_s // CLOCK_CHANGE_GRID_S, return_inverse=True)
-    offsets = (datetime.fromtimestamp(quarter * CLOCK_CHANGE_GRID_S, zone).utcoffset() for quarter in quarters.tolist())
-    offsets_s = np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
-    return np.asarray(times_s + offsets_s[quarter_of], np.int64)
+    # Asking the zone is slow, so each instant is asked for only on a day that ends with another offset than it began.
+    days, day_of = np.unique(times_s // _DAY_S, return_inverse=True)
+    offsets_s, at_end_s = (_offsets_s(ends_s, zone)[day_of] for ends_s in (days * _DAY_S, (days + 1) * _DAY_S))
+    if (changing := offsets_s != at_end_s).any():
+        quarters, quarter_of = np.unique(times_s[changing] // CLOCK_CHANGE_GRID_S, return_inverse=True)
+        offsets_s[changing] = _offsets_s(quarters * CLOCK_CHANGE_GRID_S, zone)[quarter_of]
+    return np.asarray(times_s + offsets_s, np.int64)
+
+
+def _offsets_s(times_s: Ints, zone: tzinfo) -> Ints:
+    offsets = (datetime.fromtimestamp(time_s, zone).utcoffset() for time_s in times_s.tolist())
+    return np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
 
 
 class LocalTimes:

@@ -28,6 +28,8 @@ STAND_INS, EXTREMES = "stand_ins", "extremes"
 """In that plan: the simulated date that fills each date, and the extreme dates by their reasons."""
 KEPT_BYTES = 256 << 20
 """Each day is needed many times, so this much of what has been read stays in memory, for all open runs together."""
+_READ_WHOLE_SHARE = 1 / 16
+"""A table whose files take less than this share of that is read whole, which saves opening them for each column."""
 _kept: dict[tuple[object, str, str], pa.Table] = {}
 """By reader, table and day. The one that was used longest ago comes first."""
 
@@ -47,6 +49,7 @@ class RepeatedDays:
         self._token = object()
         weakref.finalize(self, _forget, self._token)
         self._schemas: dict[str, pa.Schema | None] = {}
+        self._stored_bytes: dict[str, int] = {}
         for tables in self._folders.values():
             if not (tables / MEASUREMENTS).is_dir():
                 raise InputError(f"{tables.parent} holds a typical day, and is missing: restore it from a copy")
@@ -63,10 +66,14 @@ class RepeatedDays:
         counters = _Counters(schema, names if table == MEASUREMENTS else ())
         held: list[pa.Table] = []
         times_s: list[Ints] = []
+        days: dict[str, tuple[pa.Table, Ints, int]] = {}
         size = 0.0
         for stretch in self._layout:
-            day = self._day(schema, table, stretch.piece, names)
-            day_s = day[TIME].to_numpy() + stretch.shift_s
+            if stretch.piece not in days:
+                day = self._day(schema, table, stretch.piece, names)
+                days[stretch.piece] = day, day[TIME].to_numpy(), day.get_total_buffer_size()
+            day, simulated_s, day_bytes = days[stretch.piece]
+            day_s = simulated_s + stretch.shift_s
             first, end = (day_s - (table in AT_STEP_END)).searchsorted([stretch.start_s, stretch.stop_s]).tolist()
             if table == MEASUREMENTS:
                 if not first or day_s[end - 1] < stretch.stop_s:
@@ -76,11 +83,11 @@ class RepeatedDays:
                 first -= with_start
             held.append(day[first:end])
             times_s.append(day_s[first:end])
-            size += day.get_total_buffer_size()
+            size += day_bytes
             if size >= PART_BYTES or stretch is self._layout[-1]:
                 part = pa.concat_tables(held).set_column(0, TIME, pa.array(np.concatenate(times_s)))
                 yield counters.continued(part).select(asked)
-                held, times_s, size = [], [], 0
+                held, times_s, days, size = [], [], {}, 0
 
     def _schema(self, table: str) -> pa.Schema | None:
         """Return the columns of all days together. A day on which a property had no value has no column for it."""
@@ -89,15 +96,23 @@ class RepeatedDays:
             self._schemas[table] = pa.unify_schemas(schemas, promote_options="permissive") if schemas else None
         return self._schemas[table]
 
+    def _is_small(self, table: str) -> bool:
+        if table not in self._stored_bytes:
+            files = (path for tables in self._folders.values() for path in (tables / table).glob("*"))
+            self._stored_bytes[table] = sum(path.stat().st_size for path in files)
+        return self._stored_bytes[table] < _READ_WHOLE_SHARE * KEPT_BYTES
+
     def _day(self, schema: pa.Schema, table: str, piece: str, names: list[str]) -> pa.Table:
         """Return these columns of a simulated day, and read only those that have not been kept."""
-        day = _kept.pop((self._token, table, piece), None)
+        folder = self._folders[piece] / table
+        day = known = _kept.pop((self._token, table, piece), None)
         if day is None:
-            day = _read(self._folders[piece] / table, schema, [TIME])
-        if lacking := [name for name in names if day.schema.get_field_index(name) < 0]:
-            read = _read(self._folders[piece] / table, schema, [TIME, *lacking])
+            day = _read(folder, schema, schema.names if self._is_small(table) else names)
+        elif lacking := [name for name in names if day.schema.get_field_index(name) < 0]:
+            read = _read(folder, schema, [TIME, *lacking])
             for name in lacking:
                 day = day.append_column(read.field(name), read[name])
+        if day is not known:
             room = KEPT_BYTES - day.get_total_buffer_size()
             for key, kept in reversed(_kept.copy().items()):
                 if (room := room - kept.get_total_buffer_size()) < 0:
