@@ -13,6 +13,7 @@ from studies import TWO_HOUSES, small_study
 
 import gldcontrol
 from gldcontrol import api
+from gldcontrol.analyses.bills import compare_tariffs
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.gym import FeederEnv
 from gldcontrol.results.metrics import work_out
@@ -126,6 +127,13 @@ def test_a_joint_is_no_fault_no_disobedience_and_no_gift_of_energy(whole, joined
     del unaware.manifest["pieces"]
     metrics = work_out(unaware).metrics
     assert metrics["audit"]["battery_energy"] == metrics["control"]["unheeded_devices"] == 1
+
+
+def test_billing_again_gives_the_runs_own_bills_and_tells_of_the_segments(whole, joined):
+    billed = compare_tariffs(joined.path, ["own"])
+    assert billed.revenue.loc["own", "total_usd"] == pytest.approx(joined.metrics["bills"]["total_usd"])
+    assert any("estimates" in note and "2 segments" in note for note in billed.notes)
+    assert not any("estimates" in note for note in compare_tariffs(whole.path, ["own"]).notes)
 
 
 def test_the_baseline_is_joined_too(joined):

@@ -3,14 +3,19 @@
 The span begins in an evening, crosses the end of a month and a day of 25 hours, and ends in a morning.
 """
 
+import json
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import LocalCluster
 from studies import small_study
 
 import gldcontrol
+from gldcontrol.analyses.bills import compare_tariffs
+from gldcontrol.analyses.sweep.grid import combinations
+from gldcontrol.analyses.sweep.table import CaseResult, short_table, write_summary
 from gldcontrol.errors import InputError
 from gldcontrol.results.export import export
 from gldcontrol.results.metrics import work_out
@@ -105,6 +110,49 @@ def test_the_results_say_that_they_are_estimates(run, caplog):
     caplog.clear()
     assert len(loaded.signals) == len(loaded.commands)
     assert sum("is an estimate" in record.message for record in caplog.records) == 1
+
+
+def copy_of(run, folder, change=lambda manifest: None):
+    manifest = json.loads((shutil.copytree(run.path, folder) / "manifest.json").read_text())
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return folder
+
+
+def test_billing_again_gives_the_runs_own_bills_as_estimates_even_without_its_metrics(run, tmp_path):
+    (copy_of(run, tmp_path / "run") / "metrics.json").unlink()
+    billed = compare_tariffs(tmp_path / "run", ["own"])
+    for key in ("total_usd", "tier_usd", "demand_usd"):
+        assert billed.revenue.loc["own", key] == pytest.approx(run.metrics["bills"][key])
+    assert any("estimates: 2 typical days" in note for note in billed.notes)
+
+
+def test_a_stopped_run_has_no_bills_until_a_cluster_has_simulated_its_missing_day(run):
+    folder = copy_of(run, run.path.with_name("stopped"), lambda manifest: manifest.update(status="interrupted"))
+    kept, lost = sorted((folder / "pieces").iterdir())
+    for path in (lost, folder / "joints", folder / "metrics"):
+        shutil.rmtree(path)
+    (folder / "metrics.json").unlink()
+    (kept / "mark").touch()
+    with pytest.raises(InputError, match="finish it with `gldcontrol resume`"):
+        compare_tariffs(folder, ["own"])
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster:
+        resumed = gldcontrol.resume(folder, scheduler=cluster.scheduler_address)
+    assert resumed.metrics == run.metrics
+    assert (kept / "mark").exists()
+
+
+def test_a_sweep_takes_no_rebound_between_cases_that_simulated_other_days(run, tmp_path):
+    rows = [CaseResult(case, case.name) for case in combinations(["seed=1,2,3"], {})]
+    for row in rows[:2]:
+        copy_of(run, tmp_path / row.name)
+    copy_of(run, tmp_path / "seed=3", lambda each: each["pieces"]["stand_ins"].update({"2017-10-26": "2017-10-26"}))
+    write_summary(rows, tmp_path)
+    assert [row.metrics.get("rebound.peak_kw") for row in rows] == [None, 0, None]
+    *_, estimates, other_days = short_table(rows)
+    assert estimates.startswith("These figures are estimates")
+    assert other_days.startswith("seed=3 simulated other days")
 
 
 def test_an_export_says_when_each_row_was_simulated(run, tmp_path):

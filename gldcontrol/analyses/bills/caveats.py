@@ -8,7 +8,8 @@ from gldcontrol.core.arrays import Ints
 from gldcontrol.errors import InputError
 from gldcontrol.results.audit.verdict import finding_count
 from gldcontrol.results.folder import METRICS, read_json
-from gldcontrol.results.metrics.estimate import estimate_note
+from gldcontrol.results.metrics.estimate import estimate_note_of
+from gldcontrol.results.pieces.layout import PIECES, joints_s
 from gldcontrol.results.reader import Reader
 from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, BillingMonth, LocalTimes, local_seconds
 from gldcontrol.tariffs.settings import Rate, Tariff
@@ -17,9 +18,11 @@ _WHOLE_MONTH = 0.999
 
 
 def require_billable(run: Reader, tariffs: Mapping[str, Tariff]) -> None:
-    """Refuse a run that is still going, and one whose thinning has taken away the peaks that a tariff charges for."""
+    """Refuse a run that is still going or lacks pieces, and one whose thinning has lost the peaks that are billed."""
     if run.status == "running":
         raise InputError(f"{run.path} is still going: bill it once it has finished")
+    if run.status != "complete" and PIECES in run.manifest:
+        raise InputError(f"{run.path} has no steps until all its pieces have run: finish it with `gldcontrol resume`")
     for name, tariff in tariffs.items():
         if "thinned" in run.manifest and (window_s := _unseen_window_s(run, tariff)):
             raise InputError(
@@ -34,8 +37,13 @@ def caveats(run: Reader, tariffs: Mapping[str, Tariff], months: Sequence[Billing
     clock, metrics = run.clock, read_json(run.path / METRICS) if (run.path / METRICS).exists() else {}
     if run.status != "complete":
         yield f"The run did not finish, so these bills end at {clock.label(int(run.times_s[-1]))}."
-    if note := estimate_note(metrics):
-        yield note
+    if run.is_estimate:
+        yield estimate_note_of(run)
+    elif joints := len(joints_s(run.manifest)):
+        yield (
+            f"These bills are estimates of one unbroken run's: every day was simulated, but in {joints + 1} segments"
+            " that do not meet exactly. The report gives the mismatch, and peaks can differ more than energy."
+        )
     if finding_count(metrics):
         yield "The run's audit failed, so its meters may be wrong: see metrics/audit.csv."
     if "thinned" in run.manifest:

@@ -16,7 +16,7 @@ from gldcontrol.errors import GldcontrolError, some_of
 from gldcontrol.results.audit import verdict as audit
 from gldcontrol.results.folder import replacing, to_cell
 from gldcontrol.results.metrics import headline_figures
-from gldcontrol.results.metrics.estimate import estimate_note
+from gldcontrol.results.metrics.estimate import estimate_note, stand_ins_of
 from gldcontrol.results.metrics.groups import Figure
 from gldcontrol.results.metrics.harm import idle_batteries_note
 from gldcontrol.results.report import REPORT, write_report
@@ -36,6 +36,8 @@ class CaseResult:
     figures: dict[str, Figure] = field(default_factory=dict)
     groups: dict[str, Any] = field(default_factory=dict)
     """The content of its metrics.json. `metrics` has the same totals by keys such as `feeder.peak_kw`."""
+    has_other_days: bool = False
+    """Whether it simulated other days than the first complete case, as typical days may."""
 
     @property
     def status(self) -> str:
@@ -53,6 +55,7 @@ def write_summary(rows: Sequence[CaseResult], folder: Path) -> None:
         if seeded:
             run.reference = opened.get(row.case.baseline.identity) if row.case.baseline else None
         row.metrics = {key: value for key, value in run.metrics.items() if not key.startswith("absent.")}
+        row.has_other_days = stand_ins_of(run) != stand_ins_of(opened[complete[0].case.identity])
         row.groups, row.figures = run.groups, headline_figures([run.groups])
     _write_table(rows, folder / TABLE)
     if seeded:
@@ -127,6 +130,8 @@ def short_table(rows: Sequence[CaseResult]) -> Iterator[str]:
     for note in filter(None, dict.fromkeys(estimate_note(row.groups) for row in rows)):
         concerned = [row.name for row in rows if estimate_note(row.groups) == note]
         yield note if len(concerned) == len(rows) else f"{some_of(concerned)}: {note}"
+    if others := [row.name for row in rows if row.has_other_days]:
+        yield f"{some_of(others)} simulated other days than the first case, so a difference may be due to that."
 
 
 def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:

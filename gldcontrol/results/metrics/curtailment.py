@@ -12,6 +12,7 @@ import numpy as np
 from gldcontrol.core.arrays import Floats
 from gldcontrol.results import probes
 from gldcontrol.results.folder import BASELINE, MANIFEST
+from gldcontrol.results.metrics.estimate import require_same_days
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent, flows_kva, recorded_times
 from gldcontrol.results.metrics.sheet import Sheet
@@ -28,6 +29,7 @@ def give_against(run: Reader, reference: Reader, sheet: Sheet) -> None:
     with sheet.giving(GROUP, *_KEYS):
         if not np.array_equal(recorded_times(run), recorded_times(reference)):
             raise Absent("the runs differ in their steps")
+        require_same_days(run, reference)
         if set(inverters) != set(probes.devices(reference.catalog, reference.houses).pv_inverters):
             raise Absent("the runs have different PV inverters")
         due_kwh = _energy_kwh(reference, inverters)

@@ -2,6 +2,7 @@
 
 from gldcontrol.results.folder import OBJECT
 from gldcontrol.results.metrics.groups import MetricGroup, Metrics
+from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.metrics.sheet import Sheet
 from gldcontrol.results.pieces.layout import PIECES
 from gldcontrol.results.pieces.repeating import EXTREMES, STAND_INS, TYPICAL_DAYS
@@ -24,13 +25,31 @@ def estimate(run: Reader, sheet: Sheet) -> None:
     sheet.listing(TYPICAL_DAYS, (OBJECT, "filled_from", "simulated", "extreme"), rows)
 
 
+def stand_ins_of(run: Reader) -> dict[str, str]:
+    """Return the simulated date that fills each date. It is empty for a run that simulated every day."""
+    return dict(run.manifest.get(PIECES, {}).get(STAND_INS, {}))
+
+
+def require_same_days(run: Reader, reference: Reader) -> None:
+    """Raise Absent if a date is filled from different days, for the runs then had different weather on it."""
+    if stand_ins_of(run) != stand_ins_of(reference):
+        raise Absent("the runs did not simulate the same days")
+
+
 def estimate_note(metrics: Metrics) -> str:
     """Return a sentence that says that a run's figures are estimates, or nothing if they are not."""
-    if not (counts := metrics.get(ESTIMATE)):
-        return ""
+    return _note(counts["simulated_days"], counts["days"]) if (counts := metrics.get(ESTIMATE)) else ""
+
+
+def estimate_note_of(run: Reader) -> str:
+    """Return the same sentence from the manifest, which a run has even if it has no metrics."""
+    return _note(len(set(stand_ins.values())), len(stand_ins)) if (stand_ins := stand_ins_of(run)) else ""
+
+
+def _note(simulated_days: int, days: int) -> str:
     return (
-        f"These figures are estimates: {counts['simulated_days']:,} typical days were simulated, and are repeated to"
-        f" fill {counts['days']:,} days. Peaks and other extremes are those of the simulated days."
+        f"These figures are estimates: {simulated_days:,} typical days were simulated, and are repeated to"
+        f" fill {days:,} days. Peaks and other extremes are those of the simulated days."
     )
 
 

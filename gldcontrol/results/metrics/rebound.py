@@ -7,6 +7,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.results.folder import BASELINE, MANIFEST
+from gldcontrol.results.metrics.estimate import require_same_days
 from gldcontrol.results.metrics.feeder import feeder_kw, mean_feeder_kw
 from gldcontrol.results.metrics.groups import Figure, MetricGroup
 from gldcontrol.results.metrics.readings import Absent
@@ -40,6 +41,7 @@ def rebound_against(run: Reader, reference: Reader) -> dict[str, float]:
     """Measure a run's rebound against a reference, over the steps that both have finished."""
     if (run.clock.start_s, run.clock.step_s) != (reference.clock.start_s, reference.clock.step_s):
         raise Absent("the runs differ in their start or their step")
+    require_same_days(run, reference)
     ours_kw, theirs_kw = _load_kw(run), _load_kw(reference)
     steps = min(len(ours_kw), len(theirs_kw))
     if not np.isfinite(extra_kw := ours_kw[:steps] - theirs_kw[:steps]).all():
