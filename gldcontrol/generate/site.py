@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -41,7 +42,21 @@ _SEASON_TURNS_DEGF = (60, 70)
 """The mean outdoor temperatures of a month at which the heating season ends and the cooling season is complete."""
 _MONTH_DAYS = 31
 _FREEZING_DEGF = 32
-_LACKS_A_PLACE = "does not say where it is: give the latitude and longitude, as in --place 42,-71"
+
+
+class Advice(NamedTuple):
+    """How a user gives what a weather file lacks. The defaults speak of the command line's flags."""
+
+    place: str = "--place 42,-71"
+    timezone: str = "--timezone America/Chicago"
+    needs_a_year: str = "--weather needs"
+    """The words before "a whole calendar year"."""
+
+    def lacks_a_place(self, path: Path) -> InputError:
+        return InputError(f"{path} does not say where it is: give the latitude and longitude, as in {self.place}")
+
+
+_FLAGS = Advice()
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +127,11 @@ def mains_water_degf(day_of_year: Floats, mean_degf: float, monthly_range_degf: 
 
 
 def read_site(
-    path: Path, timezone: str | None = None, place: tuple[float, float] | None = None, table: WeatherFile | None = None
+    path: Path,
+    timezone: str | None = None,
+    place: tuple[float, float] | None = None,
+    table: WeatherFile | None = None,
+    advice: Advice = _FLAGS,
 ) -> SiteYear:
     """Read a whole year of weather. `place` is the latitude and longitude, for a file that states none.
 
@@ -126,9 +145,9 @@ def read_site(
         weather = read_weather(table, given_zone or UTC, Site("", *place or ()))
     except InputError as error:
         # The reader advises a key of the scenario, and there is no scenario yet.
-        raise InputError(f"{path} {_LACKS_A_PLACE}") if "weather.latitude" in str(error) else error from None
-    site = _place_of(weather, path, place)
-    civil_zone, notes = (given_zone, []) if given_zone else _zone_of(weather, path)
+        raise advice.lacks_a_place(path) if "weather.latitude" in str(error) else error from None
+    site = _place_of(weather, path, place, advice)
+    civil_zone, notes = (given_zone, []) if given_zone else _zone_of(weather, path, advice)
     year = _year_of(weather, civil_zone)
     zone = EngineZone.like(civil_zone, year)
     if zone.caveat:
@@ -147,25 +166,25 @@ def read_site(
             raise InputError(f"{path} has no temperature")
         outdoor.require(start_s, stop_s, zone.zone)
     except InputError as error:
-        raise InputError(f"--weather needs a whole calendar year in local time: {error}") from None
+        raise InputError(f"{advice.needs_a_year} a whole calendar year in local time: {error}") from None
     return SiteYear(path, site, zone, year, outdoor.at(hours_s).reshape(-1, 24), tuple(notes))
 
 
-def _place_of(weather: Weather, path: Path, given: tuple[float, float] | None) -> Site:
+def _place_of(weather: Weather, path: Path, given: tuple[float, float] | None, advice: Advice) -> Site:
     site = (weather.year if isinstance(weather, ReaderFile) else weather).site
     if site.latitude is None or site.longitude is None:
         if not given:
-            raise InputError(f"{path} {_LACKS_A_PLACE}")
+            raise advice.lacks_a_place(path)
         return Site("", *given)
     if given and given != (site.latitude, site.longitude):
         raise InputError(f"{path} is of {site}, so leave out --place")
     return site
 
 
-def _zone_of(weather: Weather, path: Path) -> tuple[tzinfo, list[str]]:
+def _zone_of(weather: Weather, path: Path, advice: Advice) -> tuple[tzinfo, list[str]]:
     """Return the zone that a station's file implies, and what to say if its daylight saving is not known."""
     if not (isinstance(weather, Year) and weather.form in _FORMS_IN_CIVIL_TIME and weather.zone):
-        raise InputError(f"{path} does not tell the local time zone: give it, as in --timezone America/Chicago")
+        raise InputError(f"{path} does not tell the local time zone: give it, as in {advice.timezone}")
     offset_h = (weather.zone.utcoffset(None) or timedelta()) / timedelta(hours=1)
     if offset_h in _US_ZONES and _STATES_WITH_DAYLIGHT_SAVING.search(weather.site.name):
         return ZoneInfo(_US_ZONES[offset_h]), []

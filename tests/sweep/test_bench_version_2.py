@@ -192,6 +192,14 @@ def test_a_mistake_in_a_users_study_is_named(folder, tmp_path, name, old, new, f
         bench("frc", "--study", folder / f"{name}.toml", "--out", tmp_path, *flags)
 
 
+def test_a_study_without_a_time_zone_is_told_of_its_own_key_and_of_no_flag(folder):
+    text = OWN_STUDY.replace('season = "summer"', "").replace('timezone = "America/Phoenix"', "")
+    (folder / "a.toml").write_text(text)
+
+    with pytest.raises(InputError, match='give it, as in timezone = "America/Chicago"'):
+        studies.OwnStudy.read(folder / "a.toml").case(houses=1, seed=1)
+
+
 def test_prices_have_the_statistics_of_caisos():
     """The expected values are those of 23 June to 7 July 2017, and the tolerances are what fifteen days can tell."""
     moments = [datetime(2025, 1, 1, tzinfo=UTC) + timedelta(minutes=5 * step) for step in range(288 * 150)]

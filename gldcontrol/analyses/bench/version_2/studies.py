@@ -24,7 +24,7 @@ from gldcontrol.formats.toml import read_toml
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.generate.feeder import feeder_glm
 from gldcontrol.generate.market_prices import market_price_files
-from gldcontrol.generate.site import SiteYear, read_site
+from gldcontrol.generate.site import Advice, SiteYear, read_site
 from gldcontrol.generate.spec import Draws, FeederSpec
 from gldcontrol.generate.weather import weather_csv
 from gldcontrol.limits import BENCH_DAYS
@@ -39,6 +39,11 @@ _WARM_UP_S = 6 * 3600
 """A house that is built for a whole year starts some degrees from its setpoint, and reaches it in this time."""
 _GREENSBORO, _SAND_POINT = "723170TYA.CSV", "703165TY.csv"
 """Typical meteorological years (TMY3) that come with pvlib."""
+_KEYS_OF_A_STUDY = Advice(
+    place="weather = { file = ..., latitude = 42, longitude = -71 }",
+    timezone='timezone = "America/Chicago"',
+    needs_a_year='without season = "summer" or "winter", the weather must cover',
+)
 
 
 class Case(NamedTuple):
@@ -183,17 +188,9 @@ class OwnStudy:
     def _site(self) -> SiteYear:
         weather = self.settings.weather
         try:
-            return read_site(weather.file, self.settings.timezone, table=weather)
+            return read_site(weather.file, self.settings.timezone, table=weather, advice=_KEYS_OF_A_STUDY)
         except InputError as error:
-            advice = {
-                r"--weather needs (.*)": r'without season = "summer" or "winter", the weather must cover \1',
-                r"--timezone (\S+)": r'timezone = "\1"',
-                r"--place (\S+),(\S+)": r"weather = { file = ..., latitude = \1, longitude = \2 }",
-            }
-            message = str(error)
-            for flag, key in advice.items():
-                message = re.sub(flag, key, message)
-            raise InputError(message).within(self.name) from None
+            raise error.within(self.name) from None
 
 
 Study = SuiteStudy | OwnStudy
