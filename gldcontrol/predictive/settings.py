@@ -27,10 +27,16 @@ class HvacSettings(Switchable):
     """Whether `deadband_share` applies. A compressor then starts more often in proportion, so by default it applies
     only if you have set it."""
 
+    @model_validator(mode="after")
+    def _settle_narrowing(self) -> Self:
+        """A manifest lists the defaults too, so it must say whether the share applied."""
+        if self.narrow_deadband is None:
+            object.__setattr__(self, "narrow_deadband", "deadband_share" in self.model_fields_set)
+        return self
+
     @property
     def applied_deadband_share(self) -> float:
-        is_set = "deadband_share" in self.model_fields_set
-        return self.deadband_share if (is_set if self.narrow_deadband is None else self.narrow_deadband) else 1.0
+        return self.deadband_share if self.narrow_deadband else 1.0
 
 
 class TankSettings(Switchable):

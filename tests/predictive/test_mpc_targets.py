@@ -8,6 +8,7 @@ from gldcontrol.analyses.bench.version_2.runner import sweep_case
 from gldcontrol.analyses.bench.version_2.score import ScoredRun, score_of
 from gldcontrol.analyses.bench.version_2.studies import QUICK, STUDIES, scenario
 from gldcontrol.generate.study import write_study
+from gldcontrol.predictive.settings import MpcSettings
 from gldcontrol.results.reader import Reader
 
 
@@ -38,6 +39,13 @@ def test_it_draws_no_water_below_110_degf_on_a_day_when_the_frc_does(sunny_winte
     gal = {name: run.metric("water_heaters.drawn_below_110_gal") for name, run in sunny_winter_day.items()}
 
     assert gal["mpc"] == gal["none"] == 0 < gal["frc"]
+
+
+def test_the_manifest_says_that_the_deadband_was_left_alone_and_its_table_would_leave_it_again(sunny_winter_day):
+    table = sunny_winter_day["mpc"].run.manifest["scenario"]["controllers"]["mpc"]
+
+    assert table["hvac"]["narrow_deadband"] is False
+    assert MpcSettings.model_validate(table).hvac.applied_deadband_share == 1
 
 
 def test_at_the_engines_own_step_compressors_start_more_often_only_if_the_deadband_is_to_be_narrowed(tmp_path):
