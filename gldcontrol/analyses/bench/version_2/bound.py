@@ -20,7 +20,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from gldcontrol.analyses.bench.version_2.linear_program import LinearProgram, Numbers, Term
+from gldcontrol.analyses.bench.version_2.linear_program import LinearProgram, Numbers
 from gldcontrol.analyses.bench.version_2.score import (
     COLD_WATER_DEGF,
     PRICES,
@@ -73,7 +73,7 @@ _BATTERY_TANGENTS_PU = np.array([0, 0.75])
 
 
 def recorded(model: str) -> list[str]:
-    """Return what the bound needs of a generated model's run without control, besides the readings for the score."""
+    """Return what the bound needs of a generated model's run without control, besides the usual readings."""
     return [
         f"{prefix}_[0-9]*.{prop}"
         for prefix, properties in ({"house": _OF_HOUSES, "plug_load": (_PLUG_LOAD_KW,)} | _OF_DEVICES).items()
@@ -91,6 +91,16 @@ def bound_of(plain: ScoredRun, air_usd_per_degf2_h: float = PRICES.air_usd_per_d
     prices = PRICES._replace(air_usd_per_degf2_h=air_usd_per_degf2_h)
     score = _Day(plain, Yardstick.of(plain), prices, plain.prices.import_price, plain.prices.export_price).solve()
     return score._replace(air_usd=score.air_usd * PRICES.air_usd_per_degf2_h / air_usd_per_degf2_h)
+
+
+def bound_with_loads(plain: ScoredRun) -> tuple[Score, dict[str, Floats]]:
+    """Return the least score, and the kW that each kind of device draws to reach it, as steps by houses."""
+    day = _Day(plain, Yardstick.of(plain), PRICES, plain.prices.import_price, plain.prices.export_price)
+    score, shape = day.solve(), plain.net_kw.shape
+    return score, {
+        device: (kw * day.solution[variables]).reshape(-1, *shape).sum(axis=0)
+        for device, (kw, variables) in day.loads.items()
+    }
 
 
 def energy_on_the_engines_course_kwh(plain: ScoredRun) -> tuple[float, float]:
@@ -112,8 +122,7 @@ def energy_on_the_engines_course_kwh(plain: ScoredRun) -> tuple[float, float]:
     day = _Day(plain, course, prices, one_usd, one_usd, tangents_degf=np.array([1.0]))
     score = day.solve()
     pv_kwh = STEP_H * plain.means(inverter.OUTPUT, "pv_inverter").sum() / 1000
-    stored_kwh = sum((kwh[-1] - kwh[0]).sum() for kwh in plain.held_kwh.values())
-    return score.bill_usd + score.stored_usd + pv_kwh, STEP_H * plain.net_kw.sum() - stored_kwh + pv_kwh
+    return score.bill_usd + score.stored_usd + pv_kwh, STEP_H * plain.net_kw.sum() + plain.depleted_kwh.sum() + pv_kwh
 
 
 @dataclass
@@ -130,8 +139,8 @@ class _Day:
     def __post_init__(self) -> None:
         self.program, self.steps = LinearProgram(), len(self.import_usd_per_kwh)
         self.charged: dict[str, list[Ints]] = {part: [] for part in Score._fields}
-        self.loads: list[Term] = []
-        """The kW of each device, as steps by houses."""
+        self.loads: dict[str, tuple[Floats, Ints]] = {}
+        """The kW of each kind of device, as steps by houses."""
 
     def solve(self) -> Score:
         air_degf = self._add_houses()
@@ -142,7 +151,8 @@ class _Day:
         if self.plain.names("ev_charger"):
             self._add_cars()
         self._add_meters()
-        usd = self.program.solve() * self.program.cost
+        self.solution = self.program.solve()
+        usd = self.solution * self.program.cost
         return Score(**{part: float(sum(usd[each].sum() for each in self.charged[part])) for part in Score._fields})
 
     def _priced(self, part: str, shape: tuple[int, ...], usd: Numbers, highest: Numbers = np.inf) -> Ints:
@@ -162,7 +172,7 @@ class _Day:
         shape = (*variables.shape[:-1], len(has_one))
         coefficients, columns = np.zeros(shape), np.zeros(shape, np.int64)
         coefficients[..., has_one], columns[..., has_one] = kw, variables
-        self.loads.append((coefficients, columns))
+        self.loads[device] = coefficients, columns
 
     def _value_store(self, kwh_per_unit: Numbers, states: Ints) -> None:
         devices = states.shape[1:]
@@ -254,7 +264,7 @@ class _Day:
         held_kwh = self._states(self.plain.held_kwh["batteries"][0], reserve * full_kwh, full_kwh)
         widths_kw = _tangents_widths(_BATTERY_TANGENTS_PU, 1)[:, None, None] * rating_va / 1000
         shape = (len(widths_kw), self.steps, len(rating_va))
-        drains = []
+        drains, flows = [], []
         for sign, wear_usd_per_kw in ((1, STEP_H * self.prices.wear_usd_per_kwh), (-1, 0)):
             at_w = sign * _BATTERY_TANGENTS_PU[:, None, None] * rating_va
             cells_w, one_more_w = (
@@ -262,7 +272,8 @@ class _Day:
             )
             kw = self._priced("wear_usd", shape, wear_usd_per_kw, widths_kw)
             drains.append((STEP_H * (one_more_w - cells_w), kw))
-            self._add_load("battery", -sign, kw)
+            flows.append(kw)
+        self._add_load("battery", np.array([-1.0, 1.0])[:, None, None, None], np.array(flows))
         self.program.equal((1, held_kwh[1:]), (-1, held_kwh[:-1]), *drains, to=np.zeros(shape[1:]))
         self._value_store(1, held_kwh)
 
@@ -291,7 +302,7 @@ class _Day:
         plug_kw = np.vstack([kw.real for _, kw in readings(self.plain.run, {_PLUG_LOAD_KW: plug_loads})])[:-1]
         import_kw = self._priced("bill_usd", plug_kw.shape, STEP_H * self.import_usd_per_kwh[:, None])
         export_kw = self._priced("bill_usd", plug_kw.shape, -STEP_H * self.export_usd_per_kwh[:, None])
-        self.program.equal(*self.loads, (-1, import_kw), (1, export_kw), to=-plug_kw.astype(float))
+        self.program.equal(*self.loads.values(), (-1, import_kw), (1, export_kw), to=-plug_kw.astype(float))
 
         peak_kw = self._priced("peak_usd", (1,), self.prices.peak_usd_per_kw)
         hourly = (

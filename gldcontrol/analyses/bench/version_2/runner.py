@@ -7,7 +7,7 @@ from pathlib import Path
 from gldcontrol.analyses.bench.entrants import NO_CONTROL, Tables
 from gldcontrol.analyses.bench.runner import RUNS, entrant_case
 from gldcontrol.analyses.bench.suite import Form, write_folder
-from gldcontrol.analyses.bench.version_2 import bound, score
+from gldcontrol.analyses.bench.version_2 import bound
 from gldcontrol.analyses.bench.version_2.page import PAGE, write_page
 from gldcontrol.analyses.bench.version_2.score import PRICES, Score, ScoredRun, score_of
 from gldcontrol.analyses.bench.version_2.scorecard import BOUND, DayResults, Scorecard, figures_of
@@ -70,7 +70,7 @@ def run_bench(
 
 
 def sweep_case(entrant: str, study: str, seed: int, day: Case, tables: Tables) -> SweepCase:
-    recorded = [*score.RECORDED, *(bound.recorded(day.model) if entrant == NO_CONTROL else ())]
+    recorded = bound.recorded(day.model) if entrant == NO_CONTROL else []
     return entrant_case(entrant, study, seed, day.overrides | {"record.properties": recorded}, tables)
 
 

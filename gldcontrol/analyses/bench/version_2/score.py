@@ -4,7 +4,6 @@ A thermostat cycles and a tank cools even without a controller. So the harms to 
 voltage count only as far as they go beyond the same day without control. All prices are fixed with the suite's version.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,16 +19,15 @@ from gldcontrol.errors import RunError
 from gldcontrol.results.folder import MEASUREMENTS, METRICS, SIGNALS, read_json
 from gldcontrol.results.metrics.bills import tariff_of
 from gldcontrol.results.metrics.readings import flows_kva, readings, within
-from gldcontrol.results.metrics.stored import stores_of
+from gldcontrol.results.metrics.stored import depleted_from, stores_of
 from gldcontrol.results.probes import meter_flows
 from gldcontrol.results.reader import Reader, joined
+from gldcontrol.results.watched import DRAW_GPM
 from gldcontrol.tariffs.prices import StepPrices, step_prices
 
 STEP_H = STEP_S / 3600
 STEPS_PER_HOUR, STEPS_PER_HALF_HOUR = 3600 // STEP_S, 1800 // STEP_S
 COLD_WATER_DEGF = 110
-RECORDED = ["water_heater_*.water_demand"]
-"""What the score needs of a run besides the usual readings."""
 
 _AIR_TOLERANCE_DEGF = 0.5
 """A half hour's mean moves by about this much with the timing of a thermostat's cycles."""
@@ -122,7 +120,8 @@ class ScoredRun:
 
     @cached_property
     def drawn_gal(self) -> Floats:
-        return self.read("water_demand", "water_heater")[:-1] * STEP_S / 60
+        """These are the steps of the metric `water_heaters.drawn_gal`."""
+        return self.means(DRAW_GPM, "water_heater") * STEP_S / 60
 
     @cached_property
     def water_degf(self) -> Floats:
@@ -137,6 +136,11 @@ class ScoredRun:
             numbers = np.vstack([numbers.real for _, numbers in chunks]).astype(float)
             held[store.kind] = store.held_kwh(*np.hsplit(numbers, len(store.properties)))
         return held
+
+    @cached_property
+    def depleted_kwh(self) -> Floats:
+        """What each store lacks at the stop against the start, as the adjusted cost counts it."""
+        return np.concatenate([depleted_from(self.run, store) for store in stores_of(self.run)])
 
     @cached_property
     def ev_is_home(self) -> Bools:
@@ -196,14 +200,20 @@ def discomfort_degf2_h(half_hourly_air_degf: Floats, yardstick: Yardstick) -> fl
     return float(np.square(half_hourly_air_degf - harmless_degf).sum() / 2)
 
 
-def stored_usd(gained_kwh: Sequence[Floats], yardstick: Yardstick) -> float:
-    """Neither hoarding nor emptying gains, since a surplus earns the least that it cost and a shortfall is refilled."""
-    kwh = np.concatenate(gained_kwh)
-    return float(-kwh @ np.where(kwh > 0, yardstick.surplus_usd_per_kwh, yardstick.shortfall_usd_per_kwh))
+def stored_usd(depleted_kwh: Floats, yardstick: Yardstick) -> float:
+    """Neither hoarding nor emptying gains, since a surplus earns the least that it cost and a shortfall is refilled.
+
+    The adjusted cost prices the same energy by the steps in which each run stored it. No linear program can do that,
+    so the score has two prices that the day fixes, which the bound shares.
+    """
+    usd_per_kwh = np.where(depleted_kwh < 0, yardstick.surplus_usd_per_kwh, yardstick.shortfall_usd_per_kwh)
+    return float(depleted_kwh @ usd_per_kwh)
 
 
 def score_of(own: ScoredRun, plain: ScoredRun) -> Score:
     """`plain` is the same day without control."""
+    if not all(np.isfinite(kwh[[0, -1]]).all() for kwh in own.held_kwh.values()):
+        raise RunError(f"{own.run.path} cannot be scored, since a tank froze or boiled or a reading is missing")
     yardstick = Yardstick.of(plain)
 
     def beyond(key: str) -> float:
@@ -216,7 +226,7 @@ def score_of(own: ScoredRun, plain: ScoredRun) -> Score:
         short_kwh = np.maximum(plain.held_kwh["evs"] - own.held_kwh["evs"], 0)[plain.ev_leaves].sum()
     score = Score(
         bill_usd=own.metric("bills.total_usd"),
-        stored_usd=stored_usd([kwh[-1] - kwh[0] for kwh in own.held_kwh.values()], yardstick),
+        stored_usd=stored_usd(own.depleted_kwh, yardstick),
         air_usd=PRICES.air_usd_per_degf2_h * discomfort_degf2_h(own.half_hourly_air_degf, yardstick),
         water_usd=PRICES.cold_water_usd_per_gal_degf * cold_gal_degf + yardstick.tepid_usd_per_kwh * tepid_kwh,
         starts_usd=PRICES.start_usd * beyond("houses.compressor_starts")
@@ -227,5 +237,5 @@ def score_of(own: ScoredRun, plain: ScoredRun) -> Score:
         voltage_usd=PRICES.voltage_usd_per_meter_h * beyond("voltage.hours_outside_range_a"),
     )
     if not np.isfinite(score).all():
-        raise RunError(f"{own.run.path} cannot be scored, since a tank froze or boiled or a reading is missing")
+        raise RunError(f"{own.run.path} cannot be scored, since a reading is missing")
     return Score(*map(float, score))
