@@ -13,6 +13,7 @@ from gldcontrol.formats.times import EngineZone, parse_zone, utc_label
 from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.amendments import amend, set_properties
 from gldcontrol.glm.document import Document
+from gldcontrol.glm.ev_timetables import round_ev_timetables
 from gldcontrol.glm.files import ZONES_FILE, relocate
 from gldcontrol.glm.market.carry import carry_over
 from gldcontrol.glm.meter_presets import remove_preset_readings
@@ -75,6 +76,7 @@ class Model:
         for edit in edits:
             self.assigned += edit(self.document)
             self.document = self.document.reread()
+        self.document, rounded_timetables, slipping_timetables = round_ev_timetables(self.document)
         self.appendix: list[str] = []
         """GLM to follow the model in the copy, as it is. The catalog does not have its objects."""
         self.extra_files: dict[str, str] = {}
@@ -85,8 +87,14 @@ class Model:
         self.document, self.climates = connect_weather(self.document, self.zone, weather, table_zone)
         self.players = Players()
         self.players.read(self.document, self.zone, self._day_first)
-        self.changes += [*overruled, *removed_presets, *self.climates.changes, *self.players.changes]
-        self.warnings += self.climates.remarks
+        self.changes += [
+            *overruled,
+            *removed_presets,
+            *rounded_timetables,
+            *self.climates.changes,
+            *self.players.changes,
+        ]
+        self.warnings += [*self.climates.remarks, *slipping_timetables]
         if self.market.summary:
             self.changes.append(f"took out the market's objects: {self.market.summary}")
         self._copies, self._folders = relocate(self.document, self.climates.missing)
