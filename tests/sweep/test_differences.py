@@ -38,7 +38,8 @@ def test_cases_share_a_baseline_unless_they_differ_in_more_than_their_controller
 
 def test_the_command_pairs_each_run_with_the_baseline_of_its_seed(tmp_path):
     model = TWO_HOUSES.replace("name h2;", "name h2; floor_area random.uniform(900,3000);")
-    result = cli("sweep", small_study(tmp_path, FRC, model), "--seeds", 2, "--workers", 1, "--out", tmp_path / "out")
+    options = "--seeds", 2, "--set", "baseline_controller=self_consumption", "--workers", 1, "--out", tmp_path / "out"
+    result = cli("sweep", small_study(tmp_path, FRC, model), *options)
     assert result.returncode == 0, result.stderr
     runs = pd.read_csv(tmp_path / "out/sweep.csv")["feeder.energy_kwh"]
     row = pd.read_csv(tmp_path / "out/differences.csv").set_index("metric").loc["feeder.energy_kwh"]
@@ -47,3 +48,5 @@ def test_the_command_pairs_each_run_with_the_baseline_of_its_seed(tmp_path):
     assert row.difference == pytest.approx((first + second) / 2)
     assert row.high - row.low == pytest.approx(12.706 * abs(first - second), rel=1e-4)
     assert "95% interval" in result.stdout
+    assert "a baseline that runs self_consumption" in result.stdout
+    assert pd.read_csv(tmp_path / "out/differences.csv").set_index("metric").baseline["batteries.discharged_kwh"] > 0

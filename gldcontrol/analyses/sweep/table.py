@@ -38,6 +38,7 @@ class CaseResult:
     """The content of its metrics.json. `metrics` has the same totals by keys such as `feeder.peak_kw`."""
     has_other_days: bool = False
     """Whether it simulated other days than the first complete case, as typical days may."""
+    baseline_controller: str = ""
 
     @property
     def status(self) -> str:
@@ -56,6 +57,7 @@ def write_summary(rows: Sequence[CaseResult], folder: Path) -> None:
             run.reference = opened.get(row.case.baseline.identity) if row.case.baseline else None
         row.metrics = {key: value for key, value in run.metrics.items() if not key.startswith("absent.")}
         row.has_other_days = stand_ins_of(run) != stand_ins_of(opened[complete[0].case.identity])
+        row.baseline_controller = run.scenario.get("baseline_controller", "")
         row.groups, row.figures = run.groups, headline_figures([run.groups])
     _write_table(rows, folder / TABLE)
     if seeded:
@@ -150,6 +152,8 @@ def short_differences(rows: Sequence[CaseResult]) -> Iterator[str]:
         yield from ["", *aligned(lines, texts=1)]
         if (energy := by_metric.get("feeder.energy_kwh")) and energy.high - energy.low < 1e-6:
             yield "every seed gave the same result, so the intervals say nothing: the scenario draws nothing at random"
+    if kinds := dict.fromkeys(row.baseline_controller for row in rows if row.case.baseline and row.baseline_controller):
+        yield f"The changes are from a baseline that runs {' or '.join(kinds)}, as baseline_controller asks."
     baselines = {row.case.baseline.identity for row in rows if row.case.baseline}
     notes = (
         idle_batteries_note("the baseline", row.groups, [other.groups for other in rows])
