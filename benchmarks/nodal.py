@@ -3,7 +3,7 @@
     python benchmarks/nodal.py
     python benchmarks/nodal.py --scenario FILE --start 2017-07-07T19:00 --stop 2017-07-07T21:00
 
-The first runs the TE Challenge's small feeder, drawn from five seeds. Seeds 1 to 3 are for tuning, and seeds 101 to 105
+The first runs the TE Challenge's small feeder, drawn from five seeds. Seeds below 200 are for tuning, and seeds 201 to 205
 are published. The second runs any scenario, such as one for NIST's feeder or the IEEE 8500, in place of its own
 controllers. No run is a draft unless its scenario says so, and every figure comes from the engine's meters.
 """
@@ -21,7 +21,7 @@ from gldcontrol.generate.spec import START
 from gldcontrol.generate.study import write_files
 from gldcontrol.generate.te_challenge import challenge_files
 
-PUBLISHED_SEEDS = [101, 102, 103, 104, 105]
+PUBLISHED_SEEDS = [201, 202, 203, 204, 205]
 MINIMUM_TIMESTEP_S = 15
 DAWN, AFTERNOON, NIGHT = (START.replace(tzinfo=None) + timedelta(hours=hour) for hour in (6, 15, 22))
 SCENARIO = """\
