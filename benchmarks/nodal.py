@@ -3,8 +3,8 @@
     python benchmarks/nodal.py
     python benchmarks/nodal.py --scenario FILE --start 2017-07-07T19:00 --stop 2017-07-07T21:00
 
-The first runs the TE Challenge's small feeder, drawn from five seeds. Seeds below 200 are for tuning, and seeds 201 to 205
-are published. The second runs any scenario, such as one for NIST's feeder or the IEEE 8500, in place of its own
+The first runs the TE Challenge's small feeder, drawn from five seeds. Seeds below 200 are for tuning, and seeds 201 to
+205 are published. The second runs any scenario, such as one for NIST's feeder or the IEEE 8500, in place of its own
 controllers. No run is a draft unless its scenario says so, and every figure comes from the engine's meters.
 """
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
@@ -41,6 +41,9 @@ class OpfSettings(NodalSettings):
     curtailment_penalty: NonNegativeFloat = 4
     """What a kWh of lost sun costs beyond its price, in kWh at the usual price of energy. It makes curtailment the last
     resort, even where energy is cheap at noon. It does not apply while the price of energy is negative."""
+    peak_reserve_share: float = Field(default=0.2, ge=0, lt=1)
+    """With `hold_peak`, this share of each battery's usable capacity is discharged only to hold the feeder's peak. The
+    default lasted through the evening on the TE Challenge's small feeder."""
 
 
 class Opf(NodalOperator):
@@ -57,13 +60,20 @@ class Opf(NodalOperator):
             prefers_tariff=False,
             inverter_level=settings.inverter_level,
             max_loading_pu=settings.max_loading_pu,
+            peak_reserve_share=settings.peak_reserve_share if settings.hold_peak else 0,
         )
 
     def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
         minimises_cost, is_hard = self._settings.objective == "cost", self._settings.limits == "hard"
         outlook = outlook if minimises_cost else outlook.flat()
         pv_premium = self._settings.curtailment_penalty if outlook.now >= 0 else 0
-        offers = self._inverters.offers(step, outlook, arbitrage=minimises_cost, pv_premium=pv_premium)
+        offers = self._inverters.offers(
+            step,
+            outlook,
+            arbitrage=minimises_cost,
+            pv_premium=pv_premium,
+            least_injection_kw=forecast.least_injection_kw,
+        )
         clearing, losses_price = self._solve(forecast, offers, outlook, _HARD_PENALTY_FACTOR if is_hard else 1)
         if is_hard and (where := self._worst_violation(clearing)):
             remedy = "At such steps the limits are taken as soft"

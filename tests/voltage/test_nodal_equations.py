@@ -15,6 +15,7 @@ from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast
 from gldcontrol.voltage.nodal.constraints import Constraints
 from gldcontrol.voltage.nodal.cooling import CompressorForecast, SmoothedPrice
 from gldcontrol.voltage.nodal.offers import CHARGE_LEVELS, Offers, stored_value
+from gldcontrol.voltage.nodal.peak import with_reserve_released
 from gldcontrol.voltage.nodal.reserve import SwitchingReserve
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
@@ -181,3 +182,12 @@ def test_the_price_of_voltage_is_the_penalty_times_its_true_slope(monkeypatch, m
 
     pu_per_kw = 1e3 * ohm / (2 * voltage_v - SOURCE_V) / SOURCE_V
     assert cleared.voltage_price.real == pytest.approx(-0.1 * 3000 * pu_per_kw, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("relief_kw", "most_kw"), [(-np.inf, [4, 0, 0]), (3, [4, 0, 0]), (7, [4.5, 2.5, 0]), (50, [5, 5, 0])]
+)
+def test_reserves_make_up_only_what_the_free_charge_cannot_give(relief_kw, most_kw):
+    free_kw, all_kw = np.array([4.0, 0, 0]), np.array([5.0, 5, 0])
+
+    assert with_reserve_released(free_kw, all_kw, relief_kw) == pytest.approx(most_kw)

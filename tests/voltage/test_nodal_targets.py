@@ -84,6 +84,22 @@ def test_a_battery_brings_the_load_below_a_stated_peak(tmp_path):
     assert [head_kw.at_time(time).item() for time in ("14:33", "14:40")] == pytest.approx([72, 72], abs=0.5)
 
 
+@pytest.mark.parametrize(
+    ("keys", "charge_left", "evening_kw"),
+    [("peak_kw = 80", 0.2, 72), ("peak_kw = 80\npeak_reserve_share = 0", 0, 100), ("hold_peak = false", 0, 250)],
+)
+def test_a_dear_hour_leaves_charge_for_the_peak_after_it(tmp_path, keys, charge_left, evening_kw):
+    """The hour from 15:00 is dear enough to empty the battery. As it ends, the shop's load rises from 40 to 100 kW."""
+    model = LINE.replace("OHM", "0.01+0.01j").replace("14:50", "16:10") + SHOP
+    model = model.replace("0-34 * * * * 100000; 35-59 * * * *", "* 16-23 * * * 100000; * 0-15 * * *")
+    model = model.replace("state_of_charge 0.2", "state_of_charge 0.3")
+    scenario = f'[prices]\nday_ahead = "prices.csv"\n[controllers.opf]\nlook_ahead = 0\n{keys}'
+    readings = gldcontrol.run(small_study(tmp_path, scenario, model), tmp_path / "run", progress=False).measurements
+
+    assert readings["state_of_charge"].at_time("15:59").squeeze() == pytest.approx(charge_left, abs=0.01)
+    assert readings["measured_real_power", "source"].at_time("16:05").item() / 1e3 == pytest.approx(evening_kw, abs=2)
+
+
 PLANT = """
 object inverter { name @_plant; parent @; phases ABCN; inverter_type FOUR_QUADRANT; rated_power 100000;
   inverter_efficiency 1; four_quadrant_control_mode CONSTANT_PF; power_factor 1;

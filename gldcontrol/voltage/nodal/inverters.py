@@ -14,6 +14,7 @@ from gldcontrol.devices import Batteries, PvInverters
 from gldcontrol.devices.battery import STOCK
 from gldcontrol.voltage.nodal.energy_price import SLOT_S, PriceOutlook
 from gldcontrol.voltage.nodal.offers import Offers, stored_value, value_at
+from gldcontrol.voltage.nodal.peak import with_reserve_released
 from gldcontrol.voltage.nodal.settings import NodalSettings
 from gldcontrol.voltage.nodal.sharing import CurtailmentAccounts
 
@@ -40,9 +41,12 @@ def on_the_network(setup: Setup, houses: Houses, column: str) -> Houses:
 class PricedInverters:
     """In `Offers`, the PV inverters come first and the batteries after them."""
 
-    def __init__(self, setup: Setup, settings: NodalSettings, level: int) -> None:
-        """`level` 1 leaves the inverters alone, 2 drives the vars of PV, and 3 drives its watts and batteries too."""
-        self._curtails, self._step_s = level > 2, setup.clock.step_s
+    def __init__(self, setup: Setup, settings: NodalSettings, level: int, reserve_share: float = 0) -> None:
+        """`level` 1 leaves the inverters alone, 2 drives the vars of PV, and 3 drives its watts and batteries too.
+
+        Each battery sets `reserve_share` of its usable capacity aside for the feeder's peak.
+        """
+        self._curtails, self._step_s, self._reserve_share = level > 2, setup.clock.step_s, reserve_share
         self._full_response_price = settings.tuning.full_response_price
         nobody = setup.resources.take(np.arange(0))
         with_pv = on_the_network(setup, setup.resources, "pv_inverter") if level > 1 else nobody
@@ -98,12 +102,22 @@ class PricedInverters:
     def _has_high_voltage(self) -> Bools:
         return self._discount > _OVERVOLTAGE_DISCOUNT
 
-    def offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool = True, pv_premium: float = 0) -> Offers:
+    def offers(
+        self,
+        step: Step,
+        outlook: PriceOutlook,
+        arbitrage: bool = True,
+        pv_premium: float = 0,
+        least_injection_kw: float = -np.inf,
+    ) -> Offers:
         """Without `arbitrage`, batteries ignore their losses, so that at a flat price they answer only the network.
 
-        A kWh of PV is worth `pv_premium` times the reference price more than it is paid.
+        A kWh of PV is worth `pv_premium` times the reference price more than it is paid. The batteries' reserve is
+        offered only as far as the inverters could not otherwise give `least_injection_kw` together.
         """
-        return Offers.joined(self._pv_offers(step, outlook, pv_premium), self._battery_offers(step, outlook, arbitrage))
+        pv = self._pv_offers(step, outlook, pv_premium)
+        relief_kw = least_injection_kw - self.sun_kw(step).sum()
+        return Offers.joined(pv, self._battery_offers(step, outlook, arbitrage, relief_kw))
 
     def _pv_offers(self, step: Step, outlook: PriceOutlook, common_premium: float) -> Offers:
         sun_kw, rating_kva = self.sun_kw(step), self.pv.read("rating_va", step) / 1e3
@@ -126,19 +140,24 @@ class PricedInverters:
             present_kva=self.pv.read("output_va", step) / 1e3 + 0j,
         )
 
-    def _battery_offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool) -> Offers:
+    def _battery_offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool, relief_kw: float) -> Offers:
         batteries = self.batteries
         rating_kva = batteries.read("rating_va", step) / 1e3
         stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in batteries.stock_and_room_kwh(step))
         hours = max(_SHORTEST_EMPTYING_H, 2 * self._step_s / 3600)
         efficiency = batteries.efficiency(step) if arbitrage else np.ones(len(batteries))
+        reserve_kwh = self._reserve_share * batteries.stored_kwh(step)[1]
         value = self._value_of_stored_kwh(step, outlook, rating_kva, efficiency)
         buy_price, sell_price = np.sort([value * efficiency, value / efficiency], axis=0)
         return Offers(
             customer=self._battery_customer,
             rating_kva=rating_kva,
             least_kw=-np.minimum(rating_kva, room_kwh / np.maximum(hours, self._hours_to_fill(step, outlook))),
-            most_kw=np.minimum(rating_kva, stock_kwh / hours),
+            most_kw=with_reserve_released(
+                free_kw=np.clip((stock_kwh - reserve_kwh) / hours, 0, rating_kva),
+                all_kw=np.minimum(rating_kva, stock_kwh / hours),
+                relief_kw=relief_kw,
+            ),
             most_kvar=rating_kva,
             sell_price=sell_price,
             buy_price=buy_price,
@@ -159,9 +178,13 @@ class PricedInverters:
         return np.where(keeps_room & self._has_high_voltage[self._battery_customer], hours, 0)
 
     def _value_of_stored_kwh(self, step: Step, outlook: PriceOutlook, rating_kva: Floats, efficiency: Floats) -> Floats:
-        """Look each battery's charge up in the table of values, which is made anew for each slot of the prices."""
+        """Look each battery's charge up in the table of values, which is made anew for each slot of the prices.
+
+        The reserve for the peak is not traded, so the table spans only the capacity above it.
+        """
         stored_kwh, usable_kwh = self.batteries.stored_kwh(step)
-        usable_kwh = np.maximum(usable_kwh, 1e-6)
+        reserve_kwh = self._reserve_share * usable_kwh
+        stored_kwh, usable_kwh = stored_kwh - reserve_kwh, np.maximum(usable_kwh - reserve_kwh, 1e-6)
         if self._valued_slot != step.time_s // SLOT_S or not len(outlook.ahead):
             self._valued_slot = step.time_s // SLOT_S
             share_per_slot = np.nan_to_num(rating_kva / usable_kwh) * SLOT_S / 3600

@@ -53,13 +53,14 @@ class NodalOperator(ABC):
         prefers_tariff: bool,
         inverter_level: int,
         max_loading_pu: float | None,
+        peak_reserve_share: float = 0,
     ) -> Ports:
         self._setup, self._network, step_s = setup, setup.network, setup.clock.step_s
         self._customers = np.array(self._network.customers, object)
         is_metered = rows_of(self._customers, setup.feeder.meters, absent=-1) >= 0
         self._is_billed = is_metered if is_metered.any() else ~is_metered
         """The customers whose mean price is published: those with a meter, or all if none has one."""
-        self._inverters = PricedInverters(setup, settings, inverter_level)
+        self._inverters = PricedInverters(setup, settings, inverter_level, peak_reserve_share)
         self._cooling = PriceResponsiveCooling(setup, settings)
         self._energy_price = EnergyPrice(setup, settings, prefers_tariff)
 

@@ -5,10 +5,14 @@ dear hour. The operator cannot know the peak that the feeder would have without 
 that was not its inverters' doing. They may add load only well below that record, and take away what goes beyond it.
 This is one more constraint of the clearing, whose price is the same for every customer. Thermostats are too slow for
 the clearing, and are only told whether the load is near the peak.
+
+The dearest hour often comes before the highest load, and would leave the batteries empty for it. So `opf` sets part of
+their charge aside, and releases that only as the peak needs it.
 """
 
 import numpy as np
 
+from gldcontrol.core.arrays import Floats
 from gldcontrol.voltage.nodal.settings import NodalSettings
 
 _DEMAND_LAG_S = 900
@@ -43,3 +47,14 @@ class PeakLimit:
         """Return how much the inverters may add to this load. It is negative if they should take some away."""
         room_kw = self._usable_kw - own_load_kw
         return room_kw if self._stated_kw or room_kw > 0 else min(self._record_kw - own_load_kw, 0)
+
+
+def with_reserve_released(free_kw: Floats, all_kw: Floats, relief_kw: float) -> Floats:
+    """Return the most that each battery may give, when the peak needs `relief_kw` from all of them together.
+
+    A battery can give `free_kw` without its reserve, and `all_kw` with it. The reserves make up only what is missing,
+    each in proportion to what it can add.
+    """
+    reserved_kw = all_kw - free_kw
+    missing_kw = max(relief_kw - np.nansum(free_kw), 0)
+    return np.asarray(free_kw + reserved_kw * min(missing_kw / max(np.nansum(reserved_kw), 1e-9), 1))
