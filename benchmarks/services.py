@@ -28,6 +28,7 @@ from gldcontrol.runner.baseline import head_series_kw
 from gldcontrol.services.results.metrics import COLUMNS
 
 PUBLISHED_SEEDS = [11, 12, 13, 14, 15]
+EXAMPLES = Path(__file__).parents[1] / "configs" / "services"
 HOUSES_PER_FEEDER = 170
 TAXONOMY_HOUSES = {"R1-12.47-1": 750, "R2-12.47-2": 647, "R2-12.47-3": 1182}
 """Table 16's air conditioners. The scenario has four of each feeder."""
@@ -154,8 +155,18 @@ def measure(service: str, seed: int, options: argparse.Namespace, folder: Path) 
         keys["baseline.run"] = "baseline"
     out = Path(tempfile.mkdtemp(prefix="service-", dir=folder))
     run = gldcontrol.run(folder / "scenario.toml", out, overrides=keys)
+    return printed_scores(run, service, f"seed {seed}")
+
+
+def measure_example(service: str, folder: Path) -> dict[str, Any]:
+    """Run the service's example as it is shipped."""
+    run = gldcontrol.run(EXAMPLES / f"{service}.toml", folder / f"{service}-example")
+    return printed_scores(run, service, "the example")
+
+
+def printed_scores(run: gldcontrol.Run, service: str, title: str) -> dict[str, Any]:
     scores = run.metrics["services"][service]
-    print(f"{service}: {len(run.table('houses')):,} houses, seed {seed}")
+    print(f"{service}: {len(run.table('houses')):,} houses, {title}")
     for key, score in scores.items():
         if isinstance(score, float):
             verdict = {True: "pass", False: "FAIL", None: ""}[scores["passed"].get(key)]
@@ -193,16 +204,19 @@ if __name__ == "__main__":
     parser.add_argument("--model-error", type=float, default=0.0, help="controllers.services.model_error")
     parser.add_argument("--ideal-sensors", action="store_true", help="read the engine's own thermal states")
     parser.add_argument("--taxonomy", type=Path, metavar="DIR", help="run section 6.2 on the taxonomy feeders in DIR")
+    parser.add_argument("--examples", action="store_true", help="run the scenarios of configs/services/ instead")
     parser.add_argument("--out", type=Path, help="a folder in which to keep the runs")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         out = (arguments.out or Path(scratch)).absolute()
         results = {
-            service: [measure(service, seed, arguments, out) for seed in arguments.seeds]
+            service: [measure_example(service, out)]
+            if arguments.examples
+            else [measure(service, seed, arguments, out) for seed in arguments.seeds]
             for service in ([arguments.service] if arguments.service else SECTION_3)
         }
     is_varied = arguments.service or arguments.taxonomy or arguments.model_error or arguments.ideal_sensors
-    if arguments.seeds == PUBLISHED_SEEDS and not is_varied:
+    if arguments.seeds == PUBLISHED_SEEDS and not is_varied and not arguments.examples:
         command = "python benchmarks/services.py" + (f" --houses {arguments.houses}" if arguments.houses else "")
         store("services", "Grid services", command, METHOD, [row for each in results.items() for row in rows(*each)])
     sys.exit(not all(run["all_passed"] for runs in results.values() for run in runs))

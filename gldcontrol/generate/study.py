@@ -105,6 +105,7 @@ def example_files() -> dict[str, str]:
         baseline="configs/baseline.toml",
     )
     files = study_files(FeederSpec(12), layout) | {"models/glm/feeder-200.glm": feeder_glm(FeederSpec(200))}
+    files["models/glm/feeder-1000.glm"] = feeder_glm(FeederSpec(1000, pv_share=0, battery_share=0))
     return files | challenge_files() | grid_signal_files()
 
 

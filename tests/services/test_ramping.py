@@ -83,6 +83,7 @@ def run(tmp_path_factory):
     (folder / "request.csv").write_text("".join(f"2025-07-07 {17 + n // 2}:{n % 2 * 3}0,{kw}\n" for n, kw in requests))
     overrides = {
         "simulator.model": str(ROOT / "models/glm/feeder-12.glm"),
+        "simulator.globals.minimum_timestep": 60,
         "time": {"start": "2025-07-07T17:00:00", "stop": "2025-07-07T19:40:00"},
         "ideal_sensors": True,  # The virtual batteries' equations are checked here, and not what is learnt.
         "signals.request": str(folder / "request.csv"),
