@@ -48,7 +48,12 @@ def study_called(name: str) -> Study:
 
 
 def try_day(
-    folder: Path, study_name: str, seed: int, entrants: Mapping[str, Tables], keeps_entrants: bool = False
+    folder: Path,
+    study_name: str,
+    seed: int,
+    entrants: Mapping[str, Tables],
+    keeps_entrants: bool = False,
+    with_bound: bool = True,
 ) -> DayResults:
     """Score entrants such as `{"mpc": {"controllers": {"mpc": {}}}}` on one day of the quick form."""
     study = study_called(study_name)
@@ -64,9 +69,10 @@ def try_day(
         return ScoredRun(Reader(out))
 
     plain, results = run(NO_CONTROL, {"controllers": {}}), DayResults(study.name, seed, day.day)
-    if not (kept := folder / "runs" / f"{study.name}-{seed}-bound.json").exists():
-        write_json(kept, bound_of(plain)._asdict())
-    results.scores[BOUND] = Score(**read_json(kept))
+    if with_bound:
+        if not (kept := folder / "runs" / f"{study.name}-{seed}-bound.json").exists():
+            write_json(kept, bound_of(plain)._asdict())
+        results.scores[BOUND] = Score(**read_json(kept))
     for entrant, tables in {NO_CONTROL: {}, **entrants}.items():
         own = plain if entrant == NO_CONTROL else run(entrant, tables)
         results.scores[entrant], results.figures[entrant] = score_of(own, plain), figures_of(own)
