@@ -23,8 +23,9 @@ from gldcontrol.services.results.metrics import COLUMNS, PASSES_IF
 from gldcontrol.services.results.scoring import score
 
 EXAMPLE = Path(__file__).parents[1] / "configs/commercial/ramping.toml"
-TUNING_CLIMATES = ("Tampa", "Vegas", "Newark")
-PUBLISHED_CLIMATES = ("Miami", "Phoenix", "Chicago")
+TUNING_CLIMATES = ("Tampa", "Vegas", "Newark", "Miami", "Phoenix", "Chicago")
+PUBLISHED_CLIMATES = ("Orlando", "Fresno", "Willard")
+"""Hot and humid, hot and dry, and cool and humid (Willard is the airport of Champaign, Illinois)."""
 DAYS = pd.bdate_range("2025-06-25", "2025-08-11", freq="C", holidays=["2025-07-04"])[::4]
 """These days were fixed before any of them was run in a published climate."""
 START, STOP, RECOVERED, CLOSED, NEXT_NOON = map(pd.Timedelta, ("13h", "16h50min", "19h", "21h", "36h"))
