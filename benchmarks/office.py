@@ -17,6 +17,7 @@ import pandas as pd
 from publish import Row, show, store
 
 import gldcontrol
+from gldcontrol.results.metrics.readings import Absent
 from gldcontrol.results.reader import Reader
 from gldcontrol.services.results.delivery import delivery
 from gldcontrol.services.results.metrics import COLUMNS, PASSES_IF
@@ -80,11 +81,15 @@ def run_summer(climate, folder):
 
 
 def table_1(delivered, first_s):
-    """Score the one day that begins at this time."""
+    """Score the one day that begins at this time. A day on which nothing was offered has failed."""
     steps = (delivered.times_s >= first_s) & (delivered.times_s < first_s + 86400)
     arrays = [field.name for field in fields(delivered) if isinstance(getattr(delivered, field.name), np.ndarray)]
     limits = COLUMNS["ramping"]
-    scores = score("ramping", limits, replace(delivered, **{name: getattr(delivered, name)[steps] for name in arrays}))
+    day = replace(delivered, **{name: getattr(delivered, name)[steps] for name in arrays})
+    try:
+        scores = score("ramping", limits, day)
+    except Absent:
+        return dict.fromkeys(("passed", "reserve_kw", "provided_kw", "rmt_percent"), 0.0)
     margins = [(scores[key] - getattr(limits, key)) * (1 if side == ">" else -1) for key, side in PASSES_IF.items()]
     return scores | {"passed": float(all(margin > 0 for margin in margins))}
 
@@ -115,7 +120,9 @@ def days_of(run, without):
 def rows_of(table):
     days = f"every fourth working day from {DAYS[0]:%d %B} to {DAYS[-1]:%d %B}"
     for key, figure in FIGURES.items():
-        yield Row(values=table[key].tolist(), cases=f"{days}, in each climate", is_draft=False, **figure)
+        values = table[key][np.isfinite(table[key])].tolist()
+        left_out = ", without the days that had no reserve" * (len(values) < len(table))
+        yield Row(values=values, cases=f"{days}, in each climate{left_out}", is_draft=False, **figure)
         if key in ("passed", "rmt_percent"):
             for climate, part in table.groupby(level=0, sort=False):
                 named = figure | {"result": f"{figure['result']}, in {climate}", "paper": ""}
@@ -124,11 +131,11 @@ def rows_of(table):
 
 METHOD = """
 The [office](buildings.md) of `configs/commercial/ramping.toml` commits what it offers at 13:00, and holds it until
-16:50. Each of Miami, Phoenix and Chicago is one run in a typical year's weather, which begins four weeks before the
-first request, so later days have a longer log. The controller was tuned in Tampa, Las Vegas and Newark. It steers on
+16:50. Each of Orlando, Fresno and Champaign, Illinois (the weather file Willard) is one run in a typical year's
+weather, which begins four weeks before the first request, so later days have a longer log. The controller was tuned in
+Tampa, Miami, Las Vegas, Phoenix, Newark and Chicago, and the published climates were run once, after that. It steers on
 its own estimate, and is scored against a run without it. Comfort covers 13:00 to 19:00. The paper's model has only the
-HVAC's power, so we set its 40 % beside our share of that. Chicago was run again after its first run had shown the
-controller's gain to be too high. None of its days passed in that run.
+HVAC's power, so we set its 40 % beside our share of that.
 """
 
 

@@ -3,8 +3,12 @@
 Table 1 of PNNL-28724 leaves a band of 5 % of the reserve, which is about 2 % of the HVAC's power. One regression on the
 weather is not that exact, so the estimate follows the heat through the equipment, and each stage is fitted to its own
 measurement: from the heat gains to the supply airflow, from that and the outdoor air to the coils' load, and from these
-to the power of the fans and of the plant (equations 28 to 30). The fit takes the undisturbed hours of like days. The
-airflow and the power are then shifted to agree with the last readings before the setpoints moved.
+to the power of the fans and of the plant (equations 28 to 30). The fit takes the undisturbed hours of like days, and
+counts most those whose weather was like that at the request. The airflow and the power are then shifted to agree with
+the last readings before the setpoints moved.
+
+A constant that is called tuned was chosen for the least error on the reference large office, in the tuning climates of
+`benchmarks/office.py`. So were the penalties of the regressions and the hours of their lags.
 """
 
 import numpy as np
@@ -15,25 +19,32 @@ from gldcontrol.core.arrays import Bools, Floats, Ints
 
 DAY_S = 86400
 _MOST_DAYS = 20
+"""The working days of four weeks, which is the default training. Older days belong to another season."""
 _LIKE_LOAD_SHARE = 0.2
-"""Days are alike if their lights and plugs differ by less than this. That tells a holiday from a working day."""
+"""Days are alike if their lights and plugs differ by less than this. A holiday's are under half a working day's."""
+_LIKE_WET_BULB_DEGF, _LIKE_DRY_BULB_DEGF = 3.0, 6.0
+"""A step whose weather differs by either of these counts a quarter as much in the fit. They are tuned."""
 _BEFORE_S, _AFTER_S = 5 * 3600, 3600
-"""The fit takes in this much time before and after the hours that are wanted."""
+"""The fit takes in this much time before and after the hours that are wanted. For 13:00, that begins at 8:00."""
 _FORGOTTEN_S = 12 * 3600
-"""A move that is older than this has no effect left."""
+"""A move that is older than this is taken to have no effect left. We chose it to keep the day after a test."""
 _ANCHOR_S = 900
+"""The span of the last readings. We chose it to average a few steps, and to end before the weather has changed."""
 _MEMORY_S = 3 * DAY_S
-"""The slowest lag has forgotten its start after this time."""
+"""Six times the slowest lag, which then keeps a quarter of a percent of its start."""
 _COIL_G_PER_KG = 8.5
 """The water that air holds when it leaves a wet coil at the usual 55 degF. What it brought beyond that condenses."""
 _DRY_BULB_LIMITS_DEGF = np.arange(65.0, 82.0)
 _WET_BULB_LIMITS_DEGF = np.append(np.arange(64, 76, 0.2), np.inf)
-"""The economizer's high limits are sought among these. A limit of enthalpy is nearly one of the wet bulb."""
+"""The economizer's high limits are sought among these. A limit of enthalpy is nearly one of the wet bulb.
+The ranges surround the limits of ASHRAE 90.1, Table 6.5.1.1.3: from 65 to 75 degF, or the return air, and 28 Btu/lb."""
+_RUNNING_SHARE = 0.3
+"""The fans run if they draw this share of their usual high power. We chose it to leave out the cycles of the night."""
 
 
 def running(log: Sample) -> Bools:
     """Mark the steps in which the air handlers ran throughout."""
-    is_on = log.fan_kw > 0.3 * np.quantile(log.fan_kw, 0.9)
+    is_on = log.fan_kw > _RUNNING_SHARE * np.quantile(log.fan_kw, 0.9)
     return np.asarray(is_on & np.roll(is_on, 1))
 
 
@@ -68,19 +79,19 @@ def like_steps(log: Sample, now: int, span_s: int, step_s: int) -> Bools:
 
 
 class BaselineModel:
-    """The four stages, fitted to some `rows` of a log."""
+    """The four stages, fitted to some `rows` of a log, for weather like that of the step `now`."""
 
-    def __init__(self, log: Sample, rows: Bools, step_s: int) -> None:
-        self._step_s = step_s
+    def __init__(self, log: Sample, rows: Bools, now: int, step_s: int) -> None:
+        self._step_s, likeness = step_s, _likeness_of_weather(log, now)[rows]
         recent = slice(max(rows.argmax() - _MEMORY_S // step_s, 0), None)
         log, rows = log.at(recent), rows[recent]
         coils_kw, airflow = coil_load_kw(log)[rows], log.airflow_kg_per_s[rows]
-        self._airflow = ridge(self._airflow_features(log)[rows], airflow, 1e-3)
+        self._airflow = ridge(self._airflow_features(log)[rows], airflow, 1e-3, likeness)
         self._economizer_limits_degf = _economizer_limits_degf(Sample(*(column[rows] for column in log)), coils_kw)
-        self._coils = ridge(self._coil_features(log, log.airflow_kg_per_s)[rows], coils_kw, 1e-4)
-        self._fans = ridge(_fan_features(airflow), (log.hvac_kw - log.plant_kw)[rows])
+        self._coils = ridge(self._coil_features(log, log.airflow_kg_per_s)[rows], coils_kw, 1e-4, likeness)
+        self._fans = ridge(_fan_features(airflow), (log.hvac_kw - log.plant_kw)[rows], importance=likeness)
         self._centre = np.array([coils_kw.mean(), log.wet_bulb_degf[rows].mean()])
-        self._plant = ridge(self._plant_features(coils_kw, log.wet_bulb_degf[rows]), log.plant_kw[rows], 1e-4)
+        self._plant = ridge(self._plant_features(coils_kw, log.wet_bulb_degf[rows]), log.plant_kw[rows], 1e-4, likeness)
         self._airflow_shift = self._power_shift_kw = 0.0
 
     def anchor(self, log: Sample) -> None:
@@ -129,6 +140,13 @@ class BaselineModel:
     def _plant_features(self, coils_kw: Floats, wet_bulb_degf: Floats) -> Floats:
         load, wet_bulb = coils_kw - self._centre[0], wet_bulb_degf - self._centre[1]
         return np.column_stack([load, wet_bulb, load**2, load * wet_bulb])
+
+
+def _likeness_of_weather(log: Sample, now: int) -> Floats:
+    """Return 1 for the weather of the step `now`. It falls slowly, so that a day unlike any other still has a fit."""
+    wet_bulb = (log.wet_bulb_degf - log.wet_bulb_degf[now]) / _LIKE_WET_BULB_DEGF
+    dry_bulb = (log.outdoor_degf - log.outdoor_degf[now]) / _LIKE_DRY_BULB_DEGF
+    return np.asarray(1 / (1 + wet_bulb**2 + dry_bulb**2) ** 2)
 
 
 def _fan_features(airflow_kg_per_s: Floats) -> Floats:

@@ -16,7 +16,7 @@ from gldcontrol.commercial.baseline import (
     undisturbed,
 )
 from gldcontrol.commercial.event import Event
-from gldcontrol.commercial.flexibility import HORIZON_S, HeldShares
+from gldcontrol.commercial.flexibility import HORIZON_S, Capability, Held
 from gldcontrol.commercial.models import ZoneModels, percent_off
 from gldcontrol.commercial.settings import BuildingControlSettings
 from gldcontrol.commercial.tracking import SetpointMover
@@ -61,7 +61,7 @@ class BuildingController:
         self._workdays, self._test_until_s = 0, clock.start_s
         self._tests: list[tuple[int, float]] = []
         """The step after which each test began, and its effort."""
-        self._shares: HeldShares | None = None
+        self._capability: Capability | None = None
         self._event: Event | None = None
         self._offer = dict.fromkeys(OFFER, 0.0)
         self._request_kw, self._offer_stands_until_s = 0.0, 0
@@ -81,7 +81,8 @@ class BuildingController:
     def _train(self, step: Step, log: Sample) -> None:
         """Test the building on some afternoons, but not on the last, and otherwise watch it."""
         if log.workday[-1] and 0 <= log.hour[-1] - flexibility.TEST_HOUR < (self._step_s - 1) / 3600:
-            effort = flexibility.tested_effort(self._workdays)
+            tested_kw = max((log.hvac_kw[start] for start, effort in self._tests if effort > 0), default=0.0)
+            effort = flexibility.tested_effort(self._workdays, log.hvac_kw[-1], tested_kw)
             is_occupied = log.cooling_kw[-1].any() and running(log)[-1]
             self._workdays += bool(is_occupied)
             if effort and is_occupied and step.time_s + HORIZON_S + DAY_S <= self._trained_s:
@@ -94,21 +95,21 @@ class BuildingController:
 
     def _operate(self, step: Step, log: Sample) -> dict[str, Any]:
         name, rows = self._setup.name, {}
-        if self._shares is None:
-            self._shares = self._held_shares(log)
+        if self._capability is None:
+            self._capability = self._judge_tests(log)
             rows[f"{name}_models"] = self._judge_models(log)
         request_kw = self._requested_kw(step)
         begins, self._request_kw = bool(request_kw) and request_kw * self._request_kw <= 0, request_kw
         span_s = self._expected_span_s(step) if begins else HORIZON_S
         if begins and self._event is None:
-            baseline = self._baseline_model(log, like_steps(log, len(log.hour) - 1, span_s, self._step_s))
-            self._event = Event(baseline, self._shares, log, span_s, self._step_s)
+            baseline = self._baseline_model(log, len(log.hour) - 1, span_s)
+            self._event = Event(baseline, self._capability, log, span_s, self._step_s)
         self._estimate_delivery(log)
         # An offer that has been taken up stands until the end of its span, or until the event is over.
         is_review_time = (step.time_s - self._trained_s) % _REVIEW_S < self._step_s
         is_standing = step.time_s < self._offer_stands_until_s
         if (begins or is_review_time) and not is_standing:
-            self._review(self._shares, log, span_s)
+            self._review(self._capability, log, span_s)
         if begins and not is_standing:
             self._offer_stands_until_s = step.time_s + span_s
             self._warn_if_beyond_offer(step, request_kw)
@@ -160,19 +161,19 @@ class BuildingController:
             return HORIZON_S
         return min(self._span_s[1] - step.time_s, _LONGEST_EVENT_S)
 
-    def _review(self, shares: HeldShares, log: Sample, span_s: int) -> None:
+    def _review(self, capability: Capability, log: Sample, span_s: int) -> None:
         lowest_kw = flexibility.lowest_baseline_kw(log, self._offer["baseline_kw"], span_s, self._step_s)
         lowest_kw *= bool(log.cooling_kw[-1].any())
-        self._offer |= {"less_kw": shares.less * lowest_kw, "more_kw": shares.more * lowest_kw}
+        self._offer |= {"less_kw": capability.less_kw(lowest_kw), "more_kw": capability.more_kw(lowest_kw)}
 
-    def _held_shares(self, log: Sample) -> HeldShares:
-        shares: dict[float, list[float]] = {1: [], -1: []}
+    def _judge_tests(self, log: Sample) -> Capability:
+        held: dict[float, list[Held]] = {1: [], -1: []}
         for start, effort in self._tests:
             # A test that fell on a holiday has no like days, and tells nothing of a working day.
             if len(like_days(log, start, HORIZON_S, self._step_s)):
-                baseline = self._baseline_model(log, like_steps(log, start, HORIZON_S, self._step_s))
-                shares[effort].append(flexibility.held_share(baseline, log, start, effort, self._step_s))
-        return HeldShares(less=flexibility.cautious(shares[1]), more=flexibility.cautious(shares[-1]))
+                baseline = self._baseline_model(log, start, HORIZON_S)
+                held[effort].append(flexibility.held_in_test(baseline, log, start, effort, self._step_s))
+        return Capability(less=held[1], more=held[-1])
 
     def _judge_models(self, log: Sample) -> dict[str, Any]:
         """Return the errors on the last of the training's undisturbed afternoons, of a fit that has not seen them."""
@@ -180,7 +181,7 @@ class BuildingController:
         like = [like_steps(log, step, HORIZON_S, self._step_s) for step in afternoons[-3:]]
         rows = self._enough(log, max(like, key=np.count_nonzero, default=np.zeros(0, bool)))
         unseen = np.arange(len(rows)) > np.quantile(np.flatnonzero(rows), 1 - _UNSEEN_SHARE)
-        baseline = BaselineModel(log, rows & ~unseen, self._step_s)
+        baseline = BaselineModel(log, rows & ~unseen, int((rows & unseen).argmax()), self._step_s)
         zones = ZoneModels(log, running(log) & ~unseen, self._step_s)
         self._offer["dissipation_per_h"] = zones.dissipation_per_h
         pairs = {
@@ -194,8 +195,9 @@ class BuildingController:
         ]
         return {"model": list(pairs), "error_percent": errors}
 
-    def _baseline_model(self, log: Sample, rows: Bools) -> BaselineModel:
-        return BaselineModel(log, self._enough(log, rows), self._step_s)
+    def _baseline_model(self, log: Sample, now: int, span_s: int) -> BaselineModel:
+        rows = self._enough(log, like_steps(log, now, span_s, self._step_s))
+        return BaselineModel(log, rows, now, self._step_s)
 
     def _enough(self, log: Sample, rows: Bools) -> Bools:
         """Return these steps, or after a short training, where they are too few, all that can show a baseline."""

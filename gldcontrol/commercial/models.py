@@ -20,14 +20,16 @@ class Linear(NamedTuple):
         return np.asarray(features @ self.weights + self.constant)
 
 
-def ridge(features: Floats, target: Floats, penalty: Floats | float = 1e-6) -> Linear:
-    """Features are scaled to unit variance first, and one that never varies gets no weight."""
-    mean, spread = features.mean(axis=0), features.std(axis=0)
+def ridge(features: Floats, target: Floats, penalty: float = 1e-6, importance: Floats | None = None) -> Linear:
+    """Features are scaled to unit variance, and one that never varies gets no weight. Rows count by `importance`."""
+    shares = np.full(len(target), 1 / len(target)) if importance is None else importance / importance.sum()
+    mean, mean_target, spread = shares @ features, shares @ target, features.std(axis=0)
     spread = np.where(spread > 1e-9, spread, np.inf)
     scaled = (features - mean) / spread
-    normal = scaled.T @ scaled / len(target) + np.diag(np.broadcast_to(penalty, len(mean)))
-    weights = np.linalg.solve(normal, scaled.T @ (target - target.mean()) / len(target)) / spread
-    return Linear(weights, float(target.mean() - mean @ weights))
+    weighted = scaled.T * shares
+    normal = weighted @ scaled + penalty * np.eye(len(mean))
+    weights = np.linalg.solve(normal, weighted @ (target - mean_target)) / spread
+    return Linear(weights, float(mean_target - mean @ weights))
 
 
 def percent_off(modelled: Floats, measured: Floats) -> float:

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from gldcontrol.commercial import flexibility
 from gldcontrol.commercial.automation import Sample
 from gldcontrol.commercial.baseline import _moisture_g_per_kg, like_days
-from gldcontrol.commercial.flexibility import lowest_baseline_kw
+from gldcontrol.commercial.flexibility import Capability, Held, lowest_baseline_kw
+from gldcontrol.commercial.models import ridge
 from gldcontrol.commercial.settings import BuildingControlSettings
 from gldcontrol.commercial.tracking import SetpointMover
 
@@ -39,6 +41,25 @@ def test_the_offer_counts_on_the_fall_that_three_days_in_four_stayed_above():
     assert lowest_baseline_kw(log, 600, 4 * HOUR_S, HOUR_S) == pytest.approx(600 * 400 / 500)
     assert lowest_baseline_kw(log, 600, 2 * HOUR_S, HOUR_S) == pytest.approx(600)
     assert lowest_baseline_kw(log.at(slice(14)), 600, 4 * HOUR_S, HOUR_S) == 0
+
+
+@pytest.mark.parametrize(("baseline_kw", "proven_kw"), [(700, 350), (500, 250), (400, 150), (300, 90), (200, 0)])
+def test_a_test_proves_its_share_for_heavier_days_and_its_power_for_lighter_ones(baseline_kw, proven_kw):
+    """The warm test came down to 250 kW, and the cool one to 210 kW."""
+    tests = [Held(share=0.5, baseline_kw=500), Held(share=0.3, baseline_kw=300)]
+    assert Capability(less=tests, more=[]).less_kw(baseline_kw) == pytest.approx(0.9 * proven_kw)
+    assert Capability(less=[], more=tests).less_kw(baseline_kw) == 0
+
+
+def test_a_day_much_heavier_than_any_tested_is_tested_out_of_turn():
+    assert flexibility.tested_effort(1, hvac_kw=520, highest_tested_kw=400) == 1
+    assert flexibility.tested_effort(1, hvac_kw=420, highest_tested_kw=400) == 0
+
+
+def test_a_weighted_regression_is_that_of_numpy():
+    load, importance = np.linspace(0, 1, 20), np.linspace(1, 0.01, 20)
+    fitted = ridge(load[:, None], load**2, 1e-12, importance)
+    assert [fitted.weights.item(), fitted.constant] == pytest.approx(np.polyfit(load, load**2, 1, w=importance**0.5))
 
 
 def at_full_effort(log, **settings):
