@@ -47,7 +47,7 @@ def test_the_offer_counts_on_the_fall_that_three_days_in_four_stayed_above():
 def test_a_test_proves_its_share_for_heavier_days_and_its_power_for_lighter_ones(baseline_kw, proven_kw):
     """The warm test came down to 250 kW, and the cool one to 210 kW."""
     tests = [Held(share=0.5, baseline_kw=500), Held(share=0.3, baseline_kw=300)]
-    assert Capability(less=tests, more=[]).less_kw(baseline_kw) == pytest.approx(0.9 * proven_kw)
+    assert Capability(less=tests, more=[]).less_kw(baseline_kw) == pytest.approx(0.92 * proven_kw)
     assert Capability(less=[], more=tests).less_kw(baseline_kw) == 0
 
 
