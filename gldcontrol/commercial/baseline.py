@@ -16,8 +16,8 @@ import numpy as np
 from gldcontrol.commercial.automation import Sample, lagged
 from gldcontrol.commercial.models import heat_gains, ridge
 from gldcontrol.core.arrays import Bools, Floats, Ints
+from gldcontrol.core.clock import DAY_S
 
-DAY_S = 86400
 _MOST_DAYS = 20
 """The working days of four weeks, which is the default training. Older days belong to another season."""
 _LIKE_LOAD_SHARE = 0.2

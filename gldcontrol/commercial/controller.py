@@ -6,15 +6,7 @@ import numpy as np
 
 from gldcontrol.commercial import flexibility
 from gldcontrol.commercial.automation import Automation, Log, Sample, chosen_equipment, service_row
-from gldcontrol.commercial.baseline import (
-    DAY_S,
-    BaselineModel,
-    coil_load_kw,
-    like_days,
-    like_steps,
-    running,
-    undisturbed,
-)
+from gldcontrol.commercial.baseline import BaselineModel, coil_load_kw, like_days, like_steps, running, undisturbed
 from gldcontrol.commercial.event import Event
 from gldcontrol.commercial.flexibility import HORIZON_S, Capability, Held
 from gldcontrol.commercial.models import ZoneModels, percent_off
@@ -22,6 +14,7 @@ from gldcontrol.commercial.settings import BuildingControlSettings
 from gldcontrol.commercial.tracking import SetpointMover
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Bools
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import BASELINE_KW
 from gldcontrol.devices.building import BUILDING

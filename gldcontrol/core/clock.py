@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
+HOUR_S, DAY_S = 3600, 86400
+
 
 @dataclass(frozen=True)
 class Clock:

@@ -8,11 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.clock import DAY_S, HOUR_S, Clock
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 
-HOUR_S, DAY_S = 3600, 86400
 _SAMPLE_S = 300
 _LASTING = 6
 """How many times longer the slow part of a departure lasts."""

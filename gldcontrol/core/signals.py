@@ -7,6 +7,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gldcontrol.core.clock import HOUR_S
 from gldcontrol.errors import InputError
 
 FEEDER_KW = "feeder_kw"
@@ -15,8 +16,6 @@ BASELINE_KW = "baseline_kw"
 """The same in a run without the commands of the controllers that ask for it. Its series is filled in after `setup`."""
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
 """The signals of the two wholesale prices, in $/kWh."""
-
-_HOUR_S = 3600
 
 
 def wholesale_price_name(signals: Container[str]) -> str | None:
@@ -82,19 +81,19 @@ class Signal:
 
     def hourly(self, zone: tzinfo) -> "Signal":
         """Values finer than an hour as the means of the clock's hours. An hour that is partly covered has none."""
-        if np.median(self.ends_s - self.starts_s) >= _HOUR_S:
+        if np.median(self.ends_s - self.starts_s) >= HOUR_S:
             return self
         first = datetime.fromtimestamp(self.starts_s[0], zone)
         origin_s = int(self.starts_s[0]) - 60 * first.minute - first.second
-        edges_s = np.arange(origin_s, self.ends_s[-1] + _HOUR_S, _HOUR_S)
+        edges_s = np.arange(origin_s, self.ends_s[-1] + HOUR_S, HOUR_S)
         cuts_s = np.unique(np.concatenate([edges_s, self.starts_s, self.ends_s]))
-        sums = np.bincount((cuts_s[:-1] - origin_s) // _HOUR_S, weights=self.at(cuts_s[:-1]) * np.diff(cuts_s))
+        sums = np.bincount((cuts_s[:-1] - origin_s) // HOUR_S, weights=self.at(cuts_s[:-1]) * np.diff(cuts_s))
         if not (whole := ~np.isnan(sums)).any():
             raise InputError(f"{self.source}: the {self.label} counts by hourly means, and no whole hour is covered")
         return replace(
             self,
             starts_s=edges_s[:-1][whole],
             ends_s=edges_s[1:][whole],
-            values=(sums[whole] / _HOUR_S).round(12),  # Rounding error must not break a tie between hours.
+            values=(sums[whole] / HOUR_S).round(12),  # Rounding error must not break a tie between hours.
             understood=f"{self.understood}; taken as hourly means",
         )

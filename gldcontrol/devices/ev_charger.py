@@ -9,6 +9,7 @@ from gldcontrol.control import Setup
 from gldcontrol.core.addresses import OWN, Addresses
 from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.core.houses import Houses
 from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet, obeying_rows
@@ -21,7 +22,6 @@ POWER_KW, CHARGE_PERCENT, LOCATION = "realized_charge_rate", "battery_SOC", "veh
 
 _RATE = "maximum_charge_rate"
 _DEFAULT_RATE_W = 1700
-_DAY_S = 86400
 _TOLERANCE_PU, _TOLERANCE_KW = 0.1, 0.02
 
 
@@ -61,11 +61,11 @@ class EvChargers(Fleet):
         """The time until each next comes home, by its timetable."""
         hours, minutes = np.divmod(self.read("arrival_hhmm", step), 100)
         now_s = 3600 * step.time.hour + 60 * step.time.minute + step.time.second
-        return np.asarray((3600 * hours + 60 * minutes - now_s) % _DAY_S)
+        return np.asarray((3600 * hours + 60 * minutes - now_s) % DAY_S)
 
     def until_departure_s(self, step: Step) -> Floats:
         """The time until each next leaves home, by its timetable."""
-        return np.asarray((self.until_arrival_s(step) + self.read("stay_s", step)) % _DAY_S)
+        return np.asarray((self.until_arrival_s(step) + self.read("stay_s", step)) % DAY_S)
 
     def charge(self, power_w: Floats | float, step: Step) -> dict[str, Array]:
         """Power is kept between 0 and the charger's rating."""

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from gldcontrol.core.arrays import Ints
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 from gldcontrol.formats.numbers import bare, is_number
 from gldcontrol.formats.series.wall_clock import offset_s, shown
 from gldcontrol.formats.sheets import SheetRow
-from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_clock, split_stamp
+from gldcontrol.formats.stamps import Stamp, is_day_first, midnight_s, split_clock, split_stamp
 from gldcontrol.formats.tape_rows import read_tape
 from gldcontrol.formats.times import EngineZone, utc_label
 

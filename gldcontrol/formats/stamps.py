@@ -6,9 +6,9 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 
-DAY_S = 86400
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _LONGEST_STAMP = 80
 _MONTHS = "january february march april may june july august september october november december"

@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 
 _LABEL = re.compile(
@@ -50,7 +51,6 @@ _ENGINE_SUMMER_ZONES = {
     "MSK-4MSKS": "",
 }
 """The only names that the engine gives summer time, each with the zone that has those rules, if any still does."""
-_DAY_S = 86400
 _WHEEL_NAME_LENGTH = 7
 """The wheel cuts a zone's name here, not counting a plus sign."""
 _SYDNEY, _SHORT_SYDNEY = "AEST-10AEDT", "AE-10AD"
@@ -136,7 +136,7 @@ class EngineZone:
 
     def for_wheel(self, start_s: int, stop_s: int) -> tuple[str, str]:
         """Return the zone's name for a run over this span, and the text of any `tzinfo.txt` that the name needs."""
-        days_s = [*range(start_s, stop_s, _DAY_S), stop_s]
+        days_s = [*range(start_s, stop_s, DAY_S), stop_s]
         if self._listed_name == _SYDNEY and any(datetime.fromtimestamp(day_s, self.zone).dst() for day_s in days_s):
             return _SHORT_SYDNEY, _SHORT_SYDNEY_RULES
         return self.wheel_spec, f"{self.wheel_spec}\n" if self.is_mistaken_for_summer_zone else ""

@@ -11,12 +11,11 @@ import numpy as np
 
 from gldcontrol.control.disclosure import Disclosed
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.clock import HOUR_S, Clock
 from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import Signal
 from gldcontrol.frc.settings import RtpRamp
 
-_HOUR_S = 3600
 _MARGIN_DAYS = 2
 """A delayed charge that starts late in the evening can still be under way two dates later."""
 
@@ -51,10 +50,10 @@ def peak_of(day: date, day_ahead: Signal, zone: tzinfo) -> Peak | None:
     start_s, stop_s = wall_clock_s(day, 0, zone), wall_clock_s(day, 24, zone)
     if day_ahead.first_gap(start_s, stop_s) is not None:
         return None
-    edges_s = np.append(np.arange(start_s, stop_s, _HOUR_S), stop_s)
+    edges_s = np.append(np.arange(start_s, stop_s, HOUR_S), stop_s)
     prices = day_ahead.means(edges_s).round(12)  # Rounding error in a mean must not break a tie.
     hour = int(prices.argmax())
-    return Peak(int(edges_s[hour]) + _HOUR_S // 2, float(prices[hour]))
+    return Peak(int(edges_s[hour]) + HOUR_S // 2, float(prices[hour]))
 
 
 class DayPlan:

@@ -8,10 +8,10 @@ are whole steps does not slip, so the copy gets the nearest such one that is nev
 
 import math
 
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.formats.values import number
 from gldcontrol.glm.document import Block, Document
 
-_DAY_S = 86400
 _DEFAULTS = {"arrival_at_home": 1700, "duration_at_home": 41400, "arrival_at_work": 500, "duration_at_work": 41400}
 """The engine's own. An arrival is written as HHMM, and a duration in seconds."""
 
@@ -22,7 +22,7 @@ def round_ev_timetables(document: Document) -> tuple[Document, list[str], list[s
     rounded, slipping = [], []
     for charger in document.find("object", "evcharger_det") if step_s >= 60 else ():
         arrival_s, legs_s = _timetable(charger)
-        is_known = sum(legs_s) == _DAY_S and not charger.get("data_file")
+        is_known = sum(legs_s) == DAY_S and not charger.get("data_file")
         if is_known and not any(leg_s % step_s for leg_s in legs_s):
             continue
         if is_known and (values := _in_whole_steps(arrival_s, legs_s, step_s)):
@@ -45,7 +45,7 @@ def _timetable(charger: Block) -> tuple[float, list[float]]:
         number(charger.get(key, str(default)), "s") for key, default in _DEFAULTS.items()
     )
     at_home_s, at_work_s = (3600 * (hhmm // 100) + 60 * (hhmm % 100) for hhmm in (home_hhmm, work_hhmm))
-    to_work_s, to_home_s = (at_work_s - at_home_s - home_s) % _DAY_S, (at_home_s - at_work_s - work_s) % _DAY_S
+    to_work_s, to_home_s = (at_work_s - at_home_s - home_s) % DAY_S, (at_home_s - at_work_s - work_s) % DAY_S
     return at_home_s, [home_s, to_work_s, work_s, to_home_s]
 
 
@@ -56,8 +56,8 @@ def _in_whole_steps(arrival_s: float, legs_s: list[float], step_s: int) -> dict[
         time_s += leg_s
         ends_s.append(max(step_s * math.ceil(time_s / step_s), ends_s[-1] + step_s if ends_s else 0))
     leaves_home_s, at_work_s, leaves_work_s, at_home_s = ends_s
-    home_s = leaves_home_s + _DAY_S - at_home_s
-    if step_s % 60 or _DAY_S % step_s or home_s <= 0:
+    home_s = leaves_home_s + DAY_S - at_home_s
+    if step_s % 60 or DAY_S % step_s or home_s <= 0:
         return {}
     return {
         "arrival_at_home": _hhmm(at_home_s),
@@ -68,7 +68,7 @@ def _in_whole_steps(arrival_s: float, legs_s: list[float], step_s: int) -> dict[
 
 
 def _hhmm(time_s: int) -> int:
-    hours, minutes = divmod(time_s % _DAY_S // 60, 60)
+    hours, minutes = divmod(time_s % DAY_S // 60, 60)
     return 100 * hours + minutes
 
 

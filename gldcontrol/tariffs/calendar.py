@@ -8,13 +8,12 @@ from typing import get_args
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Ints
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.clock import DAY_S, Clock
 from gldcontrol.tariffs.settings import Schedule, Weekday, Window
 
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 CLOCK_CHANGE_GRID_S = 900
 """Midnight and daylight saving fall on a quarter of an hour in every zone."""
-_DAY_S = 86400
 _SUNDAY = WEEKDAYS.index("sun")
 _WEEKDAY_OF_EPOCH = WEEKDAYS.index("thu")
 
@@ -34,8 +33,8 @@ def holds_as_a_rule(window: Window, month: Ints, weekday: Ints, second_of_day: I
 def local_seconds(times_s: Ints, zone: tzinfo) -> Ints:
     """Return what the local clock shows at each instant, in seconds since its own 1 January 1970."""
     # Asking the zone is slow, so each instant is asked for only on a day that ends with another offset than it began.
-    days, day_of = np.unique(times_s // _DAY_S, return_inverse=True)
-    offsets_s, at_end_s = (_offsets_s(ends_s, zone)[day_of] for ends_s in (days * _DAY_S, (days + 1) * _DAY_S))
+    days, day_of = np.unique(times_s // DAY_S, return_inverse=True)
+    offsets_s, at_end_s = (_offsets_s(ends_s, zone)[day_of] for ends_s in (days * DAY_S, (days + 1) * DAY_S))
     if (changing := offsets_s != at_end_s).any():
         quarters, quarter_of = np.unique(times_s[changing] // CLOCK_CHANGE_GRID_S, return_inverse=True)
         offsets_s[changing] = _offsets_s(quarters * CLOCK_CHANGE_GRID_S, zone)[quarter_of]
@@ -51,7 +50,7 @@ class LocalTimes:
     """Instants as the local clock and calendar show them."""
 
     def __init__(self, times_s: Ints, zone: tzinfo, holidays: Sequence[date] = ()) -> None:
-        days, self._second = np.divmod(local_seconds(times_s, zone), _DAY_S)
+        days, self._second = np.divmod(local_seconds(times_s, zone), DAY_S)
         self._date = days.astype("datetime64[D]")
         self._month = self._date.astype("datetime64[M]").astype(np.int64) % 12 + 1
         self._weekday = np.where(self._is_on(holidays), _SUNDAY, (days + _WEEKDAY_OF_EPOCH) % 7)

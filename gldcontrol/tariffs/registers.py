@@ -9,13 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.clock import HOUR_S, Clock
 from gldcontrol.tariffs.calendar import BillingMonth, LocalTimes, billing_months, local_seconds
 from gldcontrol.tariffs.prices import SignalAt, step_prices
 from gldcontrol.tariffs.settings import Rate
 from gldcontrol.tariffs.tiers import sequential_surcharge_usd
-
-_HOUR_S = 3600
 
 
 @dataclass
@@ -65,7 +63,7 @@ class Registers:
         stop = first + len(net_kwh)
         if stop < clock.steps:  # The steps of the hour that the next piece continues have to wait for it.
             next_s = clock.start_s + stop * clock.step_s
-            stop = max(first, stop - int(local_seconds(np.array([next_s]), clock.zone)[0]) % _HOUR_S // clock.step_s)
+            stop = max(first, stop - int(local_seconds(np.array([next_s]), clock.zone)[0]) % HOUR_S // clock.step_s)
         for registers in self._months:
             begin, end = max(first, registers.month.steps.start), min(stop, registers.month.steps.stop)
             if begin < end:
@@ -108,7 +106,7 @@ class Registers:
         # A window that the run covers only in part is still a whole one to the meter.
         is_cut = (starts_s[firsts] == clock.start_s) | (starts_s[firsts] + durations_s >= clock.stop_s)
         durations_s = np.where(is_cut, np.maximum(durations_s, rate.demand_window), durations_s)
-        demand_kw = np.add.reduceat(net_kwh, firsts) * (_HOUR_S / durations_s[:, None])
+        demand_kw = np.add.reduceat(net_kwh, firsts) * (HOUR_S / durations_s[:, None])
         np.maximum(registers.peak_kw, demand_kw.max(axis=0), out=registers.peak_kw)
         if rate.demand:
             times = LocalTimes(starts_s[firsts], clock.zone, rate.holidays)

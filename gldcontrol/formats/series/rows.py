@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.clock import HOUR_S
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.player import read_player
@@ -29,7 +30,6 @@ from gldcontrol.formats.tape import Timeline
 from gldcontrol.formats.text import read_bytes
 from gldcontrol.formats.times import parse_zone, zone_name
 
-_HOUR_S = 3600
 _SHORTEST_GAP_S, _LONGEST_HOLD_S = 300, 1800
 _RELATIVE_TIME = re.compile(rb"[\r\n][ \t]*\+\d+[ \t]*[smhd][a-z]*[ \t]*,")
 _LATEST_S = 7_000_000_000
@@ -71,11 +71,11 @@ def _is_sampled(intervals_s: Ints, usual_s: int) -> bool:
     if not usual_s:
         return False
     share = np.mean(intervals_s == usual_s)
-    return bool(usual_s < _LONGEST_HOLD_S or share > (0.5 if usual_s <= _HOUR_S else 0.7))
+    return bool(usual_s < _LONGEST_HOLD_S or share > (0.5 if usual_s <= HOUR_S else 0.7))
 
 
 def duration(seconds: int) -> str:
-    size, unit = next(pair for pair in ((_HOUR_S, "h"), (60, "min"), (1, "s")) if seconds % pair[0] == 0)
+    size, unit = next(pair for pair in ((HOUR_S, "h"), (60, "min"), (1, "s")) if seconds % pair[0] == 0)
     return f"{seconds // size} {unit}"
 
 

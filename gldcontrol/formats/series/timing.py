@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Ints
+from gldcontrol.core.clock import DAY_S, HOUR_S
 from gldcontrol.errors import InputError
 from gldcontrol.formats.series.columns import headings, name_of
 from gldcontrol.formats.series.operators import SystemOperator
 from gldcontrol.formats.series.settings import SeriesFile
 from gldcontrol.formats.series.time_columns import TimeColumns, clock_in, zone_in_heading, zone_in_titles
 from gldcontrol.formats.series.wall_clock import localized, offset_s
-from gldcontrol.formats.stamps import DAY_S, Stamp, is_day_first, midnight_s, split_stamp
+from gldcontrol.formats.stamps import Stamp, is_day_first, midnight_s, split_stamp
 from gldcontrol.formats.tables import Table
 from gldcontrol.formats.times import parse_zone, zone_name
 
-_HOUR_S, _ERCOT_INTERVAL_S = 3600, 900
-_LARGEST_OFFSET_S, _SHORTEST_SEASON_S = 14 * _HOUR_S, 28 * DAY_S
+_ERCOT_INTERVAL_S = 900
+_LARGEST_OFFSET_S, _SHORTEST_SEASON_S = 14 * HOUR_S, 28 * DAY_S
 _RUNS = "the run's"
 _YES = re.compile("y|yes|true|1", re.IGNORECASE)
 
@@ -88,11 +89,11 @@ def _offset_of(stamp: Stamp, wall_s: int, time_s: int, zone: tzinfo) -> float:
 
 def _unlike_a_zone(offsets_s: Ints, times_s: Ints) -> Bools:
     """Mark the UTC offsets that no zone has: a zone's offset is in quarters of an hour, and changes by the season."""
-    unlike: Bools = (offsets_s % (_HOUR_S // 4) != 0) | (np.abs(offsets_s) > _LARGEST_OFFSET_S)
+    unlike: Bools = (offsets_s % (HOUR_S // 4) != 0) | (np.abs(offsets_s) > _LARGEST_OFFSET_S)
     order = np.argsort(times_s, kind="stable")
     steps_s = np.diff(offsets_s[order])
     changes = order[1:][steps_s != 0]
-    is_odd = np.abs(steps_s[steps_s != 0]) != _HOUR_S
+    is_odd = np.abs(steps_s[steps_s != 0]) != HOUR_S
     is_odd[1:] |= np.diff(times_s[changes]) < _SHORTEST_SEASON_S
     unlike[changes[is_odd][:1]] = True
     return unlike
@@ -118,7 +119,7 @@ def _row_times(
     if ending is None and operator and operator.counts_hours_from_one and found.clock is not None:
         ending = not found.starting and bool(clocks_s.all())
     if ending is None and operator and operator.ends_short_intervals:
-        ending = bool((clocks_s % _HOUR_S).any())
+        ending = bool((clocks_s % HOUR_S).any())
     if ending is None and operator and operator.ends_intervals and not found.starting:
         ending = True
     if ending is None:
@@ -154,7 +155,7 @@ def _stamps(table: Table, found: TimeColumns) -> list[Stamp]:
         if found.quarter is not None:
             if cells[found.quarter] not in ("1", "2", "3", "4"):
                 raise table.error(row, f"{cells[found.quarter]!r} is not an interval from 1 to 4")
-            early_s = _HOUR_S - int(cells[found.quarter]) * _ERCOT_INTERVAL_S
+            early_s = HOUR_S - int(cells[found.quarter]) * _ERCOT_INTERVAL_S
             stamp = stamp._replace(clock_s=(stamp.clock_s or 0) - early_s)
         if found.zone is not None and not stamp.zone:
             stamp = stamp._replace(zone=cells[found.zone])

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S, HOUR_S
 from gldcontrol.errors import InputError
 from gldcontrol.formats.layout import heading_key
 from gldcontrol.formats.sheets import SheetRow, is_comment
-from gldcontrol.formats.stamps import DAY_S
 from gldcontrol.formats.tables import MISSING
 from gldcontrol.formats.times import parse_zone
 from gldcontrol.formats.weather import quantities as q
@@ -33,7 +33,6 @@ NASA_POWER, PVGIS = "NASA POWER", "PVGIS"
 OPTIONS = ("timezone", "latitude", "longitude")
 """The options of `[weather]` that can stand in for a lost header."""
 
-_HOUR_S = 3600
 _FILL_VALUE = -999
 _NUMBER = r"([+-]?\d+(?:[.,]\d+)?)"
 _NASA_TIME = ("year", "mo", "dy", "hr")
@@ -50,7 +49,7 @@ _PVGIS_COLUMNS = {
 _PVGIS_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)")
 _SUN_UNITS = {
     **dict.fromkeys(("whm2", "wm2", "whrm2"), (1.0, 0.0)),
-    **dict.fromkeys(("mjhr", "mjm2hr", "mjm2hour", "mjm2"), (1e6 / _HOUR_S, 0.0)),
+    **dict.fromkeys(("mjhr", "mjm2hr", "mjm2hour", "mjm2"), (1e6 / HOUR_S, 0.0)),
     **dict.fromkeys(("kwhrm2", "kwhm2", "kwm2"), (1000.0, 0.0)),
 }
 _UNITS: dict[str, dict[str, tuple[float, float]]] = {
@@ -171,18 +170,18 @@ def retimed_if_from_pvgis(epw: Year, rows: Sequence[SheetRow]) -> Year:
     """
     preamble = _text_of([row for row in rows[:10] if not row.cells[0][:1].isdigit()])
     offset_h = _number_after("irradiance time offset", preamble)
-    if (offset_h is None and "ECMWF/ERA" not in preamble) or epw.interval_s != _HOUR_S:
+    if (offset_h is None and "ECMWF/ERA" not in preamble) or epw.interval_s != HOUR_S:
         return epw
     # The offset counts from the end of the EPW's hour.
     lead = _lead_of_sample(epw.path, 0 if offset_h is None else offset_h + 1)
-    in_utc = replace(epw, form="PVGIS's EPW", zone=UTC, clocks_s=epw.clocks_s - _HOUR_S, sun_lead=lead)
+    in_utc = replace(epw, form="PVGIS's EPW", zone=UTC, clocks_s=epw.clocks_s - HOUR_S, sun_lead=lead)
     return max(epw, in_utc, key=_sunshine_near_noon)
 
 
 def _sunshine_near_noon(year: Year) -> float:
     """Sum the global sunshine, each hour's weighted by the cosine of the mean sun's hour angle."""
     offset = (year.zone and year.zone.utcoffset(None)) or timedelta()
-    middles_s = year.clocks_s + (0.5 - year.sun_lead) * _HOUR_S - offset.total_seconds()
+    middles_s = year.clocks_s + (0.5 - year.sun_lead) * HOUR_S - offset.total_seconds()
     hour_angle_deg = 360 * middles_s / DAY_S + (year.site.longitude or 0) - 180
     return float(np.nansum(year.values[q.IRRADIANCE] * np.cos(np.radians(hour_angle_deg))))
 
@@ -272,7 +271,7 @@ def _year(
     """Each of `times` has a row's year, month, day, hour and minute."""
     stamps = [_stamp(path, row, time, zone) for row, time in zip(data, times, strict=True)]
     years, days, clocks_s, times_s = np.array(
-        [(at.year, day_number(at.month, at.day), at.hour * _HOUR_S + at.minute * 60, at.timestamp()) for at in stamps],
+        [(at.year, day_number(at.month, at.day), at.hour * HOUR_S + at.minute * 60, at.timestamp()) for at in stamps],
         np.int64,
     ).T
     if values.keys() & q.SUNSHINE:
@@ -280,7 +279,7 @@ def _year(
             raise InputError(
                 f"{path}: its sunshine needs the sun's position: set weather.latitude and weather.longitude"
             )
-        middles_s = times_s + round((0.5 - sun_lead) * _HOUR_S)
+        middles_s = times_s + round((0.5 - sun_lead) * HOUR_S)
         values = values | completed(values, middles_s, site.latitude, site.longitude)
     year = Year(path, form, site, zone, years, days, clocks_s, values, sun_lead)
     require_one_weather_at_a_time(year, data)

@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 from gldcontrol.formats.layout import heading_key
 from gldcontrol.formats.numbers import is_number
 from gldcontrol.formats.series.wall_clock import shown
 from gldcontrol.formats.sheets import SheetRow
-from gldcontrol.formats.stamps import DAY_S, is_day_first, midnight_s, split_clock, split_stamp
+from gldcontrol.formats.stamps import is_day_first, midnight_s, split_clock, split_stamp
 from gldcontrol.formats.weather import quantities as q
 from gldcontrol.formats.weather.cells import decimal_mark, plain_number, problem, require_even
 from gldcontrol.formats.weather.year import Year, day_number

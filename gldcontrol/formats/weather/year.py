@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Ints
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.core.signals import Signal
 from gldcontrol.formats.series.wall_clock import shown
-from gldcontrol.formats.stamps import DAY_S
 from gldcontrol.formats.weather.quantities import QUANTITIES, SUNSHINE, Site
 
 LEAP_YEAR = 2000

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from gldcontrol.core.arrays import Ints
+from gldcontrol.core.clock import DAY_S, HOUR_S
 from gldcontrol.core.signals import Signal
 from gldcontrol.errors import InputError
-from gldcontrol.formats.stamps import DAY_S
 from gldcontrol.formats.times import EngineZone
 from gldcontrol.formats.weather.quantities import HUMIDITY, OUTDOOR_DEGF, QUANTITIES, SUNSHINE
 from gldcontrol.formats.weather.reader_file import ReaderFile
@@ -17,7 +17,6 @@ from gldcontrol.formats.weather.table import WeatherTable
 from gldcontrol.formats.weather.year import Year
 from gldcontrol.glm.weather import copies
 
-_HOUR_S = 3600
 _FAR_DEG = 40
 """Of longitude from a zone's meridian. Few places but western China and Alaska lie so far."""
 
@@ -85,14 +84,14 @@ class OwnTmy:
 
     def _placed(self, start_s: int, stop_s: int) -> tuple[Ints, Ints]:
         if self.file.form == "TMY2":
-            return replace(self.file, clocks_s=self.file.clocks_s - _HOUR_S).placed(start_s, stop_s, self.zone.zone)
+            return replace(self.file, clocks_s=self.file.clocks_s - HOUR_S).placed(start_s, stop_s, self.zone.zone)
         return self.file.placed(start_s, stop_s, timezone(timedelta(hours=self.zone.offset_h)))
 
     def signals(self, start_s: int, stop_s: int) -> dict[str, Signal]:
         times_s, rows = self._placed(start_s, stop_s)
-        length_s = _HOUR_S if self.interpolate == "NONE" else 60
-        share = np.arange(0, _HOUR_S, length_s) / _HOUR_S
-        starts_s = (times_s[:, None] + np.arange(0, _HOUR_S, length_s)).ravel()
+        length_s = HOUR_S if self.interpolate == "NONE" else 60
+        share = np.arange(0, HOUR_S, length_s) / HOUR_S
+        starts_s = (times_s[:, None] + np.arange(0, HOUR_S, length_s)).ravel()
         signals = {}
         for name, column in self.file.values.items():
             now, then, later = (
@@ -144,7 +143,7 @@ class OwnReader:
 
     @property
     def change(self) -> str:
-        within_hour = (self.file.clocks_s % _HOUR_S).any()
+        within_hour = (self.file.clocks_s % HOUR_S).any()
         return "respelled its times, or 6.0 would hold each hour's last row for the hour" if within_hour else ""
 
     def signals(self, start_s: int, stop_s: int) -> dict[str, Signal]:

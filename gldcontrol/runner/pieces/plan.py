@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from gldcontrol.core.clock import Clock
+from gldcontrol.core.clock import DAY_S, Clock
 from gldcontrol.results.pieces.layout import Stretch
 from gldcontrol.runner.study import Study
-
-DAY_S = 86400
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ keep the phase that one run gives them.
 import math
 from itertools import pairwise
 
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 from gldcontrol.results.pieces.layout import Stretch
-from gldcontrol.runner.pieces.plan import DAY_S, Plan, led_in
+from gldcontrol.runner.pieces.plan import Plan, led_in
 from gldcontrol.runner.study import Study
 
 _OVERLAP_SHARE = 0.1

@@ -6,10 +6,10 @@ Arrays have a row for each tier and a column for each load.
 import numpy as np
 
 from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import InputError
 from gldcontrol.transactive.passive.settings import PassiveSettings
 
-DAY_S = 86400
 TIERS = 3
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Floats
-from gldcontrol.core.forecasts import DAY_S
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.core.ports import Step
 from gldcontrol.core.signals import wholesale_price_name
 from gldcontrol.voltage.nodal.settings import NodalSettings

@@ -10,8 +10,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats
-from gldcontrol.core.clock import Clock
-from gldcontrol.runner.pieces.plan import DAY_S
+from gldcontrol.core.clock import DAY_S, Clock
 from gldcontrol.tariffs.calendar import CLOCK_CHANGE_GRID_S, local_seconds
 
 HOURS = 24

@@ -11,8 +11,7 @@ from datetime import tzinfo
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.core.clock import Clock
-from gldcontrol.runner.pieces.plan import DAY_S
+from gldcontrol.core.clock import DAY_S, Clock
 from gldcontrol.runner.pieces.typical.calendar import Calendar
 from gldcontrol.tariffs.calendar import LocalTimes
 from gldcontrol.tariffs.prices import step_prices

@@ -10,12 +10,13 @@ import numpy as np
 
 from gldcontrol import limits
 from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.core.signals import DAY_AHEAD, REAL_TIME, Signal
 from gldcontrol.errors import InputError
 from gldcontrol.formats.weather.quantities import DIRECT, IRRADIANCE, OUTDOOR_DEGF, QUANTITIES
 from gldcontrol.results.pieces.layout import Stretch
 from gldcontrol.results.pieces.repeating import EXTREMES, STAND_INS, TYPICAL_DAYS
-from gldcontrol.runner.pieces.plan import DAY_S, Plan, led_in
+from gldcontrol.runner.pieces.plan import Plan, led_in
 from gldcontrol.runner.pieces.typical.calendar import Calendar
 from gldcontrol.runner.pieces.typical.choice import stand_ins
 from gldcontrol.runner.pieces.typical.kinds import kinds_of_day

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
-from gldcontrol.runner.pieces.plan import DAY_S
+from gldcontrol.core.clock import DAY_S
 from gldcontrol.runner.pieces.typical.calendar import HOURS, Calendar
 
 DEGF_PER_W_PER_M2 = 0.08
