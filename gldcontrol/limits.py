@@ -39,3 +39,9 @@ DAYS_TO_CHOOSE_FROM = 3660
 
 BENCH_DAYS = 366
 """Of a user's own study in the benchmark. Each is a run of every entrant, and some linear programs."""
+
+OPENDSS_SCRIPT_LINES = 2_000_000
+OPENDSS_NODES = 200_000
+"""Of a circuit to import, over all of its files. The IEEE 8500-node feeder has some 17,000 lines and 8,500 nodes."""
+OPENDSS_SILENCE_S = 300
+"""For which OpenDSS may work on one command, before it is taken to hang."""
