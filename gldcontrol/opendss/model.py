@@ -30,15 +30,16 @@ class Terminal(NamedTuple):
     object: str
     """A `node`, a `triplex_node`, or the `meter` of the source."""
     conductor: str
-    """`A`, `B` or `C`, or the leg `1` or `2` of a split-phase service."""
+    """`A`, `B` or `C`, or the leg `1` or `2` of a split-phase service. It is `12`, from leg to leg, where OpenDSS
+    has a 240 V service as one conductor."""
     base_v: float
-    """The nominal voltage from line to neutral."""
+    """The nominal voltage from line to neutral, or for `12` from leg to leg."""
     is_grounded: bool
     """Whether a source or a winding holds the neutral. If not, only line-to-line voltages have a meaning."""
 
     @property
     def is_triplex(self) -> bool:
-        return self.conductor in "12"
+        return self.conductor in ("1", "2", "12")
 
     @property
     def voltage_property(self) -> str:
