@@ -27,6 +27,9 @@ def init(
     keep_loads: Annotated[
         str | None, typer.Option(metavar="CLASSES", help="With --feeder, keep the loads of a load_class, as in C,I.")
     ] = None,
+    keep_nameplates: Annotated[
+        bool, typer.Option("--keep-nameplates", help="With --feeder, enlarge no transformer for its houses.")
+    ] = False,
     water_heater_share: Annotated[float, _share("an electric water heater")] = 1.0,
     pv_share: Annotated[float, _share("PV")] = 0.6,
     battery_share: Annotated[float, _share("a battery")] = 0.75,
@@ -64,13 +67,15 @@ def init(
     if feeder is None:
         if keep_loads is not None:
             raise InputError("--keep-loads needs --feeder")
+        if keep_nameplates:
+            raise InputError("--keep-nameplates needs --feeder")
         if defines:
             raise InputError("--define needs --feeder")
         write_files(folder, {**study_files(spec, StudyLayout()), **weather_copy(spec, StudyLayout())})
     else:
         fit_houses = not _is_given(context, "houses")
         with advising_without_scenario():
-            populated = populate(feeder, spec, fit_houses, _classes(keep_loads), macros_of(defines))
+            populated = populate(feeder, spec, fit_houses, _classes(keep_loads), macros_of(defines), keep_nameplates)
         write_files(folder, populated_files(populated))
         print(printable("\n".join(populated.notes)))
     if site := spec.site:

@@ -42,6 +42,7 @@ KEPT_FROM_TEXT = {
     "waterheater": {
         *("demand", "heating_element_capacity", "breaker_amps", "configuration"),
         *("thermostat_deadband", "upper_tank_deadband", "lower_tank_deadband"),
+        *("impedance_fraction", "current_fraction", "power_fraction"),
     },
     "inverter": {"rated_power", "inverter_efficiency", "soc_reserve"},
     "inverter_dyn": {"control_mode"},

@@ -2,7 +2,8 @@
 
 A model does not say, so this follows from what stands behind each meter:
 
-- A house's meter is a customer's. It is the topmost triplex meter among the house's parents.
+- A house's meter is a customer's. It is the topmost of its parents that is a triplex meter, or a single-phase
+  meter at low voltage.
 - A meter that serves nothing is no customer's.
 - A meter that measures a part of the feeder is the utility's. It stands at the source, or on the primary with other
   meters beyond it, or it has a long stretch of line beyond it, or it only passes power on to other meters.

@@ -16,7 +16,16 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.feeder.customers import find_customers, has_power, meters_before
 from gldcontrol.feeder.graph import LOADS, METERS, FeederGraph
-from gldcontrol.feeder.nameplates import LEGS, SERVICE_V, Bus, Rating, link_rating, trace_buses, voltage_properties
+from gldcontrol.feeder.nameplates import (
+    LEGS,
+    LOW_VOLTAGE_UP_TO_V,
+    SERVICE_V,
+    Bus,
+    Rating,
+    link_rating,
+    trace_buses,
+    voltage_properties,
+)
 
 _MEASURING = (*METERS, *LOADS, "substation")
 _UNKNOWN_SERVICE = Bus(SERVICE_V, np.nan, "", LEGS, grounded=True, service_transformer="", is_traced=False)
@@ -73,7 +82,7 @@ class Feeder(FeederGraph):
             return _dealt(houses, ((catalog.entries[name].parent, name) for name in catalog.of_kind(kind)))
 
         def at_meter(inverters: Iterable[str]) -> Names:
-            return _dealt(self._house_meters, ((self._topmost_triplex_meter(name), name) for name in inverters))
+            return _dealt(self._house_meters, ((self._service_meter(name), name) for name in inverters))
 
         batteries = catalog.inverters_of("battery")
         battery_inverters = at_meter(batteries)
@@ -88,13 +97,18 @@ class Feeder(FeederGraph):
             pv_inverter=at_meter(catalog.inverters_of("solar")),
         )
 
-    def _topmost_triplex_meter(self, name: str) -> str:
-        """Return the meter that bills a house or its inverter on a split-phase service, or nothing."""
-        return next((each for each in reversed(self.lineage(name)[1:]) if self.kind(each) == "triplex_meter"), "")
+    def _service_meter(self, name: str) -> str:
+        """Return the meter that bills a house or its inverter on a split-phase or single-phase service, or nothing."""
+        return next((each for each in reversed(self.lineage(name)[1:]) if self._is_service_meter(each)), "")
+
+    def _is_service_meter(self, name: str) -> bool:
+        if self.kind(name) != "meter":
+            return self.kind(name) == "triplex_meter"
+        return len(self.buses[name].conductors) == 1 and self.buses[name].base_v <= LOW_VOLTAGE_UP_TO_V
 
     @cached_property
     def _house_meters(self) -> list[str]:
-        return [self._topmost_triplex_meter(house) for house in self.catalog.of_kind("house")]
+        return [self._service_meter(house) for house in self.catalog.of_kind("house")]
 
     @cached_property
     def meters(self) -> list[str]:
@@ -107,7 +121,7 @@ class Feeder(FeederGraph):
         # Where the table only repeats what was found behind a house, the order stays the one above.
         before, houses = meters_before(self, found), self._given_houses.having("meter")
         pairs = zip(houses.house, houses.meter, strict=True)
-        named = (meter for house, meter in pairs if meter != before.get(house) or self._topmost_triplex_meter(house))
+        named = (meter for house, meter in pairs if meter != before.get(house) or self._service_meter(house))
         return find_customers(self, self.buses, named)
 
     @cached_property

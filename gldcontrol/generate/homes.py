@@ -30,7 +30,7 @@ _INLET_DEGF = {"summer": 75, "winter": 55}
 _WINTER_SETPOINT_BELOW_SUMMER_DEGF = 8
 
 
-def _schedule(name: str, from_hour: Mapping[int, float]) -> str:
+def daily_schedule(name: str, from_hour: Mapping[int, float]) -> str:
     ends = [*list(from_hour)[1:], 24]
     spans = (f"  * {start}-{end - 1} * * * {from_hour[start]:g};" for start, end in zip(from_hour, ends, strict=True))
     return "\n".join([f"schedule {name} {{", *spans, "}"])
@@ -47,7 +47,7 @@ def _yearly_schedule(name: str, days: Sequence[date], values: Floats) -> str:
 
 
 def schedules(site: SiteYear | None = None) -> list[str]:
-    daily = [_schedule("plug_load", PLUG_LOAD_PU), *(_schedule(name, gpm) for name, gpm in HOT_WATER_GPM.items())]
+    daily = [daily_schedule(name, values) for name, values in {"plug_load": PLUG_LOAD_PU, **HOT_WATER_GPM}.items()]
     if site is None:
         return daily
     # The engine takes at most 63 different values in a schedule, so these are rounded.
@@ -58,15 +58,22 @@ def schedules(site: SiteYear | None = None) -> list[str]:
     ]
 
 
-def home(spec: FeederSpec, number: int, phases: str) -> Iterator[str]:
-    yield _house(number, spec, Draws(spec.seed, f"house_{number}"))
-    yield _plug_load(number, spec, Draws(spec.seed, f"plug_load_{number}"))
+def home(spec: FeederSpec, number: int, phases: str, meter: str = "", base_v: float = 120) -> Iterator[str]:
+    """Yield the objects of one home, on a split-phase meter or on a single-phase one of this voltage.
+
+    The meter has the home's own number, unless another is named.
+    """
+    meter = meter or f"meter_{number}"
+    yield _house(number, meter, spec, Draws(spec.seed, f"house_{number}"))
+    appliances = [_plug_load(number, spec, Draws(spec.seed, f"plug_load_{number}"))]
     if _is_among(spec.water_heater_share, number):
-        yield _water_heater(number, spec, Draws(spec.seed, f"water_heater_{number}"))
+        circuit, place = _water_heater_circuit(phases, base_v)
+        appliances.insert(place, _water_heater(number, spec, circuit, Draws(spec.seed, f"water_heater_{number}")))
+    yield from appliances
     if _is_among(spec.battery_share, number):
-        yield from _battery(number, phases, Draws(spec.seed, f"battery_{number}"))
+        yield from _battery(number, meter, phases, Draws(spec.seed, f"battery_{number}"))
     if _is_among(spec.pv_share, number):
-        yield from _pv(number, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
+        yield from _pv(number, meter, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
     if _is_among(spec.ev_share, number):
         yield _ev(number, spec, Draws(spec.seed, f"ev_{number}"))
 
@@ -76,7 +83,7 @@ def _is_among(share: float, number: int) -> bool:
     return ceil(round(number * share, 6)) > ceil(round((number - 1) * share, 6))
 
 
-def _house(number: int, spec: FeederSpec, draws: Draws) -> str:
+def _house(number: int, meter: str, spec: FeederSpec, draws: Draws) -> str:
     quality = draws.between(0, 1, 2)
     shell = Shell(area_sf=10 * draws.between(120, 280), quality=quality)
     setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
@@ -99,7 +106,7 @@ def _house(number: int, spec: FeederSpec, draws: Draws) -> str:
     return glm_object(
         "house",
         f"house_{number}",
-        parent=f"meter_{number}",
+        parent=meter,
         **shell.properties,
         total_thermal_mass_per_floor_area=thermal_mass,
         heating_system_type="HEAT_PUMP",
@@ -142,7 +149,22 @@ def _plug_load(number: int, spec: FeederSpec, draws: Draws) -> str:
     )
 
 
-def _water_heater(number: int, spec: FeederSpec, draws: Draws) -> str:
+def _water_heater_circuit(phases: str, base_v: float) -> tuple[dict[str, str | float], int]:
+    """Return the properties that wire a water heater, and its place among the appliances of its house.
+
+    On a meter that is not split-phase, the engine heats the water by the voltage of one phase, whether the meter has
+    it or not. That is phase A for a 240 V circuit, C for a house's first 120 V circuit, and B for its second.
+    The element is rated at 240 V whatever the meter's base, so its load is scaled to the heat that it then gives.
+    """
+    if "S" in phases:
+        return {}, 1
+    load: dict[str, str | float] = {"impedance_fraction": (base_v / 240) ** 2}
+    if "A" in phases:
+        return load, 1
+    return load | {"configuration": "IS110", "breaker_amps": 70}, int("B" in phases)
+
+
+def _water_heater(number: int, spec: FeederSpec, circuit: Mapping[str, str | float], draws: Draws) -> str:
     setpoint_degf, deadband_degf = draws.between(120, 130), draws.between(4, 8)
     volume_gal, ua_btu_per_degf_h = draws.one_of((40, 50, 50, 65)), draws.between(2, 4, 1)
     start_degf = round(setpoint_degf + deadband_degf * draws.between(-0.45, 0.45, 2), 1)
@@ -170,14 +192,15 @@ def _water_heater(number: int, spec: FeederSpec, draws: Draws) -> str:
         temperature=start_degf,
         schedule_skew=skew_s,
         water_demand=f"{pattern}*{scale:g}",
+        **circuit,
     )
 
 
-def _inverter(name: str, number: int, phases: str, mode: str, rating_va: float, real_w: float) -> str:
+def _inverter(name: str, meter: str, phases: str, mode: str, rating_va: float, real_w: float) -> str:
     return glm_object(
         "inverter",
         name,
-        parent=f"meter_{number}",
+        parent=meter,
         phases=phases,
         generator_status="ONLINE",
         inverter_type="FOUR_QUADRANT",
@@ -189,9 +212,9 @@ def _inverter(name: str, number: int, phases: str, mode: str, rating_va: float, 
     )
 
 
-def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
+def _battery(number: int, meter: str, phases: str, draws: Draws) -> Iterator[str]:
     inverter = f"battery_inverter_{number}"
-    yield _inverter(inverter, number, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
+    yield _inverter(inverter, meter, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
     yield glm_object(
         "battery",
         f"battery_{number}",
@@ -205,10 +228,10 @@ def _battery(number: int, phases: str, draws: Draws) -> Iterator[str]:
     )
 
 
-def _pv(number: int, phases: str, mode: str, draws: Draws) -> Iterator[str]:
+def _pv(number: int, meter: str, phases: str, mode: str, draws: Draws) -> Iterator[str]:
     inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
     # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
-    yield _inverter(inverter, number, phases, mode, rating_va, real_w=rating_va)
+    yield _inverter(inverter, meter, phases, mode, rating_va, real_w=rating_va)
     yield glm_object(
         "solar",
         f"pv_{number}",

@@ -139,7 +139,8 @@ def populated_files(feeder: Populated) -> dict[str, str | Path]:
     layout = StudyLayout()
     rest = _surroundings(feeder.spec, layout, "houses")
     weather = weather_copy(feeder.spec, layout)
-    return {layout.model: feeder.model, "spot_loads.csv": feeder.table, **rest, **weather, **feeder.inputs}
+    tables = {"spot_loads.csv": feeder.table, "changes.csv": feeder.change_table}
+    return {layout.model: feeder.model, **tables, **rest, **weather, **feeder.inputs}
 
 
 def write_files(folder: Path | str, contents: Mapping[str, str | Path]) -> list[Path]:

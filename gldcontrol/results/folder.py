@@ -16,6 +16,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gldcontrol.errors import InputError
+from gldcontrol.formats.cells import from_cell as from_cell
+from gldcontrol.formats.cells import to_cell as to_cell
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -40,9 +42,6 @@ WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNOREC
 _UNFIT_FOR_A_NAME = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^$')
 _LONGEST_NAME_BYTES = 200
 _RENAMES = 100
-_LIKE_A_FORMULA = re.compile(r"'|[\t\r]|\s*[=+\-@]")
-_UNSIGNED = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}([+-]{_UNSIGNED}[ij])?", re.ASCII)
 
 
 def is_portable(name: str) -> bool:
@@ -153,15 +152,3 @@ def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value.isoformat() if isinstance(value, date) else str(value)
-
-
-def to_cell(text: str) -> str:
-    """Return a CSV cell that a spreadsheet will not run as a formula.
-
-    A leading apostrophe marks it as text. One that was there gets another, so that `from_cell` can always undo this.
-    """
-    return f"'{text}" if _LIKE_A_FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def from_cell(cell: str) -> str:
-    return cell.removeprefix("'")

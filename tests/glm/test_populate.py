@@ -156,7 +156,7 @@ def test_loads_that_stay_are_named_and_keep_their_files(populated, tmp_path):
     [
         (FEEDER + "object house { parent service; }", "has houses already"),
         (one_load(""), "no spot load"),
-        (one_load("constant_power_A 9000;").replace("SWING; phases ABCN", "SWING; phases ABCD"), "three-wire delta"),
+        (one_load("constant_power_A 9000;", "ABD").replace("SWING; phases ABCN", "SWING; phases ABCD"), "two wires"),
         (FEEDER.replace("length 10;", "status OPEN;"), "no closed path"),
         (FEEDER + "object node { name weather; }", "need the names weather"),
         ("time,price\n", "not a feeder"),

@@ -1,94 +1,157 @@
-"""What joins the houses to the feeder: new service transformers and drops, and larger transformers where needed."""
+"""What joins the houses to the feeder. Of a transformer, a drop and a meter, only what the feeder lacks is built.
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+A house on a 120/240 V service hangs on a triplex meter. On a single-phase service of 220 to 240 V, it hangs on a
+single-phase `meter`. The engine then takes that meter's nominal voltage for 1 per unit, so its appliances are right
+at 230 V. On a triplex meter they would not be, since the engine's heat pump is built for 240 V across the two legs.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
 from itertools import count
+from math import sqrt
 
-from gldcontrol.feeder.graph import TRIPLEX_NODES
-from gldcontrol.feeder.nameplates import Bus
-from gldcontrol.formats.values import number
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.graph import METERS
+from gldcontrol.feeder.nameplates import LEGS, SERVICE_V
 from gldcontrol.generate import secondary
-from gldcontrol.generate.equipment import peak_kw_per_house, standard_transformer_kva
+from gldcontrol.generate.equipment import peak_kw_per_house
 from gldcontrol.generate.homes import home
-from gldcontrol.generate.populate.sizing import LoadSite, in_groups, peak_kva
+from gldcontrol.generate.populate.changes import Editor
+from gldcontrol.generate.populate.sizing import EUROPEAN_V, LoadSite, buses_with_a_drop, in_groups
 from gldcontrol.generate.spec import FeederSpec
-from gldcontrol.generate.syntax import glm_object
-from gldcontrol.glm.document import Block, Document
-from gldcontrol.glm.objects import ObjectIndex
+from gldcontrol.generate.syntax import complex_text, glm_object
 
-_DROP = "service_triplex"
+_TRIPLEX_DROP = "service_triplex"
+_EUROPEAN_SERVICE_V = 230.0
+_DROP_REACTANCE_OHM_PER_MILE = 0.15
+"""Of each conductor of a twisted low-voltage cable."""
+_BANK_KVA, _BANK_IMPEDANCE_PU = 10_000, 0.001
+"""The bank that stands for a line-to-line connection is so large that it drops no voltage, and is never overloaded."""
 
 
-def services(sites: Sequence[LoadSite], objects: ObjectIndex, buses: Mapping[str, Bus], spec: FeederSpec) -> list[str]:
-    """A load at 120/240 V has its transformer already. Any other gets one for every four houses."""
-    configurations: dict[str, str] = {}
-    lines: list[str] = []
-    numbers, kw_per_house = count(sites[0].houses.start), peak_kw_per_house(spec.site)
+class Services:
+    """Builds the houses of a feeder's loads, with their services."""
 
-    def homes(bus: str, phase: str, houses: range) -> Iterator[str]:
+    def __init__(self, feeder: Feeder, editor: Editor, spec: FeederSpec, is_european: bool) -> None:
+        self._feeder, self._editor, self._spec, self._is_european = feeder, editor, spec, is_european
+        self._kw_per_house = peak_kw_per_house(spec.site)
+        self._with_a_drop = buses_with_a_drop(feeder)
+        self._configurations: dict[str, str] = {}
+        self._lines: list[str] = []
+        self._banks: dict[str, str] = {}
+
+    def build(self, sites: Sequence[LoadSite]) -> list[str]:
+        """Return the lines of GLM."""
+        feeder, serials = self._feeder, count(sites[0].houses.start)
+        houses_at = Counter(feeder.bus_of(site.bus) for site in sites for _ in site.houses)
+        for site in (site for site in sites if site.houses):
+            bus = feeder.buses[site.bus]
+            if bus.conductors == LEGS or (bus.grounded and EUROPEAN_V[0] <= bus.base_v <= EUROPEAN_V[1]):
+                self._at_service_voltage(site, is_alone=houses_at[feeder.bus_of(site.bus)] == 1)
+                continue
+            for group in in_groups(site.houses, max(secondary.KVA_BY_HOUSES)):
+                self._behind_new_transformer(site._replace(houses=group), next(serials))
+        triplex = secondary.triplex_configuration(_TRIPLEX_DROP, self._kw_per_house)
+        return [*triplex, *self._configurations.values(), *self._lines]
+
+    def _at_service_voltage(self, site: LoadSite, is_alone: bool) -> None:
+        """`is_alone` says that the site's bus gets only one house."""
+        feeder, bus = self._feeder, self._feeder.buses[site.bus]
+        top, is_triplex = feeder.bus_of(site.bus), bus.conductors == LEGS
+        phases = f"{site.phase}{'S' if is_triplex else 'N'}"
+        meters = [name for name in feeder.lineage(site.bus) if feeder.kind(name) in METERS]
+        if is_alone and meters and self._suits_a_house(meters[-1]):
+            self._lines += ["", *home(self._spec, site.houses[0], phases, _reference(meters[-1]), bus.base_v)]
+        elif top in self._with_a_drop and not meters:
+            kind = "triplex_meter" if is_triplex else "meter"
+            for house in site.houses:
+                place = {"parent": _reference(top), "phases": phases, "nominal_voltage": bus.base_v}
+                self._lines += ["", glm_object(kind, f"meter_{house}", **place)]
+                self._lines += home(self._spec, house, phases, base_v=bus.base_v)
+        else:
+            self._on_new_drops(_reference(site.bus), phases, bus.base_v, site.houses)
+
+    def _suits_a_house(self, meter: str) -> bool:
+        """A house on a `meter` takes all its phases, and takes its label for the voltage."""
+        bus = self._feeder.buses[meter]
+        is_single_phase = len(bus.conductors) == 1 and bus.nominal_v == bus.base_v
+        return meter in self._feeder.meters and (bus.conductors == LEGS or is_single_phase)
+
+    def _on_new_drops(self, start: str, phases: str, base_v: float, houses: range) -> None:
         for house in houses:
-            yield from ("", *secondary.service_drop(bus, phase, house, spec.seed, _DROP))
-            yield from home(spec, house, f"{phase}S")
+            if "S" in phases:
+                drop = list(secondary.service_drop(start, phases[0], house, self._spec.seed, _TRIPLEX_DROP))
+            else:
+                drop = self._single_phase_drop(start, phases, base_v, house)
+            self._lines += ["", *drop, *home(self._spec, house, phases, base_v=base_v)]
 
-    for bus, phase, _, houses in sites:
-        if objects.blocks[bus].kind in TRIPLEX_NODES:
-            lines += homes(reference(objects, bus), phase, houses)
-            continue
-        for group in in_groups(houses, max(secondary.KVA_BY_HOUSES)):
-            serial, primary_v = next(numbers), round(buses[bus].base_v, 1)
-            kva = secondary.service_kva(len(group), kw_per_house)
-            name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
-            configurations[name] = secondary.transformer_configuration(name, phase, kva, primary_v)
-            lines += ["", *secondary.service_transformer(serial, reference(objects, bus), phase, name)]
-            lines += homes(f"secondary_{serial}", phase, group)
-    return [*secondary.triplex_configuration(_DROP, kw_per_house), *configurations.values(), *lines]
+    def _single_phase_drop(self, start: str, phases: str, base_v: float, house: int) -> list[str]:
+        """The line's one impedance is that of two conductors, which carry the current out and back."""
+        conductor_ohm = complex(secondary.drop_conductor(self._kw_per_house)[0], _DROP_REACTANCE_OHM_PER_MILE)
+        loop_ohm = 2 * conductor_ohm
+        name, row = f"service_drop_{phases[0]}", "ABC".index(phases[0]) + 1
+        self._configurations[name] = glm_object("line_configuration", name, **{f"z{row}{row}": complex_text(loop_ohm)})
+        ends = {"from": start, "to": f"meter_{house}"}
+        length_ft = secondary.drop_length_ft(house, self._spec.seed)
+        return [
+            glm_object("meter", ends["to"], phases=phases, nominal_voltage=base_v),
+            glm_object("overhead_line", f"drop_{house}", **ends, phases=phases, length=length_ft, configuration=name),
+        ]
+
+    def _behind_new_transformer(self, site: LoadSite, serial: int) -> None:
+        bus, phase = self._feeder.buses[site.bus], site.phase
+        start = _reference(site.bus) if bus.grounded else self._line_to_line_bank(site.bus)
+        primary_v, kva = round(bus.base_v, 1), secondary.service_kva(len(site.houses), self._kw_per_house)
+        name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
+        ends = {"from": start, "to": f"secondary_{serial}"}
+        if self._is_european:
+            phases, base_v = f"{phase}N", _EUROPEAN_SERVICE_V
+            self._configurations[name] = secondary.transformer_configuration(name, phase, kva, primary_v, base_v)
+            self._lines += [
+                "",
+                glm_object("node", ends["to"], phases=phases, nominal_voltage=base_v),
+                glm_object("transformer", f"transformer_{serial}", **ends, phases=phases, configuration=name),
+            ]
+        else:
+            phases, base_v = f"{phase}S", SERVICE_V
+            self._configurations[name] = secondary.transformer_configuration(name, phase, kva, primary_v)
+            self._lines += ["", *secondary.service_transformer(serial, start, phase, name)]
+        why = f"{site.bus} has no transformer for {len(site.houses)} of its houses"
+        self._editor.note(f"transformer_{serial}", "power_rating", "", f"{kva:g}", why)
+        self._on_new_drops(ends["to"], phases, base_v, site.houses)
+
+    def _line_to_line_bank(self, load: str) -> str:
+        """Return a grounded node, each of whose phases draws its power from between two lines of an ungrounded load.
+
+        The engine has no line-to-line service transformer. An ordinary one behind a delta-wye bank does the same.
+        """
+        if load in self._banks:
+            return self._banks[load]
+        number, base_v = len(self._banks) + 1, self._feeder.buses[load].base_v
+        name, line_v = f"line_to_line_{base_v:.0f}_V", sqrt(3) * base_v
+        self._configurations[name] = glm_object(
+            "transformer_configuration",
+            name,
+            connect_type="DELTA_GWYE",
+            power_rating=_BANK_KVA,
+            # The engine shifts the phases one way in stepping down, and the other way otherwise.
+            primary_voltage=line_v + 0.1,
+            secondary_voltage=line_v,
+            resistance=_BANK_IMPEDANCE_PU,
+            reactance=_BANK_IMPEDANCE_PU,
+        )
+        ends = {"from": _reference(load), "to": f"grounded_{number}"}
+        self._lines += [
+            "",
+            glm_object("node", ends["to"], phases="ABCN", nominal_voltage=base_v),
+            glm_object("transformer", f"line_to_line_{number}", **ends, phases="ABCN", configuration=name),
+        ]
+        why = f"an ideal delta-wye bank, which connects the new transformers of {load} from line to line"
+        self._editor.note(f"line_to_line_{number}", "power_rating", "", f"{_BANK_KVA}", why)
+        self._banks[load] = ends["to"]
+        return ends["to"]
 
 
-def reference(objects: ObjectIndex, name: str) -> str:
+def _reference(name: str) -> str:
     """The engine reads a name that begins with a digit as a number, unless it is quoted."""
     return name if name.isidentifier() else f'"{name}"'
-
-
-def configuration(objects: ObjectIndex, link: str) -> Block | None:
-    """Find the text of a link's configuration, which may be declared within the link."""
-    block = objects.blocks[link]
-    nested = (inner for inner in block.inner if inner.kind.endswith("_configuration"))
-    return objects.blocks.get(objects.resolve(block.get("configuration"))) or next(nested, None)
-
-
-def enlarge_transformers(
-    sites: Sequence[LoadSite], document: Document, objects: ObjectIndex, buses: Mapping[str, Bus], kw_per_house: float
-) -> tuple[list[str], list[str]]:
-    """Give a standard size to each service transformer that is too small for its houses, at the same per-unit
-    impedance. Returns the names of those transformers, and their new configurations."""
-    served: dict[str, Counter[str]] = defaultdict(Counter)
-    for site in sites:
-        served[buses[site.bus].service_transformer][site.phase] += len(site.houses)
-    enlarged, names, lines = [], dict[tuple[object, ...], str](), []
-    for transformer, by_phase in served.items():
-        if not transformer or (old := configuration(objects, transformer)) is None or old.outer:
-            continue
-        if not (ratings := _larger_ratings(old, objects.blocks[transformer].get("phases"), by_phase, kw_per_house)):
-            continue
-        key = (old, *ratings.items())
-        if key not in names:
-            names[key] = f"enlarged_service_{len(names) + 1}"
-            kept = {s.key: s.value for s in old.statements if s.key != "name" and not s.key.endswith("_rating")}
-            lines.append(glm_object("transformer_configuration", names[key], **kept, **ratings))
-        document.assign(objects.blocks[transformer], "configuration", names[key])
-        enlarged.append(transformer)
-    return enlarged, lines
-
-
-def _larger_ratings(old: Block, phases: str, houses_by_phase: Counter[str], kw_per_house: float) -> dict[str, float]:
-    """In kVA, or none if the old ones will do."""
-    phase, houses = houses_by_phase.most_common(1)[0]
-    needed_kva = peak_kva(houses, kw_per_house)
-    kva = standard_transformer_kva(needed_kva)
-    if "S" in phases:
-        old_kva = number(old.get(f"power{phase}_rating") or old.get("power_rating"), "kVA")
-        return {"power_rating": kva, f"power{phase}_rating": kva} if 0 < old_kva < needed_kva else {}
-    # The engine gives each phase a third of the rating. A large one, whose houses have diversity, keeps its size.
-    if houses <= max(secondary.KVA_BY_HOUSES) and 0 < number(old.get("power_rating"), "kVA") / 3 < needed_kva:
-        return {"power_rating": 3 * kva, **{f"power{one}_rating": kva for one in "ABC"}}
-    return {}

@@ -3,14 +3,14 @@
 import re
 from cmath import rect
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import radians, sqrt
 from typing import NamedTuple
 
 from gldcontrol.errors import InputError
-from gldcontrol.feeder.graph import TRIPLEX_NODES
+from gldcontrol.feeder.graph import LOADS, TRIPLEX_NODES
 from gldcontrol.feeder.nameplates import Bus
 from gldcontrol.formats.units import UnitError
 from gldcontrol.formats.values import NotANumberError, quantity
@@ -20,14 +20,19 @@ from gldcontrol.glm.objects import ObjectIndex
 _SCALED = re.compile(r"([A-Za-z_]\w*)(?:\s*\*\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?))?")
 _FIELDS = 6
 """Minutes, hours, days, months, weekdays and the value."""
-_LOAD = re.compile(
+LOAD_PROPERTY = re.compile(
     r"(?:constant_)?(base_power|power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|12|1|2)(_real|_reac)?",
 )
 _KINDS = ("node", "load", "meter", *TRIPLEX_NODES)
-_UNITS = {"base_power": "VA", "power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
+UNITS = {"base_power": "VA", "power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
 _ANGLE_DEG = {"A": 0, "B": -120, "C": 120, "AB": 30, "BC": -90, "CA": 150}
 _DELTA = {"A": "AB", "B": "BC", "C": "CA"}
 _ZIP = ("power", "current", "impedance")
+_BANK_PHASE = {"CA": "A", "AB": "B", "BC": "C"}
+"""The phase of a delta-wye bank's secondary that draws its power from between two lines."""
+_CUSTOMERS = re.compile(r"customers_(\d{1,6})")
+_PART_OF_THE_NETWORK = "network_equivalent"
+"""The `groupid` of a load that stands for equipment, such as the core of a transformer, and for no customer."""
 
 
 def schedule_peaks(document: Document) -> dict[str, float]:
@@ -58,67 +63,74 @@ class SpotLoad(NamedTuple):
     """By phase."""
     statements: list[Statement]
     """Those that houses replace. What draws no real power, such as a capacitor or a generator, is not among them."""
+    is_constant: bool
+    customers: int
+    """As its `groupid` states them, as in `customers_12`. It is 0 if that does not."""
+
+    @property
+    def total_kw(self) -> float:
+        return sum(self.kw.values())
 
 
 class _Stays(Exception):
     """Why a load cannot be replaced."""
 
 
-def with_named_loads(document: Document) -> Document:
-    """The new transformers and lines must be able to refer to each load."""
+def with_named_loads(document: Document) -> tuple[Document, list[str]]:
+    """Name the loads that have no name, since the new transformers and lines refer to them. Also returns the names."""
     unnamed = [b for b in document.find("object", *_KINDS) if b.copies == 1 and not b.get("name") and _has_load(b)]
-    for number, block in enumerate(unnamed, 1):
-        document.assign(block, "name", f"spot_load_{number}")
-    return document.reread() if unnamed else document
+    names = [f"spot_load_{number}" for number in range(1, len(unnamed) + 1)]
+    for block, name in zip(unnamed, names, strict=True):
+        document.assign(block, "name", name)
+    return document.reread(), names
 
 
 def is_emptied(block: Block, load: SpotLoad) -> bool:
     """Whether the houses replace all that an object draws."""
-    return len(load.statements) == sum(bool(_LOAD.fullmatch(statement.key)) for statement in block.statements)
+    return len(load.statements) == sum(bool(LOAD_PROPERTY.fullmatch(statement.key)) for statement in block.statements)
 
 
 def _has_load(block: Block) -> bool:
-    return any(_LOAD.fullmatch(statement.key) for statement in block.statements)
+    return any(LOAD_PROPERTY.fullmatch(statement.key) for statement in block.statements)
 
 
 def spot_loads(
-    objects: ObjectIndex, buses: Mapping[str, Bus], peaks: dict[str, float], keep_classes: Collection[str]
+    objects: ObjectIndex, buses: Mapping[str, Bus], peaks: dict[str, float]
 ) -> tuple[list[SpotLoad], dict[str, list[str]]]:
-    """The loads to replace, in the order of `buses`, and by reason the names of those that stay."""
+    """The loads that houses can replace, in the order of `buses`, and by reason the names of the others."""
     played = {
         objects.parent(name)
         for name, block in objects.blocks.items()
-        if block.kind in ("player", "shaper") and _LOAD.match(block.get("property"))
+        if block.kind in ("player", "shaper") and LOAD_PROPERTY.match(block.get("property"))
     }
     found, staying = {}, defaultdict(list)
     for name, block in objects.blocks.items():
-        if block.kind not in _KINDS:
+        if block.kind not in _KINDS or block.get("groupid") == _PART_OF_THE_NETWORK:
             continue
         try:
             if name in played:
                 raise _Stays("a player drives them")
-            if _has_load(block):
-                sized = [s._replace(value=at_peak(s.value, peaks)) for s in block.statements]
-                found[name] = _spot_load(name, replace(block, statements=sized), buses.get(name), keep_classes)
+            if _has_load(block) or block.kind in LOADS:
+                found[name] = _spot_load(name, block, buses.get(name), peaks)
         except _Stays as reason:
             staying[str(reason)].append(name)
         except UnitError as error:
             raise InputError(f"{name}: {error}") from None
-    return [found[name] for name in buses if name in found and found[name].kw], staying
+    return [found[name] for name in buses if name in found], staying
 
 
-def _spot_load(name: str, block: Block, bus: Bus | None, keep_classes: Collection[str]) -> SpotLoad:
+def _spot_load(name: str, block: Block, bus: Bus | None, peaks: dict[str, float]) -> SpotLoad:
     if bus is None:
         raise _Stays("no closed path joins them to the source")
-    if block.get("load_class") in keep_classes:
-        raise _Stays(f"they are of class {block.get('load_class')}")
-    if not bus.grounded:
-        raise _Stays("they are on a three-wire delta system, for which the engine has no service transformer")
+    if not bus.grounded and bus.conductors != "ABC":
+        raise _Stays("they are on two wires of a delta system, for which the engine has no service transformer")
     if block.copies > 1:
         raise _Stays("one block declares several of them")
+    written = {statement.start: statement for statement in block.statements}
+    block = replace(block, statements=[s._replace(value=at_peak(s.value, peaks)) for s in block.statements])
     parts = defaultdict(list)
     for statement in block.statements:
-        if match := _LOAD.fullmatch(statement.key):
+        if match := LOAD_PROPERTY.fullmatch(statement.key):
             parts[match[1], match[2]].append(statement)
     kw: dict[str, float] = defaultdict(float)
     replaced = []
@@ -130,11 +142,19 @@ def _spot_load(name: str, block: Block, bus: Bus | None, keep_classes: Collectio
         real_w = _real_w(block, form, terminals, statements, volts)
         if real_w > 0 and phases and set(phases) <= set(bus.phases):
             replaced += statements
-            for phase in phases:
-                kw[phase] += real_w / 1000 / len(phases)
-        elif not any(_number(statement.value, _UNITS[form]) for statement in statements):
+            serving = phases if bus.grounded else _BANK_PHASE.get(phases, phases)
+            for phase in serving:
+                kw[phase] += real_w / 1000 / len(serving)
+        elif not any(_number(statement.value, UNITS[form]) for statement in statements):
             replaced += statements  # Left in place, a part of size 0 would make an emptied node look like a customer.
-    return SpotLoad(name, dict(sorted(kw.items())), replaced)
+    statements, customers = [written[s.start] for s in replaced], _CUSTOMERS.fullmatch(block.get("groupid"))
+    return SpotLoad(
+        name,
+        dict(sorted(kw.items())),
+        statements,
+        is_constant=statements == replaced,
+        customers=int(customers[1]) if customers else 0,
+    )
 
 
 def _connection(block: Block, bus: Bus, terminals: str) -> tuple[str, complex]:
@@ -157,7 +177,7 @@ def _number(text: str, unit: str) -> complex:
 def _real_w(block: Block, form: str, terminals: str, statements: list[Statement], volts: complex) -> float:
     value = 0j
     for statement in statements:
-        number = _number(statement.value, _UNITS[form])
+        number = _number(statement.value, UNITS[form])
         if statement.key.endswith("_real"):
             value = complex(number.real, value.imag)
         else:

@@ -12,7 +12,7 @@ import numpy as np
 from gldcontrol.core.addresses import Addresses, merged
 from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.catalog import OWN_LOAD
-from gldcontrol.devices.house_panel import PANEL_KVA
+from gldcontrol.devices.house_panel import HEATER_KVA, PANEL_KVA, drawn_share
 from gldcontrol.devices.switchgear import load_readings
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.customers import has_power
@@ -59,6 +59,8 @@ def _accounts(feeder: Feeder) -> dict[str, _Account]:
                 others += negated(link_losses(name))
             others += of_load.get(name, [])
         panels = [Term(PANEL_KVA, name, 1000) for name in behind if feeder.kind(name) == "house"]
+        shares = {name: drawn_share(feeder.catalog, name) for name in behind if feeder.kind(name) == "waterheater"}
+        panels += [Term(HEATER_KVA, name, 1000 * (share - 1)) for name, share in shares.items() if round(share, 6) != 1]
         if any(name in read or name in of_load for name in behind):
             accounts[meter] = _Account(panels, others)
     return accounts

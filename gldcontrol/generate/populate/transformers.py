@@ -1,0 +1,63 @@
+"""The feeder's own service transformers, where they are too small for the houses that they get."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from gldcontrol.feeder.description import Feeder
+from gldcontrol.feeder.nameplates import Rating
+from gldcontrol.generate import secondary
+from gldcontrol.generate.equipment import standard_transformer_kva
+from gldcontrol.generate.populate.changes import Editor
+from gldcontrol.generate.populate.sizing import LoadSite, peak_kva
+from gldcontrol.generate.syntax import glm_object
+from gldcontrol.glm.document import Block
+from gldcontrol.glm.objects import ObjectIndex
+
+
+def configuration(objects: ObjectIndex, link: str) -> Block | None:
+    """Find the text of a link's configuration, which may be declared within the link."""
+    block = objects.blocks[link]
+    nested = (inner for inner in block.inner if inner.kind.endswith("_configuration"))
+    return objects.blocks.get(objects.resolve(block.get("configuration"))) or next(nested, None)
+
+
+def undersized(sites: Sequence[LoadSite], feeder: Feeder, kw_per_house: float) -> dict[str, tuple[Rating, int]]:
+    """Find the service transformers that are too small, each with its rating and the houses on its fullest phase."""
+    served: dict[str, Counter[str]] = defaultdict(Counter)
+    for site in sites:
+        served[feeder.buses[site.bus].service_transformer][site.phase] += len(site.houses)
+    found = {}
+    for transformer, by_phase in served.items():
+        if transformer and (rating := feeder.rating(transformer)):
+            houses, phases = max(by_phase.values()), len(rating.kva_by_phase)
+            # A large three-phase transformer, whose houses have diversity, keeps its size.
+            is_small = phases == 1 or houses <= max(secondary.KVA_BY_HOUSES)
+            if is_small and rating.kva / phases < peak_kva(houses, kw_per_house):
+                found[transformer] = rating, houses
+    return found
+
+
+def enlarge(
+    transformers: dict[str, tuple[Rating, int]], editor: Editor, kw_per_house: float
+) -> tuple[list[str], list[str]]:
+    """Give each the next standard size that will do, at the same per-unit impedance.
+
+    Returns the names of the transformers that were enlarged, and their new configurations.
+    """
+    enlarged, names, lines = [], dict[tuple[object, ...], str](), []
+    for transformer, (rating, houses) in transformers.items():
+        if (old := configuration(editor.objects, transformer)) is None or old.outer:
+            continue
+        phase_kva = standard_transformer_kva(peak_kva(houses, kw_per_house))
+        total_kva = phase_kva * len(rating.kva_by_phase)
+        ratings = {"power_rating": total_kva} | {f"power{phase}_rating": phase_kva for phase in rating.kva_by_phase}
+        key = (old, *ratings.items())
+        if key not in names:
+            names[key] = f"enlarged_service_{len(names) + 1}"
+            kept = {s.key: s.value for s in old.statements if s.key != "name" and not s.key.endswith("_rating")}
+            lines.append(glm_object("transformer_configuration", names[key], **kept, **ratings))
+        editor.document.assign(editor.objects.blocks[transformer], "configuration", names[key])
+        why = f"a phase with {houses} house{'s' * (houses > 1)} needs {peak_kva(houses, kw_per_house):.1f} kVA"
+        editor.note(transformer, "power_rating", f"{rating.kva:g}", f"{total_kva:g}", why)
+        enlarged.append(transformer)
+    return enlarged, lines
