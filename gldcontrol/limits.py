@@ -45,3 +45,10 @@ OPENDSS_NODES = 200_000
 """Of a circuit to import, over all of its files. The IEEE 8500-node feeder has some 17,000 lines and 8,500 nodes."""
 OPENDSS_SILENCE_S = 300
 """For which OpenDSS may work on one command, before it is taken to hang."""
+
+METER_FILE_BYTES = 20_000_000_000
+"""Of a table of meter data, unpacked, which is read in pieces. A year of 2,000 meters at 15 minutes has about 3 GB."""
+METER_READINGS = 300_000_000
+"""Meters times intervals times channels, gaps included. That year has 70 million in each channel."""
+METER_LABELS = 1_000_000
+"""Different times in such a table, and different meters and channels. It is nearly two years of minutes."""

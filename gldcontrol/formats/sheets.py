@@ -120,9 +120,9 @@ def read_sheets(path: Path, wanted: str | None, decimal: str | None, *, several_
         elif wanted is not None:
             raise InputError(f"{path}: not a workbook, so it has no sheet {wanted!r}: leave sheet out")
         elif len(files) > 1:
-            sheets.append(replace(_delimited(data, path / name), name=name))
+            sheets.append(replace(delimited(data, path / name), name=name))
         else:
-            sheets.append(_delimited(data, path))
+            sheets.append(delimited(data, path))
     return sheets
 
 
@@ -130,7 +130,7 @@ def _cells(sheet: Worksheet) -> int:
     return sheet.rows[-1].line * len(sheet.rows[-1].cells) if sheet.rows else 0
 
 
-def _delimited(data: bytes, path: Path) -> Worksheet:
+def delimited(data: bytes, path: Path) -> Worksheet:
     text, encoding = decode(data, path)
     lines = text.split("\n")
     if declared := _DECLARED.match(lines[0]):

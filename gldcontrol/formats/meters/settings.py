@@ -1,8 +1,11 @@
 """The options of a file of meter data. Each resolves something that a file can leave unclear."""
 
+from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Literal
 
 from gldcontrol.core.settings import TableFile
+from gldcontrol.errors import InputError
 from gldcontrol.formats.series.settings import ZoneName
 
 
@@ -23,3 +26,20 @@ class MeterFile(TableFile):
     """The heading of the meters' numbers, if it is not a usual one."""
     duplicates: Literal["first", "last"] | None = None
     """Which to keep of two different readings for one meter and time."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """One reading of one file: what the user has said of it, and what the user is to be told."""
+
+    file: MeterFile
+    zone: tzinfo
+    spelling: str
+    notes: list[str] = field(default_factory=list)
+
+    def setting(self, name: str) -> str:
+        """Return a setting's name as the user writes it, in a scenario or on the command line."""
+        return self.spelling.format(name.replace("_", "-") if self.spelling.startswith("--") else name)
+
+    def error(self, problem: str, place: str = "") -> InputError:
+        return InputError(f"{self.file.file}{place and ', '}{place}: {problem}")

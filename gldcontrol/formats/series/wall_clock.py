@@ -55,14 +55,20 @@ def _offset_s(name: str, wall_s: int, zone: tzinfo) -> int:
 
 def localized(walls_s: Ints, zone: tzinfo, repeated: Ints | None, blame: Blame, remedy: str) -> Ints:
     """The instants of local times. `repeated` marks the second pass of an hour; without it the rows' order tells."""
-    quarters, of_row = np.unique(walls_s // _QUARTER_S, return_inverse=True)
-    moments = [shown(quarter * _QUARTER_S) for quarter in quarters.tolist()]
-    early_s, late_s = (walls_s - _offsets_s(moments, zone, fold)[of_row] for fold in (0, 1))
+    early_s, late_s = both_instants(walls_s, zone)
     for row in np.flatnonzero(early_s > late_s)[:1]:
         raise blame(row, f"{shown(walls_s[row])} does not exist in {zone}, because the clocks change: {remedy}")
     if repeated is None:
         repeated = _second_passes(walls_s, early_s < late_s, blame)
     return np.where(repeated, late_s, early_s)
+
+
+def both_instants(walls_s: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """The first and the second instant of local times. For a time that is skipped, the first is later."""
+    quarters, of_row = np.unique(walls_s // _QUARTER_S, return_inverse=True)
+    moments = [shown(quarter * _QUARTER_S) for quarter in quarters.tolist()]
+    early_s, late_s = (walls_s - _offsets_s(moments, zone, fold)[of_row] for fold in (0, 1))
+    return early_s, late_s
 
 
 def _offsets_s(moments: list[datetime], zone: tzinfo, fold: int) -> Ints:
