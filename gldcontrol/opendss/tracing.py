@@ -183,10 +183,10 @@ class Trace:
         and perhaps all voltages reversed, which changes no magnitude and no power.
         """
         ends = [(secondary.bus, number) for number in secondary.nodes[:-1]]
-        if len(nodes) < 3 or len(ends) < 3 or not all(number for _, number in ends):
+        if len(ends) < 3 or not all(number for _, number in ends) or (len(nodes) < 3 and not secondary.is_delta):
             return {}
         by_phase = {self.supplies[node].conductor: self._circuit.volts[node] for node in nodes}
-        expected = np.array([by_phase[phase] for phase in PHASES])
+        expected = np.array([by_phase.get(phase, -sum(by_phase.values())) for phase in PHASES])
         if primary.is_delta != secondary.is_delta:
             expected = expected - np.roll(expected, 1 if primary.tapped_v > secondary.tapped_v else -1)
         expected = expected - expected.mean()

@@ -1,8 +1,8 @@
 """Transformers in each connection, built from the four that the engine has.
 
 Under Newton-Raphson the engine's wye-wye and delta-delta transformers are both an impedance and a ratio in each phase.
-Its delta-wye shifts the angle and passes no zero sequence, and so also stands for a wye-delta. Only its centre-tapped
-transformer has a core, so the others' no-load losses become a constant impedance beside them.
+Its delta-wye shifts the angle and passes no zero sequence, and so also stands for a wye-delta whose neutral carries no
+current. Only its centre-tapped transformer has a core, so the others' no-load losses become a load beside them.
 """
 
 from math import isclose, sqrt
@@ -20,7 +20,11 @@ _LEAST_PU = 1e-7
 _NO_CORE_PU = 1e9
 _NEGLIGIBLE_PU = 2e-5
 """A regulator's windings get no link of their own if they drop less than this at the regulator's present current."""
+_NEGLIGIBLE_NEUTRAL_SHARE = 0.001
+_ANCHOR_PU = 1e-4
+"""A reactance to ground that draws this share of a transformer's rating gives its delta a defined potential."""
 _IDEAL_KVA = 1e5
+_UNEQUAL_UNITS = "the units of its bank differ, and the engine has equal ones"
 
 
 class Transformers:
@@ -39,6 +43,8 @@ class Transformers:
         others = [at for at in range(len(bank.windings)) if at != feed.primary]
         if self._terminal(bank, bank.windings[others[0]]).is_triplex:
             link = self._add_split_phase(bank, primary, bank.windings[others[0]], start, phases)
+        elif self._needs_grounded_wye(feed):
+            link = self._add_grounded_wye_delta(feed, start)
         elif len(bank.units) == 2:
             link = self._add_open_delta(feed, start)
         else:
@@ -184,6 +190,42 @@ class Transformers:
         self._regulators.add(bank.name, control, (inner, end), dict.fromkeys(phases, tap), 0j)
         return link
 
+    def _needs_grounded_wye(self, feed: Feed) -> bool:
+        """Whether a wye that supplies a delta is open, or carries a current to ground that cannot be neglected."""
+        bank, primary = feed.transformer, feed.transformer.windings[feed.primary]
+        if (
+            bank.phases == 1
+            or len(bank.windings) == 3
+            or primary.is_delta
+            or not bank.windings[1 - feed.primary].is_delta
+        ):
+            return False
+        flows = [flow for unit in bank.units or (bank,) for flow in self._circuit.inflows_va(unit.name)]
+        phases = {(primary.bus, number) for number in primary.nodes[:-1]}
+        neutral_a = abs(sum(va / self._circuit.volts[node] for node, va in flows if node in phases))
+        rated_a = 1e3 * primary.kva / (sqrt(3) * primary.rated_v)
+        return len(feed.phases) == 2 or neutral_a > _NEGLIGIBLE_NEUTRAL_SHARE * rated_a
+
+    def _add_grounded_wye_delta(self, feed: Feed, start: str) -> str:
+        """This is the engine's delta-wye, drawn against the flow. An open wye leaves its third winding unconnected."""
+        bank, name = feed.transformer, object_name(feed.transformer.name)
+        wye, delta = bank.windings[feed.primary], bank.windings[1 - feed.primary]
+        end, kva = self._terminal(bank, delta), bank.windings[0].kva * 3 / len(feed.phases)
+        if len(feed.phases) == 2:
+            inner = self._wiring.inner_node(f"{name}_wye", start, PHASES)
+            self._wiring.contact(f"{name}_open_wye", start, inner, self._wiring.link_phases(start, feed.phases))
+            self._model.omit(bank.name, "it has two units, and the model's rating counts a third that carries nothing")
+            start = inner
+        if bank.units and not are_alike(bank.units):
+            self._model.omit(bank.name, _UNEQUAL_UNITS)
+        self._add_core(bank, bank.windings[1])
+        to_ground = dict.fromkeys(PHASES, 1j * delta.rated_v**2 / (1e3 * kva * _ANCHOR_PU))
+        self._model.core_loads.append(
+            self._wiring.equivalent_load(f"{name}_anchor", end.object, "impedance", to_ground)
+        )
+        place, volts = (end.object, start, "ABCN"), (delta.tapped_v, wye.tapped_v)
+        return self._link(name, place, "DELTA_GWYE", volts, kva, impedance=bank.impedance_pu(0, 1))
+
     def _add_open_delta(self, feed: Feed, start: str) -> str:
         """Two units from line to line. Each carries the current of the phase that it does not share with the other."""
         bank, at = feed.transformer, 1 - feed.primary
@@ -220,7 +262,7 @@ class Transformers:
     def _name_approximations(self, feed: Feed) -> None:
         bank, primary = feed.transformer, feed.transformer.windings[feed.primary]
         if bank.units and not are_alike(bank.units):
-            self._model.omit(bank.name, "the units of its bank differ, and the engine has three equal ones")
+            self._model.omit(bank.name, _UNEQUAL_UNITS)
         is_grounded_wye = not primary.is_delta and not has_floating_neutral(self._circuit, bank, primary)
         if bank.phases == 3 and is_grounded_wye and any(winding.is_delta for winding in bank.windings):
             self._model.omit(bank.name, "the engine lacks the path to ground that its delta gives to its wye")
