@@ -34,7 +34,7 @@ class ModelEdits:
             document.remove(objects.blocks[name])
         preamble = "".join(self._require_modules(document)) + self.schedules
         if preamble:
-            document.replace(first.start - 1, first.start - 1, f"\n{preamble}\n")
+            document.replace(first.start, first.end if first.removed else first.start, f"\n{preamble}\n")
         if self.additions:
             document.append(self.additions)
         return [f"the fit changed {len(self.changes):,} objects"] if self.changes else []

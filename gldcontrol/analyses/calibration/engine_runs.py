@@ -1,0 +1,123 @@
+"""The short runs of the engine that a fit needs. Only the survey of the houses solves the power flow."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from copy import copy
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from gldcontrol.analyses.calibration.edits import ModelEdits
+from gldcontrol.analyses.calibration.house_load import AZIMUTHS_DEG, TILTS_DEG, Weather
+from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S, HOUR_S, Clock
+from gldcontrol.core.within import Addend, Quantity, Watch
+from gldcontrol.devices import house_model
+from gldcontrol.generate.syntax import glm_object
+from gldcontrol.glm.amendments import trim
+from gldcontrol.glm.document import Document
+from gldcontrol.glm.model import Model
+from gldcontrol.glm.objects import ObjectIndex
+from gldcontrol.glm.weather.sources import OwnTmy
+from gldcontrol.simulators.interface import Assignment
+from gldcontrol.simulators.local import LocalEngine
+
+_TIMEOUT_S = 600
+_COARSE_STEP_S = 300
+"""The engine's shortest step in the survey, and the step at which the weather is read."""
+_FINEST_STEP_S = 60
+
+
+def survey_houses(model: Model, houses: list[str], start_s: int, seed: int) -> dict[str, Floats]:
+    """Run the feeder for a day. Return each house's `house_model.BUILDING`, and its mean `voltage_pu`."""
+    document = Document(model.document.edited_source())
+    list(trim(document))
+    clock = Clock(start_s, start_s + DAY_S, HOUR_S, model.zone.zone)
+    with _running(_variant(model, document, _COARSE_STEP_S), clock, seed) as engine:
+        engine.begin({house_model.HOUSE_VOLTAGE: houses})
+        read = engine.read(dict.fromkeys(house_model.BUILDING.values(), houses))
+        volts = np.mean([abs(engine.step({})[house_model.HOUSE_VOLTAGE]) for _ in range(clock.steps)], axis=0)
+    voltage_pu = volts / house_model.HOUSE_NOMINAL_V
+    surveyed = {key: np.asarray(read[prop], float) for key, prop in house_model.BUILDING.items()}
+    return surveyed | {"voltage_pu": np.where(abs(voltage_pu - 1) < 0.2, voltage_pu, 1.0)}
+
+
+def read_weather(model: Model, clock: Clock) -> Weather:
+    """Let the engine say what a house and a set of PV arrays make of the weather, as means over the clock's steps."""
+    panels = {f"panel_{azimuth}_{tilt}": (azimuth, tilt) for azimuth, tilt in product(AZIMUTHS_DEG, TILTS_DEG)}
+    objects = [glm_object("solar", name, **house_model.panel_properties(1, *angles)) for name, angles in panels.items()]
+    objects.append(glm_object("house", "sample_house", **house_model.IDLE_HOUSE))
+    reads = {prop: ["sample_house"] for prop in house_model.WEATHER.values()} | {house_model.PANEL_W: list(panels)}
+    sampling = replace(clock, step_s=_COARSE_STEP_S)
+    bench = _weather_with(model, "\n".join(objects), _COARSE_STEP_S)
+    with _running(bench, sampling, seed=1) as engine:
+        readings = [engine.begin(reads), *(engine.step({}) for _ in range(sampling.steps))]
+
+    def means(prop: str) -> Floats:
+        samples = np.array([reading[prop].real for reading in readings[:-1]])
+        return np.asarray(samples.reshape(clock.steps, -1, samples.shape[1]).mean(axis=1))
+
+    at_house = {key: means(prop)[:, 0] for key, prop in house_model.WEATHER.items()}
+    pv_pu = means(house_model.PANEL_W) / 1000 * house_model.INVERTER_EFFICIENCY
+    return Weather.on(clock, pv_pu=pv_pu, **at_house)
+
+
+def thermostatic_kw(model: Model, glm: str, loads: Mapping[str, list[Addend]], clock: Clock, seed: int) -> Floats:
+    """Run some houses without a feeder. Return the mean of each sum of loads, with a row for each step."""
+    bench = _weather_with(model, glm, _FINEST_STEP_S)
+    rows = []
+    with _running(bench, clock, seed) as engine:
+        engine.begin({})
+        engine.watch(Watch({"load": Quantity(("mean",), dict(loads))}))
+        for _ in range(clock.steps):
+            engine.step({})
+            rows.append(np.array(engine.within().values, float))
+    return np.array(rows)
+
+
+def _weather_with(model: Model, glm: str, finest_step_s: int) -> Model:
+    """A model that has only the weather of this one, and this text."""
+    document = Document(model.document.edited_source())
+    objects = ObjectIndex(document)
+    weather = {name for name, block in objects.blocks.items() if block.kind in ("climate", "csv_reader")}
+    weather |= {
+        name for name, block in objects.blocks.items() if block.kind == "player" and objects.parent(name) in weather
+    }
+    kept = {objects.blocks[name] for name in weather}
+    used = " ".join(map(document.written, kept))
+    kept |= {block for name, block in objects.blocks.items() if block.kind == "player" and f"{name}." in used}
+    schedules = [block for block in document.find("schedule") if block.kind not in used]
+    for block in [*document.find("object"), *schedules]:
+        if block not in kept:
+            document.remove(block)
+    modules = {"powerflow": {}, "generators": {}, "residential": house_model.NO_IMPLICIT_LOADS}
+    document.append(glm)
+    document = document.reread()
+    ModelEdits(modules=modules).apply(document)
+    return _variant(model, document, finest_step_s)
+
+
+def _variant(model: Model, document: Document, finest_step_s: int) -> Model:
+    """A model with the files and the clock of this one, but another text, and perhaps a longer shortest step."""
+    variant, step_s = copy(model), max(finest_step_s, model.minimum_timestep_s)
+    variant.document = document.reread()
+    variant.objects = ObjectIndex(variant.document)
+    variant.catalog = variant.objects.catalog()
+    variant.appendix = [f"#set minimum_timestep={step_s}"]
+    sources = {
+        path: source if isinstance(source, OwnTmy) else replace(source, minimum_step_s=step_s)
+        for path, source in model.climates.sources.items()
+    }
+    variant.climates = replace(model.climates, sources=sources)
+    return variant
+
+
+@contextmanager
+def _running(model: Model, clock: Clock, seed: int) -> Iterator[LocalEngine]:
+    engine = LocalEngine(model, seed, _TIMEOUT_S, fast=True)
+    with TemporaryDirectory(prefix="gldcontrol-") as folder, closing(engine):
+        engine.open(Assignment(clock, {}, Path(folder), lambda message: None))
+        yield engine
