@@ -20,6 +20,7 @@ BUILT_IN = (
     "microgrids",
     "services",
     # Simulators stack in this order. Each of these wraps the feeder's own simulator and those listed before it.
+    "meter_data",
     "buildings",
     "outages",
     "hardware",

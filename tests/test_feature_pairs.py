@@ -32,6 +32,7 @@ object meter { name head; bustype SWING; phases ABCN; nominal_voltage 7200; }
 object node { name bus; phases ABCN; nominal_voltage 7200; }
 object meter { name shop; phases ABCN; nominal_voltage 7200; }
 object overhead_line { name trunk; from head; to bus; phases ABCN; length 1000; configuration z; }
+object load { name pump; parent bus; phases ABCN; nominal_voltage 7200; constant_power_A 1+0.3j; }
 object overhead_line { name spur; from bus; to shop; phases ABCN; length 1000; configuration z; }
 """
 SERVICE = """
@@ -79,6 +80,10 @@ def services(prefix, stack):
     groups = {"batteries": {"device": "battery"}}
     signals = {"signals": {"regulation": "regulation.csv"}}
     return controller("services", prefix, groups=groups, regulation={"reserve": 1}) | signals
+
+
+def meter_data(prefix, stack):
+    return {"meter_data": {"file": "meters.csv"}}
 
 
 def buildings(prefix, stack):
@@ -130,6 +135,7 @@ def write_study(folder, pair, stack):
     (folder / "prices.csv").write_text(PRICES)
     (folder / "regulation.csv").write_text("2017-07-06T15:00:00-07:00,0.5\n2017-07-06T15:01:00-07:00,0.5\n")
     source, prefix = {"model": "model.glm"}, "north/" if SEVERAL_FEEDERS in pair else ""
+    (folder / "meters.csv").write_text(f"start,{prefix}pump (kW)\n2017-07-06 15:00:00,3\n2017-07-06 15:00:24,5\n")
     tables = {"feeders": {"north": source, "south": source}} if prefix else {"simulator": source}
     tables |= {"time": {"step": STEP_S}, "prices": {"day_ahead": "prices.csv", "real_time": "prices.csv"}}
     for feature in sorted(pair - {SEVERAL_FEEDERS}):
@@ -157,5 +163,8 @@ def test_a_pair_runs_or_is_refused_with_the_reason(tmp_path, pair):
         assert run.metrics["outage"]["cut_off_kwh"] > 0
     else:
         assert abs(run.metrics["feeder"]["balance_error_percent"]) < 1, json.dumps(run.metrics["feeder"])
+    if "meter_data" in tables:
+        pump = run.measurements["measured_power", f"{'north/' * (SEVERAL_FEEDERS in pair)}pump"]
+        assert pump.to_numpy().real[[0, -2]] == pytest.approx([3000, 5000], rel=1e-3)
     if "buildings" in tables:
         assert run.table("meters").filter(like="shop", axis=0)["energy_kwh"].sum() > 0

@@ -74,7 +74,9 @@ LAYOUTS = {
     "gzip": gzip.compress(PLAIN.encode()),
     "footer and joined files": PLAIN + PLAIN + "\nTotal,,123\nEnd of the report\n",
     "wide with units": wide("time,0042 (kW),1000000007_kwh", lambda t, a, b: f"{t:{ISO}},{a:.2f},{b / 4:.2f}"),
-    "wide with a title": wide("All values in kW\ntime,0042,1000000007", lambda t, a, b: f"{t:{ISO}},{a:.2f},{b:.2f}"),
+    "wide with a title and a total": wide(
+        "All values in kW\ntime,0042,1000000007,Total", lambda t, a, b: f"{t:{ISO}},{a:.2f},{b:.2f},9"
+    ),
     "wide with a row of units": wide("time,0042,1000000007\n,kW,kW", lambda t, a, b: f"{t:{ISO}},{a:.2f},{b:.2f}"),
     "a row for each meter": "\n".join(
         ["meter,unit," + ",".join(f"{t:{ISO}}" for t in TIMES)]
@@ -127,6 +129,8 @@ def test_small_pieces_give_the_same_power(read, monkeypatch, layout):
             "Energy consumption time period,Usage(Real energy in kilowatt-hours),Reading quality",
             lambda t, kw, _: f'"{t:{ISO}}:00\u00a0to {t + QUARTER:{ISO}}:00","{kw / 4:.3f}",""',
         ),
+        ("time,Total kW\n,-", lambda t, kw, _: f"{t:{ISO}},{kw:.2f}"),
+        ("time,kW from grid,kW to grid", lambda t, kw, _: f"{t:{ISO}},{kw + 1:.2f},1"),
         ("time,kw,temperature", lambda t, kw, _: f"{t:{ISO}},{kw:.2f},70"),
     ],
 )
@@ -156,6 +160,7 @@ def rows(header, *values, minutes=15, start=START):
     ("text", "message"),
     [
         (rows("time,a,b", "1,2", "3,4"), r"set meters\.unit"),
+        *((rows(f"time,{unit}", 1, 2), r"set meters\.unit") for unit in ("K Wh", "kWh x 10", "use (0.1 kWh)", "kW/h")),
         ("Peak: 5 kW\n" + rows("time,usage", 1, 2), r"set meters\.unit"),
         (rows("time,kw", 1, 2, start=START + 7 * QUARTER), r"set meters\.interval_ending"),
         ("\n".join(["meter,time,kWh", *registers()]), r"set meters\.cumulative"),

@@ -12,7 +12,7 @@ from gldcontrol.core.clock import DAY_S
 from gldcontrol.errors import did_you_mean, some_of
 from gldcontrol.formats.meters.partners import meter_name
 from gldcontrol.formats.meters.pieces import SPAN, Cells
-from gldcontrol.formats.meters.quantities import CHANNEL_CODES, Quantity, is_other_quantity, quantity_in
+from gldcontrol.formats.meters.quantities import CHANNEL_CODES, EXPORT, Quantity, is_other_quantity, quantity_in
 from gldcontrol.formats.meters.settings import Request
 from gldcontrol.formats.numbers import is_number
 from gldcontrol.formats.series.columns import plain
@@ -33,7 +33,8 @@ _CHANNEL = re.compile(rf"(?:channel|(?:flow)?direction|flow|property|units?|uom|
 _QUALITY = re.compile(r"(?:reading|read|data)?(?:quality|status|flag)(?:flag|code|method)?|estimated(?:actual)?")
 _MULTIPLIER = re.compile(r"(?:meter|ct)?(?:multiplier|constant|ratio)")
 _DURATION = re.compile(r"(?:interval)?(?:duration|length)(s|sec|seconds|min|mins|minutes)?")
-_ABOUT_THE_ROW = re.compile(r"revis|simulatedtime|^(?:grand)?(?:total|sum)(?:kwh?)?$|^indexlevel")
+_ABOUT_THE_ROW = re.compile(r"revis|simulatedtime")
+_TOTAL = re.compile(r"(?:grand)?(?:total|sum)(?:[km]?wh?)?")
 _END = re.compile(r"end|stop|until|to$|bis$")
 _INTERVALS_IN_A_DAY = (24, 48, 96, 144, 288)
 
@@ -177,7 +178,10 @@ def _value_columns(
     unnamed = [value for value in every if not value.quantity.name]
     with_unit = [value for value in every if value.quantity.unit]
     if is_long:
-        return unnamed or with_unit or every
+        exports = [value for value in with_unit if value.quantity.name and value.quantity.direction == EXPORT]
+        return unnamed + exports if unnamed else with_unit or every
     if unnamed == every or (with_unit and not any(value.quantity.name for value in with_unit)):
         return unnamed
+    if len(every) > 2:
+        every = [value for value in every if not _TOTAL.fullmatch(plain(header[value.column]))]
     return [value._replace(meter=meter_name(value.quantity.name or header[value.column])) for value in every]

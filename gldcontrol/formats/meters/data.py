@@ -55,7 +55,7 @@ class MeterData:
         if interval_s <= 0 or stop_s <= start_s:
             raise InputError("meter data needs a span and an interval that are longer than zero")
         edges = (np.arange(start_s, stop_s + interval_s, interval_s) - self.start_s) / self.interval_s
-        regridded = self.with_each(lambda readings: _means_between(readings, edges))
+        regridded = self.with_each(lambda readings: means_between(readings, edges))
         return replace(regridded, start_s=start_s, interval_s=interval_s)
 
     def frame(self, zone: tzinfo) -> "pd.DataFrame":
@@ -66,7 +66,7 @@ class MeterData:
         return pd.DataFrame(self.kw, index=index, columns=list(self.meters))
 
 
-def _means_between(readings: Readings, edges: NDArray[np.float64]) -> Readings:
+def means_between(readings: Readings, edges: NDArray[np.float64]) -> Readings:
     """Average each column between edges that count its rows, and may lie within a row or outside all."""
     means = np.empty((len(edges) - 1, readings.shape[1]), np.float32)
     rows = np.arange(len(readings) + 1)

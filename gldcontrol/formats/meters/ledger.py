@@ -59,11 +59,13 @@ class Ledger:
         self._flagged = np.zeros(len(plan.flags), np.int64)
         self._counts: Counter[str] = Counter()
         self._entered = 0
+        self._has_time = np.zeros(len(plan.flags), bool)
 
     def enter(self, piece: Piece, label_of_row: Ints, time_of_row: Ints) -> None:
         """Take in a piece, given the place of each row's labels in the plan, and of its time in the grid."""
         plan, grid = self._plan, self._grid
         is_remark = self._remarks(piece, (grid.row[:, 0] == NOT_A_TIME)[time_of_row])
+        self._has_time[label_of_row[~is_remark]] = True
         values = self._numbers(piece, (plan.channel[label_of_row] >= 0) & ~is_remark[:, None])
         is_given = ~np.isnan(values)
         self._flagged += np.bincount(label_of_row, is_given.sum(axis=1), len(self._flagged)).astype(np.int64)
@@ -101,6 +103,12 @@ class Ledger:
                 notes.append(f"readings with these flags {outcome}: {some_of(listed, 6)}")
         if self._decimal == ",":
             notes.append("numbers have decimal commas")
+
+    def listed_meters(self) -> Ints:
+        """Return the meters that some row with a time names. Any other is only the first word of a footer."""
+        plan = self._plan
+        listed = np.unique(plan.meter[(plan.channel >= 0) & self._has_time[:, None]])
+        return np.array([meter for meter in listed.tolist() if plan.meters[meter]], np.int64)
 
     def _error(self, problem: str, line: int) -> InputError:
         return self._request.error(problem, f"{self._cells.line_word} {line}")

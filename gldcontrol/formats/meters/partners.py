@@ -1,5 +1,6 @@
 """Which of a model's objects each meter belongs to."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -43,7 +44,7 @@ def read_meter_map(source: Path | TableFile) -> dict[str, str]:
 
 def meter_name(cell: str) -> str:
     """Take off what keeps a spreadsheet from dropping leading zeros, as in `'0042` and `="0042"`."""
-    return cell.strip().removeprefix("=").strip("'\"")
+    return unicodedata.normalize("NFC", cell).strip().removeprefix("=").strip("'\"")
 
 
 def match_meters(data: MeterData, objects: Iterable[str], object_of: Mapping[str, str] | None = None) -> MatchedMeters:

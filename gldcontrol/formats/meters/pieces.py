@@ -283,7 +283,9 @@ def _top_of(request: Request, sheet: Worksheet) -> tuple[SheetRow, list[SheetRow
     below = [row for row in rows if row.line > header.line and not is_comment(row.cells[0])]
     if _is_row_of_units(below[0].cells, above):
         units = below[0].cells + [""] * len(header.cells)
-        named = [f"{name} ({unit})" if unit else name for name, unit in zip(header.cells, units, strict=False)]
+        named = [
+            f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header.cells, units, strict=False)
+        ]
         header, below = SheetRow(below[0].line, named), below[1:]
     width = len(header.cells)
     padded = [SheetRow(line, [*cells, *[""] * width][:width]) for line, cells in below if sum(map(bool, cells)) > 1]
@@ -300,4 +302,4 @@ def _is_row_of_units(cells: list[str], above: list[SheetRow]) -> bool:
         or len(above[index - 1].cells) != len(cells)
     ):
         return False
-    return not _has_time(cells) and any(quantity_in(cell).unit for cell in cells[1:])
+    return not _has_time(cells) and any(cell == "-" or quantity_in(cell).unit for cell in cells[1:])

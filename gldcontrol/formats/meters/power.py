@@ -5,7 +5,7 @@ rates, so where it states no lengths, each meter's own times tell. A reading who
 """
 
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,7 +29,7 @@ Remarks = dict[str, dict[str, None]]
 """The meters of which each remark is true."""
 
 
-def to_meter_data(request: Request, plan: ChannelPlan, grid: Grid, readings: list[Array]) -> MeterData:
+def to_meter_data(request: Request, plan: ChannelPlan, grid: Grid, readings: list[Array], listed: Ints) -> MeterData:
     """Convert the readings in place, and empty their list, so that memory never holds them twice."""
     remarks: Remarks = defaultdict(dict)
     channels: dict[Channel, Readings] = {}
@@ -46,38 +46,29 @@ def to_meter_data(request: Request, plan: ChannelPlan, grid: Grid, readings: lis
     kvar = _net(channels, plan.meters, remarks, is_reactive=True)[0]
     request.notes.extend(f"{remark}: {some_of(list(meters))}" for remark, meters in remarks.items())
 
-    has_row, gaps = np.zeros(grid.count, bool), np.zeros(len(kw), np.int64)
-    for index, row in enumerate(kw):
+    has_row = np.zeros(grid.count, bool)
+    for row in kw:
         has_row |= ~np.isnan(row)
-        gaps[index] = np.isnan(row).sum()
     if not has_row.any():
         raise request.error("; ".join(["no reading can be used", *remarks]))
     first, stop = int(has_row.argmax()), grid.count - int(has_row[::-1].argmax())
-    gaps -= grid.count - (stop - first)
     start_s = grid.first_s + (first - grid.is_ending) * grid.interval_s
-    data = MeterData(tuple(plan.meters), start_s, grid.interval_s, kw, import_kw, export_kw, kvar)
-    is_named = np.array([bool(meter) for meter in plan.meters]) & (gaps < stop - first)
-    if empty := [
-        meter
-        for meter, count in zip(plan.meters, gaps, strict=True)
-        if meter and count == stop - first and not _is_total(meter)
-    ]:
-        request.notes.append(f"meters without any reading: {some_of(empty)}")
-    is_kept = is_named | np.isin(plan.meters, empty)
-    if gaps[is_named].any():
-        worst = [plan.meters[index] for index in np.argsort(-gaps, kind="stable") if gaps[index] and is_named[index]]
-        share = gaps[is_named].sum() / (is_named.sum() * (stop - first))
-        request.notes.append(
-            f"gaps: {gaps[is_named].sum():,} intervals ({100 * share:.2g} %), most in {some_of(worst)}"
-        )
-    kept = np.flatnonzero(is_kept)
-    data = data.with_each(lambda each: _packed(each, kept)[:, first:stop].T)
-    return replace(data, meters=tuple(plan.meters[index] for index in kept))
+    data = MeterData(
+        tuple(plan.meters[index] for index in listed), start_s, grid.interval_s, kw, import_kw, export_kw, kvar
+    )
+    data = data.with_each(lambda each: _packed(each, listed)[:, first:stop].T)
+    request.notes.extend(_notes_on_gaps(data))
+    return data
 
 
-def _is_total(meter: str) -> bool:
-    """Say whether what stands in the column of meters is the first cell of a footer."""
-    return " " in meter or meter.lower().rstrip(":") in ("total", "totals", "sum", "average", "mean")
+def _notes_on_gaps(data: MeterData) -> Iterator[str]:
+    gaps = {meter: int(np.isnan(kw).sum()) for meter, kw in zip(data.meters, data.kw.T, strict=True)}
+    if empty := [meter for meter, count in gaps.items() if count == len(data.kw)]:
+        yield f"meters without any reading: {some_of(empty)}"
+    if total := sum(gaps.values()) - len(empty) * len(data.kw):
+        worst = sorted((meter for meter in gaps if 0 < gaps[meter] < len(data.kw)), key=lambda meter: -gaps[meter])
+        percent = 100 * total / (len(data.kw) * (len(gaps) - len(empty)))
+        yield f"gaps: {total:,} interval{'s' * (total > 1)} ({percent:.2g} %), most in {some_of(worst)}"
 
 
 def _packed(readings: Readings, kept: Ints) -> Readings:

@@ -1,6 +1,7 @@
 """What a heading or the name of a channel says of its readings, such as `IMPORT (kWh)` or `Surplus Generation`."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,10 +9,14 @@ NET, IMPORT, EXPORT = "net", "import", "export"
 
 _UNIT = re.compile(
     r"(?:(?<![a-z0-9])|(?-i:(?<=[a-z])(?=K)))"
-    r"(k|m|kilo|mega)?(watts?|w|var)([ \u00b7*_-]?h(?:ours?|rs?)?)?"
+    r"(k|m|kilo ?|mega ?)?(watts?|w|var)([ \u00b7*_-]?h(?:ours?|rs?)?)?"
     r"(?:(?![a-z0-9])|(?-i:(?<=[hW])(?=[A-Z][a-z])))",
     re.IGNORECASE,
 )
+_DOUBTFUL_UNIT = re.compile(
+    r"(?<![a-z])[km][ _.-]w|(?<![a-z])[x\u00d7*] ?10+\b|[(\[] ?[\d.,]+ ?[km]?w|wh? ?/ ?h(?:ou)?r?\b", re.IGNORECASE
+)
+"""Such as `K Wh`, `kWh x 10`, `(0.1 kWh)` or `kW/h`. The user is asked, since a guess could be far off."""
 _DIRECTIONS = {
     **dict.fromkeys(["import", "imports", "imported", "delivered", "del", "forward", "fwd", "bezug"], IMPORT),
     **dict.fromkeys(["export", "exports", "exported", "received", "rec", "reverse", "rev", "einspeisung"], EXPORT),
@@ -22,7 +27,7 @@ _REGISTER_WORDS = {"register", "cumulative", "cum", "counter", "index", "zähler
 _PLAIN_WORDS = frozenset(
     "usage use used consumption consumed value values reading readings read power energy demand load real active "  # noqa: SIM905
     "reactive mean average avg interval electric electricity in per half hour hh measured meter metered quantity "
-    "verbrauch leistung wert p q".split()
+    "verbrauch leistung wert p q grid total".split()
 )
 _NOT_POWER = re.compile(
     r"(?<![a-z])(?:cost|price|charge|amount|temp|temperature|volts?|voltage|kv|amps?|current|kvah?|pf|factor|gas"
@@ -70,17 +75,22 @@ CHANNEL_CODES = {
 
 def is_other_quantity(text: str) -> bool:
     """Say whether the text names something that meter files have beside power, such as cost, voltage or gas."""
-    return _NOT_POWER.search(text) is not None
+    is_power = quantity_in(text).unit and not re.search(
+        r"cost|price|gas|/ ?[km]wh|[$\u20ac\u00a3]", text, re.IGNORECASE
+    )
+    return not is_power and _NOT_POWER.search(text) is not None
 
 
 @lru_cache(maxsize=4096)
 def quantity_in(text: str) -> Quantity:
     if text in ENGINE_PROPERTIES:
         return ENGINE_PROPERTIES[text]
-    found = list(_UNIT.finditer(text))
+    text = unicodedata.normalize("NFKC", text)
+    found = [] if _DOUBTFUL_UNIT.search(text) else list(_UNIT.finditer(text))
     unit = _spelled(found[-1]) if len({_spelled(each) for each in found}) == 1 else ""
     rest = _UNIT.sub(" ", text) if unit else text
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest).lower())
+    words = " ".join(words).replace("from grid", "import").replace("to grid", "export").split()
     directions = {_DIRECTIONS[word] for word in words if word in _DIRECTIONS}
     direction = NET if NET in directions else next(iter(directions)) if len(directions) == 1 else ""
     is_register = not _REGISTER_WORDS.isdisjoint(words)
@@ -107,6 +117,7 @@ def unit_in_titles(titles: list[str]) -> str:
     about_a_figure = re.compile(
         r"peak|max|total|rate|price|capacity|size|contract|\d[ _]?[km]?w|/ ?[km]wh", re.IGNORECASE
     )
-    found = (unit for title in titles if not about_a_figure.search(title) for unit in _UNIT.finditer(title))
+    titles = [title for title in titles if not about_a_figure.search(title) and not _DOUBTFUL_UNIT.search(title)]
+    found = (unit for title in titles for unit in _UNIT.finditer(title))
     units = {_spelled(unit) for unit in found if len(unit[0]) > 1}
     return units.pop() if len(units) == 1 else ""

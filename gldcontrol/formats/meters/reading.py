@@ -46,7 +46,7 @@ def read_meters(source: Path | MeterFile, zone: tzinfo, spelling: str = "meters.
         if len(piece.lines):
             ledger.enter(piece, labels.places(piece), times.places(piece))
     ledger.close()
-    data = to_meter_data(request, plan, grid, ledger.readings)
+    data = to_meter_data(request, plan, grid, ledger.readings, ledger.listed_meters())
     start, stop = (f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d %H:%M}" for time_s in (data.start_s, data.stop_s))
     meters = f"{len(data.meters):,} meter{'s' * (len(data.meters) != 1)}"
     summary = f"{cells.form}: {meters}, every {data.interval_s / 60:g} minutes from {start} to {stop}"
