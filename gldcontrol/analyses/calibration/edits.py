@@ -1,11 +1,12 @@
 """What a fit changes in the user's model, in a form that can be applied to any reading of that model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gldcontrol.errors import InputError, some_of
 from gldcontrol.glm.document import Block, Document
 from gldcontrol.glm.objects import ObjectIndex
+from gldcontrol.glm.preprocess import OURS
 
 
 @dataclass
@@ -34,7 +35,7 @@ class ModelEdits:
             document.remove(objects.blocks[name])
         preamble = "".join(self._require_modules(document)) + self.schedules
         if preamble:
-            document.replace(first.start, first.end if first.removed else first.start, f"\n{preamble}\n")
+            _insert_before(document, first, f"\n{preamble}\n")
         if self.additions:
             document.append(self.additions)
         return [f"the fit changed {len(self.changes):,} objects"] if self.changes else []
@@ -47,6 +48,14 @@ class ModelEdits:
                 document.replace(block.start, block.end, _module(module, document.stated(block) | settings))
             if not blocks:
                 yield _module(module, settings) + "\n"
+
+
+def _insert_before(document: Document, block: Block, text: str) -> None:
+    """The user's later lines keep their numbers in messages."""
+    lines, origins = document.source.lines, document.source.origins
+    at = "\n".join(lines).count("\n", 0, block.start)
+    document.replace(block.start, block.end if block.removed else block.start, text)
+    document.source = replace(document.source, origins=[*origins[:at], *[OURS] * text.count("\n"), *origins[at:]])
 
 
 def _module(name: str, settings: dict[str, str]) -> str:

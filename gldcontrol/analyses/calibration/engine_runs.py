@@ -51,7 +51,7 @@ def read_weather(model: Model, clock: Clock) -> Weather:
     objects = [glm_object("solar", name, **house_model.panel_properties(1, *angles)) for name, angles in panels.items()]
     objects.append(glm_object("house", "sample_house", **house_model.IDLE_HOUSE))
     reads = {prop: ["sample_house"] for prop in house_model.WEATHER.values()} | {house_model.PANEL_W: list(panels)}
-    sampling = replace(clock, step_s=_COARSE_STEP_S)
+    sampling = replace(clock, step_s=_step_s(model, _COARSE_STEP_S))
     bench = _weather_with(model, "\n".join(objects), _COARSE_STEP_S)
     with _running(bench, sampling, seed=1) as engine:
         readings = [engine.begin(reads), *(engine.step({}) for _ in range(sampling.steps))]
@@ -100,9 +100,15 @@ def _weather_with(model: Model, glm: str, finest_step_s: int) -> Model:
     return _variant(model, document, finest_step_s)
 
 
+def _step_s(model: Model, finest_step_s: int) -> int:
+    """The step nearest to the model's own that is no finer than this one, and divides half an hour."""
+    wanted_s = max(finest_step_s, model.minimum_timestep_s)
+    return max(step_s for step_s in (60, 120, 300, 600, 900, 1800) if step_s <= wanted_s)
+
+
 def _variant(model: Model, document: Document, finest_step_s: int) -> Model:
     """A model with the files and the clock of this one, but another text, and perhaps a longer shortest step."""
-    variant, step_s = copy(model), max(finest_step_s, model.minimum_timestep_s)
+    variant, step_s = copy(model), _step_s(model, finest_step_s)
     variant.document = document.reread()
     variant.objects = ObjectIndex(variant.document)
     variant.catalog = variant.objects.catalog()
