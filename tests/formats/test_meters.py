@@ -138,6 +138,17 @@ def test_the_one_meter_of_a_download_has_the_name_of_its_file(read, header, row)
     assert_known_load(read(wide(header, row), "home.csv"), ("home",))
 
 
+def test_sections_of_imports_and_exports(read):
+    lines = ["Energy Usage Information"]
+    for day in (slice(96), slice(96, 192)):
+        for word, every_kwh in (("Delivered", KW[day, 0] / 4 + 1), ("Received", np.ones(96))):
+            lines += ["", f'"Data for period starting: {TIMES[day][0]:{ISO}}:00  for 24 hours"']
+            lines.append(f"Energy \u00a0{word} time period,Usage {word}(Real energy in kilowatt-hours),Reading quality")
+            for time, kwh in zip(TIMES[day], every_kwh, strict=True):
+                lines.append(f'"{time:{ISO}}:00 to {time + QUARTER:{ISO}}:00","{kwh:.3f}",""')
+    assert_known_load(read("\n".join(lines)), ("meters",))
+
+
 def test_parquet_workbooks_and_archives(read, tmp_path):
     frame = pd.DataFrame(READINGS, columns=["meter", "start", "kW"])
     frame.astype({"meter": "category"}).to_parquet(tmp_path / "long.parquet", row_group_size=100)
@@ -282,7 +293,7 @@ def test_green_button_xml(read):
             entries.append(entry(address, "<e:MeterReading/>", f"/ReadingType/{name}"))
         kind = f"<e:flowDirection>{direction}</e:flowDirection><e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier>"
         entries.append(entry(f"/ReadingType/{name}", f"<e:ReadingType>{kind}<e:uom>{unit}</e:uom></e:ReadingType>"))
-    entries += [entry(f"/UsagePoint/{meter}", "<e:UsagePoint/>") for meter in METERS]
+    entries += [entry(f"/UsagePoint/{meter}", "<e:UsagePoint/>") for meter in METERS * 2]
     data = read(f'<feed xmlns="http://www.w3.org/2005/Atom" xmlns:e="http://naesb.org/espi">{"".join(entries)}</feed>')
     assert_known_load(data)
     assert (data.export_kw == 4).all()

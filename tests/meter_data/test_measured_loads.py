@@ -3,11 +3,13 @@
 from datetime import UTC
 
 import numpy as np
+import pandas as pd
 import pytest
 import tomlkit
 
 import gldcontrol
 from gldcontrol import InputError
+from gldcontrol.api import compare, resume
 from gldcontrol.core.settings import overlaid
 from gldcontrol.formats.meters.reading import read_meters
 from gldcontrol.meter_data.gaps import filled
@@ -150,3 +152,46 @@ def test_a_long_gap_gets_the_mean_at_that_time_of_day_in_the_weeks_around_it():
     expected = values.copy()
     values[5 * 24 + 20 : 6 * 24 + 4] = values[[3, 4]] = np.nan
     assert filled(values, np.arange(len(values)), 3600, day, 3600 * hour) == pytest.approx(expected)
+
+
+WATCHER = """
+import pathlib
+from gldcontrol import Ports
+
+class Watcher:
+    def setup(self, setup):
+        return Ports()
+
+    def step(self, step):
+        if step.time.hour == 1 and pathlib.Path(__file__).with_name("stop").exists():
+            raise KeyboardInterrupt
+        return {}
+"""
+
+
+def test_a_stopped_run_resumes_unless_the_readings_have_changed(tmp_path):
+    scenario = write_study(tmp_path, {"controllers": {"own": {"kind": "watcher.py:Watcher"}}})
+    (tmp_path / "watcher.py").write_text(WATCHER)
+    (tmp_path / "stop").touch()
+    with pytest.raises(KeyboardInterrupt):
+        gldcontrol.run(scenario, tmp_path / "run", progress=False)
+    (tmp_path / "stop").unlink()
+    readings = (tmp_path / "meters.csv").read_text()
+    (tmp_path / "meters.csv").write_text(readings.replace("-0.5", "0.5"))
+    with pytest.raises(InputError, match=r"meters\.csv"):
+        resume(tmp_path / "run", progress=False)
+    (tmp_path / "meters.csv").write_text(readings)
+    np.testing.assert_allclose(metered_kwh(resume(tmp_path / "run", progress=False), 3), KWH, rtol=1e-4)
+
+
+def test_segments_and_their_baseline_give_back_the_energy_across_a_change_of_the_clocks(tmp_path):
+    span = {"start": "2017-11-04T00:00:00", "stop": "2017-11-06T00:00:00", "step": 3600, "segments": 2}
+    tables = {"time": span, "controllers": {"own": {"kind": "watcher.py:Watcher"}}, "meter_data": {"unit": "kWh"}}
+    scenario = write_study(tmp_path, tables, MODEL.replace("MST7", "EST+5EDT"))
+    (tmp_path / "watcher.py").write_text(WATCHER)
+    kwh = np.random.default_rng(3).integers(10, 300, (49, len(LOADS))) / 100
+    hours = pd.date_range("2017-11-04", periods=len(kwh), freq="h", tz="America/New_York").tz_localize(None)
+    pd.DataFrame(kwh, hours, METERS).to_csv(tmp_path / "meters.csv")
+    run = compare(scenario, tmp_path / "run", workers=1)
+    for each in (run, gldcontrol.load(run.path / "baseline")):
+        np.testing.assert_allclose(metered_kwh(each, 1), kwh, rtol=1e-4)

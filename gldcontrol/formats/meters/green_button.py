@@ -5,6 +5,7 @@ times, whatever the feed's LocalTimeParameters say. A document type is refused, 
 """
 
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -39,22 +40,50 @@ class _Resource:
     readings: "array[float]" = field(default_factory=lambda: array("d"))
     """The start, duration, value and quality of each."""
 
-    def holds(self, other: "_Resource") -> bool:
-        is_above = bool(self.own) and any(f"{link}/".startswith(f"{self.own}/") for link in (other.own, other.up))
-        return is_above or other.up in self.related or other.own in self.related
+
+class _Owners:
+    """The resources of one kind, of which one is linked with each resource of another kind."""
+
+    def __init__(self, request: Request, found: dict[str, list[_Resource]], kind: str) -> None:
+        self._request, self._kind = request, kind
+        # Some feeds repeat an entry.
+        self.all = list({repr(each): each for each in found[kind]}.values())
+        self._by_address: dict[str, list[_Resource]] = defaultdict(list)
+        self._by_link: dict[str, list[_Resource]] = defaultdict(list)
+        for each in self.all:
+            self._by_address[each.own].append(each)
+            for link in set(each.related):
+                self._by_link[link].append(each)
+
+    def of(self, resource: _Resource) -> _Resource | None:
+        """Return the only one, or that to which the resource links, or under which it lies, or which links to it."""
+        if len(self.all) < 2:
+            return next(iter(self.all), None)
+        places = [resource.own, resource.up]
+        above = [place.rsplit("/", levels)[0] for place in places for levels in range(place.count("/") + 1)]
+        for index, addresses in (
+            (self._by_address, resource.related),
+            (self._by_address, above),
+            (self._by_link, places),
+        ):
+            linked = {id(each): each for address in addresses if address for each in index.get(address, ())}
+            if len(linked) == 1:
+                return linked.popitem()[1]
+        entry = resource.own or "an entry without links"
+        raise self._request.error(f"the links do not tell which {self._kind} belongs to {entry}")
 
 
 def green_button_cells(request: Request) -> Cells:
     found = _resources(request)
-    points, names = found["UsagePoint"], _names(request, found["UsagePoint"])
+    points, readings, types = (_Owners(request, found, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType"))
+    names = _names(request, points.all)
     tables, unused = [], {}
     for block in found["IntervalBlock"]:
         start_s, duration_s, value, quality = np.array(block.readings).reshape(-1, 4).T
         if not len(value):
             continue
-        reading = _owner(request, found["MeterReading"], block, "MeterReading") or block
-        kind = (_owner(request, found["ReadingType"], reading, "ReadingType") or block).fields
-        point = _owner(request, points, reading, "UsagePoint")
+        reading = readings.of(block) or block
+        kind, point = (types.of(reading) or block).fields, points.of(reading)
         unit, direction = _UNITS.get(kind.get("uom", "")), _DIRECTIONS.get(kind.get("flowDirection", ""))
         try:
             value = value * 10.0 ** int(kind.get("powerOfTenMultiplier") or 0)
@@ -89,18 +118,6 @@ def green_button_cells(request: Request) -> Cells:
     batches = pa.concat_tables(tables).combine_chunks().to_batches(PIECE_CELLS)
     _compare_zones(request, found["LocalTimeParameters"], batches[0]["start"][0].as_py())
     return arrow_cells(request, batches[0], lambda: batches, "Green Button XML")
-
-
-def _owner(request: Request, candidates: list[_Resource], resource: _Resource, kind: str) -> _Resource | None:
-    """Return the candidate that is linked with the resource, or else the only one that there is."""
-    if len(candidates) < 2:
-        return next(iter(candidates), None)
-    linked = [each for each in candidates if each.own in resource.related] or [
-        e for e in candidates if e.holds(resource)
-    ]
-    if len(linked) != 1:
-        raise request.error(f"the links do not tell which {kind} belongs to {resource.own or 'an entry without links'}")
-    return linked[0]
 
 
 def _names(request: Request, points: list[_Resource]) -> dict[int, str]:

@@ -12,7 +12,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple, cast
@@ -38,6 +38,7 @@ PIECE_CELLS = 1_000_000
 SAMPLE_ROWS = 200
 SPAN = re.compile(r"\sto\s|\s[-\u2013]\s|(?<=^\d\d:\d\d)[-\u2013]|(?<=^\d:\d\d)[-\u2013]")
 """What parts a start from an end in one cell."""
+_SECTION = re.compile(r"Energy\s+(Delivered|Received)\s+time period")
 _GZIP = b"\x1f\x8b"
 
 
@@ -158,7 +159,32 @@ def text_cells(request: Request) -> Cells:
             line += len(lines)
 
     form = f"{sheet.form.partition(', ')[2]}, header on line {header.line}"
-    return Cells(header.cells, sample, titles, form, pieces, sheet.delimiter)
+    cells = Cells(header.cells, sample, titles, form, pieces, sheet.delimiter)
+    return _with_sections_as_channels(cells) if _SECTION.fullmatch(header.cells[0]) else cells
+
+
+def _with_sections_as_channels(cells: Cells) -> Cells:
+    """Southern California Edison heads each day's imports and exports anew. Make that a column of channels."""
+    first = quantity_in(cells.header[0].partition("time")[0])
+    unit = quantity_in(cells.header[1]).unit
+
+    def pieces() -> Iterator[Piece]:
+        direction = first.direction
+        for piece in cells.pieces():
+            is_heading, directions = [], []
+            for text in piece.columns[0].to_pylist():
+                if section := _SECTION.fullmatch(text.strip()):
+                    direction = quantity_in(section[1]).direction
+                is_heading.append(bool(section))
+                directions.append(direction)
+            is_kept = ~np.array(is_heading, bool)
+            columns = [*piece.columns, pa.array(directions, pa.string())]
+            yield Piece([column.filter(is_kept) for column in columns], piece.lines[is_kept])
+
+    sample = [SheetRow(line, [*row, first.direction]) for line, row in cells.sample if not _SECTION.fullmatch(row[0])]
+    return replace(
+        cells, header=["period", f"usage {unit}", *cells.header[2:], "channel"], sample=sample, pieces=pieces
+    )
 
 
 def _blocks(request: Request) -> Iterator[bytes]:
