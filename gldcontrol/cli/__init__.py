@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import bill, challenge, clear, demo, init, report, run, serve, sweep
+from gldcontrol.cli import bill, calibrate, challenge, clear, demo, init, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
@@ -17,6 +17,7 @@ for command in (
     demo.demo,
     serve.studio,
     init.init,
+    calibrate.calibrate,
     run.check,
     run.run,
     run.resume,

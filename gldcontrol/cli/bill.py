@@ -33,7 +33,7 @@ def bill(
         write_comparison(comparison, run, out)
     bills, left_out = customer_table(comparison, _MOST_ROWS)
     for table in (bills, revenue_table(comparison), *group_tables(comparison)):
-        _print_table(table)
+        print_table(table)
     if left_out:
         print(f"The first table leaves out the {left_out:,} customers in the middle. With --out, monthly.csv has all.")
     print(*map(printable, comparison.notes), sep="\n")
@@ -41,7 +41,7 @@ def bill(
         print(printable(f"wrote {out / PAGE} and the CSV files beside it"))
 
 
-def _print_table(table: list[list[str]]) -> None:
+def print_table(table: list[list[str]]) -> None:
     rows = [[printable(cell) for cell in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for title, *cells in rows:
