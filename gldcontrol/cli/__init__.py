@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import bill, calibrate, challenge, clear, demo, init, report, run, serve, sweep
+from gldcontrol.cli import bill, calibrate, challenge, clear, demo, init, opendss, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
@@ -32,6 +32,7 @@ for command in (
     challenge.challenge,
 ):
     app.command()(command)
+app.command("import")(opendss.import_circuit)
 
 
 def _print_version(wanted: bool) -> None:
