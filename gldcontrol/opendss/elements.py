@@ -102,10 +102,20 @@ class Transformer:
     control: TapControl | None
     units: tuple["Transformer", ...] = ()
 
+    @property
+    def kva(self) -> float:
+        return self.windings[0].kva
+
     def impedance_pu(self, one: int, other: int) -> complex:
         """The short-circuit impedance between two windings, which are counted from 0."""
         resistance = self.windings[one].resistance_pu + self.windings[other].resistance_pu
         return complex(resistance, self.reactances_pu[one + other - 1])
+
+    def star_pu(self) -> tuple[complex, complex, complex]:
+        """The impedance from each of three windings to the star point of their equivalent circuit."""
+        opposite = self.impedance_pu(1, 2), self.impedance_pu(0, 2), self.impedance_pu(0, 1)
+        first, second, third = (sum(opposite) / 2 - each for each in opposite)
+        return first, second, third
 
 
 @dataclass

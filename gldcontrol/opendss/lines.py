@@ -17,6 +17,8 @@ _CABLE_NF_PER_MILE = 60.0
 """Overhead lines have about 15 nF per mile, and shielded cables have hundreds."""
 _LARGEST_SWITCH_OHM = 0.01
 _UNSTATED_LENGTH_FT = 1.0
+_CHOKE_RATIO = 3e5
+"""A choke's mutual impedance over that of its positive sequence. The engine could not invert a much larger one."""
 _FUSE_REPLACEMENT_S = 3600.0
 """The engine's default, which it warns of unless it is stated."""
 
@@ -93,6 +95,17 @@ def add_branch(wiring: Wiring, circuit: SolvedCircuit, branch: Branch, rank: dic
 def add_reactor(wiring: Wiring, name: str, place: tuple[str, str, str], ohm_by_phase: dict[str, complex]) -> GlmObject:
     impedances = {f"phase_{phase}_impedance": ohm or complex(LEAST_OHM) for phase, ohm in sorted(ohm_by_phase.items())}
     return wiring.link("series_reactor", name, *place, **impedances)
+
+
+def add_zero_sequence_choke(wiring: Wiring, name: str, start: str, ohm: complex) -> str:
+    """Add a line that has this impedance in the other sequences and blocks the zero sequence. Returns its far node."""
+    end = wiring.inner_node(f"{name}_delta", start, PHASES)
+    per_mile = ohm * _MILE_FT / _UNSTATED_LENGTH_FT
+    cells = {f"z{row}{column}": per_mile * (_CHOKE_RATIO + (row == column)) for row, column in product("123", repeat=2)}
+    configuration = wiring.model.shared("line_configuration", "ungrounding", **cells)
+    place = (start, end, wiring.phases_of(end))
+    wiring.link("overhead_line", f"{name}_ungrounding", *place, length=_UNSTATED_LENGTH_FT, configuration=configuration)
+    return end
 
 
 def _can_join(wiring: Wiring, start: Terminal, end: Terminal) -> bool:
