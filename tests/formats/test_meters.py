@@ -84,6 +84,10 @@ LAYOUTS = {
     ),
     "days by start": by_day(f"{t:%H:%M}" for t in TIMES[:96]),
     "days by end": by_day([*(f"{t:%H:%M}" for t in TIMES[1:96]), "24:00"]),
+    "days that end at 12:00 AM": by_day(f"{t:%I:%M %p}" for t in TIMES[1:97]),
+    "ends with the date of the start": long(
+        "meter,date,end time,kw", lambda m, t, kw: f"{m},{t:%Y-%m-%d},{t + QUARTER:%H:%M},{kw:.2f}"
+    ),
     "days by number": by_day(f"INT{number:03}" for number in range(1, 97)),
     "registers": "\n".join(["meter,time,Register (kWh)", *registers()]),
     "San Diego": "Name,A B\nMeter Number,0042\nReading Start,7/14/2025 00:00\nTotal Usage,817.4\nUOM,kWh\n"
@@ -160,6 +164,11 @@ def test_parquet_workbooks_and_archives(read, tmp_path):
     assert_known_load(read(None, "long.parquet"))
     assert_known_load(read(None, "wide.parquet", unit="kW"))
     assert_known_load(read(None, "long.xlsx"))
+    pd.DataFrame({"start": ["2025-07-14 00:00", "2025-07-14 00:15"], "kW": [0.5, "1,234"]}).to_excel(
+        tmp_path / "a.xlsx"
+    )
+    with pytest.raises(InputError, match="1,234 can be read in two ways"):
+        read(None, "a.xlsx")
     assert_known_load(read(None, "both.zip", sheet="electric.csv"))
 
 

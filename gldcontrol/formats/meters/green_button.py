@@ -77,7 +77,7 @@ def green_button_cells(request: Request) -> Cells:
     found = _resources(request)
     points, readings, types = (_Owners(request, found, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType"))
     names = _names(request, points.all)
-    tables, unused = [], {}
+    tables, unused = [], dict[str, None]()
     for block in found["IntervalBlock"]:
         start_s, duration_s, value, quality = np.array(block.readings).reshape(-1, 4).T
         if not len(value):

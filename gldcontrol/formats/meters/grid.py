@@ -58,7 +58,7 @@ def lay_grid(request: Request, cells: Cells, columns: Columns, times: list[list[
     every = [
         _written(dict(zip(columns.times, row, strict=True)), heading) for row, heading in product(times, in_header)
     ]
-    written = [each for each in every if each]
+    written = _with_late_midnights(request, [each for each in every if each])
     if not written:
         raise request.error("no row has a time like 2025-07-07 14:00")
     zone, walls_s = _zone(request, cells, columns, written), _walls_s(request, written)
@@ -120,6 +120,20 @@ def _written(cells: dict[str, str], heading: str) -> _Written | None:
     return _Written(stamp, end_clock_s, int(duration) if duration.isdecimal() and len(duration) < 9 else None)
 
 
+def _with_late_midnights(request: Request, written: list[_Written]) -> list[_Written]:
+    """In a file whose days run from 00:15 to 23:45 and then 00:00, that midnight is the day's end."""
+    midnights = [index for index, each in enumerate(written) if each.stamp.clock_s == 0]
+    for index in midnights:
+        before, own = written[index - 1].stamp, written[index].stamp
+        if not index or before.date != own.date or (before.clock_s or 0) < DAY_S - HOUR_S:
+            return written
+    if midnights:
+        request.notes.append("00:00 follows the last time of its own date, so it is taken as 24:00")
+    for index in midnights:
+        written[index] = written[index]._replace(stamp=written[index].stamp._replace(clock_s=DAY_S))
+    return written
+
+
 def _zone(request: Request, cells: Cells, columns: Columns, written: list[_Written]) -> tzinfo:
     headings = " ".join(cells.header[columns.times[name]] for name in ("date", "clock") if name in columns.times)
     said = {
@@ -165,11 +179,11 @@ def _durations_s(
         return None
     durations = np.array([each.duration for each in written], np.int64)
     if columns.duration_unit_s:
-        return durations * columns.duration_unit_s
+        return np.asarray(durations * columns.duration_unit_s)
     steps_s = np.diff(np.unique(walls_s))
     for unit_s in (1, 60):
         if steps_s.size and durations.min() * unit_s == steps_s.min():
-            return durations * unit_s
+            return np.asarray(durations * unit_s)
     raise request.error("the durations do not fit the times in seconds or minutes: head them `duration (minutes)`")
 
 

@@ -37,7 +37,7 @@ class _Entries(NamedTuple):
     line: Ints
 
     def only(self, chosen: Array) -> "_Entries":
-        return _Entries(*(each[chosen] for each in self))
+        return _Entries._make(each[chosen] for each in self)
 
 
 class Ledger:
@@ -53,7 +53,7 @@ class Ledger:
             )
         self.readings: list[Array] = [np.full((len(plan.meters), grid.count), np.nan, each) for each in types]
         """For each channel, by meter and row: kW, or kWh on a register or where the table states no durations."""
-        self._decimal: str | None = request.file.decimal or (None if cells.delimiter else ".")
+        self._decimal: str | None = request.file.decimal
         self._is_void = np.array([voids_the_reading(flag) for flag in plan.flags])
         self._in_repeated_hour: list[tuple[_Entries, Ints, Ints]] = []
         self._flagged = np.zeros(len(plan.flags), np.int64)
@@ -157,7 +157,8 @@ class Ledger:
 
         if self._decimal is None:
             cells = [cell or "" for cell in distinct.to_pylist()]
-            if marks := marks_shown(cells):
+            # The points of a workbook or a Parquet file are ours, and say nothing of its text cells.
+            if marks := marks_shown(cells) - (set() if self._cells.delimiter else {"."}):
                 self._decimal = max(marks, key=lambda mark: sum(mark in cell for cell in cells))
             for place, cell in enumerate(() if marks else cells):
                 if EITHER.fullmatch(bare(cell)) and ("," in cell or self._cells.delimiter == ";"):
@@ -174,8 +175,12 @@ class Ledger:
             if cell is not None:
                 numbers[place] = parse_number(bare(cell), decimal)
                 if np.isnan(numbers[place]):
-                    like = f" like the file's others, such as 1{decimal}5" if is_number(cell) else ""
-                    raise error(place, f"a reading must be a number{like}, not {cell[:60]!r}")
+                    like = (
+                        f": write it like 1{decimal}5, or set {self._request.setting('decimal')}"
+                        if is_number(cell)
+                        else ""
+                    )
+                    raise error(place, f"a reading must be a number, not {cell[:60]!r}{like}")
         return np.asarray(numbers[codes])
 
     def _leave_out_skipped(self, entries: _Entries) -> None:
