@@ -200,9 +200,13 @@ def test_a_study_whose_files_lie_elsewhere_is_copied_whole(study, tmp_path):
     (tmp_path / "user" / "data" / "top.glm").write_text('#include "${PART}"\n')
     scenario = tmp_path / "user" / "cases" / "case.toml"
     scenario.parent.mkdir()
+    # A plain table borrows the place of the model's own weather, so the copy needs that file too.
+    rows = (f"{time:%Y-%m-%d %H:%M},90,0\n" for time in pd.date_range(WEEK[0], WEEK[2], freq="h"))
+    (scenario.parent / "table.csv").write_text("time,temperature_degf,ghi\n" + "".join(rows))
     scenario.write_text(
         '# My case.\n[simulator]\nmodel = "../data/top.glm"\nmacros = { PART = "feeder.glm" }\n'
         "set = { house = { cooling_COP = 2.5, floor_area = 1000 } }\n"
+        '[weather]\nfile = "table.csv"\n'
         f"[prices]\nday_ahead = '{tmp_path / 'user' / 'data' / 'day_ahead.csv'}'\n"
     )
     engine = engine_of(scenario)

@@ -120,9 +120,11 @@ class StudyCopy:
         names = {path.name.lower() for path in self._model_inputs}
         for block in document.find("object"):
             for statement in block.statements:
-                if statement.value.replace("\\", "/").rpartition("/")[2].lower() in names:
+                # Weather that the scenario replaces may still lend its place to the scenario's.
+                is_weather = (block.kind, statement.key) in (("climate", "tmyfile"), ("csv_reader", "filename"))
+                if is_weather or statement.value.replace("\\", "/").rpartition("/")[2].lower() in names:
                     found = document.source.find(statement.value, document.file_at(statement.start))
-                    if found and found.resolve() in self._model_inputs:
+                    if found and (is_weather or found.resolve() in self._model_inputs):
                         document.set_value(statement, f'"{self._name_from(self._model_place, found)}"')
         document = document.reread()
         for edit in edits:
