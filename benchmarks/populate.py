@@ -1,62 +1,101 @@
-"""Populate bare feeders, run each for an hour under the FRC, and print the table of docs/populating.md.
+"""Import the public OpenDSS feeders, give them houses, and run each for an hour under the FRC and under `opf`.
 
-python benchmarks/populate.py Taxonomy_Feeders/*.glm IEEE-13.glm
+    python benchmarks/populate.py DISTRIB [FEEDER...]
+
+DISTRIB is the folder Version8/Distrib of dss-extensions/electricdss-tst. The results are stored only if all the
+feeders are run. Faults were sought in the first minutes after noon with seed 2. The published hour is that from 16:00
+with seed 1, and nothing was tuned on it.
 """
 
-import sys
+import argparse
 import tempfile
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
+from typing import Any
+
+from publish import Row, show, store
 
 import gldcontrol
 from gldcontrol.generate import FeederSpec
 from gldcontrol.generate.populate import populate
 from gldcontrol.generate.spec import START
 from gldcontrol.generate.study import populated_files, write_files
+from gldcontrol.opendss.importing import import_feeder
 
-STEP_S = 120
-BEGIN = START + timedelta(hours=16)
-HEADINGS = [
-    "Feeder",
-    "Houses",
-    "Spot loads, kW",
-    "Houses' peak, kW",
-    "Ratio",
-    "Head before, kW",
-    "Head's peak, kW",
-    "Lowest before, pu",
-    "Lowest, pu",
-    "Balance, %",
-]
+FEEDERS = {
+    "IEEE 13": "IEEETestCases/13Bus/IEEE13Nodeckt.dss",
+    "IEEE 34": "IEEETestCases/34Bus/ieee34Mod1.dss",
+    "IEEE 37": "IEEETestCases/37Bus/ieee37.dss",
+    "IEEE 123": "IEEETestCases/123Bus/IEEE123Master.dss",
+    "IEEE 8500": "IEEETestCases/8500-Node/Master.dss",
+    "European": "IEEETestCases/LVTestCase/Master.dss",
+    "EPRI 5": "EPRITestCircuits/ckt5/Master_ckt5.dss",
+    "EPRI 24": "EPRITestCircuits/ckt24/master_ckt24.dss",
+    "EPRI J1": "EPRITestCircuits/epri_dpv/J1/Master_withPV.dss",
+}
+CONTROLLERS = {"the FRC": "frc.toml", "`opf`": "opf.toml"}
+STEP_S, TIMEOUT_S = 120, 120
+METHOD = """Each feeder is imported, [populated](populating.md) with the defaults, and run from a cold start from 16:00
+to 17:00 on 7 July, with a step of two minutes. That is the hottest hour, and the air conditioners start together. The
+houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters."""
 
 
-def run(scenario: Path, start: datetime, steps: int) -> dict[str, dict[str, float]]:
+def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:
+    start = START + timedelta(hours=hour)
     span = {"time.start": start, "time.stop": start + timedelta(seconds=steps * STEP_S), "time.step": STEP_S}
-    quick = {"simulator.draft": True, "simulator.fast": True}
+    quick = {"simulator.draft": True, "simulator.fast": True, "simulator.timeout": TIMEOUT_S}
     return gldcontrol.run(scenario, scenario.with_suffix(""), overrides=span | quick).metrics
 
 
-def row(feeder: Path, folder: Path) -> list[str]:
-    populated = populate(feeder, FeederSpec(houses=1))
+def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: int = 30) -> dict[str, float]:
+    """Return the figures of one feeder, by the titles of their rows."""
+    populated = populate(import_feeder(master, folder / "imported").model_path, FeederSpec(houses=1, seed=seed))
     write_files(folder, populated_files(populated))
-    (folder / "bare.toml").write_text(f"[simulator]\nmodel = '{feeder.resolve()}'\n")
-    before, after = run(folder / "bare.toml", BEGIN, 5), run(folder / "frc.toml", BEGIN, 3600 // STEP_S)
-    spot_kw, peak_kw = sum(site.kw for site in populated.sites), after["houses"]["peak_kw"]
-    return [
-        feeder.stem,
-        *(f"{value:,.0f}" for value in (populated.spec.houses, spot_kw, peak_kw)),
-        f"{peak_kw / spot_kw:.2f}",
-        *(f"{metrics['feeder']['peak_kw']:,.0f}" for metrics in (before, after)),
-        *(f"{metrics['voltage']['min_pu']:.3f}" if "voltage" in metrics else "" for metrics in (before, after)),
-        f"{after['feeder']['balance_error_percent']:.2f}",
-    ]
+    (folder / "opf.toml").write_text((folder / "baseline.toml").read_text() + "\n[controllers.opf]\n")
+    runs = {name: run(folder / scenario, hour, steps) for name, scenario in CONTROLLERS.items()}
+    replaced_kw = sum(site.kw for site in populated.sites)
+    figures = {
+        "Houses": populated.spec.houses,
+        "Transformers enlarged": sum(change.what == "power_rating" and bool(change.old) for change in populated.changes),
+        "Houses' peak under the FRC over the loads that they replace": runs["the FRC"]["houses"]["peak_kw"] / replaced_kw,
+    }
+    for name, metrics in runs.items():
+        figures |= {
+            f"Findings of the audit under {name}": metrics["audit"]["findings"],
+            f"Checks not judged under {name}": metrics["audit"]["not_judged"],
+            f"Error of the feeder's balance under {name}, %": abs(metrics["feeder"]["balance_error_percent"]),
+            f"Lowest voltage under {name}, pu": metrics["voltage"]["min_pu"],
+            f"Highest voltage under {name}, pu": metrics["voltage"]["max_pu"],
+        }
+    return figures
+
+
+def row(title: str, by_feeder: dict[str, dict[str, float]]) -> Row:
+    is_count = title.startswith(("Houses", "Transformers", "Findings", "Checks")) and "peak" not in title
+    return Row(
+        title,
+        [figures[title] for figures in by_feeder.values()],
+        ", ".join(by_feeder),
+        is_draft=True,
+        decimals=0 if is_count else 3,
+        at_most=0 if title.startswith("Findings") else None,
+    )
 
 
 def main() -> None:
-    print(f"| {' | '.join(HEADINGS)} |\n|{'---|' * len(HEADINGS)}")
-    for feeder in map(Path, sys.argv[1:]):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("distrib", type=Path)
+    parser.add_argument("feeders", nargs="*", default=list(FEEDERS))
+    arguments = parser.parse_args()
+    by_feeder = {}
+    for name in arguments.feeders:
         with tempfile.TemporaryDirectory() as folder:
-            print(f"| {' | '.join(row(feeder, Path(folder)))} |", flush=True)
+            by_feeder[name] = measure(arguments.distrib / FEEDERS[name], Path(folder))
+        print(name, by_feeder[name], flush=True)
+    rows = [row(title, by_feeder) for title in next(iter(by_feeder.values()))]
+    show(rows)
+    if by_feeder.keys() == FEEDERS.keys():
+        store("populate", "Populated OpenDSS feeders", "python benchmarks/populate.py DISTRIB", METHOD, rows)
 
 
 if __name__ == "__main__":

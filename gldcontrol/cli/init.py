@@ -1,14 +1,19 @@
+import logging
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
 
 from gldcontrol.cli.defines import Defines, advising_without_scenario, macros_of
-from gldcontrol.errors import InputError
+from gldcontrol.errors import InputError, RunError
 from gldcontrol.formats.text import printable
 
 _LOAD_CLASSES = ("R", "C", "I", "A", "U")
+_IMPORTED = "imported"
 
 
 def _share(having: str) -> Any:
@@ -22,7 +27,8 @@ def init(
         int, typer.Option(metavar="N", help="The number of houses. With --feeder, its loads decide by default.")
     ] = 12,
     feeder: Annotated[
-        Path | None, typer.Option(metavar="FEEDER.glm", help="Put the houses on this feeder, in place of its loads.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Put the houses on this .glm or .dss feeder, in place of its loads."),
     ] = None,
     keep_loads: Annotated[
         str | None, typer.Option(metavar="CLASSES", help="With --feeder, keep the loads of a load_class, as in C,I.")
@@ -73,15 +79,42 @@ def init(
             raise InputError("--define needs --feeder")
         write_files(folder, {**study_files(spec, StudyLayout()), **weather_copy(spec, StudyLayout())})
     else:
-        fit_houses = not _is_given(context, "houses")
-        with advising_without_scenario():
-            populated = populate(feeder, spec, fit_houses, _classes(keep_loads), macros_of(defines), keep_nameplates)
-        write_files(folder, populated_files(populated))
+        fit_houses, classes = not _is_given(context, "houses"), _classes(keep_loads)
+        with advising_without_scenario(), _as_glm(feeder, bool(defines)) as (model, imported):
+            populated = populate(model, spec, fit_houses, classes, macros_of(defines), keep_nameplates)
+            write_files(folder, populated_files(populated) | imported)
         print(printable("\n".join(populated.notes)))
     if site := spec.site:
         span = f"the study covers {site.year} at {site.place}, in the zone {site.zone.zone}"
         print(printable("\n".join([span, *site.notes])))
     print(f"wrote a synthetic study to {folder}; run it with\n  gldcontrol run {shlex.quote(str(folder / 'frc.toml'))}")
+
+
+@contextmanager
+def _as_glm(feeder: Path, has_macros: bool) -> Iterator[tuple[Path, dict[str, Path]]]:
+    """Give a feeder's model. An OpenDSS script is imported first, and the study gets the files of that import."""
+    if feeder.suffix.lower() != ".dss":
+        yield feeder, {}
+        return
+    if has_macros:
+        raise InputError("--define gives values to the macros of a .glm feeder, and an OpenDSS script has none")
+    from gldcontrol.opendss.importing import import_feeder
+
+    # The study is written whole or not at all, so the import waits elsewhere.
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch, _IMPORTED)
+        try:
+            imported = import_feeder(feeder, folder)
+            print(printable("\n".join(imported.lines())))
+            for warning in imported.warnings:
+                logging.getLogger("gldcontrol").warning("%s", warning)
+            files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+            yield imported.model_path, {path.relative_to(scratch).as_posix(): path for path in files}
+        except (InputError, RunError) as error:
+            if str(folder) not in str(error):
+                raise
+            advice = f"to see these files, run gldcontrol import {shlex.quote(str(feeder))} --out {_IMPORTED}"
+            raise type(error)(f"{str(error).replace(str(folder), _IMPORTED)}\n{advice}") from None
 
 
 def _is_given(context: typer.Context, option: str) -> bool:

@@ -24,7 +24,7 @@ from gldcontrol.generate.populate.changes import Change, Editor
 from gldcontrol.generate.populate.daily_shapes import follow_daily_shapes
 from gldcontrol.generate.populate.services import Services
 from gldcontrol.generate.populate.sizing import LoadSite, allot, count_customers, load_sites
-from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, schedule_peaks, spot_loads, with_named_loads
+from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, per_unit_players, schedule_peaks, spot_loads, with_named_loads
 from gldcontrol.generate.populate.transformers import configuration, enlarge, undersized
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Document
@@ -110,6 +110,7 @@ def populate(
         notes.append(f"{feeder.name} uses no macro {some_of(unused)}{did_you_mean(unused[0], source.mentioned)}")
 
     _empty_loads([*loads.replaced, *loads.idle], sites, editor)
+    _remove_unused_shapes([*loads.replaced, *loads.idle], editor)
     shapes = follow_daily_shapes(loads.staying, editor)
     small = undersized(sites, description, kw_per_house)
     enlarged, configurations = ([], []) if keep_nameplates else enlarge(small, editor, kw_per_house)
@@ -154,7 +155,8 @@ class _Loads(NamedTuple):
 
 
 def _choose_loads(document: Document, objects: ObjectIndex, feeder: Feeder, keep_classes: Collection[str]) -> _Loads:
-    found, reasons = spot_loads(objects, _supplied_buses(feeder), schedule_peaks(document))
+    sizes = schedule_peaks(document) | {f"{player}.value": 1.0 for player in per_unit_players(objects)}
+    found, reasons = spot_loads(objects, _supplied_buses(feeder), sizes)
     drawing = [load for load in found if load.kw]
     customers, businesses = count_customers(feeder, drawing)
     for load in drawing:
@@ -238,6 +240,19 @@ def _empty_loads(loads: Sequence[SpotLoad], sites: Sequence[LoadSite], editor: E
             editor.delete(load.name, statement, why)
 
 
+def _remove_unused_shapes(emptied: Sequence[SpotLoad], editor: Editor) -> None:
+    """Take out the players that only scaled these loads, since each would still make the engine solve at its rows."""
+    gone = {statement for load in emptied for statement in load.statements}
+    remaining = {s for block in editor.document.find("object") for s in block.statements if s.key != "name"} - gone
+    were_used, are_used = (
+        {name for statement in statements for name in re.findall(r"\w+", statement.value) if statement.key != "file"}
+        for statements in (gone, remaining)
+    )
+    for player in per_unit_players(editor.objects):
+        if player in were_used and player not in are_used:
+            editor.remove(editor.objects.blocks[player], "houses have replaced the loads that followed this shape")
+
+
 def _clear(editor: Editor, spec: FeederSpec) -> list[str]:
     """Take out what belongs to the old loads and the old date."""
     document = editor.document
@@ -295,9 +310,12 @@ def _change_classes(editor: Editor, classes: Mapping[str, tuple[str, str]]) -> N
             document.set_value(statement, classes[name][0] + statement.value.removeprefix(objects.blocks[name].kind))
     for name, (kind, why) in classes.items():
         block = objects.blocks[name]
-        for statement in block.statements:
-            if block.kind in LOADS and _ONLY_OF_LOADS.fullmatch(statement.key):
-                editor.delete(name, statement, "only a load has this property")
+        own = [s for s in block.statements if block.kind in LOADS and _ONLY_OF_LOADS.fullmatch(s.key)]
+        for statement in own:
+            document.replace(statement.start, statement.end, "")
+        if own:
+            old = " ".join(f"{statement.key} {statement.value};" for statement in own)
+            editor.note(name, "properties", old, "", "only a load has these")
         editor.change_class(name, kind, why)
 
 

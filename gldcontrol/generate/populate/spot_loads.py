@@ -13,11 +13,11 @@ from gldcontrol.errors import InputError
 from gldcontrol.feeder.graph import LOADS, TRIPLEX_NODES
 from gldcontrol.feeder.nameplates import Bus
 from gldcontrol.formats.units import UnitError
-from gldcontrol.formats.values import NotANumberError, quantity
+from gldcontrol.formats.values import NotANumberError, number, quantity
 from gldcontrol.glm.document import Block, Document, Statement
 from gldcontrol.glm.objects import ObjectIndex
 
-_SCALED = re.compile(r"([A-Za-z_]\w*)(?:\s*\*\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?))?")
+_SCALED = re.compile(r"([A-Za-z_]\w*(?:\.value)?)(?:\s*\*\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?))?")
 _FIELDS = 6
 """Minutes, hours, days, months, weekdays and the value."""
 LOAD_PROPERTY = re.compile(
@@ -31,8 +31,8 @@ _ZIP = ("power", "current", "impedance")
 _BANK_PHASE = {"CA": "A", "AB": "B", "BC": "C"}
 """The phase of a delta-wye bank's secondary that draws its power from between two lines."""
 _CUSTOMERS = re.compile(r"customers_(\d{1,6})")
-_PART_OF_THE_NETWORK = "network_equivalent"
-"""The `groupid` of a load that stands for equipment, such as the core of a transformer, and for no customer."""
+_EQUIPMENT = ("network_equivalent", "capacitor", "generation")
+"""The values of `groupid` for a load that stands for equipment, such as a transformer's core, and for no customer."""
 
 
 def schedule_peaks(document: Document) -> dict[str, float]:
@@ -44,6 +44,12 @@ def schedule_peaks(document: Document) -> dict[str, float]:
             with suppress(ValueError):
                 peaks[schedule.kind] = max(float(row[-1]) for row in rows)
     return peaks
+
+
+def per_unit_players(objects: ObjectIndex) -> list[str]:
+    """Find the players that start from `value 1`. Such a player is a shape, and a load that it scales states its size."""
+    players = (name for name, block in objects.blocks.items() if block.kind == "player" and not objects.parent(name))
+    return [name for name in players if number(objects.blocks[name].get("value"), "") == 1]
 
 
 def _rows(block: Block) -> list[list[str]]:
@@ -79,7 +85,7 @@ class _Stays(Exception):
 def with_named_loads(document: Document) -> tuple[Document, list[str]]:
     """Name the loads that have no name, since the new transformers and lines refer to them. Also returns the names."""
     unnamed = [b for b in document.find("object", *_KINDS) if b.copies == 1 and not b.get("name") and _has_load(b)]
-    names = [f"spot_load_{number}" for number in range(1, len(unnamed) + 1)]
+    names = [f"spot_load_{serial}" for serial in range(1, len(unnamed) + 1)]
     for block, name in zip(unnamed, names, strict=True):
         document.assign(block, "name", name)
     return document.reread(), names
@@ -105,7 +111,7 @@ def spot_loads(
     }
     found, staying = {}, defaultdict(list)
     for name, block in objects.blocks.items():
-        if block.kind not in _KINDS or block.get("groupid") == _PART_OF_THE_NETWORK:
+        if block.kind not in _KINDS or block.get("groupid") in _EQUIPMENT:
             continue
         try:
             if name in played:
@@ -177,11 +183,11 @@ def _number(text: str, unit: str) -> complex:
 def _real_w(block: Block, form: str, terminals: str, statements: list[Statement], volts: complex) -> float:
     value = 0j
     for statement in statements:
-        number = _number(statement.value, UNITS[form])
+        part = _number(statement.value, UNITS[form])
         if statement.key.endswith("_real"):
-            value = complex(number.real, value.imag)
+            value = complex(part.real, value.imag)
         else:
-            value = complex(value.real, number.real) if statement.key.endswith("_reac") else number
+            value = complex(value.real, part.real) if statement.key.endswith("_reac") else part
     if form == "base_power":
         return value.real * _real_share(block, terminals)
     if form == "current":

@@ -60,7 +60,9 @@ def _accounts(feeder: Feeder) -> dict[str, _Account]:
             others += of_load.get(name, [])
         panels = [Term(PANEL_KVA, name, 1000) for name in behind if feeder.kind(name) == "house"]
         shares = {name: drawn_share(feeder.catalog, name) for name in behind if feeder.kind(name) == "waterheater"}
-        panels += [Term(HEATER_KVA, name, 1000 * (share - 1)) for name, share in shares.items() if round(share, 6) != 1]
+        panels += [
+            Term(HEATER_KVA, name, 1000 * (share - 1)) for name, share in shares.items() if abs(share - 1) > 1e-6
+        ]
         if any(name in read or name in of_load for name in behind):
             accounts[meter] = _Account(panels, others)
     return accounts
