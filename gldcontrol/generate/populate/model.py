@@ -25,7 +25,7 @@ from gldcontrol.generate.populate.daily_shapes import follow_daily_shapes
 from gldcontrol.generate.populate.services import Services
 from gldcontrol.generate.populate.sizing import LoadSite, allot, count_customers, load_sites
 from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, per_unit_players, schedule_peaks, spot_loads, with_named_loads
-from gldcontrol.generate.populate.transformers import configuration, enlarge, undersized
+from gldcontrol.generate.populate.transformers import enlarge, halve_starting_taps, regulators_by_control, undersized
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import relocate
@@ -115,6 +115,7 @@ def populate(
     small = undersized(sites, description, kw_per_house)
     enlarged, configurations = ([], []) if keep_nameplates else enlarge(small, editor, kw_per_house)
     notes += _transformer_notes(enlarged, [name for name in small if name not in enlarged])
+    halve_starting_taps(editor)
     services = Services(description, editor, spec, is_european=_is_european(document)).build(sites)
     weather = next((block.get("name") for block in document.find("object", "climate")), "") or "weather"
     notes += _clear(editor, spec)
@@ -214,10 +215,7 @@ def _caveats(objects: ObjectIndex, feeder: Feeder, loads: Sequence[SpotLoad]) ->
         yield "on the ungrounded system, the ideal banks line_to_line_N connect the new transformers between two lines"
     elif all("D" in objects.blocks[load.name].get("phases") for load in loads):
         yield "every load was line to line, but the new service transformers go from one phase to ground"
-    regulators = {name: configuration(objects, name) for name, b in objects.blocks.items() if b.kind == "regulator"}
-    if fixed := [
-        name for name, own in regulators.items() if own and keyword(own.get("Control", "MANUAL"), "Control") == "MANUAL"
-    ]:
+    if fixed := list(regulators_by_control(objects)[0]):
         yield f"the taps of {some_of(fixed)} stay where they were set for the old loads, since Control is MANUAL"
 
 
