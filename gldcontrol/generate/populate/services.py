@@ -7,7 +7,7 @@ at 230 V. On a triplex meter they would not be, since the engine's heat pump is 
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import count
+from itertools import count, product
 from math import sqrt
 
 from gldcontrol.feeder.description import Feeder
@@ -27,6 +27,8 @@ _DROP_REACTANCE_OHM_PER_MILE = 0.15
 """Of each conductor of a twisted low-voltage cable."""
 _BANK_KVA, _BANK_IMPEDANCE_PU = 10_000, 0.001
 """The bank that stands for a line-to-line connection is so large that it drops no voltage, and is never overloaded."""
+_CHOKE, _CHOKE_OHM = "zero_sequence_choke", 300_000
+"""Per mile. A thousandth of a mile then has 900 ohms in the zero sequence, and a milliohm in the others."""
 
 
 class Services:
@@ -140,9 +142,15 @@ class Services:
             resistance=_BANK_IMPEDANCE_PU,
             reactance=_BANK_IMPEDANCE_PU,
         )
-        ends = {"from": _reference(load), "to": f"grounded_{number}"}
+        # The engine would ground the bank's delta side, so a line before it blocks the zero sequence.
+        cells = {f"z{row}{column}": f"{_CHOKE_OHM + (row == column)}+0j" for row, column in product("123", repeat=2)}
+        self._configurations[_CHOKE] = glm_object("line_configuration", _CHOKE, **cells)
+        choke = {"from": _reference(load), "to": f"ungrounded_{number}", "length": "5.28", "configuration": _CHOKE}
+        ends = {"from": choke["to"], "to": f"grounded_{number}"}
         self._lines += [
             "",
+            glm_object("node", choke["to"], phases="ABCD", nominal_voltage=base_v),
+            glm_object("overhead_line", f"{_CHOKE}_{number}", **choke, phases="ABC"),
             glm_object("node", ends["to"], phases="ABCN", nominal_voltage=base_v),
             glm_object("transformer", f"line_to_line_{number}", **ends, phases="ABCN", configuration=name),
         ]
