@@ -3,8 +3,8 @@
     python benchmarks/populate.py DISTRIB [FEEDER...]
 
 DISTRIB is the folder Version8/Distrib of dss-extensions/electricdss-tst. The results are stored only if all the
-feeders are run. Faults were sought in the first minutes after noon with seed 2. The published hour is that from 16:00
-with seed 1, and nothing was tuned on it.
+feeders are run. Faults were sought after 0:00, 12:00, 15:00 and 19:00 with seed 2. The published hour is that from
+16:00 with seed 1, and nothing was tuned on it.
 """
 
 import argparse
@@ -34,9 +34,9 @@ FEEDERS = {
     "EPRI J1": "EPRITestCircuits/epri_dpv/J1/Master_withPV.dss",
 }
 CONTROLLERS = {"the FRC": "frc.toml", "`opf`": "opf.toml"}
-STEP_S, TIMEOUT_S = 120, 120
+STEP_S, TIMEOUT_S = 300, 120
 METHOD = """Each feeder is imported, [populated](populating.md) with the defaults, and run from a cold start from 16:00
-to 17:00 on 7 July, with a step of two minutes. That is the hottest hour, and the air conditioners start together. The
+to 17:00 on 7 July, with a step of five minutes. That is the hottest hour, and the air conditioners start together. The
 houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters."""
 
 
@@ -47,7 +47,7 @@ def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:
     return gldcontrol.run(scenario, scenario.with_suffix(""), overrides=span | quick).metrics
 
 
-def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: int = 30) -> dict[str, float]:
+def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: int = 12) -> dict[str, float]:
     """Return the figures of one feeder, by the titles of their rows."""
     populated = populate(import_feeder(master, folder / "imported").model_path, FeederSpec(houses=1, seed=seed))
     write_files(folder, populated_files(populated))
@@ -56,8 +56,11 @@ def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: in
     replaced_kw = sum(site.kw for site in populated.sites)
     figures = {
         "Houses": populated.spec.houses,
-        "Transformers enlarged": sum(change.what == "power_rating" and bool(change.old) for change in populated.changes),
-        "Houses' peak under the FRC over the loads that they replace": runs["the FRC"]["houses"]["peak_kw"] / replaced_kw,
+        "Transformers enlarged": sum(
+            change.what == "power_rating" and bool(change.old) for change in populated.changes
+        ),
+        "Houses' peak under the FRC over the loads that they replace": runs["the FRC"]["houses"]["peak_kw"]
+        / replaced_kw,
     }
     for name, metrics in runs.items():
         figures |= {

@@ -24,7 +24,14 @@ from gldcontrol.generate.populate.changes import Change, Editor
 from gldcontrol.generate.populate.daily_shapes import follow_daily_shapes
 from gldcontrol.generate.populate.services import Services
 from gldcontrol.generate.populate.sizing import LoadSite, allot, count_customers, load_sites
-from gldcontrol.generate.populate.spot_loads import SpotLoad, is_emptied, per_unit_players, schedule_peaks, spot_loads, with_named_loads
+from gldcontrol.generate.populate.spot_loads import (
+    SpotLoad,
+    is_emptied,
+    per_unit_players,
+    schedule_peaks,
+    spot_loads,
+    with_named_loads,
+)
 from gldcontrol.generate.populate.transformers import enlarge, halve_starting_taps, regulators_by_control, undersized
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Document
@@ -196,7 +203,9 @@ def _supplied_buses(feeder: Feeder) -> dict[str, Bus]:
         if not bus.is_traced:
             link = feeder.feeding[name]
             raise InputError(f"the transformer {link} has no configuration with a primary and a secondary voltage")
-    return buses
+    # A load between two lines may name only those, while its service takes all three from the bus on which it hangs.
+    ungrounded = (name for name, bus in buses.items() if not bus.grounded)
+    return buses | {name: buses[name]._replace(conductors=buses[feeder.bus_of(name)].conductors) for name in ungrounded}
 
 
 def _is_swing(feeder: Feeder, name: str) -> bool:
@@ -264,6 +273,11 @@ def _clear(editor: Editor, spec: FeederSpec) -> list[str]:
         editor.remove(block, "the asserts held for the old loads")
     for block in weather:
         editor.remove(block, "the study has its own weather")
+    for name, block in editor.objects.blocks.items():
+        is_played = block.kind == "solar" and block.get("SOLAR_TILT_MODEL") == "PLAYERVALUE"
+        if is_played and not block.inner and number(block.get("Insolation"), "W/sf") > 0:
+            for statement in (s for s in block.statements if s.key in ("SOLAR_TILT_MODEL", "Insolation")):
+                editor.delete(name, statement, "it had the same sun by day and by night, and now follows the weather")
     for module in document.find("module", "residential"):
         for statement in (s for s in module.statements if s.key == "default_line_voltage"):
             editor.delete("residential", statement, "the houses take their voltage base from their meters")

@@ -102,7 +102,7 @@ class Services:
 
     def _behind_new_transformer(self, site: LoadSite, serial: int) -> None:
         bus, phase = self._feeder.buses[site.bus], site.phase
-        start = _reference(site.bus) if bus.grounded else self._line_to_line_bank(site.bus)
+        start = _reference(site.bus) if bus.grounded else self._line_to_line_bank(self._feeder.bus_of(site.bus))
         primary_v, kva = round(bus.base_v, 1), secondary.service_kva(len(site.houses), self._kw_per_house)
         name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
         ends = {"from": start, "to": f"secondary_{serial}"}
@@ -122,14 +122,14 @@ class Services:
         self._editor.note(f"transformer_{serial}", "power_rating", "", f"{kva:g}", why)
         self._on_new_drops(ends["to"], phases, base_v, site.houses)
 
-    def _line_to_line_bank(self, load: str) -> str:
-        """Return a grounded node, each of whose phases draws its power from between two lines of an ungrounded load.
+    def _line_to_line_bank(self, bus: str) -> str:
+        """Return a grounded node, each of whose phases draws its power from between two lines of an ungrounded bus.
 
         The engine has no line-to-line service transformer. An ordinary one behind a delta-wye bank does the same.
         """
-        if load in self._banks:
-            return self._banks[load]
-        number, base_v = len(self._banks) + 1, self._feeder.buses[load].base_v
+        if bus in self._banks:
+            return self._banks[bus]
+        number, base_v = len(self._banks) + 1, self._feeder.buses[bus].base_v
         name, line_v = f"line_to_line_{base_v:.0f}_V", sqrt(3) * base_v
         self._configurations[name] = glm_object(
             "transformer_configuration",
@@ -145,7 +145,7 @@ class Services:
         # The engine would ground the bank's delta side, so a line before it blocks the zero sequence.
         cells = {f"z{row}{column}": f"{_CHOKE_OHM + (row == column)}+0j" for row, column in product("123", repeat=2)}
         self._configurations[_CHOKE] = glm_object("line_configuration", _CHOKE, **cells)
-        choke = {"from": _reference(load), "to": f"ungrounded_{number}", "length": "5.28", "configuration": _CHOKE}
+        choke = {"from": _reference(bus), "to": f"ungrounded_{number}", "length": "5.28", "configuration": _CHOKE}
         ends = {"from": choke["to"], "to": f"grounded_{number}"}
         self._lines += [
             "",
@@ -154,9 +154,9 @@ class Services:
             glm_object("node", ends["to"], phases="ABCN", nominal_voltage=base_v),
             glm_object("transformer", f"line_to_line_{number}", **ends, phases="ABCN", configuration=name),
         ]
-        why = f"an ideal delta-wye bank, which connects the new transformers of {load} from line to line"
+        why = f"an ideal delta-wye bank, which connects the new transformers of {bus} from line to line"
         self._editor.note(f"line_to_line_{number}", "power_rating", "", f"{_BANK_KVA}", why)
-        self._banks[load] = ends["to"]
+        self._banks[bus] = ends["to"]
         return ends["to"]
 
 

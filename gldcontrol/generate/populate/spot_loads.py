@@ -47,7 +47,7 @@ def schedule_peaks(document: Document) -> dict[str, float]:
 
 
 def per_unit_players(objects: ObjectIndex) -> list[str]:
-    """Find the players that start from `value 1`. Such a player is a shape, and a load that it scales states its size."""
+    """Find the players that start at `value 1`. Each is a shape, and a load that it scales states its own size."""
     players = (name for name, block in objects.blocks.items() if block.kind == "player" and not objects.parent(name))
     return [name for name in players if number(objects.blocks[name].get("value"), "") == 1]
 
