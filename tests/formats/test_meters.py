@@ -63,6 +63,9 @@ LAYOUTS = {
         "Meter ID,time,Power (W)", lambda m, t, kw: f"{m},{t.astimezone(UTC).isoformat()},{kw * 1e3:.0f}"
     ),
     "Unix time": long("meter,timestamp,MW", lambda m, t, kw: f"{m},{t.timestamp():.0f},{kw / 1e3:.5f}"),
+    "wide in Unix time": wide(
+        "Account,1234567890\nepoch,0042 kW,1000000007 kW", lambda t, a, b: f"{t.timestamp():.0f},{a:.2f},{b:.2f}"
+    ),
     "ends by heading": long("meter,Interval End,Wh", lambda m, t, kw: f"{m},{t + QUARTER:{ISO}},{kw * 250:.0f}"),
     "ends by the day": long("meter,time,kw", lambda m, t, kw: f"{m},{t + QUARTER:{ISO}},{kw:.2f}"),
     "drifting clock": long(

@@ -1,5 +1,6 @@
 """Which of a model's objects each meter belongs to."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -50,7 +51,7 @@ def meter_name(cell: str) -> str:
 def match_meters(data: MeterData, objects: Iterable[str], object_of: Mapping[str, str] | None = None) -> MatchedMeters:
     """Give each meter to the object that the map names, or else to the one of its own name.
 
-    Letter case and leading zeros, which spreadsheets drop, count only where they tell two names apart.
+    Letter case, punctuation and leading zeros, which spreadsheets drop, count only where they tell two names apart.
     """
     objects, object_of = list(objects), object_of or {}
     listed_as = _same_names(data.meters, object_of)
@@ -80,11 +81,11 @@ def match_meters(data: MeterData, objects: Iterable[str], object_of: Mapping[str
 
 
 def _same_names(names: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """Return the known name that each name is, or else the only one that it is but for case and leading zeros."""
+    """Return the known name that each name is, or else the only one that it is but for its spelling."""
     exact, wanted = set(known), set(names)
     spellings: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
     for side, group in enumerate((wanted - exact, exact - wanted)):
         for name in group:
-            spellings[name.lower().lstrip("0")][side].append(name)
+            spellings[re.sub(r"\W", "_", name).lower().lstrip("0")][side].append(name)
     alike = {ours[0]: theirs[0] for ours, theirs in spellings.values() if len(ours) == len(theirs) == 1}
     return alike | {name: name for name in wanted & exact}

@@ -39,6 +39,7 @@ SAMPLE_ROWS = 200
 SPAN = re.compile(r"\sto\s|\s[-\u2013]\s|(?<=^\d\d:\d\d)[-\u2013]|(?<=^\d:\d\d)[-\u2013]")
 """What parts a start from an end in one cell."""
 _SECTION = re.compile(r"Energy\s+(Delivered|Received)\s+time period")
+_TIME_WORD = re.compile(r"time|date|datum|start|end\b|unix|epoch|interval", re.IGNORECASE)
 _GZIP = b"\x1f\x8b"
 
 
@@ -278,18 +279,22 @@ def _is_row_of_times(cells: list[str]) -> bool:
 
 def _first_reading(rows: list[SheetRow]) -> int | None:
     """Return the first row that has a time and a number, unlike a title or a header."""
-    for index, (above, (_, cells)) in enumerate(pairwise(rows), start=1):
-        is_dated = any(map(_is_time, cells)) if index + 1 == len(rows) else _has_time(cells) or cells[0].isdigit()
-        is_dated = is_dated or (
-            any(map(_is_time, cells)) and _extent(above.cells) >= _extent(cells) > 2 and not _is_header(cells)
-        )
-        if not is_comment(cells[0]) and (is_dated or _is_row_of_times(above.cells)) and any(map(is_number, cells)):
+    for index, ((_, above), (_, cells)) in enumerate(pairwise(rows), start=1):
+        # Bare digits may be Unix time, but in a title or a header they are an account's or a meter's number.
+        fits_a_header = _names_the_time(above) and not _names_the_time(cells) and len(above) == len(cells)
+        is_dated = _has_time(cells) or _is_row_of_times(above) or (fits_a_header and _has_long_digits(cells))
+        if is_dated and not is_comment(cells[0]) and any(map(is_number, cells)):
             return index
     return None
 
 
-def _is_header(cells: list[str]) -> bool:
-    return any(word in cell.lower() for cell in cells for word in ("time", "date", "start", "end"))
+def _has_long_digits(cells: list[str]) -> bool:
+    """Say whether a cell may be Unix time or a spreadsheet's count of days, beside another that is a number."""
+    return any(re.fullmatch(r"\d{5,}(?:[.,]\d+)?", cell) for cell in cells) and sum(map(is_number, cells)) > 1
+
+
+def _names_the_time(cells: list[str]) -> bool:
+    return any(_TIME_WORD.search(cell) for cell in cells)
 
 
 def _top_of(request: Request, sheet: Worksheet) -> tuple[SheetRow, list[SheetRow], list[str]]:
@@ -323,8 +328,8 @@ def _is_row_of_units(cells: list[str], above: list[SheetRow]) -> bool:
     index = next((index for index, row in enumerate(above) if row.cells == cells), 0)
     if (
         not index
-        or _is_header(cells)
-        or not _is_header(above[index - 1].cells)
+        or _names_the_time(cells)
+        or not _names_the_time(above[index - 1].cells)
         or len(above[index - 1].cells) != len(cells)
     ):
         return False
