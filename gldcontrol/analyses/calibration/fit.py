@@ -81,11 +81,12 @@ def fit_houses(
 
     progress(f"fitting {len(customers):,} meters by regression")
     buildings = _buildings(model, customers, surveyed, weather)
-    fit = Regression(step_kw, buildings, weather, _base_load_scale(customers, surveyed, step_kw))
+    fit = Regression(step_kw, buildings, weather, _base_load_scale(customers, surveyed, step_kw, weather))
     _first_guess(fit, customers)
     heated_houses = _heated_houses(fit, customers, feeder, interval_kw, interval_s)
     patterns = {"setback": _share_setbacks(fit), "water": _share_water(fit, heated_houses)}
-    fit.improve(2, with_population=True)
+    fit.buildings.assumed_appliances_kw[:] = np.nan
+    fit.improve(3, with_population=True)
     fitted = FittedHouses(model, feeder, customers, surveyed, fit, heated_houses, patterns, seed)
     for number in range(_ROUNDS):
         progress(f"correcting the fit with the engine, round {number + 1} of {_ROUNDS}")
@@ -133,16 +134,26 @@ def _buildings(
         heating=np.array([house_model.stated_heating(model.catalog, each.houses[0]) for each in customers], object),
         has_cooling=np.array([house_model.has_stated_cooling(model.catalog, each.houses[0]) for each in customers]),
         water_kw=np.zeros((len(customers), SHAPE_HOURS)),
+        assumed_appliances_kw=np.full((len(customers), SHAPE_HOURS), np.nan),
     )
 
 
-def _base_load_scale(customers: list[Customer], surveyed: dict[str, dict[str, float]], step_kw: Floats) -> Floats:
+def _base_load_scale(
+    customers: list[Customer], surveyed: dict[str, dict[str, float]], step_kw: Floats, weather: Weather
+) -> Floats:
     """Appliances grow with the floor area as in the engine's design gains, unless the meter never reads so little."""
     by_area = [sum((surveyed[house]["area_sf"] / 2000) ** 0.442 for house in each.houses) for each in customers]
-    return np.asarray(np.maximum(by_area, np.nanquantile(step_kw, 0.05, axis=0)))
+    scale = np.maximum(by_area, np.nanquantile(step_kw, 0.05, axis=0))
+    if choices.shows_heating(weather):  # A home's electric heating may then never stop.
+        scale = np.where([len(each.houses) == 1 for each in customers], by_area, scale)
+    return np.asarray(scale)
 
 
 def _first_guess(fit: Regression, customers: list[Customer]) -> None:
+    if choices.shows_heating(fit.weather):
+        # Resistance heating makes way for the heat of appliances, kW for kW. Until the water heater is known, its peaks
+        # would thus speak for a heat pump, unless the shape is kept from warming the house.
+        fit.buildings.assumed_appliances_kw[:] = np.outer(fit.scale, priors.typical_shape_kw())
     fit.is_free[:, PV] = True
     fit.improve(3)
     fit.estimate_noise()

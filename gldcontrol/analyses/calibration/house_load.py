@@ -103,6 +103,8 @@ class Buildings:
     has_cooling: Bools
     water_kw: Floats
     """The water heater's part of the daily shape, which does not warm the house."""
+    assumed_appliances_kw: Floats
+    """Where this daily shape is not NaN, it warms the house in place of the fitted one."""
 
     def take(self, rows: Array | slice) -> Self:
         return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
@@ -212,7 +214,8 @@ def _heat_btu_per_h(
     to_air = _single(buildings.air_heat_capacity * ratios["air_heat_capacity"] / weather.step_h)
     total = _single(to_air + ua + to_mass)
 
-    appliances_kw = np.moveaxis(parameters[..., SHAPE] - buildings.water_kw, -1, 0)
+    assumed_kw, fitted_kw = buildings.assumed_appliances_kw, parameters[..., SHAPE] - buildings.water_kw
+    appliances_kw = np.moveaxis(np.where(np.isnan(assumed_kw), fitted_kw, assumed_kw), -1, 0)
     gains = _single(house_model.BASE_LOAD_HEAT_SHARE * BTU_PER_KWH * appliances_kw)[weather.shape_hour]
     gains += _by_step(weather.sun) * _single(buildings.solar_aperture_sf * ratios["solar_aperture_sf"])
     mass_above_air = gains * _single(house_model.GAIN_SHARE_TO_MASS / conductance)
