@@ -210,17 +210,17 @@ def ev_properties(charger_kw: float, arrival_min: int, daily_kwh: float) -> Prop
     }
 
 
-def panel_properties(dc_kw: float, azimuth_deg: float, tilt_deg: float) -> Properties:
-    """A `solar` array. An azimuth of 180 faces the equator."""
+def panel_properties(dc_kw: float, azimuth_deg: float, tilt_deg: float, tracks_the_sun: bool) -> Properties:
+    """A `solar` array. An azimuth of 180 faces the equator, and the engine's default array always faces the sun."""
+    angles = {"tilt_angle": round(tilt_deg, 1), "orientation_azimuth": round(azimuth_deg, 1)}
+    mount: Properties = {"orientation": "DEFAULT"} if tracks_the_sun else {"orientation": "FIXED_AXIS", **angles}
     return {
         "panel_type": "SINGLE_CRYSTAL_SILICON",
         "efficiency": 0.2,
         "area": round(1000 * dc_kw / (0.2 * 92.9), 2),
         "soiling": 0.98,
         "derating": 0.97,
-        "orientation": "FIXED_AXIS",
-        "tilt_angle": round(tilt_deg, 1),
-        "orientation_azimuth": round(azimuth_deg, 1),
+        **mount,
     }
 
 

@@ -22,7 +22,7 @@ from gldcontrol.analyses.calibration.regression import Regression
 from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.devices.house_model import ELEMENT_KW, HEATING_TYPES, TANK_STANDBY_KW
 
-_SAVING_FOR_PV, _SAVING_FOR_SETBACK, _SAVING_FOR_EV, _SAVING_FOR_HEATING = 25, 12, 40, 1
+_SAVING_FOR_PV, _SAVING_FOR_SETBACK, _SAVING_FOR_EV, _SAVING_FOR_HEATING = 25, 8, 40, 1
 _SAVING_FOR_NO_COOLING = 4
 _SMALLEST_PV_KW, _SMALLEST_CHARGE_KWH = 0.7, 5.0
 _HEATING_BELOW_DEGF, _COOLING_ABOVE_DEGF, _TELLING_DEGREE_DAYS = 55, 72, 2
@@ -46,6 +46,13 @@ def shows_cooling(weather: Weather) -> bool:
 def _daily_degf(weather: Weather) -> Floats:
     per_day = round(24 / weather.step_h)
     return np.asarray(weather.outdoor_degf[: len(weather.slot) // per_day * per_day].reshape(-1, per_day).mean(axis=1))
+
+
+def choose_pv_mounts(fit: Regression) -> None:
+    """The fit begins with a blend of fixed panels and panels that track the sun. Settle on the larger part."""
+    fit.parameters[:, Parameter.PV_TRACKING] = fit.parameters[:, Parameter.PV_TRACKING] > 0.5
+    fit.is_free[:, Parameter.PV_TRACKING] = False
+    fit.improve(2)
 
 
 def drop_doubtful_pv(fit: Regression) -> None:

@@ -47,8 +47,9 @@ def survey_houses(model: Model, houses: list[str], start_s: int, seed: int) -> d
 
 def read_weather(model: Model, clock: Clock) -> Weather:
     """Let the engine say what a house and a set of PV arrays make of the weather, as means over the clock's steps."""
-    panels = {f"panel_{azimuth}_{tilt}": (azimuth, tilt) for azimuth, tilt in product(AZIMUTHS_DEG, TILTS_DEG)}
-    objects = [glm_object("solar", name, **house_model.panel_properties(1, *angles)) for name, angles in panels.items()]
+    panels = {f"panel_{azimuth}_{tilt}": (azimuth, tilt, False) for azimuth, tilt in product(AZIMUTHS_DEG, TILTS_DEG)}
+    panels["tracking_panel"] = (0, 0, True)
+    objects = [glm_object("solar", name, **house_model.panel_properties(1, *mount)) for name, mount in panels.items()]
     objects.append(glm_object("house", "sample_house", **house_model.IDLE_HOUSE))
     reads = {prop: ["sample_house"] for prop in house_model.WEATHER.values()} | {house_model.PANEL_W: list(panels)}
     sampling = replace(clock, step_s=_step_s(model, _COARSE_STEP_S))

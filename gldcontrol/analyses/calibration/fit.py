@@ -160,6 +160,7 @@ def _first_guess(fit: Regression, customers: list[Customer]) -> None:
     choices.choose_equipment(fit)
     fit.improve(2, with_population=True)
     fit.estimate_noise()
+    choices.choose_pv_mounts(fit)
     choices.drop_doubtful_pv(fit)
     choices.find_routines(fit, may_have_ev=np.array([len(customer.houses) == 1 for customer in customers]))
     fit.improve(2, with_population=True)

@@ -146,7 +146,7 @@ class FittedHouses:
 
     def _pv(self, row: int, edits: ModelEdits) -> Iterator[str]:
         """An inverter that the model has keeps its way of control."""
-        customer, (dc_kw, azimuth_deg, tilt_deg, ac_per_dc) = self.customers[row], self.fit.parameters[row, PV]
+        customer, (dc_kw, azimuth_deg, tilt_deg, ac_per_dc, tracks) = self.customers[row], self.fit.parameters[row, PV]
         usable = (name for name in customer.pv_inverters if house_model.can_be_resized(self.model.catalog, name))
         inverter = next(usable, "") if dc_kw else ""
         edits.removed += [name for name in customer.pv_inverters if name != inverter]
@@ -163,7 +163,8 @@ class FittedHouses:
             inverter, panels = f"{self._prefix}pv_inverter_{number}", f"{self._prefix}pv_{number}"
             properties = house_model.pv_inverter_properties(dc_kw * ac_per_dc, self._phases(customer.meter))
             yield glm_object("inverter", inverter, parent=customer.meter, **properties)
-        yield glm_object("solar", panels, parent=inverter, **house_model.panel_properties(dc_kw, azimuth_deg, tilt_deg))
+        array = house_model.panel_properties(dc_kw, azimuth_deg, tilt_deg, bool(tracks))
+        yield glm_object("solar", panels, parent=inverter, **array)
 
     def _phases(self, node: str) -> str:
         return self.model.catalog.setting(node, "phases")

@@ -16,6 +16,7 @@ def fitted_values(fitted: FittedHouses, shows_water_heaters: bool) -> pd.DataFra
     fit, buildings = fitted.fit, fitted.fit.buildings
     values = dict(zip(Parameter, fit.parameters.T, strict=False))
     cooling_degf, heating_degf = setpoints_degf(fit.parameters)
+    tracks = values[Parameter.PV_TRACKING] * values[Parameter.PV_DC_KW] > 0
 
     def where(present: Parameter, parameter: Parameter) -> Floats:
         return np.where(values[present] > 0, values[parameter], np.nan)
@@ -49,8 +50,9 @@ def fitted_values(fitted: FittedHouses, shows_water_heaters: bool) -> pd.DataFra
         "wake_h": where(Parameter.NIGHT_SETBACK_DEGF, Parameter.WAKE_H),
         "water_heater_kwh_per_day": 24 * buildings.water_kw @ _WEEK,
         "pv_dc_kw": values[Parameter.PV_DC_KW],
-        "pv_azimuth_deg": where(Parameter.PV_DC_KW, Parameter.PV_AZIMUTH_DEG),
-        "pv_tilt_deg": where(Parameter.PV_DC_KW, Parameter.PV_TILT_DEG),
+        "pv_tracks_the_sun": tracks,
+        "pv_azimuth_deg": np.where(tracks, np.nan, where(Parameter.PV_DC_KW, Parameter.PV_AZIMUTH_DEG)),
+        "pv_tilt_deg": np.where(tracks, np.nan, where(Parameter.PV_DC_KW, Parameter.PV_TILT_DEG)),
         "ev_charger_kw": values[Parameter.EV_KW],
         "ev_kwh_per_day": values[Parameter.EV_KW] * values[Parameter.EV_DURATION_H],
         "ev_arrival_h": where(Parameter.EV_KW, Parameter.EV_ARRIVAL_H) % 24,

@@ -47,12 +47,13 @@ class Parameter(IntEnum):
     PV_AZIMUTH_DEG = 14
     PV_TILT_DEG = 15
     PV_AC_PER_DC = 16
-    EV_KW = 17
-    EV_ARRIVAL_H = 18
-    EV_DURATION_H = 19
+    PV_TRACKING = 17
+    EV_KW = 18
+    EV_ARRIVAL_H = 19
+    EV_DURATION_H = 20
 
 
-BUILDING, DAY_SETBACK, NIGHT_SETBACK, PV, EV = slice(0, 6), slice(6, 10), slice(10, 13), slice(13, 17), slice(17, 20)
+BUILDING, DAY_SETBACK, NIGHT_SETBACK, PV, EV = slice(0, 6), slice(6, 10), slice(10, 13), slice(13, 18), slice(18, 21)
 THERMAL, SETBACKS = slice(0, 13), slice(6, 13)
 SHAPE = slice(len(Parameter), len(Parameter) + SHAPE_HOURS)
 """The last columns hold the kW of the appliances and the water heater together."""
@@ -69,7 +70,10 @@ class Weather:
     humidity_percent: Floats
     sun: Floats
     pv_pu: Floats
-    """The output of an inverter per kW of panels. The columns go through `TILTS_DEG` for each of `AZIMUTHS_DEG`."""
+    """The output of an inverter per kW of panels.
+
+    The columns go through `TILTS_DEG` for each of `AZIMUTHS_DEG`, and the last is for panels that track the sun.
+    """
 
     @classmethod
     def on(cls, clock: Clock, **series: Floats) -> Self:
@@ -137,9 +141,10 @@ def load_kw(parameters: Floats, buildings: Buildings, weather: Weather) -> Float
 
 def pv_kw(parameters: Floats, weather: Weather) -> Floats:
     """Interpolate between the arrays that the engine has simulated, and clip at the inverter's rating."""
-    dc_kw, azimuth_deg, tilt_deg, ac_per_dc = np.moveaxis(parameters[..., PV], -1, 0)
+    dc_kw, azimuth_deg, tilt_deg, ac_per_dc, tracking = np.moveaxis(parameters[..., PV], -1, 0)
     weights = _linear_weights(azimuth_deg, AZIMUTHS_DEG)[:, None] * _linear_weights(tilt_deg, TILTS_DEG)
-    output_pu = np.tensordot(weather.pv_pu, weights.reshape(-1, *dc_kw.shape), axes=1)
+    weights = np.concatenate([weights.reshape(-1, *dc_kw.shape) * (1 - tracking), tracking[None]])
+    output_pu = np.tensordot(weather.pv_pu, weights, axes=1)
     return np.asarray(dc_kw * np.minimum(output_pu, ac_per_dc))
 
 

@@ -43,6 +43,7 @@ PRIORS = {
     Parameter.PV_AZIMUTH_DEG: Prior(180, 30, AZIMUTHS_DEG[0], AZIMUTHS_DEG[-1] - 1, 1),
     Parameter.PV_TILT_DEG: Prior(22, 10, TILTS_DEG[0], TILTS_DEG[-1] - 1, 1),
     Parameter.PV_AC_PER_DC: Prior(0.85, 0.1, 0.5, 1.1, 0.01),
+    Parameter.PV_TRACKING: Prior(0, 0.3, 0, 1, 0.02),
     Parameter.EV_KW: Prior(6, 3, 2.8, 12, 0.05),
     Parameter.EV_ARRIVAL_H: Prior(19, 4, 12, 27, 0.1),
     Parameter.EV_DURATION_H: Prior(2.5, 3, 0.5, 10, 0.1),
