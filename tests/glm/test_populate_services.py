@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from studies import cli
 
 import gldcontrol
 from gldcontrol.generate import FeederSpec
@@ -180,3 +181,44 @@ def test_no_empty_meter_is_billed(populated, run):
         text += load(f"{name}_load", name, settings)
     text += "object recorder { parent watched_load; property voltage_A; file v.csv; interval 60; }\n"
     assert sorted(run(populated(text), stop="16:02").table("bills").index) == ["meter_2", "meter_3", "service"]
+
+
+def test_regulators_start_half_way_to_their_taps_unless_manual(populated):
+    text = HEAD + POLE
+    for name, control in {"automatic": "OUTPUT_VOLTAGE", "fixed": "MANUAL"}.items():
+        text += f"""object regulator_configuration {{ name {name}; Control {control}; tap_pos_A 13; tap_pos_B -4; }}
+        object node {{ name {name}_end; phases ABCN; nominal_voltage 2400; }}
+        object regulator {{ from bus; to {name}_end; phases ABCN; configuration {name}; }}\n"""
+    model = populated(text).model
+    assert "OUTPUT_VOLTAGE; tap_pos_A 6; tap_pos_B -2;" in model
+    assert "MANUAL; tap_pos_A 13; tap_pos_B -4;" in model
+
+
+SCRIPT = """
+New Circuit.street basekv=12.47 bus1=source
+New Loadshape.homes npts=2 interval=12 mult=(0.3 0.9)
+New Loadshape.shops npts=2 interval=12 mult=(0.5 0.8)
+New Line.trunk bus1=source bus2=end length=1
+New Load.flats bus1=end.2 phases=1 kv=7.2 kw=9 pf=0.9 numcust=3 daily=homes
+New Load.row bus1=end.1 phases=1 kv=7.2 kw=10 pf=0.8 model=4 cvrwatts=0.8 cvrvars=3 daily=homes
+New Load.mills bus1=end kv=12.47 kw=300 pf=0.8 numcust=2 daily=shops
+New PVSystem.roof bus1=end kv=12.47 kva=50 pmpp=50
+Set voltagebases=[12.47]
+Calcvoltagebases
+"""
+
+
+def test_the_command_takes_an_opendss_script(tmp_path):
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "Master.DSS").write_text(SCRIPT)
+    printed = cli("init", "study", "--feeder", "Master.DSS", "--keep-nameplates", cwd=tmp_path).stdout
+    assert "Voltage error at" in printed
+    assert "replaced 2 spot loads of 19 kW with 5 houses" in printed
+    assert (tmp_path / "study/imported/voltages.csv").exists()
+    assert [path.name for path in (tmp_path / "study/inputs").iterdir()] == ["0-shape_shops.player"]
+    overrides = {"time.stop": "2025-07-07T00:03:00", "record.properties": ["load_mills.measured_power"]}
+    done = gldcontrol.run(tmp_path / "study/baseline.toml", tmp_path / "run", overrides=overrides)
+    # In OpenDSS, a shape's last point is that of midnight.
+    assert done.measurements["measured_power", "load_mills"].iloc[-1] == pytest.approx(0.8 * (300e3 + 225e3j), rel=0.01)
+    assert done.measurements["VA_Out", "pvsystem_roof_inverter"].iloc[-1] == 0
+    assert done.metrics["audit"]["passed"]
