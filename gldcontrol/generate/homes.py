@@ -58,14 +58,16 @@ def schedules(site: SiteYear | None = None) -> list[str]:
     ]
 
 
-def home(spec: FeederSpec, number: int, phases: str, meter: str = "", base_v: float = 120) -> Iterator[str]:
+def home(
+    spec: FeederSpec, number: int, phases: str, meter: str = "", base_v: float = 120, size: float = 1
+) -> Iterator[str]:
     """Yield the objects of one home, on a split-phase meter or on a single-phase one of this voltage.
 
-    The meter has the home's own number, unless another is named.
+    The meter has the home's own number, unless another is named. `size` scales the floor, the plug load and the PV.
     """
     meter = meter or f"meter_{number}"
-    yield _house(number, meter, spec, Draws(spec.seed, f"house_{number}"))
-    appliances = [_plug_load(number, spec, Draws(spec.seed, f"plug_load_{number}"))]
+    yield _house(number, meter, size, spec, Draws(spec.seed, f"house_{number}"))
+    appliances = [_plug_load(number, size, spec, Draws(spec.seed, f"plug_load_{number}"))]
     if _is_among(spec.water_heater_share, number):
         circuit, place = _water_heater_circuit(phases, base_v)
         appliances.insert(place, _water_heater(number, spec, circuit, Draws(spec.seed, f"water_heater_{number}")))
@@ -73,7 +75,7 @@ def home(spec: FeederSpec, number: int, phases: str, meter: str = "", base_v: fl
     if _is_among(spec.battery_share, number):
         yield from _battery(number, meter, phases, Draws(spec.seed, f"battery_{number}"))
     if _is_among(spec.pv_share, number):
-        yield from _pv(number, meter, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
+        yield from _pv(number, meter, size, phases, spec.pv_control_mode, Draws(spec.seed, f"pv_{number}"))
     if _is_among(spec.ev_share, number):
         yield _ev(number, spec, Draws(spec.seed, f"ev_{number}"))
 
@@ -83,9 +85,9 @@ def _is_among(share: float, number: int) -> bool:
     return ceil(round(number * share, 6)) > ceil(round((number - 1) * share, 6))
 
 
-def _house(number: int, meter: str, spec: FeederSpec, draws: Draws) -> str:
+def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws) -> str:
     quality = draws.between(0, 1, 2)
-    shell = Shell(area_sf=10 * draws.between(120, 280), quality=quality)
+    shell = Shell(area_sf=10 * round(size * draws.between(120, 280)), quality=quality)
     setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
     thermal_mass, over_sizing = draws.between(2.5, 5, 1), draws.between(0.15, 0.35, 2)
     gap_degf = draws.between(12, 14)
@@ -131,14 +133,14 @@ def _minutes(spec: FeederSpec, draws: Draws, earliest: float, latest: float) -> 
     return 5 * round(minutes / 5) if spec.simple_loads else minutes
 
 
-def _plug_load(number: int, spec: FeederSpec, draws: Draws) -> str:
+def _plug_load(number: int, size: float, spec: FeederSpec, draws: Draws) -> str:
     impedance, current, power = (0, 0, 1) if spec.simple_loads else (0.3, 0.2, 0.5)
     return glm_object(
         "ZIPload",
         f"plug_load_{number}",
         parent=f"house_{number}",
         schedule_skew=60 * _minutes(spec, draws, -60, 60),
-        base_power=f"plug_load*{draws.between(0.6, 1.2, 2):g}",
+        base_power=f"plug_load*{size * draws.between(0.6, 1.2, 2):.3g}",
         heatgain_fraction=0.8,
         impedance_fraction=impedance,
         current_fraction=current,
@@ -228,8 +230,8 @@ def _battery(number: int, meter: str, phases: str, draws: Draws) -> Iterator[str
     )
 
 
-def _pv(number: int, meter: str, phases: str, mode: str, draws: Draws) -> Iterator[str]:
-    inverter, rating_va = f"pv_inverter_{number}", draws.one_of((5000, 6000, 7600, 10000))
+def _pv(number: int, meter: str, size: float, phases: str, mode: str, draws: Draws) -> Iterator[str]:
+    inverter, rating_va = f"pv_inverter_{number}", round(size * draws.one_of((5000, 6000, 7600, 10000)), -2)
     # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
     yield _inverter(inverter, meter, phases, mode, rating_va, real_w=rating_va)
     yield glm_object(

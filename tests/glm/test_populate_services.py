@@ -111,6 +111,7 @@ def test_a_european_street_gets_a_house_at_230_v_for_each_customer(populated, ru
     loads = [customer("a", "A", 1000), customer("b", "B", 12000), customer("c", "C", 300), customer("shop", "A", 30000)]
     result = populated(EUROPEAN + KIOSK + "".join(loads))
     assert houses_of(result) == [("a", "A", 1), ("b", "B", 1), ("c", "C", 1)]
+    assert [site.size for site in result.sites] == [0.4, 1.5, 0.4]
     assert "drop_1" not in result.model
     assert "transformer_1" not in result.model
     done = run(result)

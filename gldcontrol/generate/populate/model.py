@@ -23,7 +23,7 @@ from gldcontrol.generate.homes import schedules
 from gldcontrol.generate.populate.changes import Change, Editor
 from gldcontrol.generate.populate.daily_shapes import follow_daily_shapes
 from gldcontrol.generate.populate.services import Services
-from gldcontrol.generate.populate.sizing import LoadSite, allot, count_customers, load_sites
+from gldcontrol.generate.populate.sizing import LoadSite, allot, count_customers, load_sites, sized_to_customers
 from gldcontrol.generate.populate.spot_loads import (
     SpotLoad,
     is_emptied,
@@ -62,7 +62,7 @@ class Populated:
     def table(self) -> str:
         """Which houses stand for which load, as CSV."""
         rows = [["load", "phase", "kw", "houses", "first_house", "last_house"]]
-        for bus, phase, kw, houses in self.sites:
+        for bus, phase, kw, houses, _ in self.sites:
             ends = [f"house_{houses[0]}", f"house_{houses[-1]}"] if houses else ["", ""]
             rows.append([bus, phase, f"{kw:.3f}", str(len(houses)), *ends])
         return _csv(rows)
@@ -108,10 +108,14 @@ def populate(
     spec = replace(spec, houses=sum(numbers))
     taken = [int(match[1]) for match in map(_NUMBERED.fullmatch, objects.blocks) if match]
     sites = load_sites(loads.replaced, numbers, first=max(taken, default=0) + 1)
+    if fit_houses:
+        sites = sized_to_customers(sites, loads.customers, description)
     total_kw = sum(site.kw for site in sites)
     notes = [f"replaced {len(loads.replaced):,} spot loads of {total_kw:,.0f} kW with {spec.houses:,} houses"]
     if loads.customers and fit_houses:
-        notes.append(f"the feeder counts {sum(loads.customers.values()):,} customers, and each of them is a house")
+        notes.append(
+            f"the feeder counts {sum(loads.customers.values()):,} customers, each with a house sized to its load"
+        )
     notes += [*loads.notes, *_caveats(objects, description, loads.replaced)]
     if unused := sorted(macros.keys() - source.mentioned):
         notes.append(f"{feeder.name} uses no macro {some_of(unused)}{did_you_mean(unused[0], source.mentioned)}")
@@ -120,7 +124,7 @@ def populate(
     _remove_unused_shapes([*loads.replaced, *loads.idle], editor)
     shapes = follow_daily_shapes(loads.staying, editor)
     small = undersized(sites, description, kw_per_house)
-    enlarged, configurations = ([], []) if keep_nameplates else enlarge(small, editor, kw_per_house)
+    enlarged, configurations = ([], []) if keep_nameplates else enlarge(small, editor)
     notes += _transformer_notes(enlarged, [name for name in small if name not in enlarged])
     halve_starting_taps(editor)
     services = Services(description, editor, spec, is_european=_is_european(document)).build(sites)

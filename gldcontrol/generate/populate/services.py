@@ -63,15 +63,18 @@ class Services:
         phases = f"{site.phase}{'S' if is_triplex else 'N'}"
         meters = [name for name in feeder.lineage(site.bus) if feeder.kind(name) in METERS]
         if is_alone and meters and self._suits_a_house(meters[-1]):
-            self._lines += ["", *home(self._spec, site.houses[0], phases, _reference(meters[-1]), bus.base_v)]
+            self._lines += [
+                "",
+                *home(self._spec, site.houses[0], phases, _reference(meters[-1]), bus.base_v, site.size),
+            ]
         elif top in self._with_a_drop and not meters:
             kind = "triplex_meter" if is_triplex else "meter"
             for house in site.houses:
                 place = {"parent": _reference(top), "phases": phases, "nominal_voltage": bus.base_v}
                 self._lines += ["", glm_object(kind, f"meter_{house}", **place)]
-                self._lines += home(self._spec, house, phases, base_v=bus.base_v)
+                self._lines += home(self._spec, house, phases, base_v=bus.base_v, size=site.size)
         else:
-            self._on_new_drops(_reference(site.bus), phases, bus.base_v, site.houses)
+            self._on_new_drops(_reference(site.bus), phases, bus.base_v, site)
 
     def _suits_a_house(self, meter: str) -> bool:
         """A house on a `meter` takes all its phases, and takes its label for the voltage."""
@@ -79,13 +82,13 @@ class Services:
         is_single_phase = len(bus.conductors) == 1 and bus.nominal_v == bus.base_v
         return meter in self._feeder.meters and (bus.conductors == LEGS or is_single_phase)
 
-    def _on_new_drops(self, start: str, phases: str, base_v: float, houses: range) -> None:
-        for house in houses:
+    def _on_new_drops(self, start: str, phases: str, base_v: float, site: LoadSite) -> None:
+        for house in site.houses:
             if "S" in phases:
                 drop = list(secondary.service_drop(start, phases[0], house, self._spec.seed, _TRIPLEX_DROP))
             else:
                 drop = self._single_phase_drop(start, phases, base_v, house)
-            self._lines += ["", *drop, *home(self._spec, house, phases, base_v=base_v)]
+            self._lines += ["", *drop, *home(self._spec, house, phases, base_v=base_v, size=site.size)]
 
     def _single_phase_drop(self, start: str, phases: str, base_v: float, house: int) -> list[str]:
         """The line's one impedance is that of two conductors, which carry the current out and back."""
@@ -103,7 +106,7 @@ class Services:
     def _behind_new_transformer(self, site: LoadSite, serial: int) -> None:
         bus, phase = self._feeder.buses[site.bus], site.phase
         start = _reference(site.bus) if bus.grounded else self._line_to_line_bank(self._feeder.bus_of(site.bus))
-        primary_v, kva = round(bus.base_v, 1), secondary.service_kva(len(site.houses), self._kw_per_house)
+        primary_v, kva = round(bus.base_v, 1), secondary.service_kva(len(site.houses), site.size * self._kw_per_house)
         name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
         ends = {"from": start, "to": f"secondary_{serial}"}
         if self._is_european:
@@ -120,7 +123,7 @@ class Services:
             self._lines += ["", *secondary.service_transformer(serial, start, phase, name)]
         why = f"{site.bus} has no transformer for {len(site.houses)} of its houses"
         self._editor.note(f"transformer_{serial}", "power_rating", "", f"{kva:g}", why)
-        self._on_new_drops(ends["to"], phases, base_v, site.houses)
+        self._on_new_drops(ends["to"], phases, base_v, site)
 
     def _line_to_line_bank(self, bus: str) -> str:
         """Return a grounded node, each of whose phases draws its power from between two lines of an ungrounded bus.

@@ -6,17 +6,20 @@ load if its customers are too large to be houses. Any other load gets houses in 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import ceil, floor, sqrt
 from typing import NamedTuple
 
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.graph import LINES
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V
+from gldcontrol.generate.equipment import KW_PER_HOUSE
 from gldcontrol.generate.populate.spot_loads import SpotLoad
 
 LARGEST_HOUSE_KW = 25.0
 """About what a house's service of 100 A at 240 V can carry."""
+_SIZES = (0.4, 1.5)
+"""From a flat of about 800 square feet to a house of about 3,000."""
 EUROPEAN_V = (210, 260)
 """The phase voltage of a European low-voltage network lies between these."""
 
@@ -28,6 +31,8 @@ class LoadSite(NamedTuple):
     phase: str
     kw: float
     houses: range
+    size: float = 1.0
+    """Of each house, against a usual generated one."""
 
 
 def buses_with_a_drop(feeder: Feeder) -> set[str]:
@@ -139,6 +144,19 @@ def load_sites(loads: Sequence[SpotLoad], numbers: Sequence[int], first: int) ->
         sites.append(LoadSite(*place, range(first, first + number)))
         first += number
     return sites
+
+
+def sized_to_customers(sites: Sequence[LoadSite], counted: Collection[str], feeder: Feeder) -> list[LoadSite]:
+    """Scale the houses of counted customers to their loads, so that each transformer carries about what it did."""
+    kw, houses = defaultdict[str, float](float), Counter[str]()
+    for site in (site for site in sites if site.bus in counted):
+        kw[feeder.bus_of(site.bus)] += site.kw
+        houses[feeder.bus_of(site.bus)] += len(site.houses)
+
+    def size(bus: str) -> float:
+        return round(min(max(kw[bus] / houses[bus] / KW_PER_HOUSE, _SIZES[0]), _SIZES[1]), 2)
+
+    return [s._replace(size=size(feeder.bus_of(s.bus))) if s.houses and s.bus in counted else s for s in sites]
 
 
 def in_groups(houses: range, largest: int) -> list[range]:
