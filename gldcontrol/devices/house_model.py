@@ -55,7 +55,8 @@ LARGEST_DRAW_KW = 0.8 * ELEMENT_KW
 INVERTER_EFFICIENCY = 0.97
 _TANK_DEGF, _INLET_DEGF = 125, 60
 GPM_PER_KW = BTU_PER_KWH / (60 * 8.34 * (_TANK_DEGF - _INLET_DEGF))
-_IMPEDANCE, _CURRENT, _POWER = 0.3, 0.2, 0.5
+_IMPEDANCE, _POWER = 0.4, 0.6
+"""There is no part of constant current, which the engine counts twice in a house on a three-phase node."""
 _CHARGING_EFFICIENCY, _MILES_PER_KWH, _TRIP_S, _AT_WORK_S = 0.9, 3.5, 1800, 8 * 3600
 _LEFT_TO_DEFAULTS = (
     "UA", "system_type", "schedule_skew", "thermostat_mode", "air_heat_fraction", "mass_solar_gain_fraction",
@@ -154,13 +155,13 @@ def house_properties(building: dict[str, float], hvac: Hvac) -> dict[str, str | 
 
 def base_load_properties(schedule: str, kw: float, voltage_pu: float) -> Properties:
     """A `ZIPload` that takes `kw` times its schedule at the voltage that the house usually has."""
-    nominal_kw = kw / (_IMPEDANCE * voltage_pu**2 + _CURRENT * voltage_pu + _POWER)
+    nominal_kw = kw / (_IMPEDANCE * voltage_pu**2 + _POWER)
     return {
         "base_power": f"{schedule}*{nominal_kw:.4f}",
         "heatgain_fraction": BASE_LOAD_HEAT_SHARE,
         "is_240": "true",
         "impedance_fraction": _IMPEDANCE,
-        "current_fraction": _CURRENT,
+        "current_fraction": 0,
         "power_fraction": _POWER,
         "impedance_pf": 0.97,
         "current_pf": 0.95,
