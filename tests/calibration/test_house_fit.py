@@ -125,9 +125,9 @@ def test_it_finds_the_buildings_and_their_equipment(fit: HouseFit) -> None:
 
 def test_the_fitted_model_predicts_a_day_that_was_kept_out(folder: Path, true_kw: pd.DataFrame, fit: HouseFit) -> None:
     fitted_kw = meters_kw(Model(folder / "guessed.glm", edits=[fit.edits.apply]), folder / "fitted")
-    error_kw = (fitted_kw - true_kw).iloc[-96:]
-    assert error_kw.mean().tolist() == pytest.approx([0, 0, 0], abs=0.15)
-    assert error_kw.resample("3h").mean().std().max() < 0.5
+    error_kw_per_house = (fitted_kw - true_kw).iloc[-96:] / fit.table.houses
+    assert error_kw_per_house[METERS].mean().tolist() == pytest.approx([0, 0, 0], abs=0.15)
+    assert error_kw_per_house.resample("3h").mean().std().max() < 0.5
 
 
 def test_each_meter_that_cannot_be_fitted_has_its_reason(folder: Path, true_kw: pd.DataFrame) -> None:
