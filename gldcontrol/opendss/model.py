@@ -119,12 +119,20 @@ class ImportedModel:
     def omit(self, element: str, reason: str, kw: float = 0.0) -> None:
         self.omissions.append(Omission(element, reason, kw))
 
+    def _algorithm(self) -> str:
+        """The engine's Jacobian is wrong for split-phase loads, so on a weak feeder its default takes thousands of
+        iterations. Its fixed-point iteration, which is also the method of OpenDSS, needs no Jacobian.
+        """
+        has_services = any(each.kind == "triplex_node" for each in self.objects.values())
+        return " NR_solver_algorithm FPI;" if has_services else ""
+
     def text(self) -> str:
         """The model as GLM. It runs for a day."""
         lines = [
             "// Imported from OpenDSS by gldcontrol.",
             f"clock {{ timezone UTC0; starttime '{_START}'; stoptime '2025-07-08 00:00:00'; }}",
-            f"module powerflow {{ solver_method NR; line_capacitance TRUE; nominal_frequency {self.frequency_hz:g}; }}",
+            f"module powerflow {{ solver_method NR;{self._algorithm()} line_capacitance TRUE;"
+            f" nominal_frequency {self.frequency_hz:g}; }}",
             *(f"module {module};" for module in dict.fromkeys(self.modules)),
             *self.declarations,
             *(each.text() for each in self.objects.values()),
