@@ -174,7 +174,8 @@ def _durations_s(
         before_s, after_s = (
             both_instants(walls_s + shift_s, zone)[0] - shift_s for shift_s in (-2 * HOUR_S, 2 * HOUR_S)
         )
-        return np.where(before_s != after_s, (durations_s - 1) % HOUR_S + 1, durations_s)  # The clocks change.
+        clocks_change = before_s != after_s
+        return np.asarray(np.where(clocks_change, (durations_s - 1) % HOUR_S + 1, durations_s))
     if not all(each.duration for each in written):
         return None
     durations = np.array([each.duration for each in written], np.int64)
