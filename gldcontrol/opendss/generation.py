@@ -4,6 +4,8 @@ PV and storage become the engine's inverters, which a controller can drive. Thos
 three phases, or across a 240 V service. Any other connection, and every generator, becomes a load of negative power.
 """
 
+from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 from gldcontrol.opendss.connections import Branch, Unconnectable, branches_of, drawn_va, placement
@@ -14,6 +16,8 @@ from gldcontrol.opendss.shapes import Shapes, shaped
 _FULL_SUN_W_PER_SF = 92.902
 _NO_TEMPERATURE_EFFECT = 1e-12
 """The engine replaces a coefficient of 0 with its default."""
+_NEGLIGIBLE_VARS = 1e-4
+"""As a share of an inverter's rating."""
 _AS_LOAD = "it became a load of constant power, which no controller can drive"
 
 
@@ -33,7 +37,7 @@ def convert_generation(dss: Any, model: ImportedModel, shapes: Shapes) -> None:
                 model.omit(name, str(reason), solved_kw)
 
 
-def enabled_elements(dss: Any, kind: str) -> Any:
+def enabled_elements(dss: Any, kind: str) -> Iterator[str]:
     """Make each enabled element of a class the active one in turn, and yield its full name."""
     dss.Circuit.SetActiveClass(kind)
     for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
@@ -46,9 +50,9 @@ def _number(dss: Any, name: str) -> float:
     return float(dss.Properties.Value(name))
 
 
-def _player(dss: Any, shapes: Shapes, snapshot_kw: float) -> str:
+def _player(dss: Any, shapes: Shapes, snapshot_kw: float, cut_out: float = -inf) -> str:
     yearly, daily = dss.Properties.Value("yearly"), dss.Properties.Value("daily")
-    return shapes.player(yearly=yearly, daily=daily, snapshot_kw=snapshot_kw)
+    return shapes.player(yearly=yearly, daily=daily, snapshot_kw=snapshot_kw, cut_out=cut_out)
 
 
 def _add_constant_power(
@@ -59,7 +63,7 @@ def _add_constant_power(
 
 
 def _add_inverter(
-    dss: Any, model: ImportedModel, element: str, branches: list[Branch], real_w: float, reactive_var: Value
+    dss: Any, model: ImportedModel, element: str, branches: list[Branch], real_w: Value, reactive_var: Value
 ) -> str:
     """Add an inverter behind a meter of its own and return its name, or nothing if the engine has none that fits."""
     conductors = sorted(branch.conductors for branch in branches)
@@ -99,13 +103,20 @@ def _pv(dss: Any, model: ImportedModel, shapes: Shapes, element: str, branches: 
         ceiling_w = given_va.real
     else:
         available_w = given_va.real
-    keeps_power_factor = abs(_number(dss, "pf")) < 1
-    player = _player(dss, shapes, snapshot_kw=1.0)
+    cut_out = _number(dss, "%cutout") / 100 * rating_va / max(1000 * variables["PanelkW"], 1)
+    player = _player(dss, shapes, snapshot_kw=1.0, cut_out=round(cut_out, 2))
     dss.Circuit.SetActiveElement(element)
     if not player:
         model.omit(element, "it has no daily or yearly shape, so it gives the same power by day and by night")
-    reactive_var = shaped(player if keeps_power_factor else "", round(given_va.imag))
-    if not (inverter := _add_inverter(dss, model, element, branches, ceiling_w, reactive_var)):
+    real_w: Value = ceiling_w
+    reactive_var: Value = 0.0
+    if abs(given_va.imag) > _NEGLIGIBLE_VARS * rating_va:
+        # The engine limits the VA, and not only the watts, to what the panels give. So they must cover the vars too.
+        real_w, reactive_var = shaped(player, given_va.real), shaped(player, given_va.imag)
+        available_w = max(available_w, abs(given_va))
+        if player:
+            model.omit(element, "it keeps the power factor of the snapshot at every hour")
+    if not (inverter := _add_inverter(dss, model, element, branches, real_w, reactive_var)):
         _add_constant_power(model, element, branches, -given_va, player)
         model.omit(element, _AS_LOAD)
         return

@@ -27,6 +27,8 @@ from gldcontrol.opendss.snapshot import solve_as_scripted, solve_snapshot
 
 _ARRAY_IN_FILE = re.compile(r"\s*(file|sng\w*|dbl\w*)\s*=", re.IGNORECASE)
 _MAY_NAME_A_FILE = re.compile(r"(file|sng\w*|dbl\w*)\s*=|@", re.IGNORECASE)
+_AT = "\ue000"
+"""Stands for `@` in the parser that OpenDSS lends out, which knows no variables and crashes at one."""
 _FILE_PROPERTIES = commands.TEXT_FILE_PROPERTIES | commands.BINARY_FILE_PROPERTIES
 
 
@@ -164,9 +166,9 @@ class _Reader:
     def _words(self, text: str) -> Iterator[Parameter]:
         """The words of a line up to the first that is empty, where OpenDSS stops too. There is only one parser."""
         parser = self._dss.Parser
-        parser.CmdString(text)
+        parser.CmdString(text.replace("@", _AT))
         while True:
-            name, value = parser.NextParam(), parser.StrValue()
+            name, value = parser.NextParam().replace(_AT, "@"), parser.StrValue().replace(_AT, "@")
             if not value:
                 return
             yield Parameter(name, self._expanded(value))

@@ -5,7 +5,7 @@ the value that OpenDSS would use at that hour of the day, or of the year 2025, a
 """
 
 from datetime import UTC, datetime, timedelta
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,15 @@ class Shapes:
 
     def __init__(self, dss: Any, model: ImportedModel) -> None:
         self._dss, self._model = dss, model
-        self._players: dict[tuple[str, bool, float], str] = {}
+        self._players: dict[tuple[str, bool, float, float], str] = {}
         self.files: dict[str, str] = {}
         """The text of each player's file, by its path from the model's folder."""
 
-    def player(self, *, yearly: str, daily: str, snapshot_kw: float) -> str:
-        """The player of an element's yearly shape, or else of its daily one. Without either it is empty."""
+    def player(self, *, yearly: str, daily: str, snapshot_kw: float, cut_out: float = -inf) -> str:
+        """The player of an element's yearly shape, or else of its daily one. Without either it is empty.
+
+        Values below `cut_out` become 0, as an inverter is off in weak light.
+        """
         shape = (yearly or daily).lower()
         if not shape:
             return ""
@@ -45,12 +48,12 @@ class Shapes:
         divisor = snapshot_kw if shapes.UseActual() else 1.0
         if not divisor or not shapes.Npts():
             return ""
-        key = (shape, shape != daily.lower(), divisor)
+        key = (shape, shape != daily.lower(), divisor, cut_out)
         if key not in self._players:
             self._players[key] = self._add(*key)
         return self._players[key]
 
-    def _add(self, shape: str, is_yearly: bool, divisor: float) -> str:
+    def _add(self, shape: str, is_yearly: bool, divisor: float, cut_out: float) -> str:
         model, shapes = self._model, self._dss.LoadShape
         if not self._players:
             model.modules.append("tape")
@@ -62,7 +65,9 @@ class Shapes:
         step_s, values = _evenly_spaced(values, shapes.SInterval(), np.array(shapes.TimeArray()) * HOUR_S)
         name = model.unused_name(f"shape_{shape}")
         path = f"{FOLDER}/{name}.player"
-        self.files[path] = _player_text(values, step_s, _NEW_YEAR if is_yearly else START)
+        self.files[path] = _player_text(
+            np.where(values < cut_out, 0.0, values), step_s, _NEW_YEAR if is_yearly else START
+        )
         loops = ceil(_REPEATED_FOR_S / (step_s * values.size))
         return model.add("player", name, file=f'"{path}"', loop=str(loops), value=1.0).name
 
