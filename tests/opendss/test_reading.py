@@ -87,7 +87,7 @@ def test_a_script_from_windows(tmp_path, encoding):
 def test_compile_keeps_its_folder_and_variables_and_short_forms_work(tmp_path):
     write_script(tmp_path, FEEDER + LOAD, "model/Master.dss")
     write_script(tmp_path, "var @size=(100 2 *)\nLoad.shop.kW=@size pf=1\n", "model/more.dss")
-    run = write_script(tmp_path, "Compile (model/Master.dss)\nred more.dss\nset loadm=0.5\n", "run.dss")
+    run = write_script(tmp_path, "Compile (model/Master.dss)\nred more.dss\nset loadmu=0.5\n", "run.dss")
     assert load_kw(run) == pytest.approx(100)
 
 
