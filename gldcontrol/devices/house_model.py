@@ -84,7 +84,7 @@ def cooling_performance(outdoor_degf: Floats, humidity_percent: Floats) -> Perfo
 def heat_pump_performance(outdoor_degf: Floats) -> Performance:
     capacity_pu = np.polyval([0.00010787, 0.00894102, 0.34148808], outdoor_degf)
     per_heat = np.polyval([-0.00000203, 0.00045617, -0.03906753, 2.03914613], np.minimum(outdoor_degf, 80))
-    return Performance(capacity_pu, capacity_pu * per_heat)
+    return Performance(np.asarray(capacity_pu, float), np.asarray(capacity_pu * per_heat, float))
 
 
 def design_cooling_btu_per_h(ua: Floats, aperture_sf: Floats, area_sf: Floats, hottest_degf: float) -> Floats:

@@ -16,6 +16,7 @@ from gldcontrol.core.arrays import Floats
 from gldcontrol.core.clock import DAY_S, HOUR_S, Clock
 from gldcontrol.core.within import Addend, Quantity, Watch
 from gldcontrol.devices import house_model
+from gldcontrol.errors import InputError
 from gldcontrol.generate.syntax import glm_object
 from gldcontrol.glm.amendments import trim
 from gldcontrol.glm.document import Document
@@ -47,11 +48,22 @@ def survey_houses(model: Model, houses: list[str], start_s: int, seed: int) -> d
 
 def read_weather(model: Model, clock: Clock) -> Weather:
     """Let the engine say what a house and a set of PV arrays make of the weather, as means over the clock's steps."""
+    try:
+        return _read_weather(model, clock, with_pv=True)
+    except InputError:  # The engine refuses a PV array where the weather has no place.
+        weather = _read_weather(model, clock, with_pv=False)
+    if weather.sun.any():
+        raise InputError("the fit looks for PV, which needs the place of the weather: give its latitude and longitude")
+    return weather
+
+
+def _read_weather(model: Model, clock: Clock, with_pv: bool) -> Weather:
     panels = {f"panel_{azimuth}_{tilt}": (azimuth, tilt, False) for azimuth, tilt in product(AZIMUTHS_DEG, TILTS_DEG)}
     panels["tracking_panel"] = (0, 0, True)
     objects = [glm_object("solar", name, **house_model.panel_properties(1, *mount)) for name, mount in panels.items()]
-    objects.append(glm_object("house", "sample_house", **house_model.IDLE_HOUSE))
-    reads = {prop: ["sample_house"] for prop in house_model.WEATHER.values()} | {house_model.PANEL_W: list(panels)}
+    objects = [*(objects if with_pv else ()), glm_object("house", "sample_house", **house_model.IDLE_HOUSE)]
+    reads = {prop: ["sample_house"] for prop in house_model.WEATHER.values()}
+    reads |= {house_model.PANEL_W: list(panels)} if with_pv else {}
     sampling = replace(clock, step_s=_step_s(model, _COARSE_STEP_S))
     bench = _weather_with(model, "\n".join(objects), _COARSE_STEP_S)
     with _running(bench, sampling, seed=1) as engine:
@@ -62,8 +74,8 @@ def read_weather(model: Model, clock: Clock) -> Weather:
         return np.asarray(samples.reshape(clock.steps, -1, samples.shape[1]).mean(axis=1))
 
     at_house = {key: means(prop)[:, 0] for key, prop in house_model.WEATHER.items()}
-    pv_pu = means(house_model.PANEL_W) / 1000 * house_model.INVERTER_EFFICIENCY
-    return Weather.on(clock, pv_pu=pv_pu, **at_house)
+    panel_w = means(house_model.PANEL_W) if with_pv else np.zeros((clock.steps, len(panels)))
+    return Weather.on(clock, pv_pu=panel_w / 1000 * house_model.INVERTER_EFFICIENCY, **at_house)
 
 
 def thermostatic_kw(model: Model, glm: str, loads: Mapping[str, list[Addend]], clock: Clock, seed: int) -> Floats:

@@ -28,7 +28,7 @@ from gldcontrol.analyses.calibration.house_load import (
 )
 from gldcontrol.analyses.calibration.patterns import Patterns, representatives, shared_shapes
 from gldcontrol.analyses.calibration.regression import Regression
-from gldcontrol.core.arrays import Floats
+from gldcontrol.core.arrays import Floats, Ints
 from gldcontrol.core.clock import DAY_S, HOUR_S, Clock
 from gldcontrol.devices import house_model
 from gldcontrol.errors import InputError
@@ -120,14 +120,15 @@ def _buildings(
         return np.array([sum(surveyed[house][key] for house in customer.houses) for customer in customers])
 
     count, ua = np.array([len(customer.houses) for customer in customers]), total("ua")
-    per_house = (total(key) / count for key in ("ua", "solar_aperture_sf", "area_sf"))
+    aperture_sf, area_sf = total("solar_aperture_sf") / count, total("area_sf") / count
+    per_house = house_model.design_cooling_btu_per_h(ua / count, aperture_sf, area_sf, weather.outdoor_degf.max())
     return Buildings(
         ua=ua,
         air_heat_capacity=total("air_heat_capacity"),
         mass_heat_capacity=total("mass_heat_capacity"),
         mass_conductance=total("mass_conductance"),
         solar_aperture_sf=total("solar_aperture_sf"),
-        compressor_btu_per_h=count * house_model.design_cooling_btu_per_h(*per_house, weather.outdoor_degf.max()),
+        compressor_btu_per_h=count * per_house,
         furnace_btu_per_h=house_model.design_heating_btu_per_h(ua, weather.outdoor_degf.min()),
         cooling_cop=total("cooling_cop") / count,
         heating_cop=total("heating_cop") / count,
@@ -228,7 +229,7 @@ def _engine_excess_kw(fitted: FittedHouses, clock: Clock, workers: int) -> Float
     first = int(np.convolve(np.isfinite(fit.measured_kw).sum(axis=1), np.ones(steps, int), "valid").argmax())
     span = replace(clock, start_s=clock.start_s + first * step_s, stop_s=clock.start_s + (first + steps) * step_s)
 
-    def run(rows: Floats) -> Floats:
+    def run(rows: Ints) -> Floats:
         return engine_runs.thermostatic_kw(fitted.model, *fitted.without_feeder(rows), span, fitted.seed)
 
     with ThreadPoolExecutor(workers) as pool:
@@ -240,7 +241,7 @@ def _engine_excess_kw(fitted: FittedHouses, clock: Clock, workers: int) -> Float
     return _smoothed(excess_kw, hvac_kw, shape_hour, compared)
 
 
-def _smoothed(excess_kw: Floats, hvac_kw: Floats, shape_hour: Floats, compared: slice) -> Floats:
+def _smoothed(excess_kw: Floats, hvac_kw: Floats, shape_hour: Ints, compared: slice) -> Floats:
     """Regress the excess on the heating and cooling and on the hour, and extend it to every step."""
     is_hour = np.equal.outer(shape_hour[compared], np.arange(SHAPE_HOURS))
     mean_by_hour = is_hour.T / np.maximum(is_hour.sum(axis=0), 1)[:, None]

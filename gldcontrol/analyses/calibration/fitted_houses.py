@@ -56,7 +56,7 @@ class FittedHouses:
 
     def edits(self) -> ModelEdits:
         edits = ModelEdits(schedules=self._schedules(), modules={"residential": house_model.NO_IMPLICIT_LOADS})
-        additions = []
+        additions: list[str] = []
         for row, customer in enumerate(self.customers):
             for house in customer.houses:
                 edits.changes[house] = self._house(row, house)

@@ -149,7 +149,7 @@ def pv_kw(parameters: Floats, weather: Weather) -> Floats:
 
 
 def _linear_weights(values: Floats, grid: tuple[int, ...]) -> Floats:
-    return np.maximum(1 - abs(np.subtract.outer(grid, values)) / (grid[1] - grid[0]), 0)
+    return np.asarray(np.maximum(1 - abs(np.subtract.outer(grid, values)) / (grid[1] - grid[0]), 0))
 
 
 def ev_kw(parameters: Floats, weather: Weather) -> Floats:
@@ -162,7 +162,7 @@ def setback_degf(parameters: Floats, weather: Weather) -> Floats:
     by_day, at_weekends, leave_h, return_h, by_night, sleep_h, wake_h = np.moveaxis(parameters[..., SETBACKS], -1, 0)
     day_degf = np.where((weather.slot_starts_h < 24)[:, None, None], by_day, at_weekends)
     away, asleep = _share_within(leave_h, return_h, weather), _share_within(sleep_h, wake_h + 24, weather)
-    return np.maximum(day_degf * away, by_night * asleep)
+    return np.asarray(np.maximum(day_degf * away, by_night * asleep))
 
 
 def _share_within(from_h: Floats, until_h: Floats, weather: Weather) -> Floats:
@@ -237,7 +237,7 @@ def _heat_btu_per_h(
         heat[step] = np.minimum(np.maximum(needed, -most_cooling[step]), most_heating)
         air_degf = (balance + heat[step]) / total
         mass_degf += approach * (air_degf + mass_above_air[step] - mass_degf)
-    return heat
+    return np.asarray(heat)
 
 
 def _single(values: Array) -> Array:

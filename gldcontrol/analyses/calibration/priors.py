@@ -62,7 +62,7 @@ def column(field: str) -> Floats:
 def typical_shape_kw() -> Floats:
     """The appliances of a house of 2,000 sf."""
     day = [PLUG_LOAD_PU[max(start for start in PLUG_LOAD_PU if start <= hour)] for hour in range(24)]
-    return _TYPICAL_BASE_KW * np.tile(day, 2)
+    return np.asarray(_TYPICAL_BASE_KW * np.tile(day, 2))
 
 
 def house_covariance() -> Floats:
@@ -81,7 +81,7 @@ def population_covariance() -> Floats:
 
 
 def _building_covariance(size: float, quality: float) -> Floats:
-    return size**2 * np.outer(_BY_SIZE, _BY_SIZE) + quality**2 * np.outer(_BY_QUALITY, _BY_QUALITY)
+    return np.asarray(size**2 * np.outer(_BY_SIZE, _BY_SIZE) + quality**2 * np.outer(_BY_QUALITY, _BY_QUALITY))
 
 
 def _shape_covariance(level: float, smooth: float, peaks: float) -> Floats:

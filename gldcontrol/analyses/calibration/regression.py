@@ -1,4 +1,4 @@
-"""The most probable parameters of many houses at once, by the method of Levenberg and Marquardt.
+"""The most probable parameters of many houses at once, by the method of Gauss and Newton.
 
 Each customer's cost is the sum of its squared errors over their variance, plus the squared distance from its prior. One
 meter says little about how its load divides between the weather and the clock, but a feeder's meters together say
