@@ -2,9 +2,9 @@
 
     python benchmarks/populate.py DISTRIB [FEEDER...]
 
-DISTRIB is the folder Version8/Distrib of dss-extensions/electricdss-tst. The results are stored only if all the
-feeders are run. Faults were sought after 0:00, 12:00, 15:00 and 19:00 with seed 2. The published hour is that from
-16:00 with seed 1, and nothing was tuned on it.
+DISTRIB is the folder Version8/Distrib of dss-extensions/electricdss-tst. Faults were sought after 0:00, 12:00, 15:00
+and 19:00 with seed 2. The published hour is that from 16:00 with seed 1. That hour of EPRI J1 was also used to find
+faults, and led to the sizing of counted houses and to the capacitors that start open.
 """
 
 import argparse
@@ -37,7 +37,8 @@ CONTROLLERS = {"the FRC": "frc.toml", "`opf`": "opf.toml"}
 STEP_S, TIMEOUT_S = 300, 120
 METHOD = """Each feeder is imported, [populated](populating.md) with the defaults, and run from a cold start from 16:00
 to 17:00 on 7 July, with a step of five minutes. That is the hottest hour, and the air conditioners start together. The
-houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters."""
+houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters. This hour
+of EPRI J1 was also used in development."""
 
 
 def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:
@@ -85,6 +86,19 @@ def row(title: str, by_feeder: dict[str, dict[str, float]]) -> Row:
     )
 
 
+def publish(by_feeder: dict[str, dict[str, float]]) -> None:
+    """Store the figures, and name the feeders that have findings or were not run."""
+    rows, method = [row(title, by_feeder) for title in next(iter(by_feeder.values()))], METHOD
+    for controller in CONTROLLERS:
+        title = f"Findings of the audit under {controller}"
+        if failed := [name for name, figures in by_feeder.items() if figures[title]]:
+            method += f" Under {controller}, the audit fails on {' and '.join(failed)}."
+    if missing := [name for name in FEEDERS if name not in by_feeder]:
+        method += f" Not run: {', '.join(missing)}."
+    show(rows)
+    store("populate", "Populated OpenDSS feeders", "python benchmarks/populate.py DISTRIB", method, rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("distrib", type=Path)
@@ -95,10 +109,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             by_feeder[name] = measure(arguments.distrib / FEEDERS[name], Path(folder))
         print(name, by_feeder[name], flush=True)
-    rows = [row(title, by_feeder) for title in next(iter(by_feeder.values()))]
-    show(rows)
-    if by_feeder.keys() == FEEDERS.keys():
-        store("populate", "Populated OpenDSS feeders", "python benchmarks/populate.py DISTRIB", METHOD, rows)
+    publish(by_feeder)
 
 
 if __name__ == "__main__":

@@ -184,13 +184,17 @@ def test_no_empty_meter_is_billed(populated, run):
     assert sorted(run(populated(text), stop="16:02").table("bills").index) == ["meter_2", "meter_3", "service"]
 
 
-def test_regulators_start_half_way_to_their_taps_unless_manual(populated):
+def test_automatic_regulators_and_capacitors_start_below_their_peak_settings(populated):
     text = HEAD + POLE
     for name, control in {"automatic": "OUTPUT_VOLTAGE", "fixed": "MANUAL"}.items():
         text += f"""object regulator_configuration {{ name {name}; Control {control}; tap_pos_A 13; tap_pos_B -4; }}
         object node {{ name {name}_end; phases ABCN; nominal_voltage 2400; }}
         object regulator {{ from bus; to {name}_end; phases ABCN; configuration {name}; }}\n"""
+    for control in ("VOLT", "MANUAL"):
+        text += f"object capacitor {{ parent bus; phases AN; control {control}; switchA CLOSED; }}\n"
     model = populated(text).model
+    assert "VOLT; switchA OPEN;" in model
+    assert "MANUAL; switchA CLOSED;" in model
     assert "OUTPUT_VOLTAGE; tap_pos_A 6; tap_pos_B -2;" in model
     assert "MANUAL; tap_pos_A 13; tap_pos_B -4;" in model
 

@@ -32,7 +32,12 @@ from gldcontrol.generate.populate.spot_loads import (
     spot_loads,
     with_named_loads,
 )
-from gldcontrol.generate.populate.transformers import enlarge, halve_starting_taps, regulators_by_control, undersized
+from gldcontrol.generate.populate.starting_state import (
+    halve_starting_taps,
+    open_switched_capacitors,
+    regulators_by_control,
+)
+from gldcontrol.generate.populate.transformers import enlarge, undersized
 from gldcontrol.generate.spec import FeederSpec
 from gldcontrol.glm.document import Document
 from gldcontrol.glm.files import relocate
@@ -127,6 +132,7 @@ def populate(
     enlarged, configurations = ([], []) if keep_nameplates else enlarge(small, editor)
     notes += _transformer_notes(enlarged, [name for name in small if name not in enlarged])
     halve_starting_taps(editor)
+    open_switched_capacitors(editor)
     services = Services(description, editor, spec, is_european=_is_european(document)).build(sites)
     weather = next((block.get("name") for block in document.find("object", "climate")), "") or "weather"
     notes += _clear(editor, spec)

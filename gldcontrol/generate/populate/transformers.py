@@ -1,4 +1,4 @@
-"""The feeder's own transformers: services that are too small for their houses, and taps set for the old loads."""
+"""The feeder's own service transformers, where they are too small for the houses that they get."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.nameplates import Rating
-from gldcontrol.formats.values import keyword, number
 from gldcontrol.generate import secondary
 from gldcontrol.generate.equipment import standard_transformer_kva
 from gldcontrol.generate.populate.changes import Editor
@@ -71,27 +70,3 @@ def enlarge(transformers: dict[str, Shortfall], editor: Editor) -> tuple[list[st
         editor.note(transformer, "power_rating", f"{rating.kva:g}", f"{total_kva:g}", why)
         enlarged.append(transformer)
     return enlarged, lines
-
-
-def regulators_by_control(objects: ObjectIndex) -> tuple[dict[str, Block], dict[str, Block]]:
-    """Return the configurations of the regulators under manual control, and of the others, by regulator."""
-    manual, automatic = {}, {}
-    for name, block in objects.blocks.items():
-        if block.kind == "regulator" and (own := configuration(objects, name)):
-            is_manual = keyword(own.get("Control", "MANUAL"), "Control") == "MANUAL"
-            (manual if is_manual else automatic)[name] = own
-    return manual, automatic
-
-
-def halve_starting_taps(editor: Editor) -> None:
-    """Start each regulator that sets its own taps half way between neutral and where the model has them.
-
-    A model's taps suit its spot loads, which are a peak. Houses start well below that, at any hour, and on a long
-    feeder the peak's taps would give them over 1.2 pu until the regulators had come down.
-    """
-    by_configuration = {own: name for name, own in regulators_by_control(editor.objects)[1].items()}
-    for own, regulator in by_configuration.items():
-        for statement in own.statements:
-            if statement.key.startswith("tap_pos_") and abs(tap := number(statement.value, "")) > 0:
-                editor.document.set_value(statement, new := str(int(tap / 2)))
-                editor.note(regulator, statement.key, statement.value, new, "the study starts below the peak load")
