@@ -23,7 +23,7 @@ def form_banks(circuit: SolvedCircuit) -> list[Transformer]:
     between: dict[tuple[str, ...], list[Transformer]] = defaultdict(list)
     formed = []
     for each in circuit.transformers:
-        if each.phases == 1 and len(each.windings) == 2:
+        if each.phases == 1 and len({winding.bus for winding in each.windings}) == len(each.windings):
             between[tuple(winding.bus for winding in each.windings)].append(each)
         else:
             formed.append(each)
@@ -38,9 +38,10 @@ def are_alike(units: Sequence[Transformer]) -> bool:
 
 
 def _bank(circuit: SolvedCircuit, units: list[Transformer]) -> Iterator[Transformer]:
-    sides = [_side(circuit, [unit.windings[at] for unit in units]) for at in (0, 1)] if len(units) in (2, 3) else []
+    count = len(units[0].windings)
+    sides = [_side(circuit, [unit.windings[at] for unit in units]) for at in range(count)]
     windings = tuple(side for side in sides if side)
-    if len(windings) < 2:
+    if not count <= len(units) <= 3 or len(windings) < count:
         yield from units
         return
     has_delta = any(winding.is_delta for winding in windings)

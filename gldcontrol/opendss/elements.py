@@ -128,6 +128,8 @@ class SolvedCircuit:
     branches: list[Branch] = field(default_factory=list)
     transformers: list[Transformer] = field(default_factory=list)
     shunt_reactors: list[str] = field(default_factory=list)
+    grounding_ohm: dict[Node, complex] = field(default_factory=dict)
+    """The single-phase reactors from a node to ground."""
     unsupported: list[str] = field(default_factory=list)
     fuses: dict[str, FuseLink] = field(default_factory=dict)
     """By the name, in lower case, of the element that each interrupts."""
@@ -190,6 +192,8 @@ def _read_element(circuit: SolvedCircuit, name: str, control: TapControl | None)
         circuit.branches.append(_with_line_data(dss, branch) if kind == "line" else branch)
     elif kind == "reactor":
         circuit.shunt_reactors.append(name)
+        if len(grounded := [node for terminal in terminals for node in terminal if node[1]]) == 1:
+            circuit.grounding_ohm[grounded[0]] = 1 / complex(_admittance_s(dss)[0, 0])
     elif kind in (*_UNSUPPORTED_CLASSES, "line"):
         circuit.unsupported.append(name)
 

@@ -100,12 +100,28 @@ def add_reactor(wiring: Wiring, name: str, place: tuple[str, str, str], ohm_by_p
 def add_zero_sequence_choke(wiring: Wiring, name: str, start: str, ohm: complex) -> str:
     """Add a line that has this impedance in the other sequences and blocks the zero sequence. Returns its far node."""
     end = wiring.inner_node(f"{name}_delta", start, PHASES)
-    per_mile = ohm * _MILE_FT / _UNSTATED_LENGTH_FT
-    cells = {f"z{row}{column}": per_mile * (_CHOKE_RATIO + (row == column)) for row, column in product("123", repeat=2)}
-    configuration = wiring.model.shared("line_configuration", "ungrounding", **cells)
-    place = (start, end, wiring.phases_of(end))
-    wiring.link("overhead_line", f"{name}_ungrounding", *place, length=_UNSTATED_LENGTH_FT, configuration=configuration)
+    _add_common_impedance(wiring, f"{name}_ungrounding", (start, end), ohm * _CHOKE_RATIO, ohm)
     return end
+
+
+def add_neutral_impedance(wiring: Wiring, name: str, end: str, ohm: complex) -> str:
+    """Add a line that acts as this impedance between a wye's neutral and ground. Returns the node for the wye."""
+    start = wiring.inner_node(f"{name}_wye", end, PHASES)
+    _add_common_impedance(wiring, f"{name}_neutral", (start, end), ohm, max(abs(ohm) / _CHOKE_RATIO, LEAST_OHM))
+    return start
+
+
+def _add_common_impedance(
+    wiring: Wiring, name: str, ends: tuple[str, str], common_ohm: complex, own_ohm: complex
+) -> None:
+    """Add a line in which the sum of the three currents meets one impedance, and each current a small one besides."""
+    cells = {
+        f"z{row}{column}": (common_ohm + own_ohm * (row == column)) * _MILE_FT / _UNSTATED_LENGTH_FT
+        for row, column in product("123", repeat=2)
+    }
+    configuration = wiring.model.shared("line_configuration", "zero_sequence", **cells)
+    phases = wiring.phases_of(ends[1])
+    wiring.link("overhead_line", name, *ends, phases, length=_UNSTATED_LENGTH_FT, configuration=configuration)
 
 
 def _can_join(wiring: Wiring, start: Terminal, end: Terminal) -> bool:

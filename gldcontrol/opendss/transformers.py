@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gldcontrol.opendss.banks import are_alike, live_ends
 from gldcontrol.opendss.buses import Wiring, object_name
 from gldcontrol.opendss.elements import SolvedCircuit, Transformer, Winding
-from gldcontrol.opendss.lines import add_reactor, add_zero_sequence_choke
+from gldcontrol.opendss.lines import add_neutral_impedance, add_reactor, add_zero_sequence_choke
 from gldcontrol.opendss.model import Terminal, Value
 from gldcontrol.opendss.regulators import Regulators, nearest_tap
 from gldcontrol.opendss.tracing import PHASES, Feed, has_floating_neutral, is_centre_tapped, single_phase
@@ -76,10 +76,12 @@ class Transformers:
             link = self._add_three_windings(feed, supply)
         else:
             link = self._add_pair(bank, supply, others[0], bank.impedance_pu(0, 1))
-            if bank.units and not are_alike(bank.units):
-                self._model.omit(bank.name, "the units of its bank differ, and the engine has equal ones")
         if not self._terminal(bank, bank.windings[others[0]]).is_triplex:
             self._add_core(bank)
+        if bank.units and not are_alike(bank.units) and not (len(bank.units) == 2 and primary.is_delta):
+            self._model.omit(bank.name, "the units of its bank differ, and the engine has equal ones")
+        if (primary.bus, primary.nodes[-1]) in self._circuit.grounding_ohm and not primary.is_delta:
+            self._model.omit(bank.name, "the engine grounds its primary's neutral without the reactor")
         self._model.links |= {unit.name.lower(): link for unit in bank.units or (bank,)}
 
     def _terminal(self, bank: Transformer, winding: Winding) -> Terminal:
@@ -211,6 +213,12 @@ class Transformers:
         """Add the way from the supply to one other winding, which ends in a regulator if a control moves its tap."""
         primary, secondary = supply.winding, bank.windings[at]
         name, end = object_name(bank.name), self._terminal(bank, secondary).object
+        neutral = (secondary.bus, secondary.nodes[-1])
+        if bank.phases == 3 and not secondary.is_delta and neutral in self._circuit.grounding_ohm:
+            if self._circuit.connections[neutral] == max(len(bank.units), 1) + 1:
+                end = add_neutral_impedance(self._wiring, name, end, self._circuit.grounding_ohm[neutral])
+            else:
+                self._model.omit(bank.name, "other elements share its neutral, which the engine holds at 0 V")
         kva = secondary.kva if len(bank.windings) == 3 else bank.kva
         connection = _connection(bank, primary, secondary)
         coupling = _Coupling(connection, primary.tapped_v, secondary.tapped_v, kva, impedance_pu * kva / bank.kva)

@@ -40,6 +40,8 @@ PARTS = {
     "wyewye": THREE + "kvs=(12.47 .48) taps=(.975 1)\n" + WYE.format(0.277),
     "dyn1": THREE + "kvs=(12.47 .48) conns=(delta wye)\n" + WYE.format(0.277),
     "dyn11": THREE + "kvs=(12.47 .48) conns=(delta wye) leadlag=lead\n" + WYE.format(0.277),
+    "earthed": THREE + "kvs=(12.47 .48) conns=(delta wye) wdg=2 bus=@.1.2.3.4\n"
+    "new reactor.@ phases=1 bus1=@.4 bus2=@.0 x=.01\n" + WYE.format(0.277),
     "stepup": THREE + "kvs=(12.47 34.5) conns=(delta wye)\n" + WYE.format(19.92),
     "deltadelta": THREE + "kvs=(12.47 .48) conns=(delta delta)\n" + DELTA.format(0.48),
     "groundedwye": THREE + "kvs=(12.47 .48) conns=(wye delta)\n" + DELTA.format(0.48),
@@ -66,6 +68,12 @@ PARTS = {
     " kvas=(900 600 300) xhl=6 xht=8 xlt=5\nnew load.@c bus1=@_third kv=.48 kw=200\n" + WYE.format(2.4),
     "tertiary": "new transformer.@ windings=3 buses=(main @ @_third) conns=(wye wye delta) kvs=(12.47 4.16 .48)"
     " kvas=(900 900 300) xhl=6 xht=12 xlt=5\nnew load.@c bus1=@_third kv=.48 kw=99 conn=delta\n" + WYE.format(2.4),
+    "tertiarybank": "".join(
+        f"new transformer.@{n} phases=1 windings=3 buses=(main.{n} @.{n} @_third.{n}.{n % 3 + 1}) kvs=(7.2 2.4 .48)"
+        " kvas=(300 300 100) xhl=6 xht=9 xlt=5\n"
+        for n in (1, 2, 3)
+    )
+    + WYE.format(2.4),
     "split": "new transformer.@ phases=1 windings=3 buses=(main.2 @_pole.1.0 @_pole.0.2) kvs=(7.2 .12 .12) " + TAPPED,
     "betweenlines": "new transformer.@ phases=1 windings=3 buses=(main.3.1 @_pole.1.0 @_pole.0.2) kvs=(12.47 .12 .12) "
     + TAPPED,
