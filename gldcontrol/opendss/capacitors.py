@@ -125,5 +125,5 @@ def _control(dss: Any, model: ImportedModel, name: str, capacitor: GlmObject) ->
             properties |= {"control": "VARVOLT", "remote_sense_B": terminal.object, "lockout_time": control.DeadTime()}
             properties |= {"voltage_set_high": control.Vmax() * volts_per_setting}
     if lacking:
-        model.omit(name, " and ".join(lacking))
+        model.omit(name, ", and ".join(lacking))
     return properties

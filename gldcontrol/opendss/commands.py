@@ -37,7 +37,7 @@ HARMLESS_ACTIONS = ("n", "a", "c", "r")
 TEXT_FILE_PROPERTIES = _words("file csvfile pqcsvfile")
 BINARY_FILE_PROPERTIES = _words("sngfile dblfile")
 
-_QUOTES = ('""', "''", "[]", "()", "{}")
+_QUOTES = (('"', '"'), ("'", "'"), ("[", "]"), ("(", ")"), ("{", "}"))
 
 
 class Parameter(NamedTuple):

@@ -20,7 +20,7 @@ from gldcontrol.opendss.regulator_controls import convert_regulator_controls
 from gldcontrol.opendss.shapes import Shapes
 
 _NO_COUNTERPART = "the engine has no counterpart"
-_SOURCES_LEFT_OUT = ("Isource", "VCCS", "VSConverter", "UPFC", "GICLine")
+_ELEMENTS_LEFT_OUT = ("Isource", "VCCS", "VSConverter", "UPFC", "GICLine", "GICTransformer", "Fault")
 _CONTROLS_LEFT_OUT = (
     *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "ESPVLControl", "UPFCControl"),
     *("SwtControl", "Relay", "Recloser"),
@@ -59,11 +59,11 @@ def convert_script(master: Path, progress: Callable[[str], None] = lambda place:
 
 def _name_the_rest(dss: Any, model: ImportedModel) -> None:
     named = {omission.element.lower() for omission in model.omissions}
-    for kind in (*_SOURCES_LEFT_OUT, *_CONTROLS_LEFT_OUT):
+    for kind in (*_ELEMENTS_LEFT_OUT, *_CONTROLS_LEFT_OUT):
         for element in enabled_elements(dss, kind):
             if element.lower() in named:
                 continue
-            if kind in _SOURCES_LEFT_OUT:
+            if kind in _ELEMENTS_LEFT_OUT:
                 model.omit(element, _NO_COUNTERPART, drawn_va(dss).real / 1000)
             else:
                 model.omit(element, f"{_NO_COUNTERPART}, so what it controls stays as OpenDSS left it")

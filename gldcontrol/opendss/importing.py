@@ -58,10 +58,8 @@ class FeederImport:
         if by_reason:
             lines.append(f"Left out or approximated, as {OMISSIONS_FILE} lists in full:")
         for reason, alike in by_reason.items():
-            missing_kw = sum(each.kw for each in alike)
-            lines.append(
-                f"  {some_of([each.element for each in alike])} ({missing_kw + 0.0:,.1f} kW missing): {reason}"
-            )
+            power = f" ({sum(each.kw for each in alike):,.1f} kW)" if any(each.kw for each in alike) else ""
+            lines.append(f"  {some_of([each.element for each in alike])}{power}: {reason}")
         return lines
 
 

@@ -98,7 +98,7 @@ def reference_solution(dss: Any) -> Reference:
 
 
 def _feeds(dss: Any, source: str, source_bus: str) -> dict[str, Feed]:
-    neighbours = defaultdict(list)
+    neighbours: dict[str, list[tuple[str, str]]] = defaultdict(list)
     has_more = dss.PDElements.First()
     while has_more:
         element = dss.CktElement
