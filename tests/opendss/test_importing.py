@@ -1,19 +1,22 @@
 """Imported models in the plain engine, against what OpenDSS itself gives."""
 
 import csv
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from opendss_scripts import BASES, FEEDER, SERVICE, write_script
+from typer.testing import CliRunner
 
+from gldcontrol.cli import app
 from gldcontrol.errors import InputError
 from gldcontrol.opendss.conversion import convert_script
 from gldcontrol.opendss.importing import import_feeder
 from gldcontrol.opendss.proof import addresses_to_read, prove
 from gldcontrol.opendss.reading import read_circuit
-from tests.opendss.scripts import BASES, FEEDER, SERVICE, write_script
 
 pytest.importorskip("opendssdirect")
 
@@ -110,6 +113,15 @@ def test_an_import_overwrites_nothing(everything):
     folder = everything.model_path.parent
     with pytest.raises(InputError, match=r"already has feeder\.glm"):
         import_feeder(folder.parent / "Master.dss", folder)
+
+
+def test_the_command_prints_its_proof_and_warns_of_what_it_cannot_match(tmp_path, caplog):
+    master = write_script(tmp_path, FEEDER + "New Isource.i bus1=end amps=60 angle=0\n" + BASES + "Show voltages\n")
+    printed = CliRunner().invoke(app, ["import", str(master), "--out", str(tmp_path / "out")]).stdout
+    assert "Voltage error at 9 nodes" in printed
+    assert "Not obeyed in the script: show." in printed
+    assert re.search(r"Isource\.i \(-1,3\d\d\.\d kW\)", printed)
+    assert "The error begins at " in caplog.text
 
 
 def test_a_source_of_current_is_named_with_its_power(tmp_path):

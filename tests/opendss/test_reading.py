@@ -1,17 +1,16 @@
 """A script builds its circuit, and does nothing else."""
 
 import os
-import time
 from pathlib import Path
 
 import pytest
+from opendss_scripts import BASES, FEEDER, SERVICE, crash, hang, write_script
 
 from gldcontrol import limits
 from gldcontrol.errors import InputError, RunError
 from gldcontrol.opendss import reading
 from gldcontrol.opendss.isolation import call_in_child
 from gldcontrol.opendss.reading import read_circuit
-from tests.opendss.scripts import BASES, FEEDER, SERVICE, write_script
 
 pytest.importorskip("opendssdirect")
 
@@ -132,16 +131,8 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
         read_circuit(tmp_path / "Master.dss")
 
 
-def crash(progress):
-    progress("Master.dss, line 7")
-    os._exit(11)
-
-
-def hang(progress):
-    time.sleep(600)
-
-
 def test_a_crash_and_a_hang_are_errors(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
     with pytest.raises(RunError, match=r"Master\.dss, line 7: OpenDSS crashed, with exit code 11"):
         call_in_child("OpenDSS", crash)
     monkeypatch.setattr(limits, "OPENDSS_SILENCE_S", 0.1)

@@ -1,5 +1,7 @@
-"""Small synthetic circuits for the tests of reading and importing."""
+"""Small synthetic circuits for the tests of reading and importing, and functions that fail in a child process."""
 
+import os
+import time
 from pathlib import Path
 
 FEEDER = """\
@@ -21,3 +23,12 @@ def write_script(folder: Path, text: str, name: str = "Master.dss", encoding: st
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode(encoding))
     return path
+
+
+def crash(progress):
+    progress("Master.dss, line 7")
+    os._exit(11)
+
+
+def hang(progress):
+    time.sleep(600)
