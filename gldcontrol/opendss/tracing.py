@@ -149,7 +149,7 @@ class Trace:
             if self._is_three_phase_service(one.bus, legs) or primary:
                 return {}
             return {(one.bus, n): Supply(leg, one.rated_v, True, phase) for n, leg in zip(legs, "12", strict=True)}
-        supplies = {}
+        supplies: dict[Node, Supply] = {}
         for secondary in (each for at, each in enumerate(unit.windings) if at != primary):
             ends = live_ends(self._circuit, secondary)
             nodes = [(secondary.bus, number) for number in ends]
