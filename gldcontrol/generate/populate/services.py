@@ -70,7 +70,7 @@ class Services:
         elif top in self._with_a_drop and not meters:
             kind = "triplex_meter" if is_triplex else "meter"
             for house in site.houses:
-                place = {"parent": _reference(top), "phases": phases, "nominal_voltage": bus.base_v}
+                place = {"parent": _reference(top), "phases": phases, "nominal_voltage": f"{bus.base_v:.9g}"}
                 self._lines += ["", glm_object(kind, f"meter_{house}", **place)]
                 self._lines += home(self._spec, house, phases, base_v=bus.base_v, size=site.size)
         else:

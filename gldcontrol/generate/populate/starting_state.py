@@ -15,7 +15,7 @@ _WHY = "the study starts below the peak load"
 
 def regulators_by_control(objects: ObjectIndex) -> tuple[dict[str, Block], dict[str, Block]]:
     """Return the configurations of the regulators under manual control, and of the others, by regulator."""
-    manual, automatic = {}, {}
+    manual, automatic = dict[str, Block](), dict[str, Block]()
     for name, block in objects.blocks.items():
         if block.kind == "regulator" and (own := configuration(objects, name)):
             is_manual = keyword(own.get("Control", "MANUAL"), "Control") == "MANUAL"
