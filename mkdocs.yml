@@ -17,8 +17,11 @@ nav:
       - studio.md
       - Bring your own study:
           - models.md
+          - opendss.md
           - feeder.md
           - populating.md
+          - meter-data.md
+          - calibration.md
           - weather.md
           - prices.md
           - tariffs.md
