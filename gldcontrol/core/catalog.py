@@ -68,6 +68,9 @@ KEPT_FROM_TEXT = {
     "transformer_configuration": {
         *("connect_type", "primary_voltage", "secondary_voltage"),
         *("power_rating", "powerA_rating", "powerB_rating", "powerC_rating"),
+        *("coolant_type", "rated_top_oil_rise", "rated_winding_hot_spot_rise", "rated_winding_time_constant"),
+        *("no_load_loss", "full_load_loss", "installed_insulation_life"),
+        *("core_coil_weight", "tank_fittings_weight", "oil_volume"),
     },
 }
 """By class, further settings that it keeps if it has the model's text."""

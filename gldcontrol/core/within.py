@@ -8,7 +8,7 @@ A value holds from its solution until the next. Means and durations are weighted
 counters are. Extremes include both ends of the step, so they enclose the readings too.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
@@ -34,6 +34,14 @@ VOLTAGE_COLUMNS = (
     *(f"{state}.{statistic}" for statistic in ("seconds", "entries") for state in VOLTAGE_STATES),
 )
 MAX_IMBALANCE = "imbalance_percent.max"
+
+MEAN_LOADING, MAX_LOADING, SQUARED_LOADING = "loading_pu.mean", "loading_pu.max", "squared_loading.mean"
+"""A link's loading is that of its worst conductor at each solution. The mean of its square is what heats the link."""
+OVERLOAD_S, REVERSE_FLOW_S = "overload.seconds", "reverse_flow.seconds"
+OVERLOAD_AGE_S = "overload_age_s.max"
+"""The longest that an overload had lasted at any instant of the step, even if it began in an earlier one."""
+MAX_FLOW = "conductor_flow.max"
+"""The highest flow in any conductor, for a link whose loading does not tell that."""
 
 
 class Addend(NamedTuple):
@@ -72,6 +80,45 @@ class WatchedMeter(NamedTuple):
     """The limit of each of `VOLTAGE_STATES`. A meter in an outage is in no other state, and in no extreme."""
 
 
+class Conductor(NamedTuple):
+    """A phase, leg or winding of a link. Its flow is the magnitude of a complex property, times a factor."""
+
+    property: str
+    factor: float = 1.0
+    less: str = ""
+    """A second property, which is first subtracted. The current in a delta's winding is such a difference."""
+
+
+class WatchedLink(NamedTuple):
+    """A link whose conductors' flows are set against their ratings."""
+
+    name: str
+    conductors: tuple[Conductor, ...]
+    """One, two or three."""
+    ratings: tuple[float, ...]
+    """The flow that each conductor may carry. There are none if the link has no rating."""
+    heats: bool
+    """Whether the square of its loading is wanted."""
+    outward_power: tuple[str, float] | None
+    """A property, and the factor that makes its real part the watts away from the source. A loop has no such way."""
+
+    def properties(self) -> list[str]:
+        """Return all that must be read of it."""
+        flows = [prop for each in self.conductors for prop in (each.property, each.less) if prop]
+        return flows + ([self.outward_power[0]] if self.outward_power else [])
+
+
+def link_columns(links: Mapping[str, WatchedLink]) -> dict[str, list[str]]:
+    """Return the labels of each of the links' statistics."""
+    rated = [label for label, link in links.items() if link.ratings]
+    return {
+        **dict.fromkeys((MEAN_LOADING, MAX_LOADING, OVERLOAD_S, OVERLOAD_AGE_S), rated),
+        SQUARED_LOADING: [label for label in rated if links[label].heats],
+        MAX_FLOW: [label for label, link in links.items() if len(set(link.ratings)) != 1],
+        REVERSE_FLOW_S: [label for label, link in links.items() if link.outward_power],
+    }
+
+
 @dataclass(frozen=True)
 class Watch:
     """The statistics that each step is to give."""
@@ -80,6 +127,7 @@ class Watch:
     meters: dict[str, WatchedMeter] = field(default_factory=dict)
     traced: list[list[Addend]] = field(default_factory=list)
     """Sums to give at every solution. The peak of a sum over several engines can only be found from these."""
+    links: dict[str, WatchedLink] = field(default_factory=dict)
 
     def columns(self) -> dict[str, list[str]]:
         """Return the labels of each `QUANTITY.STATISTIC`, in the order of `Within.values`."""
@@ -90,6 +138,7 @@ class Watch:
         }
         columns |= {column: list(self.meters) for column in VOLTAGE_COLUMNS}
         columns[MAX_IMBALANCE] = [label for label, meter in self.meters.items() if len(meter.properties) == 3]
+        columns |= link_columns(self.links)
         return {column: labels for column, labels in columns.items() if labels}
 
     def addresses(self) -> Addresses:
@@ -101,10 +150,13 @@ class Watch:
         for meter in self.meters.values():
             for prop in meter.properties:
                 names.setdefault(prop, []).append(meter.name)
+        for link in self.links.values():
+            for prop in link.properties():
+                names.setdefault(prop, []).append(link.name)
         return merged([names])
 
     def without(self, addresses: Addresses) -> "Watch":
-        """Return the watch without the quantities' sums and the meters that need any of these addresses."""
+        """Return the watch without the quantities' sums, the meters and the links that need any of these."""
         lacking = {(prop, name) for prop, names in addresses.items() for name in names}
         if not lacking:
             return self
@@ -114,7 +166,12 @@ class Watch:
             for label, meter in self.meters.items()
             if lacking.isdisjoint((prop, meter.name) for prop in meter.properties)
         }
-        return Watch(quantities, meters, self.traced)
+        links = {
+            label: link
+            for label, link in self.links.items()
+            if lacking.isdisjoint((prop, link.name) for prop in link.properties())
+        }
+        return Watch(quantities, meters, self.traced, links)
 
     def quantities_where(self, is_kept: Callable[[list[Addend]], bool]) -> dict[str, Quantity]:
         """Return the quantities with only some of their sums."""

@@ -2,7 +2,7 @@
 
 The statistics of each step go into the table `within_steps`, whose columns are called `QUANTITY.STATISTIC`. A
 property's own name stands for its real part. Only what a metric or Appendix B of the TE Challenge needs is kept: a link
-has its mean power but no extremes, since those would double the folder of a large feeder.
+has its mean power and the loading of its worst conductor, but nothing by phase, which would multiply the folder's size.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,13 +11,24 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.core.catalog import FEEDER
-from gldcontrol.core.within import VOLTAGE, Addend, Part, Quantity, Statistic, Watch, WatchedMeter
+from gldcontrol.core.within import (
+    MEAN_LOADING,
+    SQUARED_LOADING,
+    VOLTAGE,
+    Addend,
+    Part,
+    Quantity,
+    Statistic,
+    Watch,
+    WatchedMeter,
+)
 from gldcontrol.devices import ev_charger
 from gldcontrol.devices.thermostat import heat_sources
 from gldcontrol.devices.water_heater import WaterHeaters, temperature_and_own
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.nameplates import LOW_VOLTAGE_UP_TO_V, SERVICE_V
 from gldcontrol.results import probes
+from gldcontrol.results.assets import assets_of, watched_link
 from gldcontrol.results.probes import INVERTER_POWER, Term
 
 DEAD_PU = 10 / SERVICE_V
@@ -38,6 +49,8 @@ COMPRESSOR_ON = "compressor_on"
 DRAW_GPM = WaterHeaters.QUANTITIES["draw_gpm"]
 DRAW_BELOW_GPM = {degf: f"{DRAW_GPM}_below_{degf}" for degf in (110, 115)}
 """By a temperature in degF, the quantity of the hot water that is drawn while a tank's outlet is colder."""
+OUTDOOR_DEGF = "outdoor_temperature"
+"""The quantity of the air's temperature, by climate object."""
 TOTAL = "total"
 """The quantity of the sums over the whole feeder, in kW or kvar. Their labels are those of `_totals`."""
 FEEDER_KW, CUSTOMER_KW, HOUSE_KW = "feeder_kw", "customer_kw", "house_kw"
@@ -65,11 +78,11 @@ def is_double(column: str) -> bool:
     """
     quantity, _, statistic = column.rpartition(".")
     is_energy = statistic == "mean" and quantity not in (VOLTAGE, HOUSE_KW) and not quantity.endswith("temperature")
-    return is_energy or quantity in (TOTAL, FEEDER_KW)
+    return (is_energy and column not in (MEAN_LOADING, SQUARED_LOADING)) or quantity in (TOTAL, FEEDER_KW)
 
 
 def standard_watch(feeder: Feeder) -> Watch:
-    """Return the watch of every device, every term of the energy balance, their sums, and the customers' voltages."""
+    """Return the watch of every device, the energy balance's terms and sums, the voltages and the assets' loading."""
     found, quantities = probes.devices(feeder.catalog, feeder.houses), dict[str, Quantity]()
 
     def watch(prop: str, names: Iterable[str], statistics: tuple[Statistic, ...], part: Part = "real") -> None:
@@ -110,7 +123,10 @@ def standard_watch(feeder: Feeder) -> Watch:
     quantities[HOUSE_KW] = Quantity(_RANGE, house_loads)
     quantities[FEEDER_KW] = Quantity(_RANGE, _by_feeder(feeder, head))
     quantities[TOTAL] = Quantity(_RANGE, _totals(found, head, losses, house_loads.values()))
-    return Watch({key: quantity for key, quantity in quantities.items() if quantity.sums}, _meters(feeder))
+    climates = feeder.catalog.of_kind("climate") if feeder.catalog.of_kind("transformer") else []
+    quantities[OUTDOOR_DEGF] = Quantity(("mean",), {name: [Addend("temperature", name)] for name in climates})
+    links = {asset.name: watched_link(feeder, asset) for asset in assets_of(feeder) if feeder.may_conduct(asset.name)}
+    return Watch({key: quantity for key, quantity in quantities.items() if quantity.sums}, _meters(feeder), links=links)
 
 
 def _addends(terms: Iterable[Term], reactive: bool = False) -> list[Addend]:

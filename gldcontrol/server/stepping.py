@@ -125,6 +125,9 @@ class Stepper:
         step_s = self._plan_of(body.run).step_s
         if not all(1 <= len(meter.properties) <= 3 for meter in body.watch.meters.values()):
             raise InputError("a watched meter must have one, two or three voltage properties")
+        for link in body.watch.links.values():
+            if not 1 <= len(link.conductors) <= 3 or len(link.ratings) not in (0, len(link.conductors)):
+                raise InputError("a watched link must have one, two or three conductors, and a rating for all or none")
         self._watcher = Watcher(self._engine, body.watch, step_s)
         return {"addresses": self._watcher.lacking}
 

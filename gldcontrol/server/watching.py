@@ -27,6 +27,7 @@ from gldcontrol.core.within import (
     statistic_of,
 )
 from gldcontrol.server.interface import Engine
+from gldcontrol.server.link_loading import LinkLoading
 from gldcontrol.server.patches.direct_reads import WORD_BYTES, PropertyView
 
 _NUMBERS = ("double", "complex", "int64")
@@ -228,6 +229,7 @@ class Watcher:
         self._sums = _Sums([*traced, *(addends for each in quantities for addends in each.sums.values())], gauge)
         self._traced, columns = np.split(self._sums.columns, [len(traced)])
         self._bands = _Bands(meters, columns[-len(meters) :], gauge) if meters else None
+        self._links = LinkLoading(watch.links, gauge.columns) if watch.links else None
         self._plan_statistics(quantities, columns, [joining_rule(column) for column, _ in cells(watch.columns())])
         rows = np.clip(_TABLE_VALUES // self._sums.width, _FEWEST_ROWS, _MOST_ROWS)
         self._table, self._times_s = np.zeros((rows, self._sums.width)), np.zeros(rows)
@@ -252,6 +254,7 @@ class Watcher:
         ]
         """Each statistic, the table's columns that it is wanted for, and its places among the values."""
         self._size, self._first_voltage = len(rules), len(wanted) - 3 * len(quantities[-1].sums)
+        self._first_link = self._size - (self._links.size if self._links else 0)
         self._joined_by = {rule: np.flatnonzero([each is rule for each in rules]) for rule in (np.fmin, np.fmax)}
 
     def observe(self) -> None:
@@ -283,7 +286,9 @@ class Watcher:
                 else:
                     values[places] = statistic_of(statistic, series, shares)
             if self._bands:
-                self._bands.complete(values[self._first_voltage :], table, durations_s, shares)
+                self._bands.complete(values[self._first_voltage : self._first_link], table, durations_s, shares)
+            if self._links:
+                values[self._first_link :] = self._links.statistics(table, durations_s, shares)
             if self._so_far is None:
                 self._so_far = values
             else:

@@ -44,7 +44,12 @@ class JointWatch:
             for label, meter in self._watch.meters.items()
             if meter.name.startswith(prefix)
         }
-        return Watch(quantities, meters, [_share(feeder, addends) for addends in self._spanning.values()])
+        links = {
+            label: link._replace(name=link.name.removeprefix(prefix))
+            for label, link in self._watch.links.items()
+            if link.name.startswith(prefix)
+        }
+        return Watch(quantities, meters, [_share(feeder, addends) for addends in self._spanning.values()], links)
 
     def settle(self, lacking: Mapping[str, Addresses], lacking_in_all: Addresses) -> None:
         """Take note of what each feeder cannot watch, under its own names and under those of the whole."""

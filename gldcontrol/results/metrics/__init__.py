@@ -8,6 +8,7 @@ from gldcontrol.errors import RunError
 from gldcontrol.features import contributions
 from gldcontrol.results import folder
 from gldcontrol.results.metrics import (
+    assets,
     bills,
     comfort,
     control,
@@ -33,6 +34,7 @@ _CORE_GROUPS = (
     bills.METRICS,
     bills.PRICE_METRICS,
     voltage.METRICS,
+    assets.METRICS,
     equipment.ACTUATION_METRICS,
     *equipment.METRICS,
     comfort.METRICS,
