@@ -137,7 +137,7 @@ def calibrated(scenario: Path, work: Path, head: Path | None) -> tuple[Calibrati
     """Return a calibration, and the CPU time of the whole command."""
     began_s = cpu_s()
     meters = MeterFile.model_construct(file=work / "meters.csv", unit="kW")
-    calibration = procedure.calibrate(scenario, work / "fitted", meters=meters, head=head)
+    calibration = procedure.calibrate(scenario, work / "fitted", meters=meters, head=head, workers=1)
     print(*calibration.cautions, *calibration.notes, calibration.unfitted["reason"].value_counts(), sep="\n")
     return calibration, cpu_s() - began_s
 
