@@ -96,7 +96,9 @@ def first_without_weather(model: Model, start_s: int, stop_s: int) -> int | None
     if outdoor is None:
         return start_s
     # The engine holds a row of its own reader until the next one, even if that comes months later.
-    ends_s = np.where(outdoor.ends_s - outdoor.starts_s > DAY_S, outdoor.starts_s, outdoor.ends_s)
+    lengths_s = outdoor.ends_s - outdoor.starts_s
+    usual_s = int(min(np.median(lengths_s), DAY_S))
+    ends_s = np.where(lengths_s > DAY_S, outdoor.starts_s + usual_s, outdoor.ends_s)
     return replace(outdoor, ends_s=ends_s).first_gap(start_s, stop_s)
 
 
