@@ -24,7 +24,7 @@ import pandas as pd
 from publish import Row, show, store
 
 from gldcontrol.analyses.calibration import procedure
-from gldcontrol.analyses.calibration.accuracy import errors
+from gldcontrol.analyses.calibration.accuracy import FIGURES, before_and_after, errors
 from gldcontrol.analyses.calibration.metering import HEAD, Readings, opened, simulate
 from gldcontrol.analyses.calibration.outcome import Calibration
 from gldcontrol.core.addresses import OWN
@@ -50,6 +50,8 @@ NIST_WEATHER = "weather/tucson_minutely.csv"
 
 HOUSEHOLDS = 100
 """The first ones of the package's 537."""
+OUTLIER = "meter_80"
+"""It is no household. This was seen only after the first fit, so the figures are given both with it and without."""
 WEEKS, FIRST_MONDAY = (48, 49, 50), "2018-11-26"
 """The last three weeks, which are the longest stretch without a gap in the weather."""
 
@@ -243,7 +245,16 @@ def write_swiss_study(package: Path, work: Path) -> Path:
 
 def measured(package: Path, work: Path) -> None:
     calibration, _ = calibrated(write_swiss_study(package, work), work, head=None)
-    rows = accuracy_rows(calibration, "all meters", "All households", "10 to 16 December 2018", is_judged=False)
+    rows = accuracy_rows(calibration, "all meters", "Sum of the meters", "10 to 16 December 2018", is_judged=False)
+    households = calibration.hourly_meters.drop(columns=OUTLIER, level=0)
+    measured_kw, *stages_kw = (
+        households.xs(stage, axis="columns", level=1).sum(axis="columns").to_frame("rest")
+        for stage in ("measured", "before", "after")
+    )
+    rest = before_and_after(measured_kw, *stages_kw).loc["rest"]
+    for figure, title in FIGURES.items():
+        cases = f"the same week, {rest[f'{figure}_before']:.0f} % before the fit"
+        rows.append(Row(f"All but the one large meter: {title}, %", [rest[f"{figure}_after"]], cases, True))
     unfitted = Row("Meters that could not be fitted", [len(calibration.unfitted)], f"of {HOUSEHOLDS}", True, decimals=0)
     method = f"""
 These are the 15-minute readings of the first {HOUSEHOLDS} Swiss households in the R package
@@ -252,6 +263,8 @@ which heat with electricity. The package has their region's hourly temperature, 
 its weeks, and we take them to be of 2018, the year of its survey. The households are placed on a generated feeder, so
 the transformers' groups are arbitrary. The fit sees 26 November to 9 December, and every error is of hourly means in
 the next week, which was 11 °F colder.
+One meter jumps from about 35 kW to 375 kW in that week, and is then half of the whole load. We saw that only after the
+fit, so the sum is given both with it and without.
 """
     show([*rows, unfitted])
     command = "python benchmarks/calibration.py measured PACKAGE_FOLDER WORK_FOLDER"

@@ -15,7 +15,7 @@ from gldcontrol.analyses.calibration import procedure
 from gldcontrol.analyses.calibration.accuracy import errors
 from gldcontrol.analyses.calibration.days import choose_days, days_with_data, only_on, span_s, stretches
 from gldcontrol.analyses.calibration.edits import ModelEdits
-from gldcontrol.analyses.calibration.metering import HEAD, LOSSES, Engine, Metered, hourly
+from gldcontrol.analyses.calibration.metering import HEAD, LOSSES, Engine, Metered, first_without_weather, hourly
 from gldcontrol.analyses.calibration.study_copy import StudyCopy
 from gldcontrol.analyses.calibration.unmetered import load_at_source, unmetered_kw
 from gldcontrol.cli import app
@@ -236,6 +236,12 @@ def test_data_that_cannot_be_fitted_is_refused_with_the_cause(study, truth, tmp_
     with pytest.raises(InputError, match=message):
         procedure.calibrate(study, tmp_path / "out", meters=meters, head=head)
     assert not (tmp_path / "out").exists()
+
+
+def test_weather_that_ends_with_the_data_covers_it_and_no_more(study):
+    model, end_s = engine_of(study).model(), span_s([date(2025, 7, 13)], ZONE)[1]
+    assert first_without_weather(model, end_s - 86400, end_s) is None
+    assert first_without_weather(model, end_s - 86400, end_s + 2 * 86400) >= end_s
 
 
 def test_the_study_s_own_folder_is_never_overwritten(study):

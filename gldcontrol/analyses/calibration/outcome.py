@@ -22,6 +22,8 @@ class Calibration:
     meters: pd.DataFrame
     hourly: pd.DataFrame
     """The load in kW behind the table `head`. Its columns are pairs, such as `("head", "after")`."""
+    hourly_meters: pd.DataFrame
+    """The same for each meter."""
     houses: pd.DataFrame
     """What the fit found behind each meter."""
     unfitted: pd.DataFrame

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,8 @@ _log = logging.getLogger("gldcontrol")
 _DAYS_FOR_LOSSES = 2
 _DAYS_FOR_POPULATION = 14
 _UNSEEN_WEATHER_DEGF = 5
+_WEIGHTY_METER_SHARE, _FAR_OFF_PERCENT = 0.05, 50
+"""A meter is named if its error is this share of all meters' load, and this much of its own."""
 _LARGE_UNMETERED_SHARE = 0.1
 _MOST_METERED_PER_HEAD = 1.5
 """Meters that add up to more than this multiple of the head cannot be of the same feeder, in the same unit."""
@@ -102,17 +105,14 @@ def calibrate(
     write_files(folder, copy.files(fit.edits, f"Fitted by gldcontrol calibrate to {described(days.fitted)}."))
 
     before, after = _check(engine, folder / path.name, days.kept_out, workers)
-    totals, transformers, by_meter, hours = _judged(feeder, customers, head_kw, before, after)
+    judgement = _judged(feeder, customers, head_kw, before, after)
     calibration = Calibration(
         scenario=folder / path.name,
         days=days,
-        head=totals,
-        transformers=transformers,
-        meters=by_meter,
-        hourly=hours,
+        **judgement._asdict(),
         houses=fit.houses,
         unfitted=_unfitted(feeder, customers, fit.unfitted),
-        cautions=[*cautions, *fit.cautions, *_worsened(totals), *_why_it_cannot_run(folder / path.name)],
+        cautions=[*cautions, *fit.cautions, *_doubts(judgement), *_why_it_cannot_run(folder / path.name)],
         notes=[*fit.notes, *copy.notes, *(customers.notes if customers else ()), *notes],
     )
     write_files(folder / REPORT_FOLDER, report_files(calibration))
@@ -235,10 +235,19 @@ def _check(engine: Engine, fitted_scenario: Path, days: Sequence[date], workers:
         raise RunError(f"{fitted_scenario} is written, but the days kept out could not be checked: {error}") from None
 
 
+class _Judgement(NamedTuple):
+    """The tables of these names in a `Calibration`."""
+
+    head: pd.DataFrame
+    transformers: pd.DataFrame
+    meters: pd.DataFrame
+    hourly: pd.DataFrame
+    hourly_meters: pd.DataFrame
+
+
 def _judged(
     feeder: Feeder, customers: MeasuredMeters | None, head_kw: pd.DataFrame | None, before: Metered, after: Metered
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Return the tables `head`, `transformers`, `meters` and `hourly` of a `Calibration`."""
+) -> _Judgement:
     hours = after.totals_kw.index
     measured_kw = hourly(customers.kw).reindex(hours) if customers else pd.DataFrame(index=hours)
     meters = [measured_kw, *(run.meters_kw[measured_kw.columns] for run in (before, after))]
@@ -250,12 +259,14 @@ def _judged(
         # Each hour's sum is over the meters that were read in it.
         total["all meters"] = kw.where(measured_kw.notna()).sum(axis="columns", min_count=1)
     groups = accuracy.meters_by_transformer(feeder, measured_kw.columns)
-    hourly_kw = pd.concat(dict(zip(("measured", *accuracy.STAGES), totals, strict=True)), axis="columns")
-    return (
-        accuracy.before_and_after(*totals).rename_axis("place"),
-        accuracy.before_and_after(*(accuracy.summed(kw, groups) for kw in meters)).rename_axis("transformer"),
-        accuracy.before_and_after(*meters).rename_axis("meter"),
-        hourly_kw.swaplevel(axis="columns"),
+    by_transformer = (accuracy.summed(kw, groups) for kw in meters)
+    stages = ("measured", *accuracy.STAGES)
+    return _Judgement(
+        head=accuracy.before_and_after(*totals).rename_axis("place"),
+        transformers=accuracy.before_and_after(*by_transformer).rename_axis("transformer"),
+        meters=accuracy.before_and_after(*meters).rename_axis("meter"),
+        hourly=pd.concat(totals, axis="columns", keys=stages).swaplevel(axis="columns"),
+        hourly_meters=pd.concat(meters, axis="columns", keys=stages).swaplevel(axis="columns"),
     )
 
 
@@ -270,8 +281,15 @@ def _unfitted(feeder: Feeder, customers: MeasuredMeters | None, reasons: dict[st
     return pd.DataFrame(rows, columns=["meter", "number", "reason"]).set_index("meter")
 
 
-def _worsened(totals: pd.DataFrame) -> Iterator[str]:
-    for place, row in totals.iterrows():
+def _doubts(judgement: _Judgement) -> Iterator[str]:
+    mean_kw, bias_percent = judgement.meters["mean_kw"].abs(), judgement.meters["bias_percent_after"]
+    is_weighty = mean_kw * bias_percent.abs() / 100 > _WEIGHTY_METER_SHARE * mean_kw.sum()
+    for meter in mean_kw.index[is_weighty & (bias_percent.abs() > _FAR_OFF_PERCENT)]:
+        yield (
+            f"{meter} reads a mean of {mean_kw[meter]:,.1f} kW on the days kept out, and its bias of"
+            f" {bias_percent[meter]:+.0f} % distorts the totals: check its readings, and whether it is a household's."
+        )
+    for place, row in judgement.head.iterrows():
         if not row["hours"]:
             yield f"The {place} has no reading on the days kept out, so it is not checked."
         elif row["cv_rmse_percent_after"] > row["cv_rmse_percent_before"]:
