@@ -108,7 +108,11 @@ def _weather_with(model: Model, glm: str, finest_step_s: int) -> Model:
             document.remove(block)
     modules = {"powerflow": {}, "generators": {}, "residential": house_model.NO_IMPLICIT_LOADS}
     document.append(glm)
-    document = document.reread()
+    # The engine cannot read some 20,000 empty lines in a row, as the objects of a large feeder would leave.
+    source = document.edited_source()
+    rows = [row for row, line in enumerate(source.lines) if line.strip()]
+    lines, origins = [source.lines[row] for row in rows], [source.origins[row] for row in rows]
+    document = Document(replace(source, lines=lines, origins=origins))
     ModelEdits(modules=modules).apply(document)
     return _variant(model, document, finest_step_s)
 

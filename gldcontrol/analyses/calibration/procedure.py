@@ -265,8 +265,8 @@ def _judged(
         head=accuracy.before_and_after(*totals).rename_axis("place"),
         transformers=accuracy.before_and_after(*by_transformer).rename_axis("transformer"),
         meters=accuracy.before_and_after(*meters).rename_axis("meter"),
-        hourly=pd.concat(totals, axis="columns", keys=stages).swaplevel(axis="columns"),
-        hourly_meters=pd.concat(meters, axis="columns", keys=stages).swaplevel(axis="columns"),
+        hourly=pd.concat(totals, axis="columns", keys=stages, sort=False).swaplevel(axis="columns"),
+        hourly_meters=pd.concat(meters, axis="columns", keys=stages, sort=False).swaplevel(axis="columns"),
     )
 
 
