@@ -117,6 +117,9 @@ def write_blind_study(nist: Path, folder: Path) -> tuple[Path, int]:
         is_load = block.kind in ("house", "inverter") or block.get("groupid") == "STREETLIGHTS"
         if not block.removed and (block.keyword == "schedule" or has_inverter or is_observer or is_load):
             document.remove(block)
+    # The fit needs a place for PV. NIST's weather states none, so the true feeder's sun is that of 0 degrees N and E.
+    for key in ("latitude", "longitude"):
+        document.assign(document.find("object", "climate")[0], key, "0.001")
     spec = FeederSpec(len(parents), pv_share=0, battery_share=0)
     homes = (
         text.replace(f"parent meter_{number};", f"parent {parent};")
