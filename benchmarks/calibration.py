@@ -12,7 +12,6 @@ the first fit. What the true feeder's meters read is kept in WORK_FOLDER, and is
 import argparse
 import logging
 import os
-import shutil
 import warnings
 from dataclasses import replace
 from datetime import datetime
@@ -117,9 +116,6 @@ def write_blind_study(nist: Path, folder: Path) -> tuple[Path, int]:
         is_load = block.kind in ("house", "inverter") or block.get("groupid") == "STREETLIGHTS"
         if not block.removed and (block.keyword == "schedule" or has_inverter or is_observer or is_load):
             document.remove(block)
-    # The fit needs a place for PV. NIST's weather states none, so the true feeder's sun is that of 0 degrees N and E.
-    for key in ("latitude", "longitude"):
-        document.assign(document.find("object", "climate")[0], key, "0.001")
     spec = FeederSpec(len(parents), pv_share=0, battery_share=0)
     homes = (
         text.replace(f"parent meter_{number};", f"parent {parent};")
@@ -128,7 +124,9 @@ def write_blind_study(nist: Path, folder: Path) -> tuple[Path, int]:
     )
     lines = [*filter(str.strip, document.text().split("\n")), *schedules(), *homes, ""]
     (folder / NIST_WEATHER).parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(nist / "model" / NIST_WEATHER, folder / NIST_WEATHER)
+    # NIST's weather states no place, so the true feeder has the equator's sun. The engine tilts no PV exactly there.
+    weather = (nist / "model" / NIST_WEATHER).read_text("utf-8").replace("$state_name", "$lat_deg=0.1\n$state_name")
+    (folder / NIST_WEATHER).write_text(weather, "utf-8")
     (folder / "feeder.glm").write_text("\n".join(lines), "utf-8")
     (folder / "study.toml").write_text(SCENARIO.format(day="2017-07-03", zone=TUCSON.key), "utf-8")
     return folder / "study.toml", len(parents)

@@ -1,8 +1,8 @@
 """The load that the head's meter sees and the customers' meters do not, such as street lights.
 
 What passes the head is what the fitted meters read, the network's losses, and the rest. The engine gives the losses and
-the model's own rest on a few days. The losses are carried over to all days as a constant plus a multiple of the head's
-load squared, and the rest by the hour of the day. What the measured head has beyond these becomes one load at the
+the model's own rest on a few days. The losses are carried over to all days by a regression on the squares of the
+loads, and the rest by the hour of the day. What the measured head has beyond these becomes one load at the
 source, with a daily shape. It loads no line or transformer, since the data cannot tell where it is.
 """
 
@@ -23,17 +23,24 @@ _LEAST_SHARE_READ = 0.8
 
 def unmetered_kw(head_kw: pd.DataFrame, meters_kw: pd.DataFrame, simulated: Metered) -> Floats:
     """Return the load to add in each hour of the day, or NaN where the hourly measurements have no such hour."""
-    totals = simulated.totals_kw
-    rest_kw = totals[HEAD] - totals[LOSSES] - simulated.meters_kw[meters_kw.columns].sum(axis="columns")
-    terms = np.column_stack([np.ones(len(totals)), totals[HEAD] ** 2])
-    no_load_kw, per_kw_squared = np.linalg.lstsq(terms, totals[LOSSES])[0]
+    simulated_head_kw, simulated_meters_kw = simulated.totals_kw[HEAD], simulated.meters_kw[meters_kw.columns]
+    terms = _loss_terms(simulated_head_kw, simulated_meters_kw)
+    loss_factors = np.linalg.lstsq(terms, simulated.totals_kw[LOSSES])[0]
 
-    usual_kw = meters_kw.groupby(_hours(meters_kw)).transform("mean")
+    def rest_by_hour_kw(head: "pd.Series[float]", meters: pd.DataFrame) -> "pd.Series[float]":
+        rest_kw = head - meters.sum(axis="columns") - _loss_terms(head, meters) @ loss_factors
+        return rest_kw.groupby(_hours(rest_kw)).mean()
+
     is_read = meters_kw.notna().mean(axis="columns") >= _LEAST_SHARE_READ
-    metered_kw = meters_kw.fillna(usual_kw).fillna(meters_kw.mean()).sum(axis="columns").where(is_read)
-    beyond_kw = head_kw[HEAD] - no_load_kw - per_kw_squared * head_kw[HEAD] ** 2 - metered_kw
-    by_hour = beyond_kw.groupby(_hours(beyond_kw)).mean() - rest_kw.groupby(_hours(rest_kw)).mean()
+    filled_kw = meters_kw.fillna(meters_kw.groupby(_hours(meters_kw)).transform("mean")).fillna(meters_kw.mean())
+    measured_rest_kw = rest_by_hour_kw(head_kw[HEAD].reindex(meters_kw.index).where(is_read), filled_kw)
+    by_hour = measured_rest_kw - rest_by_hour_kw(simulated_head_kw, simulated_meters_kw)
     return np.asarray(by_hour.reindex(range(24)), float)
+
+
+def _loss_terms(head_kw: "pd.Series[float]", meters_kw: pd.DataFrame) -> Floats:
+    """The losses of the cores are constant, the primary's grow with the head's load, and a service's with its own."""
+    return np.column_stack([np.ones(len(head_kw)), head_kw**2, (meters_kw**2).sum(axis="columns")])
 
 
 def can_carry_load(feeder: Feeder) -> bool:
