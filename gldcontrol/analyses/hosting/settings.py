@@ -32,7 +32,7 @@ class HostingSettings:
     reverse_flow: bool = False
     """Whether real power must not flow back into the source, or back through a regulator."""
     hours: tuple[int, int] | None = None
-    """From and until which local hour the addition is at full power. By default 10 to 16 for PV, and always for load."""
+    """From and until which local hour the addition is at full power. By default 10 to 16 for PV, or else always."""
     most_kw: float = 20_000.0
     """The search ends here. The default is the size up to which FERC counts a generator as small."""
 
