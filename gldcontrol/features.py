@@ -19,6 +19,7 @@ BUILT_IN = (
     "commercial",
     "microgrids",
     "services",
+    "programs",
     # Simulators stack in this order. Each of these wraps the feeder's own simulator and those listed before it.
     "meter_data",
     "buildings",

@@ -38,6 +38,7 @@ class EvChargers(Fleet):
         "efficiency": "charging_efficiency",
         "arrival_hhmm": "arrival_at_home",
         "stay_s": "duration_at_home",
+        "present_w": "actual_charge_rate",
     }
 
     @classmethod
@@ -46,11 +47,15 @@ class EvChargers(Fleet):
         rows = obeying_rows(setup, houses, houses.ev_charger, obstacles, [_RATE], "ev_charger", key)
         fleet = cls._enrolled(setup, houses.take(rows), houses.ev_charger[rows], rows)
         fleet._drive(_RATE)
-        fleet.sense(*cls.QUANTITIES)
+        fleet.sense(*(quantity for quantity in cls.QUANTITIES if quantity != "present_w"))
         return fleet
 
     def at_home(self, step: Step) -> Bools:
         return np.asarray(self.read("location", step) == "HOME")
+
+    def is_outbound(self, step: Step) -> Bools:
+        """Whether each is on its way to work. The engine charges it there at the power that it was last given."""
+        return np.asarray(self.read("location", step) == "HOME_TO_WORK")
 
     def needed_kwh(self, step: Step) -> Floats:
         """What each must still draw to be full."""

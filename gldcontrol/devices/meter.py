@@ -24,7 +24,7 @@ class Meters(Fleet):
     """The meter of each house or further device. The name is empty for one that has none."""
 
     KIND = "meter"
-    QUANTITIES = {"load_w": POWER_W}
+    QUANTITIES = {"load_w": POWER_W, "load_va": "measured_power"}
 
     @classmethod
     def of(cls, setup: Setup, houses: Houses) -> Self:

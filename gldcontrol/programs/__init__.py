@@ -1,0 +1,1 @@
+"""The programs that utilities run: managed charging of EVs, and demand response."""

@@ -1,0 +1,1 @@
+"""Managed charging: when each EV charges, and how fast."""

@@ -1,0 +1,122 @@
+"""Three ways to choose each EV's power: within the assets' ratings, by a timer, or in the cheapest hours."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gldcontrol.control import Setup
+from gldcontrol.core.arrays import Floats
+from gldcontrol.core.clock import DAY_S, HOUR_S
+from gldcontrol.core.ports import Ports, Step
+from gldcontrol.devices import EvChargers
+from gldcontrol.devices.meter import Meters
+from gldcontrol.errors import InputError, some_of
+from gldcontrol.programs.charging.headroom import Headroom
+from gldcontrol.programs.charging.settings import CONFLICTS, ManagedChargingSettings
+
+_SLOT_S = 900
+"""Prices are forecast for slots of this length."""
+_SAME_PRICE_USD_PER_KWH = 1e-6
+_ROUND_OFF_KW = 1e-6
+
+
+class Needs(NamedTuple):
+    """What the drivers have asked for. An EV that is away or full needs nothing."""
+
+    kwh: Floats
+    rated_kw: Floats
+    """The charger's rating, or 0 for an EV that needs nothing."""
+    left_h: Floats
+    """The time until the EV must be full."""
+    urgent_kw: Floats
+    """The least power in this step with which its rating can still fill it in time."""
+
+
+class Strategy(Protocol):
+    ports: Ports
+
+    def decide(self, needs: Needs, step: Step) -> tuple[Floats, Mapping[str, Any]]:
+        """Return each EV's power in kW, and any rows for the run's tables."""
+
+
+class Timer:
+    """Full power between two hours of the day. An EV for which those hours are too short begins earlier."""
+
+    def __init__(self, setup: Setup, settings: ManagedChargingSettings, evs: EvChargers) -> None:
+        delay_h = setup.rng.uniform(0, settings.stagger / HOUR_S, len(evs))
+        window_h = (settings.stop_hour - settings.start_hour) % 24
+        self._start_hour, self._length_h = settings.start_hour + delay_h, np.maximum(window_h - delay_h, 0)
+        self.ports = Ports()
+
+    def decide(self, needs: Needs, step: Step) -> tuple[Floats, Mapping[str, Any]]:
+        hour = step.time.hour + step.time.minute / 60 + step.time.second / HOUR_S
+        is_open = (hour - self._start_hour) % 24 < self._length_h
+        return np.maximum(needs.rated_kw * is_open, needs.urgent_kw), {}
+
+
+class CheapestHours:
+    """Full power, unless the cheaper slots before its departure are enough to fill an EV."""
+
+    def __init__(self, setup: Setup, settings: ManagedChargingSettings, evs: EvChargers) -> None:
+        self._price = setup.forecast("price")
+        self.ports = Ports()
+
+    def decide(self, needs: Needs, step: Step) -> tuple[Floats, Mapping[str, Any]]:
+        next_slot_s = step.time_s + _SLOT_S - step.time_s % _SLOT_S
+        edges_s = np.append(step.time_s, np.arange(next_slot_s, next_slot_s + DAY_S + 1, _SLOT_S))
+        price = self._price.means(edges_s)
+        is_cheaper = price < price[0] - _SAME_PRICE_USD_PER_KWH
+        edges_h = (edges_s - step.time_s) / HOUR_S
+        cheaper_h = np.interp(needs.left_h, edges_h, np.append(0, np.cumsum(np.diff(edges_h) * is_cheaper)))
+        return np.maximum(needs.rated_kw * (needs.kwh > needs.rated_kw * cheaper_h), needs.urgent_kw), {}
+
+
+class WithinRatings:
+    """Each EV spreads its need evenly over its stay, and gives way when an asset that feeds it has no room."""
+
+    def __init__(self, setup: Setup, settings: ManagedChargingSettings, evs: EvChargers) -> None:
+        self._settings, self._evs, self._step_h = settings, evs, setup.clock.step_s / HOUR_S
+        self._headroom = Headroom(setup.feeder, evs.houses.meter.tolist(), settings.limit_pu)
+        _require_ratings(setup, evs, self._headroom)
+        self._meters = Meters.named(setup, self._headroom.meters)
+        self._meters.sense("load_va")
+        evs.sense("present_w")
+        self._table = CONFLICTS.format(controller=setup.name)
+        self.ports = Ports(reads=self._meters.reads, tables=(self._table,))
+
+    def decide(self, needs: Needs, step: Step) -> tuple[Floats, Mapping[str, Any]]:
+        headroom = self._headroom
+        room_kw = headroom.room_kw(self._meters.read("load_va", step) / 1e3, self._evs.read("present_w", step) / 1e3)
+        excess_kw = headroom.excess_kw(needs.urgent_kw, room_kw)
+        first_kw = needs.urgent_kw
+        if self._settings.priority == "limit":
+            first_kw = headroom.fitted_kw(first_kw, room_kw)
+        further_kw = np.maximum(self._even_kw(needs) - needs.urgent_kw, 0)
+        power_kw = first_kw + headroom.fitted_kw(further_kw, np.maximum(-headroom.excess_kw(first_kw, room_kw), 0))
+        conflicts = excess_kw > _ROUND_OFF_KW
+        return power_kw, {
+            self._table: {"asset": headroom.assets[conflicts].astype(str), "excess_kw": excess_kw[conflicts]}
+        }
+
+    def _even_kw(self, needs: Needs) -> Floats:
+        """Return the steady power that fills each EV `catch_up` early. After that it takes all that it can get."""
+        hours = needs.left_h - self._settings.catch_up / HOUR_S
+        return np.where(
+            hours > self._step_h,
+            np.minimum(needs.kwh / np.maximum(hours, self._step_h), needs.rated_kw),
+            needs.rated_kw,
+        )
+
+
+def _require_ratings(setup: Setup, evs: EvChargers, headroom: Headroom) -> None:
+    """Refuse a limit that can never bind, and warn of EVs whose own transformer sets none."""
+    feeder, key = setup.feeder, f"controllers.{setup.name}"
+    remedy = "state power_rating in the model, as simulator.set can"
+    if len(evs) and not len(headroom.assets):
+        raise InputError(f"{key}: no rated asset feeds its EVs' meters: {remedy}, or choose another strategy")
+    transformers = [feeder.bus(meter).service_transformer for meter in evs.houses.meter]
+    if unprotected := [
+        ev for ev, name in zip(evs.names, transformers, strict=True) if not name or not feeder.rating(name)
+    ]:
+        setup.warn(f"{key} knows no rated service transformer for {some_of(unprotected)}: {remedy}")
