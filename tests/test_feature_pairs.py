@@ -45,8 +45,14 @@ object inverter { name inverter_@; parent meter_@; phases AS; inverter_type FOUR
   object battery { name battery_@; use_internal_battery_model true; battery_type LI_ION; nominal_voltage 480;
     battery_capacity 13500; round_trip_efficiency 0.95; state_of_charge 0.8; }; }
 """
+EV = """
+object evcharger_det { name ev_managed_charging; parent house_managed_charging; maximum_charge_rate 1400;
+  battery_size 60; battery_SOC 90; mileage_classification 200; travel_distance 20; arrival_at_home 1400;
+  duration_at_home 57600; arrival_at_work 630; duration_at_work 25200; }
+"""
 OWNERS = ("frc", "self_consumption", "mpc", "auction", "opf", "microgrids", "services", "hardware")
 MODEL = FEEDER + "".join(SERVICE.replace("@", owner) for owner in OWNERS)
+MODEL += SERVICE.replace("@", "managed_charging") + EV
 SEVERAL_FEEDERS = "several feeders"
 
 
@@ -80,6 +86,10 @@ def services(prefix, stack):
     groups = {"batteries": {"device": "battery"}}
     signals = {"signals": {"regulation": "regulation.csv"}}
     return controller("services", prefix, groups=groups, regulation={"reserve": 1}) | signals
+
+
+def programs(prefix, stack):
+    return controller("managed_charging", prefix)
 
 
 def meter_data(prefix, stack):

@@ -69,11 +69,15 @@ CELLS = {
     "mpc tanks": ("tank", {"kind": "mpc"}, LESS),
     "mpc batteries": ("battery", {"kind": "mpc"}, ABSORBS),  # At this voltage it does not let them discharge.
     "mpc evs": ("ev", {"kind": "mpc"}, LESS),
+    "managed_charging within ratings": ("ev", {"kind": "managed_charging"}, LESS),
+    "managed_charging by a timer": ("ev", {"kind": "managed_charging", "strategy": "timer"}, LESS),
+    "managed_charging when cheapest": ("ev", {"kind": "managed_charging", "strategy": "cheapest"}, LESS),
     "passive loads": ("load", held_off("ZIPload"), LESS),
 }
 IDLE_ANYWAY = {"passive holds tanks off": {"heat_pump"}, "passive holds houses off": {"heat_only", "old_furnace"}}
 IDLE_ANYWAY["mpc cools"] = IDLE_ANYWAY["mpc heats"] = {"old_furnace"}  # It burns gas, and has no air conditioner.
 IDLE_ANYWAY["mpc evs"] = {"level_1"}  # It needs its whole stay, so it cannot wait.
+IDLE_ANYWAY |= {cell: IDLE_ANYWAY["mpc evs"] for cell in CELLS if cell.startswith("managed_charging")}
 NEVER_CURED = {"unequipped", "old_furnace", "heat_pump", "cycling"}
 ALWAYS_OBEY = {"plain", "two_speeds", "slow", "default", "one_node", "two_nodes", "layers", "pq", "by_number", "steady"}
 

@@ -11,7 +11,7 @@ from gldcontrol.core.clock import DAY_S, HOUR_S
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import EvChargers
 from gldcontrol.devices.meter import Meters
-from gldcontrol.errors import InputError, some_of
+from gldcontrol.errors import some_of
 from gldcontrol.programs.charging.headroom import Headroom
 from gldcontrol.programs.charging.settings import CONFLICTS, ManagedChargingSettings
 
@@ -78,7 +78,7 @@ class WithinRatings:
     def __init__(self, setup: Setup, settings: ManagedChargingSettings, evs: EvChargers) -> None:
         self._settings, self._evs, self._step_h = settings, evs, setup.clock.step_s / HOUR_S
         self._headroom = Headroom(setup.feeder, evs.houses.meter.tolist(), settings.limit_pu)
-        _require_ratings(setup, evs, self._headroom)
+        _warn_of_missing_ratings(setup, evs)
         self._meters = Meters.named(setup, self._headroom.meters)
         self._meters.sense("load_va")
         evs.sense("present_w")
@@ -109,14 +109,12 @@ class WithinRatings:
         )
 
 
-def _require_ratings(setup: Setup, evs: EvChargers, headroom: Headroom) -> None:
-    """Refuse a limit that can never bind, and warn of EVs whose own transformer sets none."""
-    feeder, key = setup.feeder, f"controllers.{setup.name}"
-    remedy = "state power_rating in the model, as simulator.set can"
-    if len(evs) and not len(headroom.assets):
-        raise InputError(f"{key}: no rated asset feeds its EVs' meters: {remedy}, or choose another strategy")
+def _warn_of_missing_ratings(setup: Setup, evs: EvChargers) -> None:
+    feeder = setup.feeder
     transformers = [feeder.bus(meter).service_transformer for meter in evs.houses.meter]
-    if unprotected := [
-        ev for ev, name in zip(evs.names, transformers, strict=True) if not name or not feeder.rating(name)
-    ]:
-        setup.warn(f"{key} knows no rated service transformer for {some_of(unprotected)}: {remedy}")
+    is_unrated = [not (name and feeder.rating(name)) for name in transformers]
+    if unprotected := evs.names[np.array(is_unrated, bool)].tolist():
+        setup.warn(
+            f"controllers.{setup.name} knows no rated service transformer for {some_of(unprotected)}, and so can keep"
+            " none within a limit: state its power_rating in the model, as simulator.set can"
+        )
