@@ -21,6 +21,7 @@ BUILT_IN = (
     "services",
     "programs",
     # Simulators stack in this order. Each of these wraps the feeder's own simulator and those listed before it.
+    "adoption",
     "meter_data",
     "buildings",
     "outages",

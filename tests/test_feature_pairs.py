@@ -92,6 +92,10 @@ def programs(prefix, stack):
     return controller("managed_charging", prefix)
 
 
+def adoption(prefix, stack):
+    return {"adoption": {"ev": 0.5, "pv": 0.5}}
+
+
 def meter_data(prefix, stack):
     return {"meter_data": {"file": "meters.csv"}}
 

@@ -76,6 +76,8 @@ KEPT_FROM_TEXT = {
 """By class, further settings that it keeps if it has the model's text."""
 OWN_LOAD = "own_load"
 """A node that was read from the model's text has this setting: TRUE if it states a load of its own, or else FALSE."""
+OWNER = "owner"
+"""An inverter that was added for a house has this setting, which names that house."""
 FEEDER = "feeder"
 """In a run of several feeders, each entry also has this setting: the part of its name before the object's own."""
 

@@ -83,3 +83,15 @@ def _wait_for_end_of_input() -> None:
         with suppress(OSError):
             os.read(0, 1)
     os._exit(1)
+
+
+def allow_open_files(count: int) -> None:
+    """The engine keeps each player's file open, and inherits our limit, which is often only 256 or 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if soft != resource.RLIM_INFINITY and soft < count:
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (count if hard == resource.RLIM_INFINITY else min(count, hard), hard)
+            )

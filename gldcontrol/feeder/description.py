@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gldcontrol.core.arrays import Floats, Names
-from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.catalog import OWNER, Catalog
 from gldcontrol.core.houses import Houses
 from gldcontrol.feeder.customers import find_customers, has_power, meters_before
 from gldcontrol.feeder.graph import LOADS, METERS, FeederGraph
@@ -82,7 +82,10 @@ class Feeder(FeederGraph):
             return _dealt(houses, ((catalog.entries[name].parent, name) for name in catalog.of_kind(kind)))
 
         def at_meter(inverters: Iterable[str]) -> Names:
-            return _dealt(self._house_meters, ((self._service_meter(name), name) for name in inverters))
+            owners = {name: catalog.reference(name, OWNER) for name in inverters}
+            owned = {house: name for name, house in owners.items() if house}
+            others = ((self._service_meter(name), name) for name, house in owners.items() if not house)
+            return _as_names(map(owned.get, houses, _dealt(self._house_meters, others)))
 
         batteries = catalog.inverters_of("battery")
         battery_inverters = at_meter(batteries)

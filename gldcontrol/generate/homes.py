@@ -9,6 +9,7 @@ import numpy as np
 
 from gldcontrol.core.arrays import Floats
 from gldcontrol.generate.equipment import Shell, element_kw, hvac_capacities
+from gldcontrol.generate.inverters import battery, inverter, solar_array
 from gldcontrol.generate.site import SiteYear
 from gldcontrol.generate.spec import Draws, FeederSpec
 from gldcontrol.generate.syntax import glm_object
@@ -23,8 +24,6 @@ HOT_WATER_GPM = {
     "water_evening": {0: 0, 6: 0.04, 7: 0.12, 8: 0.01, 18: 0.12, 20: 0.26, 21: 0.08, 23: 0},
     "water_all_day": {0: 0, 7: 0.18, 9: 0.04, 12: 0.1, 13: 0.03, 18: 0.14, 19: 0.06, 22: 0},
 }
-_PANEL_EFFICIENCY = 0.2
-_RATED_SUN_W_PER_SF = 92.9
 _DC_PER_AC = 1.2
 _INLET_DEGF = {"summer": 75, "winter": 55}
 _WINTER_SETPOINT_BELOW_SUMMER_DEGF = 8
@@ -198,56 +197,17 @@ def _water_heater(number: int, spec: FeederSpec, circuit: Mapping[str, str | flo
     )
 
 
-def _inverter(name: str, meter: str, phases: str, mode: str, rating_va: float, real_w: float) -> str:
-    return glm_object(
-        "inverter",
-        name,
-        parent=meter,
-        phases=phases,
-        generator_status="ONLINE",
-        inverter_type="FOUR_QUADRANT",
-        four_quadrant_control_mode=mode,
-        rated_power=rating_va,
-        inverter_efficiency=0.97,
-        P_Out=real_w,
-        Q_Out=0,
-    )
-
-
 def _battery(number: int, meter: str, phases: str, draws: Draws) -> Iterator[str]:
-    inverter = f"battery_inverter_{number}"
-    yield _inverter(inverter, meter, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
-    yield glm_object(
-        "battery",
-        f"battery_{number}",
-        parent=inverter,
-        use_internal_battery_model="true",
-        battery_type="LI_ION",
-        nominal_voltage=480,
-        battery_capacity=13500,
-        round_trip_efficiency=0.95,
-        state_of_charge=draws.between(0.18, 0.22, 2),
-    )
+    name = f"battery_inverter_{number}"
+    yield inverter(name, meter, phases, "CONSTANT_PQ", rating_va=5000, real_w=0)
+    yield battery(f"battery_{number}", name, capacity_wh=13500, draws=draws)
 
 
 def _pv(number: int, meter: str, size: float, phases: str, mode: str, draws: Draws) -> Iterator[str]:
-    inverter, rating_va = f"pv_inverter_{number}", round(size * draws.one_of((5000, 6000, 7600, 10000)), -2)
+    name, rating_va = f"pv_inverter_{number}", round(size * draws.one_of((5000, 6000, 7600, 10000)), -2)
     # In CONSTANT_PQ, P_Out is a ceiling: the inverter gives that or what the sun allows, whichever is less.
-    yield _inverter(inverter, meter, phases, mode, rating_va, real_w=rating_va)
-    yield glm_object(
-        "solar",
-        f"pv_{number}",
-        parent=inverter,
-        panel_type="SINGLE_CRYSTAL_SILICON",
-        efficiency=_PANEL_EFFICIENCY,
-        area=round(_DC_PER_AC * rating_va / (_PANEL_EFFICIENCY * _RATED_SUN_W_PER_SF)),
-        soiling=0.98,
-        derating=0.97,
-        orientation="FIXED_AXIS",
-        tilt_angle=draws.between(15, 30),
-        # In the engine's default model of tilt, 180 faces the equator in both hemispheres.
-        orientation_azimuth=draws.between(150, 210),
-    )
+    yield inverter(name, meter, phases, mode, rating_va, real_w=rating_va)
+    yield solar_array(f"pv_{number}", name, _DC_PER_AC * rating_va, draws)
 
 
 def _ev(number: int, spec: FeederSpec, draws: Draws) -> str:

@@ -7,6 +7,11 @@ def glm_object(kind: str, name: str, **properties: str | float) -> str:
     return f"object {kind} {{ name {name};{body} }}"
 
 
+def reference(name: str) -> str:
+    """The engine reads a name that begins with a digit as a number, unless it is quoted."""
+    return name if name.isidentifier() else f'"{name}"'
+
+
 def complex_text(value: complex) -> str:
     return f"{value.real:.5f}{value.imag:+.5f}j"
 

@@ -106,9 +106,7 @@ class Model:
         """What the user should be told of the last edit. `assigned` has it too."""
         if self.mends:
             self.assigned += self.mends
-            self.document = self.document.reread()
-            self.objects = ObjectIndex(self.document)
-            self.catalog = self.objects.catalog()
+            self.reread()
         self.climates.watch(self.objects, self.players.playlists)
 
     @property
@@ -132,6 +130,12 @@ class Model:
         """Warnings on weather, players and schedules in this span. Raises InputError if the weather misses it."""
         weather = self.climates.doubts(start_s, stop_s, has_houses=bool(self.catalog.of_kind("house")))
         return [*weather, *self.players.doubts(start_s, stop_s, self.zone.zone), *self._schedule_doubts]
+
+    def reread(self) -> None:
+        """Take in the edits of the document, so that the catalog has what was added. Earlier blocks are then void."""
+        self.document = self.document.reread()
+        self.objects = ObjectIndex(self.document)
+        self.catalog = self.objects.catalog()
 
     def amend(self, changes: Changes) -> None:
         """Set keywords of some objects."""

@@ -4,7 +4,6 @@ Each load gets a player in the private copy, so it changes at the meter's own ti
 the warm-up too. It draws constant power, since the meter has measured what was drawn at the real voltage.
 """
 
-import sys
 from dataclasses import replace
 from datetime import tzinfo
 from math import ceil, floor
@@ -15,6 +14,7 @@ import pandas as pd
 
 from gldcontrol.core.arrays import Array, Floats
 from gldcontrol.core.clock import DAY_S
+from gldcontrol.core.processes import allow_open_files
 from gldcontrol.formats.meters.data import MeterData, Readings, means_between
 from gldcontrol.formats.times import utc_label
 from gldcontrol.meter_data.gaps import filled
@@ -52,7 +52,7 @@ class FeederWithMeasuredLoads(Wrapper):
             ends = np.cumsum([len(load.nominal_va) for load in loads])
             for load, own_va in zip(loads, np.split(power_va, ends[:-1], axis=1), strict=True):
                 _add_player(load, own_va, span.first_s, span.interval_s)
-        _allow_open_files(self._load_count + _OTHER_OPEN_FILES)
+        allow_open_files(self._load_count + _OTHER_OPEN_FILES)
         super().open(assignment)
 
     def facts(self) -> dict[str, Any]:
@@ -115,15 +115,3 @@ def _add_player(load: Load, power_va: Array, first_s: int, interval_s: int) -> N
         f'object player {{ name {name}; parent "{load.name_in_model}"; property "{",".join(load.nominal_va)}";'
         f' file "{name}.player"; }}'
     )
-
-
-def _allow_open_files(count: int) -> None:
-    """The engine keeps each player's file open, and inherits our limit, which is often only 256 or 1,024."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if soft != resource.RLIM_INFINITY and soft < count:
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (count if hard == resource.RLIM_INFINITY else min(count, hard), hard)
-            )

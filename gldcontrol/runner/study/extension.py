@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.clock import Clock
 from gldcontrol.features import contributions
+from gldcontrol.glm.model import Model
 from gldcontrol.runner.study.controller_set import ControllerSet, SetupContext
 from gldcontrol.runner.wiring import WiredController
 from gldcontrol.scenario.problems import Problems
@@ -31,6 +32,12 @@ class Extension:
     def __init__(self, settings: Any, scenario: Scenario, problems: Problems) -> None:
         """`settings` is the value of the feature's table."""
         self.settings, self.scenario, self.problems = settings, scenario, problems
+
+    def extend_model(self, model: Model, feeder: str) -> None:
+        """Add objects to the private copy of a model, before anything has taken its catalog.
+
+        `feeder` is the model's name among several, or else empty. This may raise InputError.
+        """
 
     def wrap(self, inner: Simulator) -> Simulator | None:
         """Change the private copy of the model, and return a `Wrapper` around the simulator.

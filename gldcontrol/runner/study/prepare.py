@@ -94,7 +94,7 @@ def _prepare(
     scenario = sound_scenario(path, overrides, problems)
     extensions = extensions_of(scenario, problems)
     zone = parse_zone(scenario.time.timezone) if scenario.time.timezone else None
-    simulator = _wrapped(simulator_of(scenario, zone, problems, inputs), extensions.values())
+    simulator = _wrapped(simulator_of(scenario, zone, problems, inputs, extensions.values()), extensions.values())
     overview = simulator.overview if simulator else None
     if simulator is None:
         problems.lost_keys.add("simulator")

@@ -1,6 +1,6 @@
 """Making the simulator that a scenario names, or the one that stands for all its feeders."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, tzinfo
 from functools import partial
 from zlib import crc32
@@ -12,6 +12,7 @@ from gldcontrol.formats.weather.settings import WeatherFile
 from gldcontrol.glm.amendments import trim
 from gldcontrol.glm.model import Model
 from gldcontrol.runner.study.controller_set import require_few_enough
+from gldcontrol.runner.study.extension import Extension
 from gldcontrol.runner.study.input_cache import InputCache
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario, SimulatorSettings
@@ -24,21 +25,25 @@ from gldcontrol.simulators.replay import Replay
 
 
 def simulator_of(
-    scenario: Scenario, zone: tzinfo | None, problems: Problems, inputs: InputCache | None = None
+    scenario: Scenario,
+    zone: tzinfo | None,
+    problems: Problems,
+    inputs: InputCache | None = None,
+    extensions: Collection[Extension] = (),
 ) -> Simulator | None:
     """Make the simulator at the bottom of the stack, or return None if a noted problem keeps it unknown."""
     settings = scenario.simulator
     if scenario.standalone_tables and not scenario.sources and not problems.touch("simulator", "feeders"):
         return NoFeeder()
     if scenario.feeders and not settings:
-        return _composite(scenario.feeders, scenario.seed, zone, problems, scenario.weather, inputs)
+        return _composite(scenario.feeders, scenario.seed, zone, problems, scenario.weather, inputs, extensions)
     if (
         settings
         and not scenario.feeders
         and not problems.touch("simulator.macros", "simulator.globals", "simulator.set", "weather")
     ):
         with problems.noting(unless=_needs_the_lost_zone(settings, problems)):
-            return make_simulator(settings, scenario.seed, zone, scenario.weather, inputs)
+            return make_simulator(settings, scenario.seed, zone, scenario.weather, inputs, extensions)
     return None
 
 
@@ -48,6 +53,8 @@ def make_simulator(
     zone: tzinfo | None,
     weather: WeatherFile | None = None,
     inputs: InputCache | None = None,
+    extensions: Collection[Extension] = (),
+    feeder: str = "",
 ) -> Simulator:
     simulator: Simulator
     if settings.url:
@@ -69,6 +76,8 @@ def make_simulator(
             mend=mend,
         )
         model = inputs.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if inputs else read()
+        for extension in extensions:
+            extension.extend_model(model, feeder)
         simulator = LocalEngine(model, seed, settings.timeout, fast=bool(settings.fast))
     require_few_enough(len(simulator.overview.catalog.of_kind("house")))
     return simulator
@@ -90,11 +99,12 @@ def _composite(
     problems: Problems,
     weather: WeatherFile | None,
     inputs: InputCache | None,
+    extensions: Collection[Extension],
 ) -> Composite | None:
     parts = {}
     for name, settings in feeders.items():
         with problems.noting(unless=_needs_the_lost_zone(settings, problems)), naming(name):
-            parts[name] = make_simulator(settings, feeder_seed(seed, name), zone, weather=weather, inputs=inputs)
+            parts[name] = make_simulator(settings, feeder_seed(seed, name), zone, weather, inputs, extensions, name)
     if len(parts) == len(feeders) and not problems.touch("feeders"):
         with problems.noting():
             require_few_enough(sum(len(part.overview.catalog.of_kind("house")) for part in parts.values()))
