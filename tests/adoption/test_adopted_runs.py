@@ -1,5 +1,7 @@
 """Added devices in the real engine, on split-phase, three-phase and 230 V services."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import tomlkit
@@ -87,7 +89,7 @@ def test_the_timetable_tells_a_controller_the_departure_at_each_homecoming(drive
     path, run = driven
     days, readings = days_of(path, "split", run), run.measurements
     times_s = [moment.timestamp() for moment in readings.index]
-    for today, tomorrow in zip(days[1:4], days[2:], strict=False):
+    for today, tomorrow in pairwise(days[1:5]):
         row = times_s.index(today.returns_s)
         assert readings["duration_at_home", "split_ev"].iloc[row] == tomorrow.leaves_s - today.returns_s
         moment = readings.index[row]
