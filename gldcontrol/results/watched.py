@@ -125,7 +125,7 @@ def standard_watch(feeder: Feeder) -> Watch:
     quantities[TOTAL] = Quantity(_RANGE, _totals(found, head, losses, house_loads.values()))
     climates = feeder.catalog.of_kind("climate") if feeder.catalog.of_kind("transformer") else []
     quantities[OUTDOOR_DEGF] = Quantity(("mean",), {name: [Addend("temperature", name)] for name in climates})
-    links = {asset.name: watched_link(feeder, asset) for asset in assets_of(feeder) if feeder.may_conduct(asset.name)}
+    links = {asset.name: watched_link(feeder, asset) for asset in assets_of(feeder)}
     return Watch({key: quantity for key, quantity in quantities.items() if quantity.sums}, _meters(feeder), links=links)
 
 

@@ -45,7 +45,6 @@ _OF_TRANSFORMERS = ("overloaded_transformers", "transformer_overload_hours", "pe
 _OF_LINES = ("overloaded_lines",)
 _OF_HEAT = ("peak_hot_spot_degc", "transformer_loss_of_life_h")
 _ANY_KIND = "transformer, line, regulator or fuse"
-_UNWATCHED = "the run did not record the links' flows"
 
 
 def loading(run: Reader, sheet: Sheet) -> None:
@@ -105,10 +104,10 @@ def _notes(run: Reader, asset: Asset) -> Iterator[str]:
     feeder, name = run.feeder, asset.name
     if asset.rating is None:
         yield "the model states no rating" if run.catalog.has_text_settings else "the simulator tells no rating"
-    if not feeder.may_conduct(name):
-        yield "it is open"
-    elif not any(name in run.watched.get(column, ()) for column in (MAX_LOADING, MAX_FLOW)):
+    if not any(name in run.watched.get(column, ()) for column in (MAX_LOADING, MAX_FLOW)):
         yield "its flow was not recorded"
+    elif name in feeder.open_links:
+        yield "it was open at the start, so no flow is reverse"
     elif name in feeder.looped:
         yield "it lies on a loop, so no flow is reverse"
     elif name not in feeder.supplied:
@@ -183,7 +182,7 @@ def _judged(run: Reader, assets: Sequence[Asset], what: str) -> list[Asset]:
         teller = "the model states" if run.catalog.has_text_settings else "the simulator tells"
         raise Absent(f"{teller} no rating for any {what}")
     if not (watched := _watched(run, MAX_LOADING, rated)):
-        raise Absent(_UNWATCHED if any(map(run.feeder.may_conduct, _names(rated))) else f"every rated {what} is open")
+        raise Absent("the run did not record the links' flows")
     return watched
 
 

@@ -92,12 +92,13 @@ class _Rises:
         return np.stack(rises, axis=-2)
 
     def advance(self, squared_loading: Floats) -> Floats:
-        """Take intervals by transformers, and return the hot spot's rise over the air at the end of each."""
+        """Take intervals by transformers, and return the hot spot's rise over the air now and at the end of each."""
+        before_degc = self.now_degc.sum(axis=0)
         rises_degc = self.ultimate_degc(squared_loading) * (1 - self._decay)
         for at_end_degc in rises_degc:
             at_end_degc += self._decay * self.now_degc
             self.now_degc = at_end_degc
-        return np.asarray(rises_degc.sum(axis=1))
+        return np.vstack([before_degc, rises_degc.sum(axis=1)])
 
 
 Loads = Callable[[], Iterable[tuple[Floats, Floats]]]
@@ -118,11 +119,11 @@ def heat_and_ageing(designs: Sequence[ThermalDesign], loads: Loads, step_s: int)
         rises.advance(first_day.repeat(intervals, axis=0))
     peak_degc, lost_h = np.full(len(designs), -np.inf), np.zeros(len(designs))
     for squared_loading, ambient_degc in loads():
-        hot_spot_degc = ambient_degc.repeat(intervals, axis=0) + rises.advance(
-            squared_loading.repeat(intervals, axis=0)
-        )
-        peak_degc = np.maximum(peak_degc, hot_spot_degc.max(axis=0))
-        lost_h += ageing_factor(hot_spot_degc).sum(axis=0) * step_s / intervals / HOUR_S
+        air_degc = ambient_degc.repeat(intervals, axis=0)
+        rise_degc = rises.advance(squared_loading.repeat(intervals, axis=0))
+        peak_degc = np.maximum(peak_degc, (air_degc + rise_degc[1:]).max(axis=0))
+        mean_degc = air_degc + (rise_degc[:-1] + rise_degc[1:]) / 2
+        lost_h += ageing_factor(mean_degc).sum(axis=0) * step_s / intervals / HOUR_S
     return peak_degc, lost_h
 
 

@@ -3,6 +3,7 @@
 from gldcontrol.features import contributions
 from gldcontrol.results.report.charts import ReportSection
 from gldcontrol.results.report.sections import (
+    assets,
     batteries,
     bills,
     feeder,
@@ -18,6 +19,7 @@ _CORE_SECTIONS = (
     ReportSection(feeder.section, order=30),
     ReportSection(voltage.section, order=40),
     ReportSection(feeder_map.section, order=50),
+    ReportSection(assets.section, order=55),
     ReportSection(temperatures.section, order=60),
     ReportSection(batteries.section, order=80),
     ReportSection(bills.section, order=90),

@@ -9,8 +9,10 @@ import numpy as np
 
 from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.core.catalog import Catalog
+from gldcontrol.core.within import MAX_LOADING
 from gldcontrol.features import contributions
-from gldcontrol.results.metrics.readings import Absent, readings, require
+from gldcontrol.results.folder import WITHIN
+from gldcontrol.results.metrics.readings import Absent, readings, require, statistics
 from gldcontrol.results.probes import METER_POWER
 from gldcontrol.results.report.cases import Case
 from gldcontrol.results.report.charts import MapLayerSource, Page, Section
@@ -21,6 +23,7 @@ from gldcontrol.results.report.series import wall_clock_s
 
 _MOST_FRAMES, _LEAST_FRAMES, _BYTES_PER_LAYER = 97, 5, 250_000
 _NONE = 255
+LOADING_SPAN_PERCENT = (0, 120)
 
 
 def section(page: Page) -> Section | None:
@@ -58,7 +61,22 @@ def _voltage_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
 
 
 def _loading_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
-    """Estimate each link's loading from the meters that it feeds. They do not tell how a loop shares its load."""
+    if MAX_LOADING not in case.watched:
+        yield _estimated_loading(case, times_s)
+        return
+    assets = case.addresses(WITHIN)[MAX_LOADING]
+    highest_pu = np.full((len(times_s) + 1, len(assets)), np.nan)  # A run that is still going may pass the last frame.
+    for ends_s, loading_pu in statistics(case, {MAX_LOADING: assets}):
+        frames, firsts = np.unique(np.searchsorted(times_s, ends_s), return_index=True)
+        highest_pu[frames] = np.fmax(highest_pu[frames], np.fmax.reduceat(loading_pu, firsts))
+    note = "Each asset's highest loading since the time before, by its worst phase or leg. Grey has no rating."
+    yield MapLayer(
+        "Loading (%)", assets, times_s, 100 * highest_pu[:-1], LOADING_SPAN_PERCENT, spreads=False, note=note
+    )
+
+
+def _estimated_loading(case: Case, times_s: Ints) -> MapLayer:
+    """A run without the links' own flows has the meters that each feeds. They do not tell how a loop shares load."""
     feeder = case.feeder
     require(feeder.meters, "meter")
     metered_kw = _at(times_s, readings(case, {METER_POWER: feeder.meters})).real / 1e3
@@ -76,7 +94,8 @@ def _loading_layer(case: Case, times_s: Ints) -> Iterator[MapLayer]:
         "The real power of the meters behind each line or transformer, over its rating. Vars and losses are left out,"
         " and so are links on a loop or without a stated rating."
     )
-    yield MapLayer("Loading (%)", [*ratings_kva], times_s, np.transpose(percent), (0, 120), spreads=False, note=note)
+    values = np.transpose(percent)
+    return MapLayer("Loading (%)", [*ratings_kva], times_s, values, LOADING_SPAN_PERCENT, spreads=False, note=note)
 
 
 def _at(times_s: Ints, chunks: Iterable[tuple[Ints, Array]]) -> Array:
