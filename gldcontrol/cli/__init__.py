@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import bill, calibrate, challenge, clear, demo, init, opendss, report, run, serve, sweep
+from gldcontrol.cli import bill, calibrate, challenge, clear, demo, hosting, init, opendss, report, run, serve, sweep
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
@@ -23,6 +23,7 @@ for command in (
     run.resume,
     sweep.sweep,
     sweep.bench,
+    hosting.hosting,
     report.report,
     bill.bill,
     serve.serve,

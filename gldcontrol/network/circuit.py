@@ -1,7 +1,7 @@
 """The network's nodal admittance matrix, for any position of its taps and switches."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -26,6 +26,10 @@ class Terminals:
 
     def __len__(self) -> int:
         return len(self._numbers)
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        """Each bus and conductor, in the order of their numbers."""
+        return iter(self._numbers)
 
     def of(self, node: str, conductors: Iterable[str]) -> list[int]:
         bus = self._nodes[node].bus

@@ -66,7 +66,7 @@ class PowerFlow:
         """By fixed-point iteration from `terminal_v`, with the one factorisation."""
         layout, voltage_v = self.layout, self.terminal_v
         for _ in range(_MOST_ITERATIONS):
-            injected_a = np.conj(self.injected_va * _inverse(layout.ports @ voltage_v))
+            injected_a = np.conj(self.injected_va * per_volt(layout.ports @ voltage_v))
             before_v, voltage_v = voltage_v, self.solver.voltages(self.source_a + layout.spread @ injected_a)
             if (abs(voltage_v - before_v) <= _TOLERANCE * (abs(voltage_v) + _DEAD_V)).all():
                 return replace(self, terminal_v=voltage_v)
@@ -141,8 +141,8 @@ class PowerFlow:
     def response(self, change_va: Array, sweeps: int = SWEEPS) -> Array:
         """The change of `terminal_v` for a change of the customers' complex power, or for each column of several."""
         layout = self.layout
-        per_volt, droop = (each[:, None] if change_va.ndim > 1 else each for each in (self._per_volt, self._droop))
-        direct_a = np.conj((layout.shares @ change_va) * per_volt)
+        inverse_v, droop = (each[:, None] if change_va.ndim > 1 else each for each in (self._per_volt, self._droop))
+        direct_a = np.conj((layout.shares @ change_va) * inverse_v)
         change_v = self.solver.voltages(layout.spread @ direct_a)
         for _ in range(sweeps):
             change_v = self.solver.voltages(layout.spread @ (direct_a - droop * np.conj(layout.ports @ change_v)))
@@ -158,7 +158,7 @@ class PowerFlow:
 
     @cached_property
     def _per_volt(self) -> Array:
-        return _inverse(self.layout.ports @ self.terminal_v)
+        return per_volt(self.layout.ports @ self.terminal_v)
 
     @cached_property
     def _droop(self) -> Array:
@@ -169,6 +169,6 @@ class PowerFlow:
         return np.asarray(self.solver.dissipation @ self.terminal_v)
 
 
-def _inverse(voltage_v: Array) -> Array:
-    """A port that is cut off carries no current."""
+def per_volt(voltage_v: Array) -> Array:
+    """The inverse of each voltage, or 0 where a port is cut off, so that it carries no current."""
     return np.asarray(np.divide(1, voltage_v, out=np.zeros_like(voltage_v), where=abs(voltage_v) > _DEAD_V))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +19,20 @@ from gldcontrol.network.flow import PortLayout, PowerFlow
 from gldcontrol.network.telemetry import Telemetry
 from gldcontrol.network.topology import CONTACTS, Topology
 
-_NEXT_PHASE = {"A": "B", "B": "C", "C": "A"}
+NEXT_PHASE = {"A": "B", "B": "C", "C": "A"}
 """In delta, the bank of each phase lies between that phase and the next."""
+
+
+class Positions(NamedTuple):
+    """Where the taps, switches and capacitors stand."""
+
+    taps: dict[tuple[str, str], int]
+    """By regulator and phase."""
+    boosts: Floats
+    contacts: Floats
+    """These two have an element for each branch of the circuit."""
+    bank_s: Floats
+    """The susceptance of each of `Network.banks`, which is 0 while it is open."""
 
 
 class Network:
@@ -75,7 +87,7 @@ class Network:
     def power_flow(self, step: Step) -> PowerFlow:
         """The network's state at this step. Raises `NoSolution` if it has none."""
         layout, solver = self.layout, self._solver(step, self.closed_banks(step))
-        source_a = np.zeros(len(self._terminals), complex)
+        source_a = np.zeros(len(self.terminals), complex)
         source_a[self._numbers(self._sources)] = SOURCE_S * self._telemetry["source"].read(step, complex)
         injected_va = -self._port_va(step)
         last, self._last = self._last, None
@@ -89,8 +101,26 @@ class Network:
         return flow if solver is flow.solver else replace(flow, solver=solver).solved()
 
     @cached_property
+    def position_reads(self) -> dict[str, Points]:
+        """Those of `reads` that `positions` needs."""
+        wanted = ("tap", "switch", "bank", "bank_var", "bank_v")
+        return {port: points for name in wanted for port, points in self._telemetry[name].reads.items()}
+
+    def positions(self, step: Step) -> Positions:
+        taps = self._telemetry["tap"].read(step)
+        by_name = dict(zip(self._conductors("regulator"), map(int, taps), strict=True))
+        boosts, contacts = self._by_branch(taps, self._closed_contacts(step))
+        return Positions(by_name, boosts, contacts, self._bank_s(step, self.closed_banks(step)))
+
+    def bank_conductors(self, capacitor: str, phase: str) -> str:
+        """The two conductors between which one of `banks` lies, or its one conductor if it is in wye."""
+        node = self.topology.nodes[capacitor]
+        is_delta = "D" in node.phases_connected and NEXT_PHASE[phase] in node.conductors
+        return phase + NEXT_PHASE[phase] if is_delta else phase
+
+    @cached_property
     def layout(self) -> PortLayout:
-        nodes, terminals = self.topology.nodes, self._terminals
+        nodes, terminals = self.topology.nodes, self.terminals
         circuit, width = Circuit.of(self.topology.links, terminals), len(terminals)
         pairs = [(at, end) for at, (name, port) in enumerate(self._ports) for end in terminals.of(name, port)]
         ports = picking([at for at, _ in pairs], len(self._ports)).T @ picking([end for _, end in pairs], width)
@@ -102,21 +132,29 @@ class Network:
     def _solver(self, step: Step, closed_banks: Bools) -> Solver:
         """Factorised anew only when something has moved."""
         taps, bank_s = self._telemetry["tap"].read(step), self._bank_s(step, closed_banks)
-        closed = np.isin(self._telemetry["switch"].read(step, object), ("CLOSED", "GOOD"))
+        closed = self._closed_contacts(step)
         key = taps.tobytes() + closed.tobytes() + bank_s.tobytes()
         if self._position is None or self._position[0] != key:
-            branches = self.layout.circuit.branches
-            boosts, contacts = np.ones((2, len(branches)))
-            regulation = {link.name: link.regulation for link in self.topology.links if link.regulation}
-            for branch, tap in zip(self._conductors("regulator"), taps, strict=True):
-                boost = tap * regulation[branch[0]].tap_pu
-                boosts[branches[branch]] = 1 + boost if regulation[branch[0]].is_type_a else 1 / (1 - boost)
-            contacts[[branches[branch] for branch in self._conductors(*CONTACTS)]] = closed
-            across = self._across_banks @ picking(self._numbers(self._bank_ends).tolist(), len(self._terminals))
-            sources = picking(self._numbers(self._sources).tolist(), len(self._terminals))
+            boosts, contacts = self._by_branch(taps, closed)
+            across = self._across_banks @ picking(self._numbers(self._bank_ends).tolist(), len(self.terminals))
+            sources = picking(self._numbers(self._sources).tolist(), len(self.terminals))
             shunts_s = across.T @ sparse.diags_array(1j * bank_s) @ across + SOURCE_S * (sources.T @ sources)
             self._position = key, self.layout.circuit.solver(boosts, contacts, shunts_s)
         return self._position[1]
+
+    def _closed_contacts(self, step: Step) -> Bools:
+        return np.isin(self._telemetry["switch"].read(step, object), ("CLOSED", "GOOD"))
+
+    def _by_branch(self, taps: Floats, closed: Bools) -> tuple[Floats, Floats]:
+        """Each branch's ratio of regulation, and 1 or 0 for whether it conducts."""
+        branches = self.layout.circuit.branches
+        boosts, contacts = np.ones((2, len(branches)))
+        regulation = {link.name: link.regulation for link in self.topology.links if link.regulation}
+        for branch, tap in zip(self._conductors("regulator"), taps, strict=True):
+            boost = tap * regulation[branch[0]].tap_pu
+            boosts[branches[branch]] = 1 + boost if regulation[branch[0]].is_type_a else 1 / (1 - boost)
+        contacts[[branches[branch] for branch in self._conductors(*CONTACTS)]] = closed
+        return boosts, contacts
 
     def _port_va(self, step: Step) -> Array:
         power_va = self._own_power[1] @ self._telemetry["power"].read(step, complex)
@@ -147,9 +185,8 @@ class Network:
         column_of = {end: at for at, end in enumerate(self._bank_ends)}
         across = sparse.lil_array((len(self.banks), len(column_of)))
         for row, (name, phase) in enumerate(self.banks):
-            across[row, column_of[name, phase]] = 1
-            if "D" in self.topology.nodes[name].phases_connected and (name, _NEXT_PHASE[phase]) in column_of:
-                across[row, column_of[name, _NEXT_PHASE[phase]]] = -1
+            for conductor, sign in zip(self.bank_conductors(name, phase), (1, -1), strict=False):
+                across[row, column_of[name, conductor]] = sign
         return across.tocsr()
 
     @cached_property
@@ -186,14 +223,14 @@ class Network:
         return {name: Telemetry(name, each) for name, each in addresses.items()}
 
     @cached_property
-    def _terminals(self) -> Terminals:
+    def terminals(self) -> Terminals:
         terminals = Terminals(self.topology)
         for name, node in self.topology.nodes.items():
             terminals.of(name, node.conductors)
         return terminals
 
     def _numbers(self, points: Iterable[tuple[str, str]]) -> Ints:
-        return np.array([at for name, each in points for at in self._terminals.of(name, each)], dtype=np.int64)
+        return np.array([at for name, each in points for at in self.terminals.of(name, each)], dtype=np.int64)
 
     @cached_property
     def _ports(self) -> list[Port]:

@@ -132,12 +132,16 @@ def ends(specimen: Specimen) -> tuple[str, str]:
     return conductors(start), conductors(specimen.phases)
 
 
-def _header(model: Model) -> list[str]:
+def powerflow_options(model: Model, *further: str) -> str:
+    """The model's options that change impedances, and these further ones, as statements for another model's module."""
     given = {s.key: s.value for block in model.document.find("module", "powerflow") for s in block.statements}
     given |= {key.removeprefix("powerflow::"): value for key, value in model.document.source.variables.items()}
-    options = " ".join(f"{key} {given[key]};" for key in _CARRIED_OVER if key in given)
+    return " ".join(f"{key} {given[key]};" for key in (*_CARRIED_OVER, *further) if key in given)
+
+
+def _header(model: Model) -> list[str]:
     return [
-        f"module powerflow {{ solver_method FBS; line_limits FALSE; {options} }}",
+        f"module powerflow {{ solver_method FBS; line_limits FALSE; {powerflow_options(model)} }}",
         f"object impedance_dump {{ filename {DUMP_FILE}; }}",
     ]
 
