@@ -4,21 +4,25 @@ New objects follow the model's own, which so keep their numbers and their random
 """
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from gldcontrol.adoption.chargers import charger_objects, grid_s, set_timetable
+from gldcontrol.adoption.heat_pumps import convert, size_heat_pumps
 from gldcontrol.adoption.placement import adopters, groups_of, houses_for
 from gldcontrol.adoption.settings import DEVICES, AdoptionSettings, Sizes
 from gldcontrol.adoption.trips import Vehicle
 from gldcontrol.core.catalog import OWNER
 from gldcontrol.core.clock import Clock
+from gldcontrol.devices.thermostat import heat_sources
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.generate.inverters import battery, inverter, solar_array
 from gldcontrol.generate.spec import Draws
 from gldcontrol.generate.syntax import reference
 from gldcontrol.glm.model import Model
+from gldcontrol.simulators.interface import Assignment, Simulator
 
 _LONGEST_STEM = 40
 """The engine cuts names off at 63 characters."""
@@ -33,24 +37,33 @@ class Addition(NamedTuple):
     meter: str
     transformer: str
     kw: float | None
+    """The electrical rating. That of a heat pump is for heating at 47 degF."""
     kwh: float | None = None
+    auxiliary_kw: float | None = None
 
 
 class Additions:
     """Adds the devices as it is made. `set_clock` must follow before the model is written."""
 
-    def __init__(self, model: Model, prefix: str, settings: AdoptionSettings, seed: int) -> None:
+    def __init__(
+        self, model: Model, prefix: str, settings: AdoptionSettings, seed: int, new_engine: Callable[[], Simulator]
+    ) -> None:
+        """`new_engine` makes a simulator of this model alone, which draws what the run's own will draw."""
+        self._new_engine = new_engine
         self._model, self._prefix, self._settings, self._seed = model, prefix, settings, seed
         self._feeder = Feeder(model.catalog)
         self._meters = dict(zip(self._feeder.houses.house, self._feeder.houses.meter, strict=True))
         self._groups = groups_of(self._feeder, self._feeder.wired_houses, settings)
         self._objects: list[str] = []
         self._owners: dict[str, dict[str, str]] = {}
+        self._converted: dict[str, int] = {}
+        """Each house that gets a heat pump, with its place in `added`."""
         self.vehicles: dict[str, Vehicle] = {}
         self.added: list[Addition] = []
         self.counts: dict[str, tuple[int, int]] = {}
         """For each device that has a share, the number of houses that had one, and the number that got one."""
-        for device, add in {"ev": self._add_ev, "pv": self._add_pv, "battery": self._add_battery}.items():
+        adders = {"ev": self._add_ev, "pv": self._add_pv, "battery": self._add_battery, "heat_pump": self._convert}
+        for device, add in adders.items():
             for house in self._adopters(device):
                 add(house, Draws(seed, f"{prefix}{house}/{device}"))
         self._edit_model()
@@ -62,12 +75,26 @@ class Additions:
     def _adopters(self, device: str) -> list[str]:
         if (share := getattr(self._settings, device)) is None:
             return []
-        column = {"ev": "ev_charger", "pv": "pv_inverter", "battery": "battery_inverter"}[device]
-        owners = self._groups.keys() & set(self._feeder.houses.having(column).house)
+        owners = self._groups.keys() & self._houses_with(device)
         correlation = self._settings.cluster_strength if self._settings.cluster else 0
         chosen = adopters(self._groups, owners, share, correlation, self._seed, self._prefix + device)
         self.counts[device] = len(owners), len(chosen)
         return chosen
+
+    def _houses_with(self, device: str) -> set[str]:
+        feeder, houses = self._feeder, self._feeder.houses
+        if device == "heat_pump":
+            return set(houses.house[heat_sources(feeder.catalog, houses.house) == "HEAT_PUMP"])
+        if device == "ev":
+            return set(houses.having("ev_charger").house)
+        # An inverter behind a three-phase meter belongs to no house, but one house at that meter counts as having it.
+        owners = set(houses.having(f"{device}_inverter").house)
+        unowned = Counter(each.meter for each in feeder.inverters.values() if each.source == device and not each.house)
+        for house, meter in self._meters.items():
+            if meter and unowned[meter] and house not in owners:
+                owners.add(house)
+                unowned[meter] -= 1
+        return owners
 
     def surpluses(self) -> Iterator[str]:
         """Say of which devices the model already has more than the share."""
@@ -141,6 +168,11 @@ class Additions:
         self._objects.append(battery(reference(self._name(house, "battery")), reference(name), 1000 * kwh, draws))
         self._note("battery", name, house, kw, kwh)
 
+    def _convert(self, house: str, draws: Draws) -> None:
+        convert(self._model, house, self._settings)
+        self._converted[house] = len(self.added)
+        self._note("heat_pump", house, house, kw=None)
+
     def _edit_model(self) -> None:
         if not self.added:
             return
@@ -156,6 +188,14 @@ class Additions:
     def set_clock(self, whole: Clock) -> None:
         for name, vehicle in self.vehicles.items():
             set_timetable(self._model, name, vehicle, whole)
+
+    def size_heat_pumps(self, assignment: Assignment) -> None:
+        """This loads the model in an engine, so it waits until the study is run."""
+        if self._converted:
+            sizes = size_heat_pumps(self._model, list(self._converted), self._settings, self._new_engine(), assignment)
+            for place, size in zip(self._converted.values(), sizes, strict=True):
+                rated_kw = round(size.rated_kw / self._settings.heat_pump_cop, 2)
+                self.added[place] = self.added[place]._replace(kw=rated_kw, auxiliary_kw=size.auxiliary_kw)
 
 
 def _size(sizes: Sizes, draws: Draws) -> float:

@@ -1,9 +1,10 @@
 """The scenario's `[adoption]` table, applied to each model of a study."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gldcontrol.adoption.settings import DEVICES, AdoptionSettings
+from gldcontrol.adoption.settings import ADOPTION, DEVICES, AdoptionSettings
 from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.clock import Clock
 from gldcontrol.core.processes import allow_open_files
@@ -13,6 +14,7 @@ from gldcontrol.runner.study.extension import Extension
 from gldcontrol.scenario.problems import Problems
 from gldcontrol.scenario.schema import Scenario
 from gldcontrol.simulators.interface import Assignment, Simulator, Wrapper
+from gldcontrol.simulators.local import LocalEngine
 
 if TYPE_CHECKING:
     from gldcontrol.adoption.additions import Additions
@@ -27,11 +29,13 @@ class Adoption(Extension):
         super().__init__(settings, scenario, problems)
         self._by_model: list[Additions] = []
 
-    def extend_model(self, model: Model, feeder: str) -> None:
+    def extend_model(self, model: Model, feeder: str, engine_seed: int) -> None:
         from gldcontrol.adoption.additions import Additions  # Every command loads the features, and few need this.
 
         seed = self.scenario.seed if self.settings.seed is None else self.settings.seed
-        self._by_model.append(Additions(model, f"{feeder}/" if feeder else "", self.settings, seed))
+        timeout_s = self.scenario.sources[f"feeders.{feeder}" if feeder else "simulator"].timeout
+        engine = partial(LocalEngine, model, engine_seed, timeout_s)
+        self._by_model.append(Additions(model, f"{feeder}/" if feeder else "", self.settings, seed, engine))
 
     def wrap(self, inner: Simulator) -> Simulator | None:
         with self.problems.noting("adoption"):
@@ -62,7 +66,7 @@ class Adoption(Extension):
 
 
 class _FeederWithAdditions(Wrapper):
-    """The model already holds the devices. This lists them in the run's manifest."""
+    """The model already holds the devices. This sizes the heat pumps, and lists all in the run's manifest."""
 
     def __init__(self, inner: Simulator, by_model: "list[Additions]") -> None:
         super().__init__(inner)
@@ -70,15 +74,17 @@ class _FeederWithAdditions(Wrapper):
 
     def open(self, assignment: Assignment) -> None:
         allow_open_files(_SPARE_FILES + sum(len(model.extra_files) for model in self.overview.models.values()))
+        for each in self._by_model:
+            each.size_heat_pumps(assignment)
         super().open(assignment)
 
-    def outcome(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, Any]:
         record = {
             "houses": sum(each.houses for each in self._by_model),
             "owners": {device: had + got for device, (had, got) in _counts(self._by_model).items()},
             "added": [addition._asdict() for each in self._by_model for addition in each.added],
         }
-        return super().outcome() | {"adoption": record}
+        return super().facts() | {ADOPTION: record}
 
 
 def _counts(by_model: "list[Additions]") -> dict[str, tuple[int, int]]:

@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, StrictInt, Tag
 
 from gldcontrol.core.settings import Settings, one_or_list
 
+ADOPTION = "adoption"
 DEVICES = {"ev": "an EV", "pv": "PV", "battery": "a battery", "heat_pump": "a heat pump"}
 """The key of each share, with what a house then has."""
 
@@ -60,3 +61,8 @@ class AdoptionSettings(Settings):
     """A battery inverter's rating. The default is that of a Tesla Powerwall 2."""
     battery_kwh: Sizes = 13.5
     """A battery's capacity. The default is that of the same product."""
+
+    heat_pump_cop: float = Field(default=3.5, ge=1, le=8)
+    """A heat pump's coefficient of performance at 47 degF. The default is that of a new unit of standard efficiency."""
+    heating_design_degf: float | None = Field(default=None, ge=-70, le=65)
+    """The cold for which heat pumps are sized. By default, the weather file's 99.6 % condition, as ASHRAE has it."""

@@ -40,6 +40,7 @@ def init(
     pv_share: Annotated[float, _share("PV")] = 0.6,
     battery_share: Annotated[float, _share("a battery")] = 0.75,
     ev_share: Annotated[float, _share("an EV")] = 0.0,
+    gas_heating_share: Annotated[float, _share("gas heating, in place of a heat pump")] = 0.0,
     season: Annotated[str, typer.Option(metavar="summer|winter", help="The week of weather and prices.")] = "summer",
     weather: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Cover a year on this real weather, at its place.")
@@ -62,7 +63,14 @@ def init(
     from gldcontrol.generate.study import StudyLayout, populated_files, study_files, weather_copy, write_files
 
     spec = FeederSpec(
-        houses, seed, pv_share, battery_share, ev_share=ev_share, water_heater_share=water_heater_share, season=season
+        houses,
+        seed,
+        pv_share,
+        battery_share,
+        ev_share=ev_share,
+        water_heater_share=water_heater_share,
+        season=season,
+        gas_heating_share=gas_heating_share,
     )
     if weather is not None:
         if _is_given(context, "season"):

@@ -57,7 +57,7 @@ def sweep(
     if skipped := sum(row.skipped for row in rows):
         print(f"skipped {skipped} of {len(rows)} cases, which had finished before")
     print(f"table:  {out / TABLE}")
-    if any(case.baseline for case in cases):
+    if any(row.case.baseline for row in rows):
         print(f"differences: {out / DIFFERENCES}")
     failed = [row for row in rows if row.error]
     if len(failed) < len(rows) and (out / REPORT).exists():

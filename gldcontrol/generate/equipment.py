@@ -78,7 +78,7 @@ class Shell(NamedTuple):
         )
 
     def heating_load_btu_per_h(self, outdoor_degf: float) -> float:
-        return self.ua_btu_per_degf_h * max(_DESIGN_HEATING_DEGF - outdoor_degf, 0)
+        return _heat_loss_btu_per_h(self.ua_btu_per_degf_h, outdoor_degf)
 
     def cooling_load_btu_per_h(self, outdoor_degf: float) -> float:
         """In full sun, with the occupants' gains and the moisture that is taken from the air."""
@@ -87,23 +87,67 @@ class Shell(NamedTuple):
         return (1 + _LATENT_SHARE) * (self.ua_btu_per_degf_h * (outdoor_degf - _DESIGN_COOLING_DEGF) + gains_btu_per_h)
 
 
-def hvac_capacities(shell: Shell, site: SiteYear, over_sizing: float) -> dict[str, str]:
-    """Return the capacities in Btu/h, by the engine's names.
+class HeatPumpSize(NamedTuple):
+    """The capacity at 47 degF, which is also that for cooling, and that of the resistive heat."""
+
+    rated_btu_per_h: int
+    auxiliary_kw: float
+
+    @property
+    def rated_kw(self) -> float:
+        """Of heat, not of electricity."""
+        return self.rated_btu_per_h / _BTU_PER_KWH
+
+    @property
+    def properties(self) -> dict[str, str]:
+        """In Btu/h, by the engine's names."""
+        return {
+            "design_cooling_capacity": str(self.rated_btu_per_h),
+            "design_heating_capacity": str(self.rated_btu_per_h),
+            "auxiliary_heat_capacity": str(round(self.auxiliary_kw * _BTU_PER_KWH)),
+        }
+
+
+def heat_pump_size(
+    ua_btu_per_degf_h: float, heating_design_degf: float, cooling_btu_per_h: float, over_sizing: float
+) -> HeatPumpSize:
+    """Return the smallest unit that gives this cooling, and that heats the house down to the balance point.
 
     The engine stops the heat pump while the auxiliary heat is on, so that must meet the whole design load.
     """
-    margin, balance_degf = 1 + over_sizing, max(site.heating_design_degf, _BALANCE_POINT_DEGF)
+    balance_degf = max(heating_design_degf, _BALANCE_POINT_DEGF)
     # The engine's curve of a heat pump's capacity against the outdoor temperature. It is 1 at 47 degF.
     capacity_pu = 0.34148808 + 0.00894102 * balance_degf + 0.00010787 * balance_degf**2
-    for_heating = min(shell.heating_load_btu_per_h(balance_degf) / capacity_pu, _LARGEST_FOR_HEATING_BTU_PER_H)
-    for_cooling = margin * shell.cooling_load_btu_per_h(site.cooling_design_degf)
-    heat_pump = _HALF_TON_BTU_PER_H * ceil(max(for_heating, for_cooling, _SMALLEST_BTU_PER_H) / _HALF_TON_BTU_PER_H)
-    auxiliary_kw = margin * shell.heating_load_btu_per_h(site.heating_design_degf) / _BTU_PER_KWH
-    auxiliary_kw = _AUXILIARY_STEP_KW * max(ceil(auxiliary_kw / _AUXILIARY_STEP_KW), 1)
+    for_heating = min(
+        _heat_loss_btu_per_h(ua_btu_per_degf_h, balance_degf) / capacity_pu, _LARGEST_FOR_HEATING_BTU_PER_H
+    )
+    auxiliary_kw = (1 + over_sizing) * _heat_loss_btu_per_h(ua_btu_per_degf_h, heating_design_degf) / _BTU_PER_KWH
+    return HeatPumpSize(
+        _size_on_sale(max(for_heating, cooling_btu_per_h)),
+        _AUXILIARY_STEP_KW * max(ceil(auxiliary_kw / _AUXILIARY_STEP_KW), 1),
+    )
+
+
+def _heat_loss_btu_per_h(ua_btu_per_degf_h: float, outdoor_degf: float) -> float:
+    return ua_btu_per_degf_h * max(_DESIGN_HEATING_DEGF - outdoor_degf, 0)
+
+
+def _size_on_sale(needed_btu_per_h: float) -> int:
+    return _HALF_TON_BTU_PER_H * ceil(max(needed_btu_per_h, _SMALLEST_BTU_PER_H) / _HALF_TON_BTU_PER_H)
+
+
+def hvac_capacities(shell: Shell, site: SiteYear, over_sizing: float, burns_gas: bool = False) -> dict[str, str]:
+    """Return the capacities in Btu/h, by the engine's names, of a heat pump or of a furnace and an air conditioner."""
+    margin = 1 + over_sizing
+    cooling_btu_per_h = margin * shell.cooling_load_btu_per_h(site.cooling_design_degf)
+    if not burns_gas:
+        return heat_pump_size(
+            shell.ua_btu_per_degf_h, site.heating_design_degf, cooling_btu_per_h, over_sizing
+        ).properties
+    furnace_btu_per_h = _size_on_sale(margin * shell.heating_load_btu_per_h(site.heating_design_degf))
     return {
-        "design_cooling_capacity": str(heat_pump),
-        "design_heating_capacity": str(heat_pump),
-        "auxiliary_heat_capacity": str(round(auxiliary_kw * _BTU_PER_KWH)),
+        "design_cooling_capacity": str(_size_on_sale(cooling_btu_per_h)),
+        "design_heating_capacity": str(furnace_btu_per_h),
     }
 
 
@@ -114,7 +158,7 @@ def element_kw(largest_draw_gpm: float, rise_degf: float) -> float:
 
 
 @lru_cache(maxsize=1)
-def peak_kw_per_house(site: SiteYear | None) -> float:
+def peak_kw_per_house(site: SiteYear | None, gas_heating_share: float = 0) -> float:
     """Estimate what a house adds to the peak of a large feeder, in winter or in summer, without PV or control."""
     if site is None:
         return KW_PER_HOUSE
@@ -122,6 +166,7 @@ def peak_kw_per_house(site: SiteYear | None) -> float:
     heating_kw = fmean(shell.heating_load_btu_per_h(site.heating_design_degf) for shell in shells) / _BTU_PER_KWH
     cooling_kw = fmean(shell.cooling_load_btu_per_h(site.cooling_design_degf) for shell in shells) / _BTU_PER_KWH
     heating_cop = 1 if site.heating_design_degf < _BALANCE_POINT_DEGF else _MILD_WINTER_COP
+    heating_kw *= 1 - gas_heating_share
     return max(KW_PER_HOUSE, round(max(heating_kw / heating_cop, cooling_kw / _HOT_DAY_COP) + _OTHER_LOAD_KW, 1))
 
 

@@ -45,7 +45,7 @@ def climate(spec: FeederSpec, name: str = "weather") -> list[str]:
 def feeder_glm(spec: FeederSpec) -> str:
     """The text of a model. The same spec always gives the same text."""
     services = secondary.plan_services(spec.houses)
-    kw_per_house = peak_kw_per_house(spec.site)
+    kw_per_house = peak_kw_per_house(spec.site, spec.gas_heating_share)
     lines = [
         _HEAD.format(spec=spec, clock=clock(spec)),
         *schedules(spec.site),

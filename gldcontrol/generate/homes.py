@@ -24,6 +24,13 @@ HOT_WATER_GPM = {
     "water_evening": {0: 0, 6: 0.04, 7: 0.12, 8: 0.01, 18: 0.12, 20: 0.26, 21: 0.08, 23: 0},
     "water_all_day": {0: 0, 7: 0.18, 9: 0.04, 12: 0.1, 13: 0.03, 18: 0.14, 19: 0.06, 22: 0},
 }
+HEAT_PUMP = {
+    "heating_system_type": "HEAT_PUMP",
+    "cooling_system_type": "ELECTRIC",
+    "auxiliary_system_type": "ELECTRIC",
+    "auxiliary_strategy": "DEADBAND",
+}
+_GAS_FURNACE = {"heating_system_type": "GAS", "cooling_system_type": "ELECTRIC", "auxiliary_system_type": "NONE"}
 _DC_PER_AC = 1.2
 _INLET_DEGF = {"summer": 75, "winter": 55}
 _WINTER_SETPOINT_BELOW_SUMMER_DEGF = 8
@@ -89,7 +96,7 @@ def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws)
     shell = Shell(area_sf=10 * round(size * draws.between(120, 280)), quality=quality)
     setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
     thermal_mass, over_sizing = draws.between(2.5, 5, 1), draws.between(0.15, 0.35, 2)
-    gap_degf = draws.between(12, 14)
+    gap_degf, burns_gas = draws.between(12, 14), _is_among(spec.gas_heating_share, number)
     heating: str | float
     cooling: str | float
     if spec.site:
@@ -110,15 +117,12 @@ def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws)
         parent=meter,
         **shell.properties,
         total_thermal_mass_per_floor_area=thermal_mass,
-        heating_system_type="HEAT_PUMP",
-        cooling_system_type="ELECTRIC",
-        auxiliary_system_type="ELECTRIC",
-        auxiliary_strategy="DEADBAND",
+        **(_GAS_FURNACE if burns_gas else HEAT_PUMP),
         fan_type="ONE_SPEED",
         cooling_COP=shell.by_quality(3.2, 4.2),
         heating_COP=shell.by_quality(2.8, 3.6),
         over_sizing_factor=over_sizing,
-        **(hvac_capacities(shell, spec.site, over_sizing) if spec.site else {}),
+        **(hvac_capacities(shell, spec.site, over_sizing, burns_gas) if spec.site else {}),
         cooling_setpoint=cooling,
         heating_setpoint=heating,
         thermostat_deadband=deadband_degf,

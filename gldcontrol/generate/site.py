@@ -71,6 +71,8 @@ class SiteYear:
     """The outdoor temperature, with a row for each day and a column for each hour."""
     notes: tuple[str, ...] = ()
     """What the user should be told."""
+    tmy_ending: str = ""
+    """If GridLAB-D can read the file as it is, the ending that it must have for that."""
 
     @property
     def start(self) -> datetime:
@@ -167,7 +169,9 @@ def read_site(
         outdoor.require(start_s, stop_s, zone.zone)
     except InputError as error:
         raise InputError(f"{advice.needs_a_year} a whole calendar year in local time: {error}") from None
-    return SiteYear(path, site, zone, year, outdoor.at(hours_s).reshape(-1, 24), tuple(notes))
+    is_text = path.suffix.lower() not in (".zip", ".xlsx", ".xls")
+    ending = f".{weather.form.lower()}" if isinstance(weather, Year) and weather.text and is_text else ""
+    return SiteYear(path, site, zone, year, outdoor.at(hours_s).reshape(-1, 24), tuple(notes), ending)
 
 
 def _place_of(weather: Weather, path: Path, given: tuple[float, float] | None, advice: Advice) -> Site:

@@ -51,6 +51,8 @@ class FeederSpec:
     """The engine's name for the time zone of a feeder that has no site."""
     simple_loads: bool = False
     """Whether plug loads take constant power, and they, the hot water and the cars keep to five-minute marks."""
+    gas_heating_share: float = 0.0
+    """These houses have a gas furnace and an air conditioner, in place of a heat pump."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.houses <= MAX_HOUSES:
@@ -62,6 +64,7 @@ class FeederSpec:
             "battery_share": self.battery_share,
             "ev_share": self.ev_share,
             "water_heater_share": self.water_heater_share,
+            "gas_heating_share": self.gas_heating_share,
         }.items():
             if not 0 <= share <= 1:
                 raise InputError(f"{name} must be from 0 to 1, not {share}")
@@ -84,6 +87,8 @@ class FeederSpec:
         site = read_site(Path(weather), timezone, place)
         # The model names the copy, so its ending may hold nothing that GLM would take for syntax.
         ending = site.path.suffix.lower() if site.path.suffix[1:].isalnum() else ""
+        # GridLAB-D goes by the ending, and takes a TMY3 file that ends in .csv for the table of a csv_reader.
+        ending = site.tmy_ending or ending
         return replace(self, site=site, weather_file=f"weather{ending}", minimum_timestep=_YEAR_MINIMUM_TIMESTEP_S)
 
 

@@ -112,3 +112,66 @@ def test_a_later_start_finds_the_cars_where_the_long_run_has_them(driven, tmp_pa
 def test_a_model_without_houses_is_refused(tmp_path):
     with pytest.raises(InputError, match="has no house on its feeder"):
         prepare_study(scenario(tmp_path, MODEL.partition("object house")[0], adoption={"ev": 0.5}), {})
+
+
+def sunny(folder, outdoor_degf):
+    rows = "".join(f"2017-07-06 {hour:02}:00,{outdoor_degf},900,100\n" for hour in range(24))
+    (folder / "weather.csv").write_text("time,temperature_degf,dni,dhi\n" + rows)
+    return {"file": "weather.csv", "latitude": 32.0, "longitude": -111.0}
+
+
+NOON = {"step": 300, "start": "2017-07-06T12:00:00", "stop": "2017-07-06T13:00:00"}
+
+
+def test_added_batteries_store_what_added_pv_gives_on_every_kind_of_service_in_two_feeders(tmp_path):
+    path = scenario(
+        tmp_path,
+        time=NOON,
+        weather=sunny(tmp_path, 70),
+        feeders={name: {"model": "model.glm"} for name in ("north", "south")},
+        adoption={"pv": 1.0, "battery": 1.0, "pv_kw": 3.0, "pv_dc_ac_ratio": 2.0},
+        controllers={"self_consumption": {}},
+    )
+    run = gldcontrol.run(path, tmp_path / "run", progress=False)
+
+    added = run.table("adoption")
+    assert added.loc["south/three_pv_inverter", ["house", "meter", "transformer", "kw"]].tolist() == [
+        *("south/three", "south/meter_three", "south/large"),
+        3.0,
+    ]
+    assert (run.metrics["adoption"]["added_pv_kw"], run.metrics["adoption"]["battery_percent"]) == (18, 100)
+    # The panels are twice the inverter, which therefore gives its rating, and a battery soon takes all of that.
+    output_w = run.measurements["VA_Out"].iloc[-1]
+    for name, device in added["device"].items():
+        assert output_w[name].real == pytest.approx(3000 if device == "pv" else -3000, rel=0.02), name
+    assert np.abs(run.measurements["measured_real_power"].filter(like="meter_").iloc[-1]).max() < 60
+    assert run.metrics["audit"]["passed"]
+
+
+def test_a_heat_pump_is_sized_for_its_house_and_no_other_draw_changes(tmp_path):
+    drawn = "floor_area random.uniform(1500,2500); heating_COP random.uniform(2,3); heating_setpoint 70;"
+    model = MODEL.replace("floor_area 1500; heating_setpoint 40;", drawn) + (
+        "object house { name legacy; parent meter_split; system_type GAS; thermal_integrity_level NORMAL; }\n"
+        "object waterheater { name tank; parent legacy; }\n"
+    )
+    read = ["UA", "floor_area", "design_heating_capacity", "auxiliary_heat_capacity", "heating_system_type"]
+    record = {"properties": [f"{house}.{prop}" for house in (*HOUSES, "legacy") for prop in read] + ["tank.tank_UA"]}
+    path = scenario(tmp_path, model, time=NOON, weather=sunny(tmp_path, 10), record=record)
+    every = {"adoption": {"heat_pump": 1.0, "ev": 1.0, "pv": 1.0, "battery": 1.0}}
+    before, after = (
+        gldcontrol.run(path, tmp_path / name, overrides=given, progress=False)
+        for name, given in (("a", {}), ("b", every))
+    )
+
+    old, new = before.measurements.iloc[0], after.measurements.iloc[0]
+    for prop in ("UA", "floor_area", "tank_UA"):
+        assert new[prop].tolist() == old[prop].tolist()
+    assert (set(old["heating_system_type"]), set(new["heating_system_type"])) == ({"GAS"}, {"HEAT_PUMP"})
+    # The backup alone holds 70 degF against 10, with a quarter in hand, and comes in steps of 2.5 kW.
+    spare_kw = (new["auxiliary_heat_capacity"] - 1.25 * 60 * new["UA"]) / 3412.14
+    assert spare_kw.between(0, 2.5).all()
+    # At 25 degF the engine's heat pump has 63.2 % of its rating.
+    assert (new["design_heating_capacity"] >= np.minimum(45 * new["UA"] / 0.6324, 60_000)).all()
+    assert (after.table("adoption").query("device == 'heat_pump'")["auxiliary_kw"] > 5).all()
+    assert after.metrics["audit"]["passed"]
+    assert not after.manifest["warnings"][len(before.manifest["warnings"]) :]

@@ -28,7 +28,7 @@ HOUSES = ["house_1", "house_2"]
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("year")
     write_study(folder, 2, weather=GREENSBORO)
-    (folder / "bare.toml").write_text('[simulator]\nmodel = "feeder.glm"\n[weather]\nfile = "weather.csv"\n')
+    (folder / "bare.toml").write_text('[simulator]\nmodel = "feeder.glm"\n[weather]\nfile = "weather.tmy3"\n')
     return folder
 
 

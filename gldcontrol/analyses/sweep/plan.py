@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from gldcontrol.analyses.sweep.grid import SweepCase
-from gldcontrol.errors import InputError
+from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.runner.jobs.inputs import StudyInputs, inputs_of
 from gldcontrol.runner.pieces.planners import plan_of
 from gldcontrol.runner.study.prepare import prepare_study
@@ -24,6 +24,24 @@ def plan_case(scenario: Path, case: SweepCase) -> StudyInputs:
     with closing(study.simulator):
         plan_of(study)
         return inputs_of(study)
+
+
+def without_repeats(scenario: Path, cases: Sequence[SweepCase]) -> list[SweepCase]:
+    """Return only the baselines of a sweep over seeds if no case has a controller, for each would repeat its own."""
+    settings = {
+        repr({key: value for key, value in case.overrides.items() if key != "seed"}): case
+        for case in cases
+        if case.baseline
+    }
+    for case in settings.values():
+        try:
+            study = prepare_study(scenario, case.overrides)
+        except (GldcontrolError, OSError):
+            return list(cases)  # The check of each case will tell what is wrong.
+        study.simulator.close()
+        if study.controllers.enrolments or study.scenario.controllers or study.scenario.baseline_controller:
+            return list(cases)
+    return [case for case in cases if not case.baseline]
 
 
 def fingerprint(scenario: Path, case: SweepCase, files: Mapping[str, str], environment: Mapping[str, str]) -> str:

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from gldcontrol.analyses.sweep.grid import SweepCase
 from gldcontrol.analyses.sweep.ledger import SweepLedger
-from gldcontrol.analyses.sweep.plan import fingerprint, plan_case, refuse_shared_servers, servers_of
+from gldcontrol.analyses.sweep.plan import fingerprint, plan_case, refuse_shared_servers, servers_of, without_repeats
 from gldcontrol.analyses.sweep.table import CaseResult, write_summary
 from gldcontrol.errors import GldcontrolError, InputError, some_of
 from gldcontrol.results.folder import MANIFEST, read_json, sha256
@@ -48,6 +48,7 @@ def run_sweep(
     ledger = SweepLedger(out, scenario)
     refuse_shared_servers(scenario, cases)
     with _each_warning_once():
+        cases = without_repeats(scenario, cases)
         with _progress_bar("checking", len(cases)) as advance:
             items = []
             for case in cases:

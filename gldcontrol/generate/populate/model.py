@@ -108,7 +108,7 @@ def populate(
         loads = _choose_loads(document, objects, description, keep_classes)
     except InputError as error:
         raise InputError(f"{feeder}: {error}") from None
-    kw_per_house = peak_kw_per_house(spec.site)
+    kw_per_house = peak_kw_per_house(spec.site, spec.gas_heating_share)
     numbers = allot(loads.replaced, loads.customers, kw_per_house, None if fit_houses else spec.houses)
     spec = replace(spec, houses=sum(numbers))
     taken = [int(match[1]) for match in map(_NUMBERED.fullmatch, objects.blocks) if match]

@@ -36,7 +36,7 @@ class Services:
 
     def __init__(self, feeder: Feeder, editor: Editor, spec: FeederSpec, is_european: bool) -> None:
         self._feeder, self._editor, self._spec, self._is_european = feeder, editor, spec, is_european
-        self._kw_per_house = peak_kw_per_house(spec.site)
+        self._kw_per_house = peak_kw_per_house(spec.site, spec.gas_heating_share)
         self._with_a_drop = buses_with_a_drop(feeder)
         self._configurations: dict[str, str] = {}
         self._lines: list[str] = []

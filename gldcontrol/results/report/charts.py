@@ -64,6 +64,8 @@ class Trace:
     labels: Sequence[str] | None = None
     run: int | None = None
     """The run's index, which `Page.chart` sets. None is grey, for what all runs share."""
+    colour: str | None = None
+    """Its own colour, if it sums several runs up."""
 
 
 @dataclass

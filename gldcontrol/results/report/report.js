@@ -40,7 +40,7 @@
   }
 
   function plotlyTraces(chart, trace) {
-    const colour = colourOf(trace.run);
+    const colour = trace.colour ?? colourOf(trace.run);
     const run = data.runs[trace.run]?.label;
     const named = (what) => literal(run === undefined || data.runs.length === 1 ? what : `${run}: ${what}`);
     if (trace.kind === "box") {
@@ -50,7 +50,7 @@
         marker: { color: colour, size: 5 }, line: { width: 1.3 }, fillcolor: faded(colour, 0.12),
       }];
     }
-    const few = data.runs.length <= MOST_RUNS_WITH_FILL;
+    const few = Boolean(trace.colour) || data.runs.length <= MOST_RUNS_WITH_FILL;
     const line = { color: colour, width: few ? 1.6 : 1.2, dash: DASHES[trace.dash], simplify: false };
     const x = chart.x_title ? numbers(trace.x) : times(trace.x);
     if (trace.kind === "line" && x.length > DENSE_POINTS) line.width = 1.1;
@@ -124,8 +124,10 @@
     });
     const styles = new Map(chart.traces.map((trace) => [trace.name, trace]));
     for (const [name, trace] of styles.size > 1 || !runs.length ? styles : []) {
-      const shared = trace.run === undefined ? " (all runs)" : "";
-      keys.push(element("span", "", element("span", `key ${trace.kind} ${trace.dash}`), name + shared));
+      const shared = trace.run === undefined && !trace.colour ? " (all runs)" : "";
+      const key = element("span", trace.colour ? "swatch" : `key ${trace.kind} ${trace.dash}`);
+      if (trace.colour) key.style.background = trace.colour;
+      keys.push(element("span", "", key, name + shared));
     }
     return keys;
   }

@@ -33,7 +33,7 @@ class Extension:
         """`settings` is the value of the feature's table."""
         self.settings, self.scenario, self.problems = settings, scenario, problems
 
-    def extend_model(self, model: Model, feeder: str) -> None:
+    def extend_model(self, model: Model, feeder: str, engine_seed: int) -> None:
         """Add objects to the private copy of a model, before anything has taken its catalog.
 
         `feeder` is the model's name among several, or else empty. This may raise InputError.

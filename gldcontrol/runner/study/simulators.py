@@ -77,7 +77,7 @@ def make_simulator(
         )
         model = inputs.get(repr((settings, zone, weather)), read, lambda model: model.input_files) if inputs else read()
         for extension in extensions:
-            extension.extend_model(model, feeder)
+            extension.extend_model(model, feeder, seed)
         simulator = LocalEngine(model, seed, settings.timeout, fast=bool(settings.fast))
     require_few_enough(len(simulator.overview.catalog.of_kind("house")))
     return simulator
