@@ -45,16 +45,22 @@ _OF_TRANSFORMERS = ("overloaded_transformers", "transformer_overload_hours", "pe
 _OF_LINES = ("overloaded_lines",)
 _OF_HEAT = ("peak_hot_spot_degc", "transformer_loss_of_life_h")
 _ANY_KIND = "transformer, line, regulator or fuse"
+_NO_ASSET = f"no {_ANY_KIND} is known"
+_UNTOLD = "the simulator did not tell the model's ratings"
 
 
 def loading(run: Reader, sheet: Sheet) -> None:
     """Give the table `assets` and its totals."""
     sheet.keep_table(ASSETS, COLUMNS)
     with sheet.giving(ASSETS, "rated", "unrated", *_OF_ALL, *_OF_TRANSFORMERS, *_OF_LINES, *_OF_HEAT):
-        assets = assets_of(run.feeder)
-        require([asset.name for asset in assets], _ANY_KIND)
+        if not (assets := assets_of(run.feeder)):
+            raise Absent(_NO_ASSET)
         _describe(run, sheet, assets)
         recorded_times(run)
+        if not run.catalog.has_text_settings:
+            raise Absent(_UNTOLD)
+        rated = sum(asset.rating is not None for asset in assets)
+        sheet.total(ASSETS, rated=rated, unrated=len(assets) - rated)
         _give_loading(run, sheet, _watched(run, MAX_LOADING, assets))
         _give_flows(run, sheet, assets)
         _give_totals(run, sheet, assets, _ANY_KIND, _OF_ALL)
@@ -87,8 +93,6 @@ def _describe(run: Reader, sheet: Sheet, assets: Sequence[Asset]) -> None:
     )
     radial = [name for name in names if name not in feeder.looped]
     sheet.table(ASSETS, radial, customers=[customers[name] for name in radial])
-    rated = sum(asset.rating is not None for asset in assets)
-    sheet.total(ASSETS, rated=rated, unrated=len(assets) - rated)
 
 
 def _customers_behind(feeder: Feeder) -> Counter[str]:
@@ -103,7 +107,7 @@ def _notes(run: Reader, asset: Asset) -> Iterator[str]:
     """Say why cells of an asset's row are empty, or what they assume."""
     feeder, name = run.feeder, asset.name
     if asset.rating is None:
-        yield "the model states no rating" if run.catalog.has_text_settings else "the simulator tells no rating"
+        yield "the model states no rating" if run.catalog.has_text_settings else _UNTOLD
     if not any(name in run.watched.get(column, ()) for column in (MAX_LOADING, MAX_FLOW)):
         yield "its flow was not recorded"
     elif name in feeder.open_links:
@@ -179,8 +183,7 @@ def _judged(run: Reader, assets: Sequence[Asset], what: str) -> list[Asset]:
     """Return those of these assets that have a loading, or raise `Absent` with the reason why none has."""
     require(_names(assets), what)
     if not (rated := [asset for asset in assets if asset.rating]):
-        teller = "the model states" if run.catalog.has_text_settings else "the simulator tells"
-        raise Absent(f"{teller} no rating for any {what}")
+        raise Absent(f"the model states no rating for any {what}")
     if not (watched := _watched(run, MAX_LOADING, rated)):
         raise Absent("the run did not record the links' flows")
     return watched
@@ -229,20 +232,27 @@ def _loads_and_air(run: Reader, transformers: Sequence[str]) -> Iterator[tuple[F
 
 
 def unjudged_note(metrics: Metrics) -> str:
-    """Say which of a run's assets its counts of overloads leave out, or nothing if they cover all."""
-    rated, unrated = (metric_value(metrics, f"{ASSETS}.{key}") for key in ("rated", "unrated"))
-    if rated is None:
-        return ""
-    if metric_value(metrics, f"{ASSETS}.overloaded") is None:
-        return f"No overload can be told: {metrics[ABSENT][f'{ASSETS}.overloaded']}."
-    return f"{unrated:,} of {rated + unrated:,} assets have no rating, and are not judged." if unrated else ""
+    """Say which of a run's assets its counts of overloads leave out, or nothing if they cover all that it has."""
+    if reason := metrics.get(ABSENT, {}).get(f"{ASSETS}.overloaded"):
+        return "" if reason == _NO_ASSET else f"No overload can be told: {reason}."
+    return f"{share} assets have no rating, and are not judged." if (share := _unrated_share(metrics)) else ""
+
+
+def _unrated_share(metrics: Metrics) -> str:
+    """Return a text such as `3 of 10`. It is empty if all are rated, or if the rated ones were not judged either."""
+    rated, unrated, overloaded = (
+        metric_value(metrics, f"{ASSETS}.{key}") for key in ("rated", "unrated", "overloaded")
+    )
+    return f"{unrated:,} of {rated + unrated:,}" if unrated and (not rated or overloaded is not None) else ""
 
 
 def _summary_rows(runs: Sequence[Metrics]) -> Iterator[tuple[str, list[str]]]:
-    counts = [[metric_value(metrics, f"{ASSETS}.{key}") for key in ("rated", "unrated")] for metrics in runs]
-    if any(unrated for _, unrated in counts):
-        texts = ["" if rated is None else f"{unrated:,} of {rated + unrated:,}" for rated, unrated in counts]
-        yield "Assets not judged: no rating", texts
+    if any(shares := list(map(_unrated_share, runs))):
+        counts = (metric_value(metrics, f"{ASSETS}.unrated") for metrics in runs)
+        yield (
+            "Assets not judged: no rating",
+            ["0" if n == 0 else share for n, share in zip(counts, shares, strict=True)],
+        )
 
 
 def _figure(name: str, title: str, unit: str, decimals: int, **more: Any) -> Figure:

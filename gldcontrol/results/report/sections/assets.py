@@ -30,11 +30,9 @@ _FIGURES = {
 
 
 def section(page: Page) -> Section | None:
-    if not (cases := [case for case in page.cases if f"{ASSETS}.rated" in case.metrics]):
-        return None
-    notes = " ".join(dict.fromkeys(filter(None, (unjudged_note(case.groups) for case in cases))))
-    if not (judged := [case for case in cases if f"{ASSETS}.overloaded" in case.metrics]):
-        return Section("Assets", notes)
+    notes = " ".join(dict.fromkeys(filter(None, (unjudged_note(case.groups) for case in page.cases))))
+    if not (judged := [case for case in page.cases if f"{ASSETS}.overloaded" in case.metrics]):
+        return Section("Assets", notes) if notes else None
     text = "The transformers, lines, regulators and fuses with the most hours over their rating, and then those with"
     text += f" the highest peak. Each is judged by its worst phase or leg. metrics/assets.csv has them all. {notes}"
     charts = [
