@@ -93,7 +93,7 @@ def programs(prefix, stack):
 
 
 def adoption(prefix, stack):
-    return {"adoption": {"ev": 0.5, "pv": 0.5}}
+    return {"adoption": {"ev": 0.5}}
 
 
 def meter_data(prefix, stack):

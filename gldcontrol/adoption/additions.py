@@ -156,6 +156,8 @@ class Additions:
         return name
 
     def _add_pv(self, house: str, draws: Draws) -> None:
+        if not self._model.climates.name:
+            raise InputError("adoption.pv: the model has no climate, so PV would not follow the sun: set weather.file")
         kw = _size(self._settings.pv_kw, draws)
         name = self._add_inverter(house, "pv_inverter", kw, real_kw=kw)
         dc_w = 1000 * kw * self._settings.pv_dc_ac_ratio

@@ -114,6 +114,12 @@ def test_a_model_without_houses_is_refused(tmp_path):
         prepare_study(scenario(tmp_path, MODEL.partition("object house")[0], adoption={"ev": 0.5}), {})
 
 
+def test_pv_without_weather_is_refused(tmp_path):
+    model = MODEL.replace("object climate { name sky; temperature 70; }", "")
+    with pytest.raises(InputError, match="the model has no climate"):
+        prepare_study(scenario(tmp_path, model, adoption={"pv": 0.5}), {})
+
+
 def sunny(folder, outdoor_degf):
     rows = "".join(f"2017-07-06 {hour:02}:00,{outdoor_degf},900,100\n" for hour in range(24))
     (folder / "weather.csv").write_text("time,temperature_degf,dni,dhi\n" + rows)
