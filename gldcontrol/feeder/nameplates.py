@@ -190,8 +190,11 @@ def _transformer_rating(graph: FeederGraph, link: str, base_v: float) -> Rating 
     configuration = catalog.reference(link, "configuration")
     phases = conductors(catalog.setting(link, "phases").replace("S", "")) or "ABC"
     total_kva = number(catalog.setting(configuration, "power_rating"), "kVA")
-    kva = {phase: number(catalog.setting(configuration, f"power{phase}_rating"), "kVA") for phase in phases}
-    if total_kva > 0:
+    stated_kva = {phase: number(catalog.setting(configuration, f"power{phase}_rating"), "kVA") for phase in "ABC"}
+    kva = {phase: stated_kva[phase] for phase in phases}
+    # A configuration may serve all three phases, and its total then counts units that this transformer does not have.
+    is_part = all(each > 0 for each in kva.values()) and any(stated_kva[each] > 0 for each in set("ABC") - set(phases))
+    if total_kva > 0 and not is_part:
         key = "power_rating"
         if not isclose(sum(kva.values()), total_kva, rel_tol=0.01):
             kva = dict.fromkeys(phases, total_kva / len(phases))

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from base64 import b64decode
 from math import exp
 
 import numpy as np
@@ -17,6 +18,9 @@ from gldcontrol.core.catalog import Catalog
 from gldcontrol.results.metrics import work_out
 from gldcontrol.results.metrics.transformer_heat import ThermalDesign, ageing_factor, heat_and_ageing, thermal_design
 from gldcontrol.results.reader import Reader
+from gldcontrol.results.report.cases import open_cases
+from gldcontrol.results.report.charts import Page
+from gldcontrol.results.report.sections.assets import section as assets_section
 from gldcontrol.results.thinning import thin
 
 HEAD = """\
@@ -51,8 +55,9 @@ object transformer_configuration {{ name delta; connect_type DELTA_DELTA; power_
 object transformer {{ name delta_bank; phases ABC; from bus; to pump; configuration delta; }}
 object load {{ name pump; phases ABCD; nominal_voltage 277; constant_power_A 36000; }}
 
-object transformer_configuration {{ name can; connect_type SINGLE_PHASE_CENTER_TAPPED; power_rating 25;
-  powerA_rating 25; primary_voltage 2401.777; secondary_voltage 120; resistance 0.01; reactance 0.02; }}
+object transformer_configuration {{ name can; connect_type SINGLE_PHASE_CENTER_TAPPED; power_rating 75;
+  powerA_rating 25; powerB_rating 25; powerC_rating 25;
+  primary_voltage 2401.777; secondary_voltage 120; resistance 0.01; reactance 0.02; }}
 object transformer {{ name pole; phases AS; from bus; to secondary; configuration can; }}
 object triplex_node {{ name secondary; phases AS; nominal_voltage 120; }}
 object triplex_line_conductor {{ name al; resistance 0.48; geometric_mean_radius 0.0158;
@@ -144,7 +149,7 @@ def test_one_leg_overloads_a_transformer_between_the_readings(assets):
         [23.75 / 60, 22.25 / 60, 6 / 60]
     )
     assert pole[["asset", "kind", "rating_kva", "rating_source"]].tolist() == [
-        *("pole", "transformer", 25, "can.power_rating")
+        *("pole", "transformer", 25, "can.powerA_rating")
     ]
 
 
@@ -191,6 +196,14 @@ def test_the_report_ranks_the_assets_and_maps_them(run):
     assert [row[0][0] for row in section["tables"][0][1:6]] == ["inward", "trunk", "bank", "pole", "drop"]
     assert "1 of 10 assets have no rating" in section["text"]
     assert section["maps"][0]["layers"][1]["extent"] == pytest.approx([23.75 / 60, 1])
+
+
+def test_a_hidden_service_colours_its_bus_but_not_the_line_before_it(run, monkeypatch):
+    monkeypatch.setattr("gldcontrol.results.report.places._MOST_WITH_SERVICES", 0)
+    (drawn,) = assets_section(Page(open_cases([run.path]))).maps
+    layer, bus = drawn.layers[0], drawn.names.index("bus")
+    dot, line = (np.interp(b64decode(codes)[bus], [0, 254], layer.extent) for codes in (layer.codes, layer.line_codes))
+    assert [dot, line] == pytest.approx(100 * run.table("assets").loc[["pole", "booster"], "peak_loading_pu"], abs=1)
 
 
 def test_thinning_keeps_the_peaks_and_the_hours(run, assets, tmp_path):

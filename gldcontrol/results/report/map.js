@@ -32,9 +32,9 @@ function showMaps(maps, parent, { element, numbers, clockText, runs, onPick }) {
     return blend(layer.diverging ? DIVERGING : RISING, (valueOf(layer, code) - layer.span[0]) / (layer.span[1] - layer.span[0] || 1));
   }
 
-  function ownCodes(layer) {
-    layer.bytes ??= Uint8Array.from(atob(layer.codes), (letter) => letter.charCodeAt(0));
-    return layer.bytes.subarray(slider.value * map.names.length, (+slider.value + 1) * map.names.length);
+  function ownCodes(layer, which = "codes") {
+    const bytes = (layer.bytes ??= {})[which] ??= Uint8Array.from(atob(layer[which]), (letter) => letter.charCodeAt(0));
+    return bytes.subarray(slider.value * map.names.length, (+slider.value + 1) * map.names.length);
   }
 
   // A place without a value takes that of what it feeds, or else of what feeds it. Categories cannot be averaged.
@@ -80,7 +80,7 @@ function showMaps(maps, parent, { element, numbers, clockText, runs, onPick }) {
     [screen, shown] = [{ xs, ys }, spread(layer)];
     const size = Math.min(3, Math.max(1, 25 * Math.sqrt(view.zoom / xs.length)));
     pen.lineWidth = size;
-    byColour(pen, layer, shown, (path, at) => {
+    byColour(pen, layer, layer.line_codes ? ownCodes(layer, "line_codes") : shown, (path, at) => {
       const above = map.above[at];
       if (above < 0) return;
       path.moveTo(xs[above], ys[above]);

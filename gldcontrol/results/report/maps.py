@@ -40,6 +40,8 @@ class DrawnLayer:
     spreads: bool
     codes: str
     """A byte for each frame and place, in base 64."""
+    line_codes: str = ""
+    """The same for the line into each place, if some of `codes` belong to services that are drawn at their bus."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class Places:
     """The number of links from the source."""
     index: dict[str, int]
     """The place of each object. A link's is the one that it feeds."""
+    hidden_links: frozenset[str] = frozenset()
+    """The links of the services that are not drawn. They share the place of the bus that feeds them."""
 
     @classmethod
     def of(cls, feeder: Feeder) -> Self:
@@ -39,6 +41,7 @@ class Places:
         hides_services = sum(feeder.bus_of(name) == name for name in feeder.buses) > _MOST_WITH_SERVICES
         names, feeding, distance_km, depth = list[str](), list[int](), list[float](), list[int]()
         index: dict[str, int] = {}
+        hidden_links: list[str] = []
 
         def add_place(name: str, before: int, link: str) -> int:
             length_km = _KM_PER_FT * np.nan_to_num(feeder.length_ft(link))
@@ -54,10 +57,11 @@ class Places:
             elif neighbour in feeder.links and name in feeder.buses:
                 if (before := index.get(feeder.feeding[neighbour])) is not None:
                     is_hidden = hides_services and feeder.kind(name) in TRIPLEX_NODES
+                    hidden_links += [neighbour] if is_hidden else []
                     index[name] = index[neighbour] = before if is_hidden else add_place(name, before, neighbour)
             elif neighbour in index and name not in feeder.links:
                 index[name] = index[neighbour]
-        return cls(names, feeding, np.array(distance_km), np.array(depth), index)
+        return cls(names, feeding, np.array(distance_km), np.array(depth), index, frozenset(hidden_links))
 
     def coordinates(self, catalog: Catalog) -> tuple[Floats, Floats] | None:
         """East and north on one scale, if most places have them. The others lie with the place that feeds them."""

@@ -64,13 +64,17 @@ def _ranking(cases: list[Case]) -> Table:
     else:
         shown = [(column, "", values) for column, values in worst.items() if values]
     first = Cell("Asset", "in its worst run" if len(cases) > MOST_COLUMNS else "")
-    table = [[first, Cell("Rating"), *(Cell(*_FIGURES[column][:2], colour) for column, colour, _ in shown)]]
+    table = [
+        [first, Cell("Kind"), Cell("Rating"), *(Cell(*_FIGURES[column][:2], colour) for column, colour, _ in shown)]
+    ]
     for name in names:
         case = next(case for case, own in zip(cases, by_case, strict=True) if name in own[_PEAK])
         cells = (
             format(values[name], _FIGURES[column][2]) if name in values else NOTHING for column, _, values in shown
         )
-        table.append([Cell(name, case.feeder.kind(name).replace("_", " ")), _rating(case, name), *map(Cell, cells)])
+        table.append(
+            [Cell(name), Cell(case.feeder.kind(name).replace("_", " ")), _rating(case, name), *map(Cell, cells)]
+        )
     return table
 
 
@@ -118,7 +122,7 @@ def _layers(case: Case) -> Iterator[MapLayer]:
         span = span or (0.0, float(row.max(initial=0)))
         return MapLayer(title, [*values], case.times_s[:1], row, span, spreads=False, note=note)
 
-    where = "An asset is drawn at the bus that it feeds, or on a large feeder at its service transformer's primary bus."
+    where = "On a large feeder, a dot shows the worst of the services at its bus and of the line that feeds it."
     yield layer("Peak loading (%)", _column(case, _PEAK), f"Grey has no rating. {where}", LOADING_SPAN_PERCENT)
     overloaded = {name: hours for name, hours in _column(case, _HOURS).items() if hours}
     yield layer("Hours over the rating", overloaded, f"Only the overloaded assets have a colour. {where}")

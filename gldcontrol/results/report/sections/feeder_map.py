@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.core.within import MAX_LOADING
 from gldcontrol.features import contributions
@@ -23,7 +23,7 @@ from gldcontrol.results.report.series import wall_clock_s
 
 _MOST_FRAMES, _LEAST_FRAMES, _BYTES_PER_LAYER = 97, 5, 250_000
 _NONE = 255
-LOADING_SPAN_PERCENT = (0, 120)
+LOADING_SPAN_PERCENT = (0, 150)
 
 
 def section(page: Page) -> Section | None:
@@ -120,19 +120,27 @@ def drawn_map(
 def _drawn(layer: MapLayer, places: Places, times_s: Ints) -> DrawnLayer | None:
     where = np.array([places.index.get(name, -1) for name in layer.objects], int)
     rows = np.maximum(np.searchsorted(layer.times_s, times_s, "right") - 1, 0)
-    values = np.asarray(layer.values, float)[rows][:, where >= 0]
-    if not np.isfinite(values).any():
+    values, centre = np.asarray(layer.values, float)[rows], layer.centre
+
+    def by_place(is_taken: Bools) -> Floats:
+        highest, lowest = np.full((2, len(places.names), len(times_s)), np.nan)
+        np.fmax.at(highest, where[is_taken], values[:, is_taken].T)
+        np.fmin.at(lowest, where[is_taken], values[:, is_taken].T)
+        return np.transpose(highest if centre is None else np.where(highest + lowest >= 2 * centre, highest, lowest))
+
+    def coded(numbers: Floats) -> str:
+        codes = np.nan_to_num(np.rint((numbers - low) * (_NONE - 1) / (high - low or 1)), nan=_NONE)
+        return b64encode(codes.astype(np.uint8).tobytes()).decode()
+
+    if not np.isfinite(shown := by_place(where >= 0)).any():
         return None
-    highest, lowest = np.full((2, len(places.names), len(times_s)), np.nan)
-    np.fmax.at(highest, where[where >= 0], values.T)
-    np.fmin.at(lowest, where[where >= 0], values.T)
-    centre = layer.centre
-    shown = np.transpose(highest if centre is None else np.where(highest + lowest >= 2 * centre, highest, lowest))
     low, high = (0.0, _NONE - 1.0) if layer.categories else (float(np.nanmin(shown)), float(np.nanmax(shown)))
-    codes = np.nan_to_num(np.rint((shown - low) * (_NONE - 1) / (high - low or 1)), nan=_NONE).astype(np.uint8)
     span = layer.span or (low, high)
     if centre is not None and not layer.span:
         reach = float(np.nanpercentile(abs(shown - centre), 99)) or 1e-3
         span = centre - reach, centre + reach
     look = centre is not None, layer.categories, layer.spreads
-    return DrawnLayer(layer.title, layer.note, span, (low, high), *look, b64encode(codes.tobytes()).decode())
+    # An overloaded service transformer must not make the primary line before it look overloaded.
+    is_hidden = np.array([name in places.hidden_links for name in layer.objects], bool)
+    line_codes = coded(by_place((where >= 0) & ~is_hidden)) if is_hidden.any() else ""
+    return DrawnLayer(layer.title, layer.note, span, (low, high), *look, coded(shown), line_codes)
