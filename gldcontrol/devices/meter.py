@@ -24,7 +24,12 @@ class Meters(Fleet):
     """The meter of each house or further device. The name is empty for one that has none."""
 
     KIND = "meter"
-    QUANTITIES = {"load_w": POWER_W, "load_va": "measured_power"}
+    QUANTITIES = {
+        "load_w": POWER_W,
+        "load_va": "measured_power",
+        "leg_1_va": "indiv_measured_power_1",
+        "leg_2_va": "indiv_measured_power_2",
+    }
 
     @classmethod
     def of(cls, setup: Setup, houses: Houses) -> Self:

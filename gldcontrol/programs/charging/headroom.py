@@ -1,27 +1,40 @@
 """How much more load the assets that feed some EVs can carry, as far as the customers' meters tell.
 
-Every rated transformer, line, regulator and fuse between an EV's meter and the source is a constraint, and one of
-several phases is a constraint on each. Its load is the sum of the meters behind it. That sum lacks the losses on the
-way and the capacitors' vars, which a utility's meters do not see either.
+Every rated transformer, line, regulator and fuse between an EV's meter and the source is a constraint, on each of its
+phases or legs. Its load is the sum of the meters behind it. That sum lacks the losses on the way and the capacitors'
+vars, which a utility's meters do not see either. A charger is taken to load both legs of its service alike.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Sequence
 from itertools import takewhile
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.clock import HOUR_S
 from gldcontrol.feeder.description import Feeder
 from gldcontrol.feeder.graph import LOADS
+from gldcontrol.feeder.nameplates import LEGS
 
 _WHOLE = ""
 """The phase of a constraint on an asset as a whole."""
 
 _Shares: TypeAlias = dict[tuple[str, str], dict[int, float]]
 """For each asset and phase, the share that it carries of each load behind it."""
+
+_PART_S = 300
+
+
+class _Part(NamedTuple):
+    """The room in five minutes of the last hour. Short steps are gathered in such parts to bound the work."""
+
+    number: int
+    least_kw: Floats
+    sum_kw: Floats
+    steps: int
 
 
 class Headroom:
@@ -37,12 +50,13 @@ class Headroom:
         self._limit_kva = limit_pu * np.array([self._ratings_kva[asset][phase] for asset, phase in constraints])
         self._evs = _matrix([of_evs[each] for each in constraints], len(ev_meters))
         self._meters = _matrix([of_meters[each] for each in constraints], len(self.meters))
+        self._is_on_leg = [np.array([phase == leg for _, phase in constraints], bool) for leg in LEGS]
 
     def _shares(self, loads: Sequence[str], barriers: Collection[str]) -> _Shares:
         """Follow each load towards the source, up to the first of `barriers`, whose own reading includes it."""
         shares: _Shares = defaultdict(dict)
         for place, (load, on_phases) in enumerate(zip(loads, self._feeder.phase_shares(loads), strict=True)):
-            share_on = {_WHOLE: 1.0, **dict(zip("ABC", on_phases, strict=True))}
+            share_on = dict.fromkeys([_WHOLE, *LEGS], 1.0) | dict(zip("ABC", on_phases, strict=True))
             path = takewhile(lambda name: name not in barriers, self._feeder.upstream(load))
             for asset, phase in self._constraints_on(path):
                 if share_on[phase]:
@@ -55,11 +69,16 @@ class Headroom:
                 self._ratings_kva[link] = _rating_by_phase_kva(self._feeder, link)
             yield from ((link, phase) for phase in self._ratings_kva[link])
 
-    def room_kw(self, metered_kva: Array, charging_kw: Floats) -> Floats:
-        """Return what the EVs together may draw under each constraint, beside the other load that is metered now."""
+    def room_kw(self, metered_kva: Array, legs_kva: Sequence[Array], charging_kw: Floats) -> Floats:
+        """Return what the EVs together may draw under each constraint, beside the other load that is metered now.
+
+        A meter whose `legs_kva` are NaN is taken to have half of its load on each leg.
+        """
         other_kva = self._meters @ metered_kva - self._evs @ charging_kw
+        for is_on_leg, leg_kva in zip(self._is_on_leg, legs_kva, strict=True):
+            other_kva += is_on_leg * (self._meters @ np.nan_to_num(2 * leg_kva - metered_kva))
         beside_vars_kw = np.sqrt(np.maximum(self._limit_kva**2 - other_kva.imag**2, 0))
-        return np.asarray(np.maximum(beside_vars_kw - other_kva.real, 0))
+        return np.asarray(np.fmax(beside_vars_kw - other_kva.real, 0))  # A missing reading leaves no room.
 
     def excess_kw(self, power_kw: Floats, room_kw: Floats) -> Floats:
         """Return by how much these EVs' powers exceed each constraint's room. It is negative where room is left."""
@@ -75,13 +94,38 @@ class Headroom:
                 power_kw[evs] *= room_kw[row] / load_kw
         return power_kw
 
+    def raised_kw(self, power_kw: Floats, wanted_kw: Floats, room_kw: Floats) -> Floats:
+        """Raise the EVs' powers towards what they want, as far as the room that is left allows. None is lowered."""
+        left_kw = np.maximum(-self.excess_kw(power_kw, room_kw), 0)
+        return power_kw + self.fitted_kw(np.maximum(wanted_kw - power_kw, 0), left_kw)
+
+
+class RecentRoom:
+    """The room of the last hour, which is long enough to hold a whole cycle of an air conditioner."""
+
+    def __init__(self) -> None:
+        self._parts: deque[_Part] = deque(maxlen=HOUR_S // _PART_S)
+
+    def least_and_mean_kw(self, time_s: int, room_kw: Floats) -> tuple[Floats, Floats]:
+        """Take in the present room, and return the least and the mean room of each constraint."""
+        parts, number = self._parts, time_s // _PART_S
+        if parts and parts[-1].number == number:
+            last = parts.pop()
+            parts.append(_Part(number, np.minimum(last.least_kw, room_kw), last.sum_kw + room_kw, last.steps + 1))
+        else:
+            parts.append(_Part(number, room_kw, room_kw, steps=1))
+        recent = [part for part in parts if (number - part.number) * _PART_S < HOUR_S]
+        mean_kw = np.sum([part.sum_kw for part in recent], axis=0) / sum(part.steps for part in recent)
+        return np.min([part.least_kw for part in recent], axis=0), mean_kw
+
 
 def _rating_by_phase_kva(feeder: Feeder, link: str) -> dict[str, float]:
-    """A charger loads both legs of a split-phase service alike, so such an asset counts as a whole."""
+    """A leg has half of the nameplate. Its rating and its load are both doubled, so that its room is in charger kW."""
     if (rating := feeder.rating(link)) is None or not np.isfinite(rating.kva):
         return {}
-    has_phases = len(rating.kva_by_phase) > 1 and set(rating.kva_by_phase) <= set("ABC")
-    return rating.kva_by_phase if has_phases else {_WHOLE: rating.kva}
+    if feeder.bus(feeder.supply_ends(link)[1]).conductors == LEGS:
+        return dict.fromkeys(LEGS, rating.kva)
+    return rating.kva_by_phase if len(rating.kva_by_phase) > 1 else {_WHOLE: rating.kva}
 
 
 def _matrix(rows: Sequence[dict[int, float]], columns: int) -> csr_array:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from gldcontrol.core.clock import HOUR_S
 from gldcontrol.programs.charging.settings import CONFLICTS
+from gldcontrol.programs.records import controllers_with_table
 from gldcontrol.results.columns import TIME
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics
 from gldcontrol.results.metrics.sheet import Sheet
@@ -18,18 +19,16 @@ _GROUP, _TABLE = "managed_charging", "charging_conflicts"
 
 
 def conflicts(run: Reader, sheet: Sheet) -> None:
-    controllers = run.manifest.get("scenario", {}).get("controllers", {})
-    ours = [name for name, table in controllers.items() if table.get("kind", name) == _GROUP]
-    if not (ours := [name for name in ours if CONFLICTS.format(controller=name) in run.tables()]):
+    if not (controllers := controllers_with_table(run, _GROUP, CONFLICTS)):
         return
     # For each asset, the excess at each step. An asset of several phases counts by its worst.
     excess_kw: dict[str, dict[int, float]] = defaultdict(dict)
     kept: dict[str, str] = {}
-    for name in ours:
-        for row in run.rows(CONFLICTS.format(controller=name)).to_pylist():
+    for table, settings in controllers.items():
+        for row in run.rows(table).to_pylist():
             by_step = excess_kw[row["asset"]]
             by_step[row[TIME]] = max(by_step.get(row[TIME], 0.0), row["excess_kw"])
-            kept[row["asset"]] = controllers[name].get("priority", "departure")
+            kept[row["asset"]] = settings["priority"]
     hours = [len(by_step) * run.clock.step_s / HOUR_S for by_step in excess_kw.values()]
     columns = {
         "conflict_hours": hours,

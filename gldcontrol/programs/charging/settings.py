@@ -17,8 +17,8 @@ class ManagedChargingSettings(ControllerSettings):
     """Whether EVs charge within the ratings of the assets that feed them, by the clock, or in the cheapest hours."""
     spare: NonNegativeInt = 900
     """How long before its departure an EV must be full, in seconds."""
-    limit_pu: PositiveFloat = 0.9
-    """The share of each rating up to which EVs may load an asset. The rest is for losses, and for loads that start."""
+    limit_pu: PositiveFloat = 0.95
+    """The share of each rating up to which EVs may load an asset. The rest is for the losses that meters miss."""
     priority: Literal["departure", "limit"] = "departure"
     """Which is kept when an EV cannot be filled within the limit."""
     catch_up: NonNegativeInt = 7200

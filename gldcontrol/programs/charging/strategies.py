@@ -12,13 +12,15 @@ from gldcontrol.core.ports import Ports, Step
 from gldcontrol.devices import EvChargers
 from gldcontrol.devices.meter import Meters
 from gldcontrol.errors import some_of
-from gldcontrol.programs.charging.headroom import Headroom
+from gldcontrol.feeder.nameplates import LEGS
+from gldcontrol.programs.charging.headroom import Headroom, RecentRoom
 from gldcontrol.programs.charging.settings import CONFLICTS, ManagedChargingSettings
 
 _SLOT_S = 900
 """Prices are forecast for slots of this length."""
 _SAME_PRICE_USD_PER_KWH = 1e-6
 _ROUND_OFF_KW = 1e-6
+_LEGS_VA = ("leg_1_va", "leg_2_va")
 
 
 class Needs(NamedTuple):
@@ -73,40 +75,48 @@ class CheapestHours:
 
 
 class WithinRatings:
-    """Each EV spreads its need evenly over its stay, and gives way when an asset that feeds it has no room."""
+    """EVs charge within the room that the assets which feed them have left, in three ranks.
+
+    Air conditioners and water heaters start without notice, and an EV gives way only a step later. So an EV normally
+    spreads its need evenly over its stay, within the firm room, which is the least that the last hour had. If even the
+    mean room would then no longer fill it, it is behind, and takes whatever room there is now. If only its full rating
+    can still fill it, it is urgent, and `priority` says whether it may exceed the limit.
+    """
 
     def __init__(self, setup: Setup, settings: ManagedChargingSettings, evs: EvChargers) -> None:
         self._settings, self._evs, self._step_h = settings, evs, setup.clock.step_s / HOUR_S
         self._headroom = Headroom(setup.feeder, evs.houses.meter.tolist(), settings.limit_pu)
+        self._recent = RecentRoom()
         _warn_of_missing_ratings(setup, evs)
         self._meters = Meters.named(setup, self._headroom.meters)
         self._meters.sense("load_va")
+        has_legs = np.array([setup.feeder.bus(meter).conductors == LEGS for meter in self._meters.names], bool)
+        self._meters.sense(*_LEGS_VA, where=has_legs, optional=True)
         evs.sense("present_w")
         self._table = CONFLICTS.format(controller=setup.name)
         self.ports = Ports(reads=self._meters.reads, tables=(self._table,))
 
     def decide(self, needs: Needs, step: Step) -> tuple[Floats, Mapping[str, Any]]:
         headroom = self._headroom
-        room_kw = headroom.room_kw(self._meters.read("load_va", step) / 1e3, self._evs.read("present_w", step) / 1e3)
-        excess_kw = headroom.excess_kw(needs.urgent_kw, room_kw)
-        first_kw = needs.urgent_kw
-        if self._settings.priority == "limit":
-            first_kw = headroom.fitted_kw(first_kw, room_kw)
-        further_kw = np.maximum(self._even_kw(needs) - needs.urgent_kw, 0)
-        power_kw = first_kw + headroom.fitted_kw(further_kw, np.maximum(-headroom.excess_kw(first_kw, room_kw), 0))
-        conflicts = excess_kw > _ROUND_OFF_KW
-        return power_kw, {
-            self._table: {"asset": headroom.assets[conflicts].astype(str), "excess_kw": excess_kw[conflicts]}
-        }
+        metered_kva, *legs_kva = (self._meters.read(quantity, step) / 1e3 for quantity in ("load_va", *_LEGS_VA))
+        room_kw = headroom.room_kw(metered_kva, legs_kva, self._evs.read("present_w", step) / 1e3)
+        firm_room_kw, mean_room_kw = self._recent.least_and_mean_kw(step.time_s, room_kw)
+        aim_h = np.maximum(needs.left_h - self._settings.catch_up / HOUR_S, 0)
+        is_behind = needs.kwh > headroom.fitted_kw(needs.rated_kw, mean_room_kw) * aim_h
+        even_kw = np.minimum(needs.kwh / np.maximum(aim_h, self._step_h), needs.rated_kw)
 
-    def _even_kw(self, needs: Needs) -> Floats:
-        """Return the steady power that fills each EV `catch_up` early. After that it takes all that it can get."""
-        hours = needs.left_h - self._settings.catch_up / HOUR_S
-        return np.where(
-            hours > self._step_h,
-            np.minimum(needs.kwh / np.maximum(hours, self._step_h), needs.rated_kw),
-            needs.rated_kw,
-        )
+        power_kw = needs.urgent_kw
+        if self._settings.priority == "limit":
+            power_kw = headroom.fitted_kw(power_kw, room_kw)
+        # Those that are behind share the room first in proportion to their needs.
+        power_kw = headroom.raised_kw(power_kw, even_kw * is_behind, room_kw)
+        power_kw = headroom.raised_kw(power_kw, needs.rated_kw * is_behind, room_kw)
+        power_kw = headroom.raised_kw(power_kw, even_kw, firm_room_kw)
+
+        excess_kw = headroom.excess_kw(needs.urgent_kw, room_kw)
+        conflicts = excess_kw > _ROUND_OFF_KW
+        rows = {"asset": headroom.assets[conflicts].astype(str), "excess_kw": excess_kw[conflicts]}
+        return power_kw, {self._table: rows}
 
 
 def _warn_of_missing_ratings(setup: Setup, evs: EvChargers) -> None:
