@@ -50,7 +50,7 @@ object evcharger_det { name ev_managed_charging; parent house_managed_charging; 
   battery_size 60; battery_SOC 90; mileage_classification 200; travel_distance 20; arrival_at_home 1400;
   duration_at_home 57600; arrival_at_work 630; duration_at_work 25200; }
 """
-OWNERS = ("frc", "self_consumption", "mpc", "auction", "opf", "microgrids", "services", "hardware")
+OWNERS = ("frc", "self_consumption", "mpc", "auction", "opf", "microgrids", "services", "demand_response", "hardware")
 MODEL = FEEDER + "".join(SERVICE.replace("@", owner) for owner in OWNERS)
 MODEL += SERVICE.replace("@", "managed_charging") + EV
 SEVERAL_FEEDERS = "several feeders"
@@ -89,7 +89,8 @@ def services(prefix, stack):
 
 
 def programs(prefix, stack):
-    return controller("managed_charging", prefix)
+    event = controller("demand_response", prefix, start_hour=15, reference=False)
+    return overlaid(controller("managed_charging", prefix), event)
 
 
 def adoption(prefix, stack):

@@ -40,6 +40,10 @@ def ramping(device):
     return {"kind": "services", "groups": {"all": {"device": device}}, "ramping": {"request": -500}}
 
 
+def event(device):
+    return {"kind": "demand_response", "devices": [device], "start_hour": 13, "opt_out_share": 0, "reference": False}
+
+
 LESS, MORE, ABSORBS = -1, 1, 1j
 CELLS = {
     "frc cools": ("cooling", {"kind": "frc"}, LESS),
@@ -72,12 +76,16 @@ CELLS = {
     "managed_charging within ratings": ("ev", {"kind": "managed_charging"}, LESS),
     "managed_charging by a timer": ("ev", {"kind": "managed_charging", "strategy": "timer"}, LESS),
     "managed_charging when cheapest": ("ev", {"kind": "managed_charging", "strategy": "cheapest"}, LESS),
+    "demand_response cools": ("cooling", event("cooling"), LESS),
+    "demand_response heats": ("heating", event("heating"), LESS),
+    "demand_response holds tanks off": ("tank", event("water_heater"), LESS),
     "passive loads": ("load", held_off("ZIPload"), LESS),
 }
 IDLE_ANYWAY = {"passive holds tanks off": {"heat_pump"}, "passive holds houses off": {"heat_only", "old_furnace"}}
 IDLE_ANYWAY["mpc cools"] = IDLE_ANYWAY["mpc heats"] = {"old_furnace"}  # It burns gas, and has no air conditioner.
 IDLE_ANYWAY["mpc evs"] = {"level_1"}  # It needs its whole stay, so it cannot wait.
 IDLE_ANYWAY |= {cell: IDLE_ANYWAY["mpc evs"] for cell in CELLS if cell.startswith("managed_charging")}
+IDLE_ANYWAY["demand_response holds tanks off"] = IDLE_ANYWAY["passive holds tanks off"]
 NEVER_CURED = {"unequipped", "old_furnace", "heat_pump", "cycling"}
 ALWAYS_OBEY = {"plain", "two_speeds", "slow", "default", "one_node", "two_nodes", "layers", "pq", "by_number", "steady"}
 

@@ -39,6 +39,7 @@ AT_HOME = {
     "frc": {"battery": {"discharge_ramp_h": 12}},  # Long enough to reach from before 13:00 to a peak after midnight.
     "mpc": {},
     "self_consumption": {},
+    "demand_response": {"action": "precool"},
     "managed_charging": {"strategy": "cheapest"},
     "auction": MARKET | {"capacity_reference_object": "substation", "capacity_reference_bid_price": "real_time"},
     "stubauction": MARKET | {"clearing_price": "real_time"},

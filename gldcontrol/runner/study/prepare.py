@@ -234,6 +234,9 @@ def _plan_further_runs(study: Study, unused_objects: Mapping[str, Controller] | 
         remedy = "add that controller to the scenario, on devices of its own"
         cause = f"controllers.{askers[0]} is scored against the scenario without it"
         problems.note(InputError(f"baseline_controller cannot be used, for {cause}: {remedy}"))
+    if len({study.scenario.controllers.get(name, {}).get("kind", name) for name in askers}) > 1:
+        names = " and ".join(f"controllers.{name}" for name in askers)
+        study.warn(f"{names} share one baseline, in which none acts, so the figures of each include the others' effect")
     if settings and not askers and not problems.touch("controllers"):
         study.warn("baseline.run is not used, for no controller needs a baseline")
     elif settings and askers and not problems.touch("time", "seed"):
