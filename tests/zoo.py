@@ -103,6 +103,76 @@ KINDS = {
 }
 
 
+REGULATORS = {
+    "manual": "Control MANUAL;",
+    "output": "Control OUTPUT_VOLTAGE; band_center 7200; band_width 120;",
+    "remote": "Control REMOTE_NODE; band_center 7200; band_width 120;",
+    "compensated": "Control LINE_DROP_COMP; band_center 120; band_width 2; power_transducer_ratio 60;",
+    "ganged": "Control OUTPUT_VOLTAGE; band_center 7200; band_width 120; control_level BANK; PT_phase B; CT_phase B;",
+    "type_a": "Control OUTPUT_VOLTAGE; band_center 7200; band_width 120; Type A;",
+    "slow": "Control OUTPUT_VOLTAGE; band_center 7200; band_width 120; time_delay 100; dwell_time 20;",
+}
+_BY_VOLTAGE = "control VOLT; voltage_set_low 6000; voltage_set_high 7000;"
+CAPACITORS = {
+    "manual": "control MANUAL;",
+    "delayed": "control MANUAL; time_delay 90;",
+    "volt": f"{_BY_VOLTAGE} time_delay 30;",
+    "var": "control VAR; remote_sense line_var; VAr_set_low -1e4; VAr_set_high 1e6;",
+    "var_volt": "control VARVOLT; remote_sense line_var_volt; VAr_set_low -1e4; VAr_set_high 1e6;"
+    " voltage_set_low 6000; voltage_set_high 7000;",
+    "current": "control CURRENT; remote_sense line_current; current_set_low 500; current_set_high 900;",
+    "ganged": f"{_BY_VOLTAGE} control_level BANK; pt_phase B;",
+    "one_phase": f"{_BY_VOLTAGE} phases_connected B;",
+}
+PRIMARY = """\
+#set minimum_timestep=15
+clock { timezone MST7; starttime '2025-07-07 13:00:00'; stoptime '2025-07-07 13:15:00'; }
+module tape; module powerflow { solver_method NR; }
+object line_configuration { name z; z11 0.5+0.6j; z22 0.5+0.6j; z33 0.5+0.6j; }
+"""
+BUS = "phases ABCN; nominal_voltage 7200;"
+
+
+def regulator(name, start, end, settings):
+    return (
+        f"object regulator_configuration {{ name {name}_settings; connect_type WYE_WYE; raise_taps 16; lower_taps 16;"
+        f" regulation 0.1; tap_pos_A 0; tap_pos_B 0; tap_pos_C 0; {settings} }}\n"
+        f"object regulator {{ name {name}; from {start}; to {end}; phases ABCN; configuration {name}_settings;"
+        f" sense_node {end}; }}\n"
+    )
+
+
+def line(name, start, end, feet=100):
+    ends = f"from {start}; to {end};"
+    return f"object overhead_line {{ name {name}; {ends} phases ABCN; length {feet}; configuration z; }}\n"
+
+
+def _capacitor(name, settings):
+    banks = " ".join(f"capacitor_{phase} 100000; switch{phase} OPEN;" for phase in "ABC")
+    common = f"name {name}; parent meter_{name}; {BUS} pt_phase ABC; {banks}"
+    return line(f"line_{name}", "head", f"meter_{name}") + f"object capacitor {{ {common} {settings} }}\n"
+
+
+EQUIPMENT = {
+    "regulator": (REGULATORS, lambda name, own: regulator(name, "head", f"meter_{name}", own)),
+    "capacitor": (CAPACITORS, _capacitor),
+}
+
+
+def write_primary(folder, objects, head=f"object meter {{ name head; bustype SWING; {BUS} }}"):
+    """Write a 7.2 kV feeder of these objects, and return its scenario."""
+    (folder / "model.glm").write_text(f"{PRIMARY}{head}\n{objects}")
+    (folder / "scenario.toml").write_text('[simulator]\nmodel = "model.glm"\n')
+    return folder / "scenario.toml"
+
+
+def write_equipment_zoo(folder, kind):
+    """Each variant is a regulator or a capacitor of that name, at `meter_NAME`."""
+    variants, device = EQUIPMENT[kind]
+    meters = (f"object meter {{ name meter_{name}; {BUS} }}\n{device(name, own)}" for name, own in variants.items())
+    return write_primary(folder, "".join(meters))
+
+
 def write_zoo(folder, kind):
     """Each variant is a house of that name behind `meter_NAME`. A device in it is called `NAME_device`."""
     variants, customer = KINDS[kind]

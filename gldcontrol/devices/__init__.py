@@ -4,6 +4,16 @@ from gldcontrol.devices.battery import Batteries
 from gldcontrol.devices.ev_charger import EvChargers
 from gldcontrol.devices.pv_inverter import PvInverters
 from gldcontrol.devices.thermostat import Thermostats
+from gldcontrol.devices.voltage_equipment import Capacitors, Regulators, Substations
 from gldcontrol.devices.water_heater import WaterHeaters
 
-__all__ = ["Batteries", "EvChargers", "PvInverters", "Thermostats", "WaterHeaters"]
+__all__ = [
+    "Batteries",
+    "Capacitors",
+    "EvChargers",
+    "PvInverters",
+    "Regulators",
+    "Substations",
+    "Thermostats",
+    "WaterHeaters",
+]

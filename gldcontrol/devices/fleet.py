@@ -98,7 +98,7 @@ class Fleet:
 
         With `first_leg_only`, nothing else is read of a split-phase service, not even its nominal voltage.
         """
-        sensing = SensingPoints.of(self._feeder or Feeder(self.catalog), self._connected(), self.houses)
+        sensing = self._sensing_points()
         self.sensing = sensing = sensing.first_leg_only() if first_leg_only else sensing
         for conductor, properties in zip(_CONDUCTORS, sensing.properties.T, strict=True):
             sources = [(prop, sensing.nodes, properties == prop) for prop in dict.fromkeys(properties) if prop]
@@ -145,6 +145,9 @@ class Fleet:
     def _connected(self) -> Names:
         """Return the objects whose voltage the fleet senses."""
         return self.names
+
+    def _sensing_points(self) -> SensingPoints:
+        return SensingPoints.of(self._feeder or Feeder(self.catalog), self._connected(), self.houses)
 
     def _sources(self, quantity: str) -> list[Source]:
         return [(self.QUANTITIES[quantity], self.names, np.ones(len(self), bool))]

@@ -1,4 +1,4 @@
-"""Voltage regulators and switched capacitors: what keeps them from following a write, and how to see that they did.
+"""Regulators, capacitors and sources: what keeps them from following a write, and how to see that they did.
 
 A regulator's mode lies in its configuration, which several regulators may share. The catalog of a stock server has no
 configurations, so nothing is known of its regulators' modes.
@@ -13,7 +13,7 @@ from gldcontrol.core.addresses import Addresses
 from gldcontrol.core.arrays import Bools
 from gldcontrol.core.catalog import Catalog
 from gldcontrol.devices.model_text import keyword, number, numbers
-from gldcontrol.devices.obedience import Check, Seen, Witness
+from gldcontrol.devices.obedience import Check, Seen, Witness, read_back
 from gldcontrol.devices.obstacle import Obstacle, wrong_setting
 from gldcontrol.errors import some_of
 from gldcontrol.feeder.description import Feeder
@@ -22,6 +22,8 @@ CONTROL, BAND_CENTER, BAND_WIDTH = "Control", "band_center", "band_width"
 MANUAL, OUTPUT_VOLTAGE, COMPENSATED = "MANUAL", "OUTPUT_VOLTAGE", "LINE_DROP_COMP"
 PT_RATIO, CT_RATIO = "power_transducer_ratio", "current_transducer_ratio"
 TAPS = ("tap_A", "tap_B", "tap_C")
+SEQUENCE_V = "positive_sequence_voltage"
+SOURCE_VOLTAGES = (SEQUENCE_V, *(f"voltage_{conductor}" for conductor in "ABC12"))
 
 _COMPENSATOR = (PT_RATIO, CT_RATIO, *(f"compensator_{part}_setting_{phase}" for part in "rx" for phase in "ABC"))
 _SWITCHES = ("switchA", "switchB", "switchC")
@@ -30,10 +32,32 @@ _THRESHOLD_MODES = {"voltage": ("VOLT", "VARVOLT"), "VAr": ("VAR", "VARVOLT"), "
 _LIVE_V = 10.0
 _BAND_MARGIN = 0.001
 """A voltage may lie outside its band by this share, since a step can end between a change of load and the next tap."""
+_SOURCE_TOLERANCE = 0.001
+"""A source may miss its voltage by this share, which is a sixth of a tap."""
 
 
 def _regulators(catalog: Catalog, configuration: str) -> list[str]:
     return [name for name in catalog.of_kind("regulator") if catalog.reference(name, "configuration") == configuration]
+
+
+def is_automatic(catalog: Catalog, configuration: str) -> bool:
+    """Say whether the regulators of a configuration move their own taps."""
+    return keyword(catalog, configuration, CONTROL, MANUAL) != MANUAL
+
+
+def automatic_regulators(catalog: Catalog) -> list[str]:
+    """Return the regulators that move their own taps."""
+    return [n for n in catalog.of_kind("regulator") if is_automatic(catalog, catalog.reference(n, "configuration"))]
+
+
+def switched_phases(catalog: Catalog, capacitor: str) -> str:
+    """Return the phases on which a capacitor has banks, as the model writes them."""
+    return catalog.setting(capacitor, "phases_connected") or catalog.setting(capacitor, "phases")
+
+
+def is_held_by_sequence(catalog: Catalog, source: str) -> bool:
+    """Say whether a source works its phases' voltages out from its positive sequence."""
+    return catalog.kind(source) == "substation" and bool(catalog.setting(source, SEQUENCE_V))
 
 
 def tap_obstacles(catalog: Catalog, tapped: Collection[str]) -> Iterator[tuple[str, Obstacle]]:
@@ -99,6 +123,9 @@ def checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
         yield from _tap_checks(catalog, commanded, phase)
         yield _band_check(catalog, commanded, phase)
         yield _switch_check(catalog, commanded, phase)
+    tapped = {catalog.reference(name, "configuration") for tap in TAPS for name in commanded.get(tap, ())}
+    yield read_back(CONTROL, [name for name in commanded.get(CONTROL, ()) if name in tapped])  # The taps show the rest.
+    yield from (_source_check(catalog, commanded, prop) for prop in SOURCE_VOLTAGES)
 
 
 def _has_phase(catalog: Catalog, name: str, phase: str) -> bool:
@@ -174,15 +201,29 @@ def _band_missed(seen: Seen) -> Bools:
 def _switch_check(catalog: Catalog, commanded: Addresses, phase: str) -> Check:
     """A capacitor's switch shows in the admittance that it gives the power flow. In delta, the phases' are mixed."""
     switch = f"switch{phase}"
-    connected = {name: catalog.setting(name, "phases_connected") for name in commanded.get(switch, ())}
+    connected = {
+        name: switched_phases(catalog, name) for name in commanded.get(switch, ()) if catalog.has_text_settings
+    }
     names = [
         name for name, phases in connected.items() if phases and "D" not in phases + catalog.setting(name, "phases")
     ]
     delay_s = numbers(catalog, names, "time_delay", 0, "s")
     seen = {"shunt": Witness(f"shunt_{phase}", names), "lockout_s": Witness("time_delay", names, delay_s)}
-    return Check(switch, names, seen, _switch_missed, "shunt")
+    return Check(switch, names, seen, _switch_missed, "shunt", companions=("control", "time_delay"))
 
 
 def _switch_missed(seen: Seen) -> Bools:
     asked, is_in = seen["asked"], np.abs(seen["shunt"]) > 0
     return np.asarray(np.where(is_in, (asked == "OPEN") | (asked == 0), (asked == "CLOSED") | (asked == 1)))
+
+
+def _source_check(catalog: Catalog, commanded: Addresses, prop: str) -> Check:
+    """A source's voltage shows in the solved voltage of its bus."""
+    names = [name for name in commanded.get(prop, ()) if keyword(catalog, name, "bustype") == "SWING"]
+    seen = {"solved_v": Witness("voltage_A" if prop == SEQUENCE_V else prop, names)}
+    return Check(prop, names, seen, _source_missed, "solved_v")
+
+
+def _source_missed(seen: Seen) -> Bools:
+    asked_v = np.abs(seen["asked"])
+    return np.asarray(abs(np.abs(seen["solved_v"]) - asked_v) > _SOURCE_TOLERANCE * asked_v)

@@ -87,7 +87,7 @@ def obedience_checks(catalog: Catalog, commanded: Addresses) -> Iterator[Check]:
 
 
 def equipment_checks(catalog: Catalog, commanded: Addresses) -> list[Check]:
-    """The tests of regulators, capacitors, switchgear and fans."""
+    """The tests of regulators, capacitors, sources, switchgear and fans."""
     checks = (*regulator.checks(catalog, commanded), *switchgear.checks(commanded), *building.fan_checks(commanded))
     return [check for check in checks if check.devices]
 

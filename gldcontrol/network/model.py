@@ -44,6 +44,18 @@ class Network:
         self._position: tuple[bytes, Solver] | None = None
         self._last: PowerFlow | None = None
 
+    def under_manual_control(self, names: Iterable[str]) -> "Network":
+        """Return a network of its own, in which these regulators and capacitors no longer act by themselves."""
+        manual, topology = set(names), self.topology
+        links = [
+            replace(link, regulation=replace(link.regulation, sensed=""))
+            if link.regulation and link.name in manual
+            else link
+            for link in topology.links
+        ]
+        controls = [control for control in topology.var_controls if control.capacitor not in manual]
+        return Network(replace(topology, links=links, var_controls=controls), self.customers, self._metering)
+
     @cached_property
     def reads(self) -> dict[str, Points]:
         """The readings that `power_flow` and `measured_voltage_pu` need."""

@@ -4,8 +4,9 @@ It is solved by successive linearisation. Each pass clears the linearised proble
 for its dispatch, about which the next pass linearises.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -13,9 +14,11 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from gldcontrol.control import Setup
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
+from gldcontrol.voltage.equipment_settings import EquipmentSettings
 from gldcontrol.voltage.nodal.clearing import NetworkForecast, NodalClearing
 from gldcontrol.voltage.nodal.constraints import LOADING
 from gldcontrol.voltage.nodal.energy_price import PriceOutlook
+from gldcontrol.voltage.nodal.equipment import EquipmentDispatch
 from gldcontrol.voltage.nodal.offers import Offers
 from gldcontrol.voltage.nodal.operator import Dispatch, NodalOperator
 from gldcontrol.voltage.nodal.settings import NodalSettings
@@ -44,6 +47,8 @@ class OpfSettings(NodalSettings):
     peak_reserve_share: float = Field(default=0.2, ge=0, lt=1)
     """With `hold_peak`, this share of each battery's usable capacity is discharged only to hold the feeder's peak. The
     default lasted through the evening on the TE Challenge's small feeder."""
+    equipment: EquipmentSettings = EquipmentSettings()
+    """Which of the regulators, the capacitors and the substation's voltage are set, and what their wear costs."""
 
 
 class Opf(NodalOperator):
@@ -54,14 +59,27 @@ class Opf(NodalOperator):
 
     def setup(self, setup: Setup) -> Ports:
         settings = self._settings
-        return self._prepare(
+        self._equipment = equipment = (
+            EquipmentDispatch(setup, settings.equipment, minimises_cost=settings.objective == "cost")
+            if settings.equipment.sets_any
+            else None
+        )
+        ports = self._prepare(
             setup,
             settings,
             prefers_tariff=False,
             inverter_level=settings.inverter_level,
             max_loading_pu=settings.max_loading_pu,
             peak_reserve_share=settings.peak_reserve_share if settings.hold_peak else 0,
+            network=equipment.network if equipment else None,
         )
+        if equipment is None:
+            return ports
+        return replace(ports, reads={**ports.reads, **equipment.reads}, writes={**ports.writes, **equipment.writes})
+
+    def step(self, step: Step) -> Mapping[str, Any]:
+        decided = super().step(step)
+        return {**decided, **self._equipment.commands(step)} if self._equipment else decided
 
     def _dispatch(self, step: Step, outlook: PriceOutlook, forecast: NetworkForecast) -> Dispatch:
         minimises_cost, is_hard = self._settings.objective == "cost", self._settings.limits == "hard"
@@ -74,7 +92,12 @@ class Opf(NodalOperator):
             pv_premium=pv_premium,
             least_injection_kw=forecast.least_injection_kw,
         )
-        clearing, losses_price = self._solve(forecast, offers, outlook, _HARD_PENALTY_FACTOR if is_hard else 1)
+        penalty_factor = _HARD_PENALTY_FACTOR if is_hard else 1
+        clearing, losses_price = self._solve(forecast, offers, outlook, penalty_factor)
+        equipment = self._equipment
+        if equipment and (moved := equipment.decide(step, forecast, self._constraints, offers, clearing, outlook)):
+            forecast = moved
+            clearing, losses_price = self._solve(forecast, offers, outlook, penalty_factor)
         if is_hard and (where := self._worst_violation(clearing)):
             remedy = "At such steps the limits are taken as soft"
             self._warn_once("infeasible", step, f"no dispatch was found that keeps {where} within its limit. {remedy}")

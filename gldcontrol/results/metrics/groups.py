@@ -83,6 +83,8 @@ class MetricGroup:
     order: int = LAST
     """Groups are computed and stored in this order, so one may build on those with lower numbers."""
     figures: Sequence[Figure] = ()
+    against: Callable[[Reader, Metrics, Reader, Sheet], None] | None = None
+    """Gives the group anew in a comparison, from a run, its metrics and the run that it is compared with."""
     warnings: Callable[[Metrics], Iterable[str]] | None = None
     """Yields what the user should be warned of, given a finished run's metrics."""
     summary_rows: Callable[[Sequence[Metrics]], Iterable[tuple[str, list[str]]]] | None = None

@@ -43,12 +43,17 @@ class Case(Reader):
 
     @cached_property
     def groups(self) -> dict[str, Any]:
-        """Return the content of metrics.json, with the rebound and the curtailment against the `reference`."""
+        """Return the content of metrics.json, with the rebound and other such groups against the `reference`."""
         groups = read_json(self.path / METRICS) if (self.path / METRICS).exists() else self._unwritten.metrics
         if self.reference is None or not any(groups.values()):
             return groups
         sheet = Sheet()
-        rest = {group: keys for group, keys in groups.items() if group not in ("rebound", curtailment.GROUP)}
+        compared = ["rebound", curtailment.GROUP]
+        for each in metric_groups():
+            if each.against:
+                each.against(self, groups, self.reference, sheet)
+                compared += each.names
+        rest = {group: keys for group, keys in groups.items() if group not in compared}
         with sheet.giving("rebound", *KEYS):
             sheet.total("rebound", **rebound_against(self, self.reference))
         curtailment.give_against(self, self.reference, sheet)

@@ -16,6 +16,7 @@ from gldcontrol.core.addresses import rows_of
 from gldcontrol.core.arrays import Array
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.network.flow import NoSolution
+from gldcontrol.network.model import Network
 from gldcontrol.network.relays import VarRelays
 from gldcontrol.voltage.nodal.clearing import DualProblem, NetworkForecast, NodalClearing
 from gldcontrol.voltage.nodal.constraints import CapacitorBands, Constraints, VarBounds
@@ -54,8 +55,9 @@ class NodalOperator(ABC):
         inverter_level: int,
         max_loading_pu: float | None,
         peak_reserve_share: float = 0,
+        network: Network | None = None,
     ) -> Ports:
-        self._setup, self._network, step_s = setup, setup.network, setup.clock.step_s
+        self._setup, self._network, step_s = setup, network or setup.network, setup.clock.step_s
         self._customers = np.array(self._network.customers, object)
         is_metered = rows_of(self._customers, setup.feeder.meters, absent=-1) >= 0
         self._is_billed = is_metered if is_metered.any() else ~is_metered

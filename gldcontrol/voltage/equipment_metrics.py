@@ -1,0 +1,147 @@
+"""What the control of regulators, capacitors and the substation saves, and how much it wears them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gldcontrol.devices.regulator import SOURCE_VOLTAGES
+from gldcontrol.devices.voltage_equipment import SUBSTATION_TAP_PU
+from gldcontrol.results.folder import BASELINE, COMMANDS, MANIFEST, METRICS, read_json
+from gldcontrol.results.metrics import work_out
+from gldcontrol.results.metrics.estimate import require_same_days
+from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics, metric_value
+from gldcontrol.results.metrics.readings import Absent, readings, recorded_times
+from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.reader import Reader
+from gldcontrol.voltage.equipment_settings import EquipmentSettings
+
+_CVR_KEYS = ("energy_saved_kwh", "energy_saved_percent", "feeder_saved_kwh", "voltage_reduction_percent", "factor")
+_LEAST_REDUCTION_PERCENT = 0.3
+"""This is half a tap. A smaller change of the voltage gives no factor worth having."""
+
+
+def _controllers(run: Reader) -> dict[str, Mapping[str, Any]]:
+    return dict(run.manifest.get("scenario", {}).get("controllers", {}))
+
+
+def cvr(run: Reader, sheet: Sheet) -> None:
+    """Only a run that holds its own baseline has this group. Comparisons work it out against their first run."""
+    if (run.path / BASELINE / MANIFEST).is_file():
+        cvr_against(run, sheet.metrics, Reader(run.path / BASELINE), sheet)
+
+
+def cvr_against(run: Reader, reduced: Metrics, reference: Reader, sheet: Sheet) -> None:
+    """Give the CVR factor, which is the percent of the customers' energy that is saved for a percent less voltage.
+
+    `reduced` holds the run's other metrics.
+    """
+    others = {name: table for name, table in _controllers(run).items() if table.get("kind") != "cvr"}
+    if len(others) == len(_controllers(run)):
+        return
+    with sheet.giving("cvr", *_CVR_KEYS):
+        if not np.array_equal(recorded_times(run), recorded_times(reference)):
+            raise Absent("the runs differ in their steps")
+        require_same_days(run, reference)
+        if others != {name: table for name, table in _controllers(reference).items() if table.get("kind") != "cvr"}:
+            raise Absent("the runs differ in other controllers than cvr: compare with a run that lacks only cvr")
+        if run.catalog.entries.keys() != reference.catalog.entries.keys() or _seed(run) != _seed(reference):
+            raise Absent("the runs differ in their objects or their seed")
+        usual = _metrics(reference)
+        if not (usual_kwh := _consumption_kwh(usual)) > 0:
+            raise Absent("the customers used no energy in the reference")
+        saved_kwh = usual_kwh - _consumption_kwh(reduced)
+        sheet.total("cvr", energy_saved_kwh=saved_kwh, energy_saved_percent=100 * saved_kwh / usual_kwh)
+        sheet.total("cvr", feeder_saved_kwh=_given(usual, "feeder.energy_kwh") - _given(reduced, "feeder.energy_kwh"))
+        reduction_percent = 100 * (1 - _given(reduced, "voltage.mean_pu") / _given(usual, "voltage.mean_pu"))
+        sheet.total("cvr", voltage_reduction_percent=reduction_percent)
+        if abs(reduction_percent) < _LEAST_REDUCTION_PERCENT:
+            raise Absent(f"the mean voltage changed by less than {_LEAST_REDUCTION_PERCENT:g} %")
+        sheet.total("cvr", factor=100 * saved_kwh / usual_kwh / reduction_percent)
+
+
+def _seed(run: Reader) -> object:
+    return run.manifest.get("scenario", {}).get("seed")
+
+
+def _metrics(run: Reader) -> Metrics:
+    return dict(read_json(run.path / METRICS)) if (run.path / METRICS).exists() else work_out(run).metrics
+
+
+def _given(metrics: Metrics, key: str) -> float:
+    if (value := metric_value(metrics, key)) is None:
+        raise Absent(metrics.get("absent", {}).get(key, f"a run has no {key}"))
+    return float(value)
+
+
+def _consumption_kwh(metrics: Metrics) -> float:
+    """Return what the loads used. Net energy would not do, since PV can bring that near zero."""
+    net_kwh = _given(metrics, "feeder.energy_kwh") - _given(metrics, "feeder.losses_kwh")
+    pv_kwh, discharged_kwh, charged_kwh = (
+        metric_value(metrics, key) or 0.0
+        for key in ("pv.energy_kwh", "batteries.discharged_kwh", "batteries.charged_kwh")
+    )
+    return net_kwh + pv_kwh + discharged_kwh - charged_kwh
+
+
+def wear(run: Reader, sheet: Sheet) -> None:
+    """Count the tap changes at the sources that were driven, and price all operations as `opf` does."""
+    tables = _controllers(run).values()
+    priced = (EquipmentSettings(**table.get("equipment", {})) for table in tables if table.get("kind") == "opf")
+    prices = next((each for each in priced if each.sets_any), None)
+    if prices or any(table.get("kind") == "cvr" for table in tables):
+        _substation_actuations(run, sheet)
+    if prices:
+        with sheet.giving("wear", "usd"):
+            counts = {
+                group: sheet.require(f"{group}s.actuations") if run.catalog.of_kind(group) else 0
+                for group in ("regulator", "capacitor")
+            }
+            taps = counts["regulator"] + (sheet.require("substations.actuations") if _driven_sources(run) else 0)
+            sheet.total("wear", usd=prices.tap_change_usd * taps + prices.switching_usd * counts["capacitor"])
+
+
+def _driven_sources(run: Reader) -> list[str]:
+    commanded = run.addresses(COMMANDS)
+    return [name for name in run.feeder.swings if any(name in commanded.get(prop, ()) for prop in SOURCE_VOLTAGES)]
+
+
+def _substation_actuations(run: Reader, sheet: Sheet) -> None:
+    """Count each phase, as the engine does for a ganged regulator."""
+    if not (sources := _driven_sources(run)):
+        return
+    with sheet.giving("substations", "actuations"):
+        recorded_times(run)
+        counts = []
+        for name in sources:
+            own = run.feeder.bus(name).conductors
+            volts = np.concatenate([abs(chunk[:, 0]) for _, chunk in readings(run, {f"voltage_{own[0]}": [name]})])
+            volts = volts[volts > 0]
+            taps = np.round((volts / volts[:1] - 1) / SUBSTATION_TAP_PU)
+            counts.append(int(abs(np.diff(taps)).sum()) * len(own))
+        sheet.table("substations", sources, actuations=counts)
+        sheet.total("substations", actuations=sum(counts))
+
+
+_against = partial(Figure, relative=False, order=131, summary_order=127, optional=True, against_baseline=True)
+CVR_METRICS = MetricGroup(
+    ("cvr",),
+    cvr,
+    order=186,
+    against=cvr_against,
+    figures=(
+        _against("cvr.energy_saved_percent", "Energy saved by CVR", "%", 2, in_summary="Energy saved by CVR (%)"),
+        _against("cvr.voltage_reduction_percent", "Voltage reduction", "%", 2, in_summary="Voltage reduction (%)"),
+        _against("cvr.factor", "CVR factor", "", 2, in_report="always", in_summary="CVR factor", in_sweep="CVR factor"),
+    ),
+)
+WEAR_METRICS = MetricGroup(
+    ("substations", "wear"),
+    wear,
+    order=61,
+    figures=(
+        Figure("substations.actuations", "Substation tap changes", "", 0, better="lower", order=130, optional=True),
+        Figure("wear.usd", "Wear of taps and switches", "$", 2, better="lower", order=130, optional=True),
+    ),
+)
