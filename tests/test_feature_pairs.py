@@ -33,6 +33,7 @@ object node { name bus; phases ABCN; nominal_voltage 7200; }
 object meter { name shop; phases ABCN; nominal_voltage 7200; }
 object overhead_line { name trunk; from head; to bus; phases ABCN; length 1000; configuration z; }
 object load { name pump; parent bus; phases ABCN; nominal_voltage 7200; constant_power_A 1+0.3j; }
+object capacitor { name bank; parent bus; phases ABCN; phases_connected A; nominal_voltage 7200; capacitor_A 3000; }
 object overhead_line { name spur; from bus; to shop; phases ABCN; length 1000; configuration z; }
 """
 SERVICE = """
@@ -79,7 +80,7 @@ def transactive(prefix, stack):
 
 
 def voltage(prefix, stack):
-    return controller("opf", prefix)
+    return overlaid(controller("opf", prefix, equipment={"capacitors": True}), {"controllers": {"cvr": {}}})
 
 
 def services(prefix, stack):
@@ -173,7 +174,8 @@ def test_a_pair_runs_or_is_refused_with_the_reason(tmp_path, pair):
     assert (run.path / "report.html").is_file()
     commanded = {name for (_, name), values in run.commands.items() if is_given(values.to_numpy()).any()}
     for kind in tables.get("controllers", {}):
-        assert any(name.endswith(kind.removesuffix("_regulation")) for name in commanded), kind
+        device = "head" if kind == "cvr" else kind.removesuffix("_regulation")
+        assert any(name.endswith(device) for name in commanded), kind
     if "faults" in tables:
         assert run.metrics["outage"]["cut_off_kwh"] > 0
     else:

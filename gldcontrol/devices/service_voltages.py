@@ -1,6 +1,6 @@
 """The voltages at customers, phase by phase, for a controller that moves each phase of a regulator by itself."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -40,16 +40,18 @@ class ServiceVoltages:
             total_v[rows] += abs(step.readings[port])
         return total_v / self._total_base_v
 
-    def fed_by(self, device: str, phases: str) -> Bools:
-        """Say which voltages follow these phases of a regulator or a source."""
-        return np.array([self._follows(node, own, device, phases) for node, own in self._points], bool)
+    def fed_by(self, device: str, phases: str, not_behind: Collection[str] = ()) -> Bools:
+        """Say which voltages follow these phases of a regulator or a source, with none of `not_behind` in between."""
+        return np.array([self._follows(*point, device, phases, not_behind) for point in self._points], bool)
 
-    def _follows(self, node: str, own_phases: str, device: str, phases: str) -> bool:
+    def _follows(self, node: str, own_phases: str, device: str, phases: str, not_behind: Collection[str]) -> bool:
         catalog = self._feeder.catalog
         is_on_phase = phases == LEGS or not set(phases).isdisjoint(own_phases)
         for above in (node, *self._feeder.upstream(node)):
             if above == device:
                 return is_on_phase
+            if above in not_behind:
+                return False
             if catalog.kind(above) == "transformer":  # A delta winding mixes the phases.
                 is_on_phase |= "DELTA" in keyword(catalog, catalog.reference(above, "configuration"), "connect_type")
         return False

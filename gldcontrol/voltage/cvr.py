@@ -18,8 +18,9 @@ from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.settings import ControllerSettings, Selection
 from gldcontrol.devices import Regulators, Substations
+from gldcontrol.devices.regulator import automatic_regulators
 from gldcontrol.devices.service_voltages import ServiceVoltages
-from gldcontrol.errors import InputError
+from gldcontrol.errors import InputError, some_of
 
 _CUT_OFF_PU = 0.7
 """A customer below this voltage is cut off or faulted, and no tap can help it."""
@@ -64,8 +65,7 @@ class Cvr:
         self._voltages = ServiceVoltages(setup.feeder, self._watched(setup))
         self._feeds: Bools = np.array([self._voltages.fed_by(name, phases) for name, phases in mechanisms])
         """Mechanisms by voltages: whether a tap of the one moves the other."""
-        if not self._feeds.any():
-            raise InputError(f"controllers.{setup.name}: it has no customer's voltage to watch behind its regulators")
+        self._require_an_effect(setup, mechanisms)
         self._depth: Ints = np.array([len(list(setup.feeder.upstream(name))) for name, _ in mechanisms])
         self._tap_pu = np.concatenate([fleet.tap_pu for fleet in fleets])
         # A customer behind a delta winding is fed by several phases of one regulator, and each moves it by a share.
@@ -76,6 +76,15 @@ class Cvr:
             reads=self._substations.reads | self._regulators.reads | self._voltages.reads,
             writes=self._substations.writes | self._regulators.writes,
         )
+
+    def _require_an_effect(self, setup: Setup, mechanisms: list[tuple[str, str]]) -> None:
+        if not self._feeds.any():
+            raise InputError(f"controllers.{setup.name}: there is no customer behind the equipment that it drives")
+        opposing = [name for name in automatic_regulators(setup.catalog) if name not in self._regulators.names]
+        if opposing and not any(self._voltages.fed_by(*each, not_behind=set(opposing)).any() for each in mechanisms):
+            raise InputError(
+                f"controllers.{setup.name}: {some_of(opposing)} would undo each of its moves: let it drive them too"
+            )
 
     def _sources_to_drive(self, setup: Setup) -> list[str]:
         feeder = setup.feeder

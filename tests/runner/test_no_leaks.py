@@ -53,6 +53,8 @@ AT_HOME = {
 }
 SCENES = {
     "houses": {kind: table | {"houses": [f"house_{n}"]} for n, (kind, table) in enumerate(AT_HOME.items(), 1)},
+    "taps": {"cvr": {}, "opf": {"equipment": {"capacitors": True, "switching_usd": 1e-6}}},
+    "taps of opf": {"opf": {"equipment": {"regulators": True, "substation": True, "tap_change_usd": 1e-6}}},
     "outage": {"microgrids": {"count": 1, "expected_duration": 3600}},
     "seconds": {"interconnection": GRID, "fan_regulation": {"reserve": 1.0}},
     "office": {

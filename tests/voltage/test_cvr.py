@@ -104,3 +104,9 @@ def test_a_feeder_with_nothing_to_drive_is_refused(tmp_path):
     scenario = write_primary(tmp_path, customer("shop") + line("spur", "head", "shop"))
     with pytest.raises(InputError, match="no regulator and no source that it can drive"):
         prepare_study(scenario, {"controllers.cvr.substation": False})
+
+
+def test_a_substation_behind_a_regulator_that_acts_alone_is_refused(tmp_path):
+    scenario = write_primary(tmp_path, customer("shop") + regulator("taps", "head", "shop", REGULATORS["output"]))
+    with pytest.raises(InputError, match="taps would undo each of its moves"):
+        prepare_study(scenario, {"controllers.cvr": {"substation": True, "regulators": []}})
