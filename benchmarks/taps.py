@@ -24,7 +24,7 @@ from gldcontrol.generate.te_challenge import challenge_files
 from gldcontrol.generate.weather import weather_csv
 
 PUBLISHED_SEEDS = [301, 302, 303, 304, 305]
-CVR_HOUSES, CVR_HOURS, OPF_HOURS, OPF_MINIMUM_TIMESTEP_S = 12, (0, 24), (10, 16), 30
+CVR_HOUSES, CVR_HOURS, OPF_HOURS, MINIMUM_TIMESTEP_S = 12, (0, 24), (13, 16), 30
 EQUIPMENT = {"regulators": True, "capacitors": True, "substation": True}
 OPF_CASES = {
     "no control": {},
@@ -40,16 +40,18 @@ PAPER = {
 CVR_METHOD = f"""
 Each seed draws a generated feeder of {CVR_HOUSES} houses, with PV on 60 % of them and no batteries. It runs for one
 summer day under [`cvr`](voltage.md#conservation-voltage-reduction) with its defaults, and again with the regulator on
-its own control, which holds 123 V. The controller acts every 60 s, and the figures cover each solution of the engine.
+its own control, which holds 123 V. The controller acts every 60 s, and the figures cover each solution of the engine,
+which has a `minimum_timestep` of {MINIMUM_TIMESTEP_S} s. Operations are counted by phase.
 The factor follows from the generated appliances' dependence on voltage, so it is no measurement of real houses.
 """
 OPF_METHOD = f"""
 Each seed draws the houses of [the TE Challenge's small feeder](te-challenge.md#the-feeder) and its real-time prices
-anew. It runs from {OPF_HOURS[0]}:00 to {OPF_HOURS[1]}:00, which covers the hours of high voltage and the storm, but not
-the evening's peak. With `equipment`, [`opf`](nodal-prices.md#regulators-capacitors-and-the-substation) sets the regulator,
+anew. It runs from {OPF_HOURS[0]}:00 to {OPF_HOURS[1]}:00, which covers the last hours of high voltage and the storm, but
+not the evening's peak. Every run begins at tap 4, so the counts include the moves away from there.
+With `equipment`, [`opf`](nodal-prices.md#regulators-capacitors-and-the-substation) sets the regulator,
 the capacitor and the substation's voltage at its default prices of wear. `equipment alone` drives no inverter and no
 thermostat, as in MIT's cases 1 and 2. The controller acts every 60 s, and the figures cover each solution of the
-engine, which has a `minimum_timestep` of {OPF_MINIMUM_TIMESTEP_S} s. Operations are counted by phase.
+engine, which has a `minimum_timestep` of {MINIMUM_TIMESTEP_S} s. Operations are counted by phase.
 """
 
 
@@ -63,7 +65,7 @@ def operations(metrics, *groups):
 
 
 def cvr_figures(seed, folder):
-    model = feeder_glm(FeederSpec(CVR_HOUSES, seed, battery_share=0))
+    model = feeder_glm(FeederSpec(CVR_HOUSES, seed, battery_share=0, minimum_timestep=MINIMUM_TIMESTEP_S))
     scenario = f'seed = {seed}\nsimulator.model = "feeder.glm"\n[controllers.cvr]\n'
     write_files(folder, {"feeder.glm": model, "weather.csv": weather_csv(), "scenario.toml": scenario})
     run = compare(folder / "scenario.toml", folder / "run", overrides=span(CVR_HOURS))
@@ -86,7 +88,7 @@ def cvr_figures(seed, folder):
 
 def opf_figures(seed, folder):
     files = {"scenario.toml": f"seed = {seed}\n{SCENARIO}", "real_time.csv": real_time_csv(seed, "summer")}
-    write_files(folder, challenge_files(seed, OPF_MINIMUM_TIMESTEP_S) | files)
+    write_files(folder, challenge_files(seed, MINIMUM_TIMESTEP_S) | files)
     figures, sun_kwh = {}, None
     for case, controllers in OPF_CASES.items():
         overrides = span(OPF_HOURS) | {"controllers": controllers}
