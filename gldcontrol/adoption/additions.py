@@ -18,10 +18,12 @@ from gldcontrol.core.clock import Clock
 from gldcontrol.devices.thermostat import heat_sources
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
+from gldcontrol.formats.values import number
 from gldcontrol.generate.inverters import battery, inverter, solar_array
 from gldcontrol.generate.spec import Draws
 from gldcontrol.generate.syntax import reference
 from gldcontrol.glm.model import Model
+from gldcontrol.glm.weather.sources import OwnReader
 from gldcontrol.simulators.interface import Assignment, Simulator
 
 _LONGEST_STEM = 40
@@ -54,6 +56,7 @@ class Additions:
         self._feeder = Feeder(model.catalog)
         self._meters = dict(zip(self._feeder.houses.house, self._feeder.houses.meter, strict=True))
         self._groups = groups_of(self._feeder, self._feeder.wired_houses, settings)
+        self._has_a_place = _has_a_place(model)
         self._objects: list[str] = []
         self._owners: dict[str, dict[str, str]] = {}
         self._converted: dict[str, int] = {}
@@ -96,8 +99,13 @@ class Additions:
                 unowned[meter] -= 1
         return owners
 
-    def surpluses(self) -> Iterator[str]:
-        """Say of which devices the model already has more than the share."""
+    def warnings(self) -> Iterator[str]:
+        """Say where the model gets something else than was asked for."""
+        if not self._has_a_place and any(each.device == "pv" for each in self.added):
+            yield (
+                "adoption.pv: the weather does not say where it is, so the added panels always face the sun, and give"
+                " more than a roof would early and late in the day: give the weather file a latitude and a longitude"
+            )
         for device, (had, _) in self.counts.items():
             if had > houses_for(share := getattr(self._settings, device), self.houses):
                 place = f" of {self._prefix[:-1]}" if self._prefix else ""
@@ -161,7 +169,9 @@ class Additions:
         kw = _size(self._settings.pv_kw, draws)
         name = self._add_inverter(house, "pv_inverter", kw, real_kw=kw)
         dc_w = 1000 * kw * self._settings.pv_dc_ac_ratio
-        self._objects.append(solar_array(reference(self._name(house, "pv")), reference(name), dc_w, draws))
+        self._objects.append(
+            solar_array(reference(self._name(house, "pv")), reference(name), dc_w, draws, self._has_a_place)
+        )
         self._note("pv", name, house, kw)
 
     def _add_battery(self, house: str, draws: Draws) -> None:
@@ -198,6 +208,15 @@ class Additions:
             for place, size in zip(self._converted.values(), sizes, strict=True):
                 rated_kw = round(size.rated_kw / self._settings.heat_pump_cop, 2)
                 self.added[place] = self.added[place]._replace(kw=rated_kw, auxiliary_kw=size.auxiliary_kw)
+
+
+def _has_a_place(model: Model) -> bool:
+    """Whether the engine will know the latitude, without which it cannot start fixed panels."""
+    source = model.climates.first
+    if isinstance(source, OwnReader):  # The reader's latitude outranks the climate's, even if it has none.
+        stated = [block.get("lat_deg") for block in model.document.find("object", "csv_reader")]
+        return any(number(text, "", 0) for text in (source.reader.settings.get("lat_deg", ""), *stated))
+    return bool(source and source.file.site.latitude)
 
 
 def _size(sizes: Sizes, draws: Draws) -> float:

@@ -52,8 +52,8 @@ class Adoption(Extension):
 
     def plan(self, commanded: Addresses, warn: Callable[[str], None]) -> Addresses:
         for each in self._by_model:
-            for surplus in each.surpluses():
-                warn(surplus)
+            for warning in each.warnings():
+                warn(warning)
         return {}
 
     def describe(self) -> Iterable[tuple[str, Iterable[str]]]:

@@ -19,7 +19,7 @@ def additions(run: Reader, sheet: Sheet) -> None:
     for device, owners in record["owners"].items():
         added_kw = [each["kw"] for each in record["added"] if each["device"] == device]
         totals = {f"{device}_percent": 100 * owners / record["houses"], f"added_{device}": len(added_kw)}
-        sheet.total(ADOPTION, **totals, **{f"added_{device}_kw": float(sum(added_kw))})
+        sheet.total(ADOPTION, **totals, **{f"added_{device}_kw": round(float(sum(added_kw)), 3)})
 
 
 METRICS = MetricGroup(

@@ -39,8 +39,14 @@ def battery(name: str, inverter_name: str, capacity_wh: float, draws: Draws) -> 
     )
 
 
-def solar_array(name: str, inverter_name: str, dc_w: float, draws: Draws) -> str:
-    """Fixed panels on a roof that faces the equator to within 30 degrees."""
+def solar_array(name: str, inverter_name: str, dc_w: float, draws: Draws, is_fixed: bool = True) -> str:
+    """Panels on a roof that faces the equator to within 30 degrees. If not fixed, they always face the sun."""
+    # In the engine's default model of tilt, 180 faces the equator in both hemispheres.
+    roof: dict[str, str | float] = {
+        "orientation": "FIXED_AXIS",
+        "tilt_angle": draws.between(15, 30),
+        "orientation_azimuth": draws.between(150, 210),
+    }
     return glm_object(
         "solar",
         name,
@@ -50,8 +56,5 @@ def solar_array(name: str, inverter_name: str, dc_w: float, draws: Draws) -> str
         area=round(dc_w / (_PANEL_EFFICIENCY * _RATED_SUN_W_PER_SF)),
         soiling=0.98,
         derating=0.97,
-        orientation="FIXED_AXIS",
-        tilt_angle=draws.between(15, 30),
-        # In the engine's default model of tilt, 180 faces the equator in both hemispheres.
-        orientation_azimuth=draws.between(150, 210),
+        **(roof if is_fixed else {}),
     )

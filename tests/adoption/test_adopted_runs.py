@@ -120,6 +120,15 @@ def test_pv_without_weather_is_refused(tmp_path):
         prepare_study(scenario(tmp_path, model, adoption={"pv": 0.5}), {})
 
 
+def test_pv_on_weather_that_names_no_place_runs_with_a_warning(tmp_path):
+    (tmp_path / "sky.csv").write_text("temperature,solar_direct\n07:06:00:00:00,70,90\n07:07:00:00:00,70,90\n")
+    sky = 'object csv_reader { name r; filename "sky.csv"; }\nobject climate { reader r; tmyfile "sky.csv"; }'
+    model = MODEL.replace("object climate { name sky; temperature 70; }", sky)
+    run = gldcontrol.run(scenario(tmp_path, model, time=NOON, adoption={"pv": 0.4}), tmp_path / "run", progress=False)
+    assert run.metrics["pv"]["energy_kwh"] > 3
+    assert any("always face the sun" in warning for warning in run.manifest["warnings"])
+
+
 def sunny(folder, outdoor_degf):
     rows = "".join(f"2017-07-06 {hour:02}:00,{outdoor_degf},900,100\n" for hour in range(24))
     (folder / "weather.csv").write_text("time,temperature_degf,dni,dhi\n" + rows)
