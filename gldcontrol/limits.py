@@ -52,3 +52,6 @@ METER_READINGS = 300_000_000
 """Meters times intervals times channels, gaps included. That year has 70 million in each channel."""
 METER_LABELS = 1_000_000
 """Different times in such a table, and different meters and channels. It is nearly two years of minutes."""
+
+HOSTING_PLACEMENTS = 1000
+"""Of the search for a whole feeder's hosting capacity. Each takes up to 13 runs of the engine."""

@@ -21,7 +21,7 @@ def page_of(
     from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
     keys = [{"label": label, "colour": colour} for label, colour in colour_of.items()]
-    charts = packed([Section("", "", section.charts) for section in sections])
+    charts = packed([Section("", "", section.charts, maps=section.maps) for section in sections])
     data = {"runs": keys, "time_title": time_title, "span_s": list(map(float, span_s)), **charts}
     loader = ChoiceLoader([PackageLoader(name, ".") for name in (__package__, "gldcontrol.results.report")])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gldcontrol.analyses.hosting.confirmation import EngineSearch, FrozenFeeder
 from gldcontrol.analyses.hosting.criteria import Criteria, Criterion, as_column
+from gldcontrol.analyses.hosting.report import write_bus_report
 from gldcontrol.analyses.hosting.result import BROKEN_FILE, CONFIRMATION_FILE, HostingCapacity
 from gldcontrol.analyses.hosting.screening import Capacity, Screening
 from gldcontrol.analyses.hosting.search import NO_LIMIT, NO_SOLUTION
@@ -44,7 +45,7 @@ def hosting_capacity(
     overrides: Mapping[str, Any] | None = None,
     progress: bool = True,
 ) -> HostingCapacity:
-    """Find the PV or load that each bus can take, and write the tables into `out` if that is given.
+    """Find the PV or load that each bus can take, and write the tables and the report into `out` if that is given.
 
     `buses` are names or patterns, and by default all. `primary` keeps only those above 600 V. The engine searches
     `confirm` of them too. Raises `InputError` for bad input and `RunError` for a run that fails.
@@ -58,6 +59,7 @@ def hosting_capacity(
     capacity = hosting.result(hosting.screen(chosen), confirm)
     if folder:
         capacity.write(folder)
+        write_bus_report(capacity, folder)
     return capacity
 
 

@@ -44,6 +44,17 @@ class HostingCapacity:
         """The largest difference from the engine in the sample, as a share. It is NaN if there was no sample."""
         return float(self.confirmation["error"].abs().max()) if len(self.confirmation) else nan
 
+    def by_limit(self) -> list[list[str]]:
+        """Return a table of texts with the buses that each kind of limit binds, and their capacities."""
+        kw, limits = self.buses["kw"], self.buses["limit"]
+        groups = {title: kw[limits == limit] for limit, title in LIMITS.items()} | {"All": kw}
+        rows = [
+            [title, f"{len(own):,}", *(f"{value:,.1f}" for value in (own.min(), own.median(), own.max()))]
+            for title, own in groups.items()
+            if len(own)
+        ]
+        return [[f"What limits the {self.settings.addition}", "Buses", "Least kW", "Median kW", "Most kW"], *rows]
+
     def write(self, folder: Path) -> None:
         tables = {BUSES_FILE: self.buses, BROKEN_FILE: self.broken, CONFIRMATION_FILE: self.confirmation}
         for name, table in tables.items():

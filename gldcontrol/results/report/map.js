@@ -11,6 +11,7 @@ function showMaps(maps, parent, { element, numbers, clockText, runs, onPick }) {
   const NONE = 255, WIDTH = 950, HEIGHT = 480, PROFILE_HEIGHT = 250, EDGE = 12, LEFT = 56, GREY = "#cfd5dc";
   const DIVERGING = [[33, 102, 172], [103, 169, 207], [190, 196, 203], [239, 138, 98], [178, 24, 43]];
   const RISING = [[190, 205, 220], [120, 170, 150], [235, 185, 60], [225, 105, 40], [150, 15, 35]];
+  const GRADED = [[30, 105, 125], ...RISING.slice(1)];
   const select = (labels) => element("select", "", ...labels.map((label) => new Option(label)));
   const runList = select(maps.map((each) => runs[each.run].label)), layerList = select([]);
   const slider = Object.assign(element("input", ""), { type: "range", min: 0, value: 0, ariaLabel: "Time" });
@@ -28,6 +29,7 @@ function showMaps(maps, parent, { element, numbers, clockText, runs, onPick }) {
   const brief = (value) => String(+value.toPrecision(4));
   function colourOf(layer, code) {
     if (code === NONE) return GREY;
+    if (layer.graded) return blend(GRADED, code / (layer.categories.length - 1 || 1));
     if (layer.categories.length) return `hsl(${(210 + 137.5 * code) % 360} 65% 42%)`;
     return blend(layer.diverging ? DIVERGING : RISING, (valueOf(layer, code) - layer.span[0]) / (layer.span[1] - layer.span[0] || 1));
   }

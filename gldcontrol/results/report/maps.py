@@ -25,6 +25,8 @@ class MapLayer:
     spreads: bool = True
     """Whether places without a value take that of their neighbours."""
     note: str = ""
+    graded: bool = False
+    """Whether the categories go from the best to the worst, and so are coloured along a ramp that ends in red."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class DrawnLayer:
     diverging: bool
     categories: Sequence[str]
     spreads: bool
+    graded: bool
     codes: str
     """A byte for each frame and place, in base 64."""
     line_codes: str = ""

@@ -139,7 +139,7 @@ def _drawn(layer: MapLayer, places: Places, times_s: Ints) -> DrawnLayer | None:
     if centre is not None and not layer.span:
         reach = float(np.nanpercentile(abs(shown - centre), 99)) or 1e-3
         span = centre - reach, centre + reach
-    look = centre is not None, layer.categories, layer.spreads
+    look = centre is not None, layer.categories, layer.spreads, layer.graded
     # An overloaded service transformer must not make the primary line before it look overloaded.
     is_hidden = np.array([name in places.hidden_links for name in layer.objects], bool)
     line_codes = coded(by_place((where >= 0) & ~is_hidden)) if is_hidden.any() else ""

@@ -1,0 +1,1 @@
+"""The hosting capacity of the whole feeder, over random placements of rooftop PV or EVs."""
