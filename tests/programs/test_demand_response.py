@@ -96,6 +96,11 @@ def test_the_forecast_calls_one_event_on_each_extreme_day():
     assert called([95], start="2025-07-07T19:15") == []
 
 
+def test_an_event_has_its_notice_unless_the_run_begins_within_that():
+    assert called([85], action="precool", precool_duration=9000) == ["07 13:00 for 16:00"]
+    assert called([85], start="2025-07-07T15:30") == ["07 15:30 for 16:00"]
+
+
 MODEL = """
 #set minimum_timestep=300
 clock { timezone MST7; starttime '2017-07-06 12:00:00'; stoptime '2017-07-06 19:00:00'; }

@@ -6,6 +6,7 @@ These figures tell of the program's own decisions. What they did to the assets a
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 from gldcontrol.core.clock import HOUR_S
 from gldcontrol.programs.charging.settings import CONFLICTS
@@ -30,7 +31,7 @@ def conflicts(run: Reader, sheet: Sheet) -> None:
             by_step[row[TIME]] = max(by_step.get(row[TIME], 0.0), row["excess_kw"])
             kept[row["asset"]] = settings["priority"]
     hours = [len(by_step) * run.clock.step_s / HOUR_S for by_step in excess_kw.values()]
-    columns = {
+    columns: dict[str, list[Any]] = {
         "conflict_hours": hours,
         "peak_excess_kw": [max(by_step.values()) for by_step in excess_kw.values()],
         "kept": list(kept.values()),

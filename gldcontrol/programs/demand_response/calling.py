@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -58,30 +59,34 @@ def _at_hour_s(day: datetime, hour: float) -> int:
 
 
 class _ByForecast:
-    """Once an hour it finds the day's most extreme hours, and calls them when they are near. A day has one event."""
+    """Once an hour it finds the day's most extreme hours, and calls them when their notice is due.
+
+    A day has one event. Only the run's first step may call one at shorter notice, as if that had been given before.
+    """
 
     def __init__(self, setup: Setup, settings: DemandResponseSettings) -> None:
         self._settings, self._outdoor = settings, setup.forecast("outdoor_degf")
-        self._notice_s = max(_NOTICE_S, settings.lead_s)
+        self._notice_s = max(_NOTICE_S, HOUR_S * ceil(settings.lead_s / HOUR_S))
         self._called: Event | None = None
-        self._next_look_s = setup.clock.start_s
+        self._first_look_s = self._next_look_s = setup.clock.start_s
 
     def event(self, step: Step) -> Event | None:
-        if step.time_s >= self._next_look_s:
-            self._next_look_s = _at_hour_s(step.time, step.time.hour + 1)
+        if (now_s := step.time_s) >= self._next_look_s:
+            this_hour_s = now_s - 60 * step.time.minute - step.time.second
+            due_s, self._next_look_s = this_hour_s + self._notice_s, this_hour_s + HOUR_S
             day = step.time + timedelta(seconds=self._notice_s)
-            start_s = self._best_start_s(step.time_s, day)
-            if start_s is not None and start_s - step.time_s <= self._notice_s:
+            start_s = self._best_start_s(now_s, day, earliest_s=now_s if now_s == self._first_look_s else due_s)
+            if start_s is not None and start_s <= due_s:
                 self._called = Event(start_s, start_s + self._settings.duration)
                 self._next_look_s = max(self._called.stop_s, _at_hour_s(day, 24) - self._notice_s)
-        return self._called if self._called and step.time_s < self._called.stop_s else None
+        return self._called if self._called and now_s < self._called.stop_s else None
 
-    def _best_start_s(self, now_s: int, day: datetime) -> int | None:
+    def _best_start_s(self, now_s: int, day: datetime, earliest_s: int) -> int | None:
         """Return the start that is furthest beyond its threshold, among those that the day has left."""
         settings = self._settings
         beyond_degf = {}
         for hour in (*_COLD_START_HOURS, *_HOT_START_HOURS):
-            if (start_s := _at_hour_s(day, hour)) >= now_s:
+            if (start_s := _at_hour_s(day, hour)) >= earliest_s:
                 times_s = np.arange(start_s, start_s + settings.duration, _SAMPLE_S) - _LOAD_LAG_S
                 degf = self._outdoor.at(np.maximum(times_s, now_s)).mean()
                 beyond_degf[start_s] = (
