@@ -15,67 +15,62 @@ from gldcontrol.core.arrays import Array, Floats, Ints
 from gldcontrol.network.circuit import SOURCE_S
 from gldcontrol.network.flow import per_volt
 from gldcontrol.network.operating_point import Flows, Observer, OperatingPoint
+from gldcontrol.network.substitution import LevelledFactors
 
 _MOST_ITERATIONS = 60
-_TOLERANCE = 2e-5
-"""Of the last correction, as a share of the largest change of voltage."""
-_RUNAWAY_PU = 1.0
+_ROUND_OFF_PU, _RUNAWAY_PU = 1e-13, 1.0
+_MANY = 32
+"""With fewer alternatives than these, sorting the factors into levels takes longer than it saves."""
 
 
 class Additions:
     """The network around one operating point."""
 
-    def __init__(self, observer: Observer, point: OperatingPoint) -> None:
+    def __init__(self, observer: Observer, point: OperatingPoint, alternatives: int) -> None:
         self.base, across, positions = point.flows, observer.across, point.positions
         shunts_s = across.T @ sparse.diags_array(point.admittance_s) @ across
         shunts_s += sparse.diags_array(SOURCE_S * observer.is_source)
         self._solver = observer.circuit.solver(positions.boosts, positions.contacts, shunts_s)
+        self._solve = LevelledFactors(self._solver.factors).solve if alternatives >= _MANY else self._solver.voltages
         loaded = np.flatnonzero(point.power_va * per_volt(across @ self.base.terminal_v))
         self._across_loads = across[loaded]
         self._into_terminals = sparse.csr_array(self._across_loads.T)
         self._load_va = point.power_va[loaded, None]
         self._load_v = (self._across_loads @ self.base.terminal_v)[:, None]
-        self._per_load_v = 1 / abs(self._load_v)
 
-    def change_v(self, windings: Any, columns: Ints, injected_w: Floats, guess_v: Array) -> Array:
+    def change_v(self, windings: Any, columns: Ints, injected_w: Floats, guess_v: Array, tolerance: float) -> Array:
         """Return the change of each terminal's voltage, with a column for each alternative, or NaN if it has none.
 
         Each row of the matrix `windings` gives the voltage across one part of an addition. For each of these parts,
-        `columns` says to which alternative it belongs, and `injected_w` what it gives.
+        `columns` says to which alternative it belongs, in rising order, and `injected_w` what it gives. The iteration
+        ends when no correction is above `tolerance` times the change of voltage at the addition.
         """
         entries = sparse.coo_array(windings)
-        parts, terminals, signs = entries.row, entries.col, entries.data
-        to_parts = sparse.csr_array((signs, (parts, np.arange(len(parts)))), (len(columns), len(parts)))
+        firsts = np.flatnonzero(np.diff(columns, prepend=-1))
+        parts, places = entries.row, (entries.col, columns[entries.row])
+        to_parts = sparse.csr_array((entries.data, (parts, np.arange(len(parts)))), (len(columns), len(parts)))
         base_v, base_a = windings @ self.base.terminal_v, np.conj(self._load_va / self._load_v)
 
-        def across(change_v: Array) -> tuple[Array, Array]:
-            return self._across_loads @ change_v, to_parts @ change_v[terminals, columns[parts]]
+        def largest_pu(at_parts_v: Array) -> Floats:
+            return np.asarray(np.maximum.reduceat(abs(at_parts_v / base_v), firsts))
 
-        def largest_pu(at_loads_v: Array, at_parts_v: Array) -> Floats:
-            largest = (abs(at_loads_v) * self._per_load_v).max(axis=0, initial=0)
-            np.maximum.at(largest, columns, abs(at_parts_v / base_v))
-            return np.asarray(largest)
-
-        change_v, (at_loads_v, at_parts_v) = guess_v.copy(), across(guess_v)
-        is_open = np.ones(guess_v.shape[1], bool)
+        at_loads_v, at_parts_v = self._across_loads @ guess_v, to_parts @ guess_v[places]
+        has_run_away = np.zeros(len(firsts), bool)
         for _ in range(_MOST_ITERATIONS):
-            rest = np.flatnonzero(is_open)
-            load_a = np.conj(self._load_va / (self._load_v + at_loads_v[:, rest]))
-            injected_a = self._into_terminals @ (base_a - load_a)
-            added_a, of_rest = signs * np.conj(injected_w / (base_v + at_parts_v))[parts], is_open[columns[parts]]
-            places = terminals[of_rest], np.searchsorted(rest, columns[parts[of_rest]])
-            np.add.at(injected_a, places, added_a[of_rest])
-            change_v[:, rest] = self._solver.voltages(injected_a)
-
-            before, (at_loads_v, at_parts_v) = (at_loads_v, at_parts_v), across(change_v)
-            size_pu = largest_pu(at_loads_v, at_parts_v)
-            correction_pu = largest_pu(at_loads_v - before[0], at_parts_v - before[1])
-            has_run_away = is_open & ~(size_pu < _RUNAWAY_PU)
-            is_open &= ~has_run_away & (correction_pu > _TOLERANCE * size_pu)
-            change_v[:, has_run_away] = np.nan
-            if not is_open.any():
+            injected_a = self._into_terminals @ (base_a - np.conj(self._load_va / (self._load_v + at_loads_v)))
+            np.add.at(injected_a, places, entries.data * np.conj(injected_w / (base_v + at_parts_v))[parts])
+            change_v = self._solve(injected_a)
+            loads_before_v, parts_before_v = at_loads_v, at_parts_v
+            at_loads_v, at_parts_v = self._across_loads @ change_v, to_parts @ change_v[places]
+            size_pu, correction_pu = largest_pu(at_parts_v), largest_pu(at_parts_v - parts_before_v)
+            has_run_away |= size_pu > _RUNAWAY_PU
+            if (has_run_away | (correction_pu <= tolerance * size_pu)).all():  # Only then is it worth asking the loads.
+                at_loads_pu = (abs(at_loads_v - loads_before_v) / abs(self._load_v)).max(axis=0, initial=0)
+                correction_pu = np.maximum(correction_pu, at_loads_pu)
+            is_solved = correction_pu <= tolerance * size_pu + _ROUND_OFF_PU
+            if (has_run_away | is_solved).all():
                 break
-        change_v[:, is_open] = np.nan
+        change_v[:, has_run_away | ~is_solved] = np.nan
         return change_v
 
     def flows(self, change_v: Array) -> Flows:

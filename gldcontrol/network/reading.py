@@ -17,7 +17,7 @@ from gldcontrol.network.specimens import LENGTH_FT, Library, Solve, Specimen, en
 from gldcontrol.network.topology import CONTACTS, CircuitLink, Impedance, Node, TapChanger, Topology, VarControl
 
 _CONTACT_OHM = 1e-4
-"""A closed switch or a regulator, as the engine's Newton-Raphson solver takes it."""
+"""A regulator, or a closed switch that states no larger impedance, as the engine's Newton-Raphson solver takes it."""
 _LEAST_FT = 0.1
 
 
@@ -89,6 +89,8 @@ class _ModelReader:
         prefix, settings = self._prefix, self._settings(name)
         (start, end), (start_conductors, end_conductors) = self._feeder.links[prefix + name], ends(specimen)
         impedance = _impedance(specimen, settings, solved)
+        if self._model.solver == "NR" and abs(ohm := _value(settings, "switch_impedance", "Ohm")) > _CONTACT_OHM:
+            impedance = replace(impedance, series_ohm=ohm * np.eye(len(end_conductors)))
         if rating := self._feeder.rating(prefix + name):
             impedance = replace(impedance, rating_a=np.array([rating.amps_by_phase[each] for each in start_conductors]))
         link = CircuitLink(prefix + name, specimen.kind, start, end, start_conductors, end_conductors, impedance)

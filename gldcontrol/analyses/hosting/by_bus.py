@@ -32,6 +32,8 @@ from gldcontrol.runner.study.prepare import prepare_study
 POOR_AGREEMENT = 0.05
 """A larger difference from the engine, as a share, is warned of."""
 _LEAST_COMPARED_KW = 1.0
+_EQUIPMENT = ("network_equivalent", "capacitor")
+"""An imported model's loads in these groups stand for parts of the network, such as the loss in a core."""
 
 
 def hosting_capacity(
@@ -78,7 +80,9 @@ class BusStudy:
         if not network.topology.links:
             raise InputError("the model has no line and no transformer, so nothing limits what it can take")
         self._observer = Observer(network, self._feeder)
-        self._criteria = Criteria(self._observer, settings)
+        blocks = overview.models[""].objects.blocks
+        equipment = {name for name, block in blocks.items() if block.get("groupid") in _EQUIPMENT}
+        self._criteria = Criteria(self._observer, settings, equipment)
         self._worst = WorstHours(self._observer, self._criteria, settings)
         self._notes, self._warnings = list[str](), list(self._missing_ratings())
 
@@ -129,6 +133,9 @@ class BusStudy:
         buses, broken = self._bus_table(capacities), self._broken_table()
         if len(broken) or buses["already_broken"].any():
             self._warnings.append(_broken_warning(buses, broken))
+        if unsolved := list(buses["bus"][buses["limit"] == "no_solution"]):
+            cause = "our power flow found no solution before any limit was reached"
+            self._warnings.append(f"{cause}, so the capacity may be higher than is given at {some_of(unsolved)}")
         confirmation = self._confirm(capacities, confirm)
         tables = buses, broken, confirmation
         return HostingCapacity(self._study.path, self._settings, self._feeder, *tables, self._notes, self._warnings)

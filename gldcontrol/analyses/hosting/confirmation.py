@@ -52,10 +52,15 @@ class EngineSearch:
         self._engine: LocalEngine | None = None
         self._base: Flows | None = None
 
+    def load(self) -> Flows:
+        """Solve the copy with nothing added, unless that has been done."""
+        self._base = self._base or self._solve("trial_0", 0)
+        return self._base
+
     def capacity(self, bus: str, first_kw: float) -> tuple[float, int]:
         """Return the kW and the row of the limit, as in `Found`."""
         criteria, allowed, trial = self._criteria, self._allowed, f"trial_{self._buses.index(bus)}"
-        base = self._base = self._base or self._solve(trial, 0)
+        base = self.load()
         applying = criteria.applying(base, [bus])
         at_zero = criteria.excess(base, base, allowed, applying)
 

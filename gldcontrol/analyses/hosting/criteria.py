@@ -4,7 +4,7 @@ Every row is signed so that more is worse. An array has a column for each bus th
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from math import sqrt
 from typing import NamedTuple
@@ -33,7 +33,8 @@ class Criterion(NamedTuple):
 class Criteria:
     """The limits of one study on one feeder."""
 
-    def __init__(self, observer: Observer, settings: HostingSettings) -> None:
+    def __init__(self, observer: Observer, settings: HostingSettings, equipment: Container[str]) -> None:
+        """`equipment` holds the loads that are no customers."""
         self._settings, self._feeder, self._observer = settings, observer.feeder, observer
         network, nodes = observer.network, observer.network.topology.nodes
         self.buses = list(dict.fromkeys(bus for bus, _ in observer.terminals))
@@ -45,7 +46,7 @@ class Criteria:
         base_v = np.array([nodes[bus].nominal_v for bus, _ in points])
         scale = 1 / (base_v * [sqrt(3) if len(conductors) == 2 else 1 for _, conductors in points])
         self._to_pu = sparse.csr_array(sparse.diags_array(scale) @ observer.across_matrix(points))
-        served = {nodes[name].bus for name in network.customers}
+        served = {nodes[name].bus for name in network.customers if name not in equipment}
         self._is_served = np.array([bus in served for bus, _ in points])
 
         self._rated = np.flatnonzero(np.isfinite(observer.circuit.ratings_a))

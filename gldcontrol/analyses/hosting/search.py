@@ -32,20 +32,20 @@ def search(excess_at: Callable[[Ints, Floats], Floats], at_zero: Floats, first_k
     count = at_zero.shape[1]
     found = Found(np.zeros(count), at_zero.argmax(axis=0))
     low_kw, high_kw, row_at_high = np.zeros(count), np.full(count, np.inf), np.full(count, NO_LIMIT)
-    last_kw, last_excess = np.zeros(count), at_zero.copy()
+    last_trials = [(0.0, excess) for excess in at_zero.T]
     rest = np.flatnonzero(at_zero.max(axis=0) <= 0)
     kw, trials = np.clip(first_kw[rest], _RESOLUTION_KW, None).clip(None, most_kw), 0
     while len(rest):
-        excess, trials = excess_at(rest, kw), trials + 1
-        largest = excess.max(axis=0)
+        excess, trials = np.ascontiguousarray(excess_at(rest, kw).T), trials + 1
+        largest = excess.max(axis=1)
         is_solved, fits = ~np.isnan(largest), largest <= 0
         low_kw[rest[fits]], high_kw[rest[~fits]] = kw[fits], kw[~fits]
-        row_at_high[rest[~fits]] = np.where(is_solved[~fits], excess[:, ~fits].argmax(axis=0), NO_SOLUTION)
+        row_at_high[rest[~fits]] = np.where(is_solved[~fits], excess[~fits].argmax(axis=1), NO_SOLUTION)
 
-        slope = (excess - last_excess[:, rest]) / (kw - last_kw[rest])
-        room_kw = np.divide(-excess, slope, out=np.full_like(slope, np.inf), where=slope > 0)
-        row, secant_kw = room_kw.argmin(axis=0), kw + room_kw.min(axis=0)
-        last_kw[rest[is_solved]], last_excess[:, rest[is_solved]] = kw[is_solved], excess[:, is_solved]
+        row, secant_kw = np.zeros(len(rest), np.int64), np.full(len(rest), np.inf)
+        for at in np.flatnonzero(is_solved):
+            row[at], secant_kw[at] = _first_crossing(*last_trials[rest[at]], kw[at], excess[at])
+            last_trials[rest[at]] = kw[at], excess[at]
 
         low, high, close_kw = low_kw[rest], high_kw[rest], _TOLERANCE * kw + _RESOLUTION_KW
         is_within = (low <= secant_kw) & (secant_kw <= np.minimum(high, most_kw))
@@ -55,3 +55,12 @@ def search(excess_at: Callable[[Ints, Floats], Floats], at_zero: Floats, first_k
         next_kw = np.where(is_within & (trials < _SECANT_TRIALS), secant_kw, np.minimum((low + high) / 2, most_kw))
         rest, kw = rest[goes_on], next_kw[goes_on]
     return found
+
+
+def _first_crossing(last_kw: float, last_excess: Floats, kw: float, excess: Floats) -> tuple[int, float]:
+    """Return the row whose secant rises through 0 first, and where it does."""
+    rising = np.flatnonzero(excess > last_excess if kw > last_kw else excess < last_excess)
+    if kw == last_kw or not len(rising):
+        return NO_LIMIT, np.inf
+    crossings_kw = kw - excess[rising] * (kw - last_kw) / (excess[rising] - last_excess[rising])
+    return int(rising[crossings_kw.argmin()]), float(crossings_kw.min())
