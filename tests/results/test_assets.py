@@ -231,6 +231,12 @@ def test_two_feeders_with_their_own_solvers_and_weather_after_a_warm_up(assets, 
     assert "taken to be at 30 degC" in both.loc["south/bank", "note"]
 
 
+def test_an_overload_goes_on_through_the_joint_of_two_segments(tmp_path):
+    four_days = FEEDER.replace("06 12:00:00", "06 00:00:00").replace("06 13:00:00", "10 00:00:00")
+    bank = run_of(study(tmp_path, four_days, "[time]\nstep = 21600\nsegments = 2\n")).table("assets").loc["bank"]
+    assert bank[["hours_over_rating", "longest_overload_h"]].tolist() == [96, 96]
+
+
 def test_a_feeder_without_ratings_says_so_and_counts_nothing(tmp_path, capsys):
     spur = FEEDER[FEEDER.index("object overhead_line { name spur") :].replace("from bus", "from source")
     unrated = run_of(study(tmp_path, HEAD + spur))
