@@ -59,7 +59,10 @@ KEPT_FROM_TEXT = {
         *("connect_type", "Control", "control_level", "PT_phase", "Type", "time_delay", "dwell_time"),
         *("band_center", "band_width", "raise_taps", "lower_taps", "regulation"),
     },
-    "capacitor": {"control", "control_level", "phases_connected", "time_delay", "dwell_time"},
+    "capacitor": {
+        *("control", "control_level", "phases_connected", "pt_phase", "time_delay", "dwell_time"),
+        *("capacitor_A", "capacitor_B", "capacitor_C"),
+    },
     "fuse": _RATED | {"current_limit", *(f"phase_{phase}_status" for phase in "ABC")},
     **{f"{kind}_line_conductor": {"rating.summer.continuous"} for kind in ("overhead", "underground", "triplex")},
     "line_configuration": {"conductor_A", "conductor_B", "conductor_C"},

@@ -51,8 +51,11 @@ def automatic_regulators(catalog: Catalog) -> list[str]:
 
 
 def switched_phases(catalog: Catalog, capacitor: str) -> str:
-    """Return the phases on which a capacitor has banks, as the model writes them."""
-    return catalog.setting(capacitor, "phases_connected") or catalog.setting(capacitor, "phases")
+    """Return the phases on which a capacitor has banks, with a D if they are in delta."""
+    connected = catalog.setting(capacitor, "phases_connected") or catalog.setting(capacitor, "phases")
+    empty = [phase for phase in "ABC" if number(catalog, capacitor, f"capacitor_{phase}", 0, "VAr") == 0]
+    # The catalog of an older run has no sizes at all.
+    return connected if len(empty) == 3 else "".join(each for each in connected if each not in empty)
 
 
 def is_held_by_sequence(catalog: Catalog, source: str) -> bool:

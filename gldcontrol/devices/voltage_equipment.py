@@ -324,8 +324,12 @@ def _regulator_obstacle(feeder: Feeder, name: str) -> str:
 
 
 def _capacitor_obstacle(feeder: Feeder, name: str) -> str:
-    if not feeder.catalog.has_text_settings:
+    catalog = feeder.catalog
+    if not catalog.has_text_settings:
         return "this server does not tell how a capacitor is connected: use simulator.model"
+    leading = set(catalog.setting(name, "pt_phase")).intersection(regulator.switched_phases(catalog, name), "ABC")
+    if keyword(catalog, name, "control_level") == "BANK" and not leading:
+        return "a ganged capacitor follows only the switch of its pt_phase: set that to a phase that has a bank"
     return _player_obstacle(feeder, name, "switch") or _player_obstacle(feeder, name, "control")
 
 

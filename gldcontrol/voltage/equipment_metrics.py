@@ -14,6 +14,7 @@ from gldcontrol.results.metrics.estimate import require_same_days
 from gldcontrol.results.metrics.groups import Figure, MetricGroup, Metrics, metric_value
 from gldcontrol.results.metrics.readings import Absent, readings, recorded_times
 from gldcontrol.results.metrics.sheet import Sheet
+from gldcontrol.results.pieces.layout import joints_s
 from gldcontrol.results.reader import Reader
 from gldcontrol.voltage.equipment_settings import EquipmentSettings
 
@@ -112,14 +113,14 @@ def _substation_actuations(run: Reader, sheet: Sheet) -> None:
     if not (sources := _driven_sources(run)):
         return
     with sheet.giving("substations", "actuations"):
-        recorded_times(run)
-        counts = []
+        counts, is_joint = [], np.isin(recorded_times(run), joints_s(run.manifest))
         for name in sources:
             own = run.feeder.bus(name).conductors
             volts = np.concatenate([abs(chunk[:, 0]) for _, chunk in readings(run, {f"voltage_{own[0]}": [name]})])
-            volts = volts[volts > 0]
-            taps = np.round((volts / volts[:1] - 1) / SUBSTATION_TAP_PU)
-            counts.append(int(abs(np.diff(taps)).sum()) * len(own))
+            # Where one piece of a run hands over to another, the voltage jumps without any operation.
+            is_counted = (volts[:-1] > 0) & ~is_joint[:-1]
+            taps = np.round(np.log(volts[1:][is_counted] / volts[:-1][is_counted]) / SUBSTATION_TAP_PU)
+            counts.append(int(abs(taps).sum()) * len(own))
         sheet.table("substations", sources, actuations=counts)
         sheet.total("substations", actuations=sum(counts))
 

@@ -94,11 +94,31 @@ def test_a_source_that_overwrites_its_voltage_is_unheeded(tmp_path):
     assert result.table("unheeded").command.to_dict() == {"head": "voltage_A"}
 
 
+def test_equipment_obeys_through_an_outage_and_a_phase_without_a_bank_is_not_switched(tmp_path):
+    objects = f"object node {{ name bus; {BUS} }}\nobject meter {{ name shop; {BUS} }}\n" + line("trunk", "head", "bus")
+    objects += regulator("taps", "bus", "shop", REGULATORS["output"])
+    objects += (
+        f"object capacitor {{ name bank; parent shop; {BUS} pt_phase ABC; {CAPACITORS['volt']} capacitor_A 1e5; }}"
+    )
+    objects += f"\nobject load {{ parent shop; {BUS} constant_power_A 1000; }}"
+    fault = {"faults.storm": {"start": "2025-07-07T13:03:00", "duration": 420}}
+    movers = {"taps": Mover(Regulators, lambda _, minute: -minute // 2), "banks": Mover(Capacitors, lambda *_: 1)}
+
+    result = gldcontrol.run(write_primary(tmp_path, objects), tmp_path / "run", overrides=fault, controllers=movers)
+
+    assert result.metrics["voltage"]["hours_outage"] > 0.1
+    assert result.metrics["control"]["unheeded_devices"] == 0
+    assert result.measurements["tap_A", "taps"].iloc[-1] < -2
+    assert abs(result.measurements["shunt_A", "bank"].iloc[-1]) > 0
+    assert movers["banks"].fleet.phases.tolist() == ["A"]
+
+
 def test_equipment_that_cannot_obey_is_named_and_left_alone(tmp_path):
     (tmp_path / "volts.player").write_text("2025-07-07 13:00:00,7200\n")
     objects = "".join(f"object meter {{ name {name}; {BUS} }}\n" for name in ("north", "south"))
     objects += regulator("first", "head", "north", REGULATORS["output"])
     objects += "object regulator { name second; from head; to south; phases ABCN; configuration first_settings; }\n"
+    objects += f"object capacitor {{ name deaf; parent north; {BUS} control_level BANK; capacitor_A 1000; }}\n"
     objects += "object player { parent head; property voltage_A; file volts.player; }\n"
     scenario = write_primary(tmp_path, objects)
 
@@ -113,5 +133,8 @@ def test_equipment_that_cannot_obey_is_named_and_left_alone(tmp_path):
     count, said = warnings(Mover(Substations))
     assert count == 0
     assert "leaves head alone, because a player drives voltage_A" in said
+    count, said = warnings(Mover(Capacitors))
+    assert count == 0
+    assert "leaves deaf alone, because a ganged capacitor follows only the switch of its pt_phase" in said
     with pytest.raises(InputError, match=r"firts is no regulator.*first"):
         warnings(Mover(Regulators, names=["firts"]))

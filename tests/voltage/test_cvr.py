@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from zoo import BUS, REGULATORS, line, regulator, write_primary
+from zoo import BUS, REGULATORS, line, regulator, write_primary, write_zoo
 
 import gldcontrol
 from gldcontrol import InputError
@@ -90,6 +90,14 @@ def test_a_cycling_load_does_not_make_the_taps_hunt(tmp_path):
     assert patient == 0
     assert hasty >= 8
     assert voltages_pu(runs[0], "shop").min() >= TARGET_PU
+
+
+def test_a_split_phase_source_is_lowered_for_the_chosen_houses(tmp_path):
+    table = {"controllers.cvr": {"houses": ["steady"]}}
+    run = gldcontrol.run(write_zoo(tmp_path, "load"), tmp_path / "run", overrides=table)
+    for leg in "12":
+        assert 0.965 <= abs(run.measurements[f"measured_voltage_{leg}", "meter_steady"].iloc[-1]) / 120 < 0.976
+    assert run.metrics["control"] == {"unheeded_devices": 0, "checked_devices": 1}
 
 
 def test_no_factor_is_given_against_a_run_that_differs_in_more(tmp_path):
