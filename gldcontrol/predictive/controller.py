@@ -3,7 +3,7 @@
 Every quarter of an hour, and whenever the price jumps, it plans all devices over the horizon as one quadratic program.
 The plan holds only means over its slots, while thermostats cycle and other loads come and go. So at every step it also
 reads the feeder's meter, and holds the load under a cap that the plan has set. Under a demand charge it does the same
-at each customer's meter, as `demand` describes.
+at each customer's meter, as `demand` describes, and `transformers` does it for each service transformer.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ import numpy as np
 from gldcontrol.control import Setup
 from gldcontrol.control.resources import resources_of
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 from gldcontrol.core.ports import Ports, Step
 from gldcontrol.core.signals import FEEDER_KW
 from gldcontrol.devices import PvInverters
@@ -28,6 +28,7 @@ from gldcontrol.predictive.spikes import SpikeRisk
 from gldcontrol.predictive.storage import BatteryPlanner, EvPlanner
 from gldcontrol.predictive.switching import ThermostaticLoads, delayed_starts
 from gldcontrol.predictive.tanks import WaterHeaterPlanner
+from gldcontrol.predictive.transformers import TransformerLimiter, TransformerRoom
 
 _Planner = HvacPlanner | WaterHeaterPlanner | EvPlanner | BatteryPlanner
 
@@ -39,12 +40,13 @@ _CYCLING_SD_PER_RATING = 0.5
 
 
 class _Storage(NamedTuple):
-    """The load that each car and battery is to have in this step, and the least that it could have."""
+    """The load that each car and battery is to have in this step, and the limits within which it could be."""
 
     ev_kw: Floats
     least_ev_kw: Floats
     battery_kw: Floats
     least_battery_kw: Floats
+    most_battery_kw: Floats
 
 
 class Mpc:
@@ -78,6 +80,11 @@ class Mpc:
         if self._accounts and self._accounts.has_demand_charges and self.settings.tuning.demand_price_share:
             self._limiter = DemandLimiter(setup, self._accounts, self.settings.tuning)
             fleets.append(self._limiter.meters)
+        self._transformers: TransformerLimiter | None = None
+        if self.settings.transformers.enabled:
+            transformers = TransformerLimiter(setup, self.settings.transformers)
+            self._transformers = transformers if len(transformers.fleet) else None
+            fleets.append(transformers.fleet)
         reads = {port: points for fleet in fleets for port, points in fleet.reads.items()}
         writes = {port: points for each in self._planners for port, points in each.fleet.writes.items()}
         return Ports(reads | (self._batteries.meters.reads if self._batteries else {}), writes)
@@ -101,10 +108,10 @@ class Mpc:
         for loads in self._thermostatic:
             loads.observe(step, outdoor_degf, sun_w_per_m2)
         self._spikes.observe(step)
-        if self._limiter:
+        for limiter in filter(None, (self._limiter, self._transformers)):
             base_kw, pv_kw = (np.array([self._now(name, step)]) for name in ("base_load_kw", "pv_kw"))
             driven_kw = [(planner.fleet, planner.load_kw(step)) for planner in self._planners]
-            self._limiter.observe(step, driven_kw, self._fixed_load_by_house_kw(step, base_kw, pv_kw)[:, 0])
+            limiter.observe(step, driven_kw, self._fixed_load_by_house_kw(step, base_kw, pv_kw)[:, 0])
         price = self._accounts.first_tier_prices() if self._accounts else np.array([self._now("price", step)])
         has_jumped = abs(price - self._price_at_plan) > _JUMP_USD_PER_KWH + _JUMP_SHARE * abs(self._price_at_plan)
         if step.time_s >= self._next_plan_s or has_jumped.any():
@@ -149,7 +156,8 @@ class Mpc:
         )
         fleets = [planner.fleet for planner in self._planners]
         demand = self._limiter.cost(horizon, house_kw, fleets) if self._limiter else None
-        plan = solve(models, peak, demand)
+        overload = self._transformers.cost(horizon, house_kw, fleets) if self._transformers else None
+        plan = solve(models, peak, demand, overload)
         if self._limiter and demand:
             self._limiter.adopt(demand, plan.demand_kw)
         for planner, values in zip(self._planners, plan.values, strict=True):
@@ -226,24 +234,28 @@ class Mpc:
 
     def _dispatch(self, step: Step) -> dict[str, Array]:
         """Follow the plan. Above the cap, batteries stop charging, then thermostats wait, then batteries discharge."""
-        commands: dict[str, Array] = {}
+        if self._tanks:
+            self._tanks.is_held = np.zeros(len(self._tanks.fleet), bool)
         room_kw = self._cap_kw - step.signals[FEEDER_KW]
         storage = self._wanted_by_storage(step)
-        ev_kw, _, battery_kw, least_kw = self._within_demand(step, storage) if self._limiter else storage
-        if evs := self._evs:
-            room_kw -= np.nansum(ev_kw - evs.load_kw(step))
-            commands |= evs.fleet.charge(1e3 * ev_kw, step)
-        if batteries := self._batteries:
-            room_kw -= np.nansum(battery_kw - batteries.load_kw(step))
+        storage = self._within_demand(step, storage) if self._limiter else storage
+        if self._evs:
+            room_kw -= np.nansum(storage.ev_kw - self._evs.load_kw(step))
+        if self._batteries:
+            room_kw -= np.nansum(storage.battery_kw - self._batteries.load_kw(step))
+        delayed: dict[ThermostaticLoads, Bools] = {}
         if self._thermostatic:
-            setpoints, room_kw = self._admit_starts(step, room_kw, charging_kw=np.nansum(np.maximum(battery_kw, 0)))
-            commands |= setpoints
-        if batteries:
-            commands |= batteries.commands(step, _lowered(battery_kw, least_kw, by_kw=-room_kw))
-        return commands
+            delayed, room_kw = self._admit_starts(room_kw, charging_kw=np.nansum(np.maximum(storage.battery_kw, 0)))
+        storage = storage._replace(battery_kw=_lowered(storage.battery_kw, storage.least_battery_kw, by_kw=-room_kw))
+        storage = self._within_ratings(step, storage, delayed) if self._transformers else storage
+
+        commands = self._evs.fleet.charge(1e3 * storage.ev_kw, step) if self._evs else {}
+        for loads, is_delayed in delayed.items():
+            commands |= loads.commands(step, is_delayed)
+        return commands | (self._batteries.commands(step, storage.battery_kw) if self._batteries else {})
 
     def _wanted_by_storage(self, step: Step) -> _Storage:
-        ev_kw = least_ev_kw = battery_kw = least_battery_kw = np.zeros(0)
+        ev_kw = least_ev_kw = battery_kw = least_battery_kw = most_kw = np.zeros(0)
         if self._evs:
             least_ev_kw, ev_kw = self._evs.least_and_wanted_kw(step)
         if self._batteries:
@@ -255,7 +267,7 @@ class Mpc:
             wanted_kw = self._batteries.wanted_kw(step, coming_kw[self._batteries.fleet.rows])
             least_battery_kw, most_kw = self._batteries.answer_voltage(step, wanted_kw)
             battery_kw = np.clip(wanted_kw, least_battery_kw, most_kw)
-        return _Storage(ev_kw, least_ev_kw, battery_kw, least_battery_kw)
+        return _Storage(ev_kw, least_ev_kw, battery_kw, least_battery_kw, most_kw)
 
     def _within_demand(self, step: Step, storage: _Storage) -> _Storage:
         """Keep each meter to its planned demand. Hold thermostats off, and return what cars and batteries may take.
@@ -265,7 +277,7 @@ class Mpc:
         """
         assert self._limiter
         budgets, evs, batteries = self._limiter.budgets(), self._evs, self._batteries
-        ev_kw, least_ev_kw, battery_kw, least_battery_kw = storage
+        ev_kw, least_ev_kw, battery_kw, least_battery_kw, _ = storage
         if evs:
             budgets.grant(evs.fleet, least_ev_kw)
         if tanks := self._tanks:
@@ -291,8 +303,56 @@ class Mpc:
             battery_kw = budgets.lowered(batteries.fleet, battery_kw, least_battery_kw)
         return storage._replace(ev_kw=ev_kw, battery_kw=battery_kw)
 
-    def _admit_starts(self, step: Step, room_kw: float, charging_kw: float) -> tuple[dict[str, Array], float]:
-        """Return the thermostats' commands and the room that they leave. They may take what batteries would charge."""
+    def _within_ratings(self, step: Step, storage: _Storage, delayed: dict[ThermostaticLoads, Bools]) -> _Storage:
+        """Keep each transformer within its limit. Hold tanks off, add to `delayed`, and return what storage may take.
+
+        Batteries stop charging first, then cars slow down, and then batteries discharge. Only if all that is too little
+        does a tank, and then a compressor, wait. A car that would leave short never waits.
+        """
+        assert self._transformers
+        room, evs, batteries = self._transformers.room(), self._evs, self._batteries
+        ev_kw, _, battery_kw, least_battery_kw, most_battery_kw = storage
+        could_give: list[tuple[Fleet, Floats]] = []
+        if evs:
+            least_ev_kw = ev_kw * evs.cannot_wait(step)
+            room.book(evs.fleet, ev_kw - evs.load_kw(step))
+            could_give.append((evs.fleet, ev_kw - least_ev_kw))
+        if batteries:
+            room.book(batteries.fleet, battery_kw - batteries.load_kw(step))
+            could_give.append((batteries.fleet, battery_kw - least_battery_kw))
+
+        for fleet, spare_kw in could_give:
+            room.book(fleet, -spare_kw)
+        self._fit_thermostats(step, room, delayed)
+        for fleet, spare_kw in could_give:
+            room.book(fleet, spare_kw)
+
+        if batteries:
+            battery_kw = room.lowered(batteries.fleet, battery_kw, np.minimum(battery_kw, 0))
+        if evs:
+            ev_kw = room.lowered(evs.fleet, ev_kw, least_ev_kw)
+        if batteries:
+            battery_kw = room.lowered(batteries.fleet, battery_kw, least_battery_kw)
+            battery_kw = room.raised(batteries.fleet, battery_kw, most_battery_kw)
+        return storage._replace(ev_kw=ev_kw, battery_kw=battery_kw)
+
+    def _fit_thermostats(self, step: Step, room: TransformerRoom, delayed: dict[ThermostaticLoads, Bools]) -> None:
+        """Book the thermostats' loads. A compressor's start can be put off, and a tank can also be stopped."""
+        if tanks := self._tanks:
+            was_held, wanted_kw, tanks.is_held = tanks.is_held, tanks.wanted_kw(), np.ones(len(tanks.fleet), bool)
+            forced_kw = tanks.wanted_kw()
+            room.book(tanks.fleet, forced_kw - tanks.load_kw(step))
+        if hvac := self._hvac:
+            urgency = hvac.urgency()
+            starting_kw = hvac.rated_kw * (np.isfinite(urgency) & ~delayed[hvac])
+            room.book(hvac.fleet, starting_kw * (urgency >= 1))
+            delayed[hvac] = delayed[hvac] | room.admit(hvac.fleet, starting_kw * (urgency < 1), np.nan_to_num(urgency))
+        if tanks:
+            optional_kw = (wanted_kw - forced_kw) * ~delayed[tanks]
+            tanks.is_held = was_held | room.admit(tanks.fleet, optional_kw, np.nan_to_num(tanks.load_kw(step)))
+
+    def _admit_starts(self, room_kw: float, charging_kw: float) -> tuple[dict[ThermostaticLoads, Bools], float]:
+        """Return the starts that are put off, and the room left. Starts may take what batteries would charge."""
         for loads in self._thermostatic:
             loads.follow_plan((room_kw + charging_kw) / len(self._thermostatic))
         room_kw += sum(loads.stopping_kw() for loads in self._thermostatic)
@@ -300,10 +360,8 @@ class Mpc:
         rated_kw = np.concatenate([loads.rated_kw for loads in self._thermostatic])
         delayed = delayed_starts(urgency, rated_kw, room_kw + charging_kw)
         parts = np.split(delayed, np.cumsum([len(loads.fleet) for loads in self._thermostatic])[:-1])
-        commands: dict[str, Array] = {}
-        for loads, part in zip(self._thermostatic, parts, strict=True):
-            commands |= loads.commands(step, part)
-        return commands, room_kw - float(rated_kw @ (np.isfinite(urgency) & ~delayed))
+        starting_kw = float(rated_kw @ (np.isfinite(urgency) & ~delayed))
+        return dict(zip(self._thermostatic, parts, strict=True)), room_kw - starting_kw
 
 
 def _lowered(load_kw: Floats, least_kw: Floats, by_kw: float) -> Floats:

@@ -19,32 +19,13 @@ import numpy as np
 from gldcontrol.control import Setup
 from gldcontrol.control.accounts import CustomerAccounts
 from gldcontrol.core.addresses import rows_of
-from gldcontrol.core.arrays import Bools, Floats, Ints
+from gldcontrol.core.arrays import Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices.fleet import Fleet
 from gldcontrol.devices.meter import Meters
+from gldcontrol.predictive.groups import HouseGroups, OtherLoad, fading
 from gldcontrol.predictive.program import DemandCost, Horizon
 from gldcontrol.predictive.settings import MpcTuning
-
-_MEMORY_H = 1.0
-"""The recent mean of a meter's other load has this time constant."""
-
-
-class _HousesByMeter:
-    """Which customer's meter each of the controller's houses is behind. It is -1 for a house without one."""
-
-    def __init__(self, setup: Setup, meters: list[str]) -> None:
-        self.customer, self._meters = rows_of(setup.houses.meter, meters, absent=-1), len(meters)
-
-    def total(self, load_kw: Floats, houses: Ints | slice = slice(None)) -> Floats:
-        """Sum the loads of these houses for each meter."""
-        total_kw = np.zeros((self._meters + 1, *load_kw.shape[1:]))
-        np.add.at(total_kw, self.customer[houses], np.nan_to_num(load_kw))
-        return total_kw[:-1]
-
-    def at_houses(self, by_meter: Floats, houses: Ints) -> Floats:
-        """Give each of these houses its meter's value, or 0."""
-        return np.append(by_meter, 0)[self.customer[houses]]
 
 
 class DemandLimiter:
@@ -53,47 +34,24 @@ class DemandLimiter:
     def __init__(self, setup: Setup, accounts: CustomerAccounts, tuning: MpcTuning) -> None:
         self.meters = Meters.named(setup, accounts.meters)
         self.meters.sense("load_w")
-        self._accounts, self._tuning, self._clock = accounts, tuning, setup.clock
-        self._houses = _HousesByMeter(setup, accounts.meters)
-        self._step_h = setup.clock.step_s / 3600
-        self._recent_kw = np.full(len(self.meters), np.nan)
-        self._hourly_kw = np.full((len(self.meters), 24), np.nan)
-        self._hour, self._hour_sum_kw, self._hour_steps = -1, np.zeros(len(self.meters)), 0
+        self._accounts, self._tuning, self._step_h = accounts, tuning, setup.clock.step_s / 3600
+        self._houses = HouseGroups(rows_of(setup.houses.meter, accounts.meters, absent=-1), len(self.meters))
+        self._other_load = OtherLoad(self._houses, setup.clock)
 
     def observe(self, step: Step, driven_kw: Sequence[tuple[Fleet, Floats]], expected_house_kw: Floats) -> None:
-        """Take each meter's other load, which is all that the controller does not drive.
-
-        `expected_house_kw` is each house's share of the feeder's base load and PV. A meter's departure from that is
-        learnt for each hour of the day, because a demand charge turns on the customer's own habits.
-        """
-        meter_kw = self.meters.read("load_w", step) / 1e3
-        self._other_kw = meter_kw - sum(self._houses.total(load_kw, fleet.rows) for fleet, load_kw in driven_kw)
-        if not meter_kw.any():  # They all read 0 before the first solution.
-            self._other_kw = self._houses.total(expected_house_kw)
-            return
-        departure_kw = np.nan_to_num(self._other_kw - self._houses.total(expected_house_kw))
-        self._recent_kw = np.where(np.isnan(self._recent_kw), departure_kw, self._recent_kw)
-        self._recent_kw += (departure_kw - self._recent_kw) * min(self._step_h / _MEMORY_H, 1)
-        if step.time.hour != self._hour:
-            if self._hour_steps:
-                self._hourly_kw[:, self._hour] = self._hour_sum_kw / self._hour_steps
-            self._hour, self._hour_sum_kw, self._hour_steps = step.time.hour, np.zeros(len(meter_kw)), 0
-        self._hour_sum_kw, self._hour_steps = self._hour_sum_kw + departure_kw, self._hour_steps + 1
+        """Take each meter's load. `expected_house_kw` is each house's share of the feeder's base load and PV."""
+        self._other_load.observe(step, self.meters.read("load_w", step) / 1e3, driven_kw, expected_house_kw)
 
     def cost(self, horizon: Horizon, house_kw: Floats, fleets: Sequence[Fleet]) -> DemandCost:
         """Return the demand charges of the meters behind which these fleets have a device."""
-        customer_of_device = np.concatenate([self._houses.customer[fleet.rows] for fleet in fleets])
+        customer_of_device = self._houses.of_devices(fleets)
         charges = self._accounts.demand_charges(horizon.edges_s)
         usd_per_kw = charges.usd_per_kw * self._tuning.demand_price_share
         counts = np.isin(charges.customer, customer_of_device) & (usd_per_kw > 0)
-        hour_of_day = [self._clock.local(time_s).hour for time_s in horizon.edges_s[:-1].tolist()]
-        recent_kw, usual_kw = np.nan_to_num(self._recent_kw)[:, None], self._hourly_kw[:, hour_of_day]
-        usual_kw = np.where(np.isnan(usual_kw), recent_kw, usual_kw)
-        fading = np.exp(-(horizon.hours.cumsum() - horizon.hours) / _MEMORY_H)
-        expected_kw = self._houses.total(house_kw + self._tuning.demand_reserve_kw * (1 - fading))
+        reserve_kw = self._tuning.demand_reserve_kw * (1 - fading(horizon))
         return DemandCost(
             customer_of_device=customer_of_device,
-            base_kw=expected_kw + usual_kw + (recent_kw - usual_kw) * fading,
+            base_kw=self._other_load.expected_kw(horizon, house_kw + reserve_kw),
             customer=charges.customer[counts],
             applies=charges.applies[counts],
             free_kw=charges.billed_kw[counts],
@@ -108,14 +66,14 @@ class DemandLimiter:
     def budgets(self) -> "Budgets":
         """Return the energy that the driven devices may take in the rest of each meter's window."""
         window = self._accounts.demand_window()
-        kwh = self._cap_kw * window.length_h - window.kwh - self._other_kw * window.remaining_h
+        kwh = self._cap_kw * window.length_h - window.kwh - self._other_load.present_kw * window.remaining_h
         return Budgets(np.where(np.isnan(kwh), np.inf, kwh), window.remaining_h, self._step_h, self._houses)
 
 
 class Budgets:
     """The energy that is left in each meter's window, as one step's loads are granted in turn."""
 
-    def __init__(self, kwh: Floats, remaining_h: Floats, step_h: float, houses: _HousesByMeter) -> None:
+    def __init__(self, kwh: Floats, remaining_h: Floats, step_h: float, houses: HouseGroups) -> None:
         self._kwh, self._remaining_h, self._step_h, self._houses = kwh, remaining_h, step_h, houses
 
     def grant(self, fleet: Fleet, load_kw: Floats, for_one_step: bool = False) -> None:
@@ -130,8 +88,6 @@ class Budgets:
 
     def lowered(self, fleet: Fleet, load_kw: Floats, least_kw: Floats) -> Floats:
         """Lower loads that have been granted, as far as the budgets need. Each gives the same share of what it can."""
-        spare_kw, excess_kw = np.maximum(load_kw - least_kw, 0), np.maximum(-self._kwh, 0) / self._remaining_h
-        share = np.minimum(excess_kw / np.maximum(self._houses.total(spare_kw, fleet.rows), 1e-9), 1)
-        given_kw = spare_kw * self._houses.at_houses(share, fleet.rows)
+        given_kw = self._houses.shared(-self._kwh / self._remaining_h, load_kw - least_kw, fleet.rows)
         self.grant(fleet, -given_kw)
         return np.asarray(load_kw - given_kw)

@@ -2,17 +2,19 @@
 
 The horizon is cut into slots. Each device has a few variables in each slot, such as a battery's stored energy and its
 charging power, and one balance for each slot that ties them to those of the slot before. A device is thus a chain in
-time. The chains meet in the feeder's load, whose peak has a price, and under a demand charge also in the load of their
-customer's meter. This module states the program in those terms, and turns it into the standard form of `solver`.
+time. The chains meet in the feeder's load, whose peak has a price. They also meet in the load of their service
+transformer, and under a demand charge in that of their customer's meter. This module states the program in those terms,
+and turns it into the standard form of `solver`.
 """
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gldcontrol.core.arrays import Bools, Floats, Ints
 from gldcontrol.predictive import solver
-from gldcontrol.predictive.solver import PEAK_VARIABLES, DemandRows, NoPlan, StandardForm
+from gldcontrol.predictive.solver import PEAK_VARIABLES, GroupRows, NoPlan, StandardForm
 
 SLOT_S = 900
 """The length of the first slots, which is also the time between two plans."""
@@ -20,6 +22,8 @@ _NARROWEST_RANGE = 1e-4
 """A variable whose bounds are closer than this is fixed at its lower bound, since the solver needs room inside them."""
 _LEAST_HEADROOM_KW = 0.01
 """For the same reason, the peak may always rise by this much before it reaches the limit."""
+_LEAST_LIMIT_KW = 0.1
+"""A transformer's limit is at least this, even if its vars alone overload it."""
 
 
 class Horizon(NamedTuple):
@@ -113,6 +117,19 @@ class DemandCost(NamedTuple):
     usd_per_kw: Floats
 
 
+class OverloadCost(NamedTuple):
+    """What it costs to load a transformer beyond its limit, in either direction."""
+
+    transformer_of_device: Ints
+    """For the devices of all models in their order. It is -1 for a device behind none."""
+    base_kw: Floats
+    """The load that the plan cannot move, by transformers and slots."""
+    limit_kw: Floats
+    """By transformers and slots."""
+    usd_per_kw: Floats
+    """The price of the first kW of overload in each slot. It doubles by twice the limit, so overloads are spread."""
+
+
 class Plan(NamedTuple):
     values: list[Floats]
     """For each kind of device, an array of variables by devices by slots."""
@@ -121,8 +138,13 @@ class Plan(NamedTuple):
     """The demand that each charge will bill, if the plan comes true."""
 
 
-def solve(models: list[DeviceModel], peak: PeakCost, demand: DemandCost | None = None) -> Plan:
-    """Find the cheapest plan, or raise `NoPlan`."""
+def solve(
+    models: list[DeviceModel], peak: PeakCost, demand: DemandCost | None = None, overload: OverloadCost | None = None
+) -> Plan:
+    """Find the cheapest plan, or raise `NoPlan`.
+
+    Transformers' limits take time, so they are added only if the plan without them would pass one.
+    """
     slots = len(peak.base_kw)
     fields, balance_row = _flattened(models)
     lower, upper, *_, load_kw = fields
@@ -130,12 +152,26 @@ def solve(models: list[DeviceModel], peak: PeakCost, demand: DemandCost | None =
     program = _standard_form(models, peak, fields, balance_row, is_free)
     if demand and len(demand.customer):
         program = _with_demand_charges(program, demand, fields, balance_row, is_free)
-    if not all(np.isfinite(part).all() for part in (program.matrix.data, upper, *program[1:-1])):
-        raise NoPlan("a reading or a forecast is missing")
+    rises = len(program.cost) - slots - PEAK_VARIABLES - 1 - np.arange(len(demand.customer) if demand else 0)[::-1]
 
-    solution, optimum = lower.copy(), solver.interior_point(program, slots)[: -slots - PEAK_VARIABLES]
-    solution[is_free] += optimum[: is_free.sum()]
-    demand_kw = demand.free_kw + optimum[len(optimum) - len(demand.free_kw) :] if demand else np.zeros(0)
+    def optimum_of(program: StandardForm) -> tuple[Floats, Floats]:
+        """Return the devices' unknowns, and the rise of each charge's demand."""
+        numbers = program.matrix.data, upper, program.right_side, program.upper, program.cost, program.curvature
+        if not all(np.isfinite(part).all() for part in numbers):
+            raise NoPlan("a reading or a forecast is missing")
+        solution, optimum = lower.copy(), solver.interior_point(program, slots)
+        solution[is_free] += optimum[: is_free.sum()]
+        return solution, optimum[rises]
+
+    solution, rise_kw = optimum_of(program)
+    if overload:
+        overload = _around_customers(overload, demand)
+        loads = _loads_by_group(overload.transformer_of_device, overload.base_kw.shape, load_kw, balance_row)
+        is_driven = abs(loads) @ is_free > 0
+        if (is_driven & (abs(overload.base_kw.ravel() + loads @ solution) > overload.limit_kw.ravel())).any():
+            with suppress(NoPlan):  # The first plan will then do, since each step is also held to the limits.
+                solution, rise_kw = optimum_of(_with_overloads(program, overload, loads, fields, is_free))
+    demand_kw = demand.free_kw + rise_kw if demand else np.zeros(0)
     parts = np.split(solution, np.cumsum([len(model.variables) * model.balance.size for model in models])[:-1])
     values = [part.reshape(len(model.variables), -1, slots) for part, model in zip(parts, models, strict=True)]
     feeder_kw = peak.base_kw + np.bincount(balance_row % slots, load_kw * solution)
@@ -189,6 +225,17 @@ def _standard_form(
     )
 
 
+def _loads_by_group(group_of_device: Ints, shape: tuple[int, ...], load_kw: Floats, balance_row: Ints) -> Any:
+    """Return the matrix that gives, from all unknowns, the devices' load in each slot of each group in turn."""
+    from scipy import sparse
+
+    groups, slots = shape
+    group_of_unknown = group_of_device[balance_row // slots]
+    loads = np.flatnonzero((load_kw != 0) & (group_of_unknown >= 0))
+    group_slot = group_of_unknown[loads] * slots + balance_row[loads] % slots
+    return sparse.csr_array((load_kw[loads], (group_slot, loads)), (groups * slots, len(load_kw)))
+
+
 def _with_demand_charges(
     program: StandardForm, demand: DemandCost, fields: Floats, balance_row: Ints, is_free: Bools
 ) -> StandardForm:
@@ -198,10 +245,7 @@ def _with_demand_charges(
     lower, upper, *_, load_kw = fields
     charges, slots = demand.applies.shape
     charge, slot = np.nonzero(demand.applies)
-    customer_of_unknown = demand.customer_of_device[balance_row // slots]
-    loads = np.flatnonzero((load_kw != 0) & (customer_of_unknown >= 0))
-    meter_slot = customer_of_unknown[loads] * slots + balance_row[loads] % slots
-    by_meter_slot = sparse.csr_array((load_kw[loads], (meter_slot, loads)), (demand.base_kw.size, len(lower)))
+    by_meter_slot = _loads_by_group(demand.customer_of_device, demand.base_kw.shape, load_kw, balance_row)
     of_devices = by_meter_slot[demand.customer[charge] * slots + slot]
     room_kw = demand.free_kw[charge] - demand.base_kw[demand.customer[charge], slot]
 
@@ -209,18 +253,72 @@ def _with_demand_charges(
     of_rises = sparse.csr_array((-np.ones(rows), (np.arange(rows), charge)), (rows, charges))
     span_kw = np.zeros(charges)
     np.maximum.at(span_kw, charge, abs(of_devices) @ (abs(upper) + abs(lower)) + abs(room_kw) + 1)
+    level = StandardForm(
+        matrix=sparse.hstack([sparse.identity(rows), of_rises]),
+        right_side=room_kw - of_devices @ lower,
+        upper=np.append(3 * span_kw[charge], span_kw),
+        cost=np.append(np.zeros(rows), demand.usd_per_kw),
+        curvature=np.zeros(rows + charges),
+        levels=(GroupRows(demand.customer[charge], slot, demand.customer_of_device),),
+    )
+    return _with_level(program, level, of_devices[:, is_free], slots)._replace(has_demand_prices=True)
 
-    matrix, first_row, first_column = program.matrix, len(program.right_side) - slots, int(is_free.sum())
+
+def _around_customers(overload: OverloadCost, demand: DemandCost | None) -> OverloadCost:
+    """Leave out the transformers that share a customer's demand charge, since the solver needs groups to nest."""
+    if not demand:
+        return overload
+    transformer = overload.transformer_of_device
+    is_charged = np.isin(demand.customer_of_device, demand.customer)
+    customer, fed_by = np.unique([demand.customer_of_device[is_charged], transformer[is_charged]], axis=1)
+    shared = fed_by[np.bincount(customer)[customer] > 1]
+    return overload._replace(transformer_of_device=np.where(np.isin(transformer, shared), -1, transformer))
+
+
+def _with_overloads(
+    program: StandardForm, overload: OverloadCost, loads: Any, fields: Floats, is_free: Bools
+) -> StandardForm:
+    """Add a row for each slot of each transformer: its load + slack = the limit + excess imports - excess exports.
+
+    The slack reaches to twice the limit, so the one row limits the load in both directions.
+    """
+    from scipy import sparse
+
+    lower, upper, *_ = fields
+    slots = len(overload.usd_per_kw)
+    kept = np.flatnonzero(np.isin(np.arange(loads.shape[0]) // slots, overload.transformer_of_device))
+    transformer, slot = np.divmod(kept, slots)
+    of_devices, base_kw = loads[kept], overload.base_kw.ravel()[kept]
+    limit_kw, usd_per_kw = np.maximum(overload.limit_kw.ravel()[kept], _LEAST_LIMIT_KW), overload.usd_per_kw[slot]
+    span_kw = abs(of_devices) @ (abs(upper) + abs(lower)) + abs(base_kw) + 1
+    identity, nothing = sparse.identity(len(kept)), np.zeros(len(kept))
+    level = StandardForm(
+        matrix=sparse.hstack([identity, -identity, identity]),
+        right_side=limit_kw - base_kw - of_devices @ lower,
+        upper=np.r_[2 * limit_kw, span_kw, span_kw],
+        cost=np.r_[nothing, usd_per_kw, usd_per_kw],
+        curvature=np.r_[nothing, usd_per_kw / limit_kw, usd_per_kw / limit_kw],
+        levels=(GroupRows(transformer, slot, overload.transformer_of_device),),
+    )
+    return _with_level(program, level, of_devices[:, is_free], slots)
+
+
+def _with_level(program: StandardForm, level: StandardForm, of_devices: Any, slots: int) -> StandardForm:
+    """Put a level's rows and own unknowns just before the feeder's. `of_devices` has its rows' other entries."""
+    from scipy import sparse
+
+    matrix, row, column = program.matrix, len(program.right_side) - slots, len(program.cost) - slots - PEAK_VARIABLES
+    of_earlier_levels = sparse.csr_array((len(level.right_side), column - of_devices.shape[1]))
     blocks = [
-        [matrix[:first_row, :first_column], None, None, None],
-        [of_devices[:, is_free], sparse.identity(rows), of_rises, None],
-        [matrix[first_row:, :first_column], None, None, matrix[first_row:, first_column:]],
+        [matrix[:row, :column], None, None],
+        [sparse.hstack([of_devices, of_earlier_levels]), level.matrix, None],
+        [matrix[row:, :column], None, matrix[row:, column:]],
     ]
-    return StandardForm(
+    return program._replace(
         matrix=sparse.csr_array(sparse.bmat(blocks)),
-        right_side=np.insert(program.right_side, first_row, room_kw - of_devices @ lower),
-        upper=np.insert(program.upper, first_column, np.append(3 * span_kw[charge], span_kw)),
-        cost=np.insert(program.cost, first_column, np.append(np.zeros(rows), demand.usd_per_kw)),
-        curvature=np.insert(program.curvature, first_column, np.zeros(rows + charges)),
-        demand=DemandRows(demand.customer[charge], charge, slot, demand.customer_of_device),
+        right_side=np.insert(program.right_side, row, level.right_side),
+        upper=np.insert(program.upper, column, level.upper),
+        cost=np.insert(program.cost, column, level.cost),
+        curvature=np.insert(program.curvature, column, level.curvature),
+        levels=(*program.levels, *level.levels),
     )

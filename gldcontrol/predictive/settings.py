@@ -53,6 +53,21 @@ class BatterySettings(Switchable):
     """The cost of wear for each kWh discharged."""
 
 
+class TransformerSettings(Settings):
+    enabled: bool = True
+    """Whether the service transformers that the model rates are kept within their limits."""
+    max_loading_pu: PositiveFloat = 1.0
+    """The limit on the power of a transformer's worst phase or leg, over its rating."""
+    margin_share: float = Field(default=0.05, ge=0, lt=1)
+    """This share of the limit is kept clear, for loads that rise within a step. The default is a judgement."""
+    catch_up_share: float = Field(default=0.15, ge=0, lt=1)
+    """The plan leaves this share of the rest free in the hours to come, for cars that have had to give way to other
+    loads. The default was chosen by trial on a generated feeder."""
+    overload_usd_per_kwh: float = Field(default=2.0, gt=0, le=5)
+    """What the plan pays for each kWh above the limit. The default is above nearly any price of energy, and a tenth of
+    what the plan pays for a kWh that a car lacks when it leaves."""
+
+
 class MpcTuning(Settings):
     """Constants of the method. Their defaults are our own choices, and come from no standard or paper."""
 
@@ -113,5 +128,7 @@ class MpcSettings(ControllerSettings):
     """Batteries, with their vars."""
     ev: Switchable = Switchable()
     """EV chargers."""
+    transformers: TransformerSettings = TransformerSettings()
+    """The limits of service transformers."""
     tuning: MpcTuning = MpcTuning()
     """Constants of the method, which few studies need to change."""

@@ -13,15 +13,16 @@ centering parameter from the predictor's step length, and scale the second-order
 
 The normal equations are tridiagonal for each device, with a border of one row per slot for the feeder. LAPACK solves
 all devices as one batch, and the border's Schur complement is as small as the horizon. Demand charges add rows that
-join the devices of one customer. They make a small dense block for each, and those are solved as one batch too.
+join the devices of one customer, and transformers' limits add rows that join those of a few customers. They make a
+small dense block for each customer and each transformer, and those are solved as batches too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gldcontrol.core.arrays import Array, Floats, Ints
+from gldcontrol.core.arrays import Array, Bools, Floats, Ints
 
 PEAK_VARIABLES = 2
 """The peak's rise up to the limit, and its rise beyond it, are the only unknowns that appear in every slot."""
@@ -53,21 +54,23 @@ class NoPlan(ArithmeticError):
     """The program could not be solved."""
 
 
-class DemandRows(NamedTuple):
-    """For each row of the demand charges: its customer, its charge and its slot. It has that customer's loads then."""
+class GroupRows(NamedTuple):
+    """Rows that each hold the load of one group of devices in one slot, such as a customer's or a transformer's.
 
-    customer: Ints
-    charge: Ints
+    Their other unknowns appear in no other group's rows.
+    """
+
+    group: Ints
     slot: Ints
-    customer_of_device: Ints
+    group_of_device: Ints
+    """It is -1 for a device that is in no group."""
 
 
 class StandardForm(NamedTuple):
     """Minimise `cost @ x + curvature @ x**2 / 2`, where `matrix @ x = right_side` and `0 <= x <= upper`.
 
     The feeder's rows come last, one for each slot. So do its unknowns: a slack for each slot, and then the peak's.
-    The rows and unknowns of demand charges stand between the devices' and the feeder's: a slack for each row, and
-    then each charge's rise.
+    The rows and unknowns of each level of groups stand between the devices' and the feeder's.
     """
 
     matrix: Any
@@ -75,7 +78,9 @@ class StandardForm(NamedTuple):
     upper: Floats
     cost: Floats
     curvature: Floats
-    demand: DemandRows | None = None
+    levels: tuple[GroupRows, ...] = ()
+    """At most two. Each group of the first lies within one group of the second, or outside all of them."""
+    has_demand_prices: bool = False
 
 
 class _Point(NamedTuple):
@@ -93,14 +98,15 @@ class _Point(NamedTuple):
 
 def interior_point(program: StandardForm, slots: int) -> Floats:
     """Return the optimal x, or raise `NoPlan`."""
-    matrix, right_side, upper, cost, curvature, demand = program
-    equations = _NormalEquationsWithDemand(matrix, slots, demand) if demand else _NormalEquations(matrix, slots)
+    matrix, right_side, upper, cost, curvature, levels, has_demand_prices = program
+    equations = _NormalEquationsWithGroups(matrix, slots, levels) if levels else _NormalEquations(matrix, slots)
     weight = np.ones(len(upper))
     weight[-slots - PEAK_VARIABLES :] = max(
-        (len(right_side) - (len(demand.slot) if demand else 0)) / slots / _DEVICES_PER_WEIGHT, 1
+        (len(right_side) - sum(len(rows.slot) for rows in levels)) / slots / _DEVICES_PER_WEIGHT, 1
     )
     middle = upper / 2
-    first_z = (_FIRST_COMPLEMENTARITY_WITH_DEMAND_USD if demand else _FIRST_COMPLEMENTARITY_USD) * weight / middle
+    first_usd = _FIRST_COMPLEMENTARITY_WITH_DEMAND_USD if has_demand_prices else _FIRST_COMPLEMENTARITY_USD
+    first_z = first_usd * weight / middle
     point = _Point(x=middle, slack=middle, y=np.zeros(len(right_side)), z_lower=first_z, z_upper=first_z)
     regularised_curvature = _PRIMAL_REGULARISATION / weight + curvature
 
@@ -236,67 +242,115 @@ class _NormalEquations:
         return np.asarray(dpttrs(self._pivots, self._multipliers, right_side)[0])
 
 
-class _NormalEquationsWithDemand(_NormalEquations):
-    """The same with the rows of demand charges, which are eliminated after the devices and before the feeder.
+class _NormalEquationsWithGroups(_NormalEquations):
+    """The same with the rows of groups, which are eliminated level by level, between the devices and the feeder."""
 
-    With the devices gone, a customer's rows are joined to each other by a small dense block H, and to the feeder's rows
-    by a block K. The blocks are padded to one size, so that all customers are solved as one batch.
-    """
-
-    def __init__(self, matrix: Any, slots: int, rows: DemandRows) -> None:
+    def __init__(self, matrix: Any, slots: int, levels: Sequence[GroupRows]) -> None:
         from scipy import sparse
 
-        count, charges = len(rows.slot), rows.charge.max() + 1
-        first_row, first_slack = (
-            matrix.shape[0] - slots - count,
-            matrix.shape[1] - slots - PEAK_VARIABLES - charges - count,
-        )
-        super().__init__(sparse.vstack([matrix[:first_row], matrix[-slots:]], format="csr"), slots)
+        self._edges = np.cumsum([len(levels[0].group_of_device) * slots, *(len(rows.slot) for rows in levels)])
+        balances = matrix[: self._edges[0]]
+        super().__init__(sparse.vstack([balances, matrix[-slots:]], format="csr"), slots)
         self.matrix, self.transposed = matrix, matrix.T.tocsr()
-        self._slack, self._rise = first_slack + np.arange(count), first_slack + count + rows.charge
-        self._squared_loads = matrix[first_row:-slots, :first_slack].power(2)
-
-        customers, self._customer, counts = np.unique(rows.customer, return_inverse=True, return_counts=True)
-        self._place = np.argsort(np.argsort(self._customer, kind="stable")) - (counts.cumsum() - counts)[self._customer]
-        self._shape, self._row_slot = (len(customers), counts.max()), rows.slot
-        devices = np.flatnonzero(np.isin(rows.customer_of_device, customers))
-        owners = np.searchsorted(customers, rows.customer_of_device[devices])
-        self._owns = sparse.csr_array((np.ones(len(devices)), (owners, devices)), (len(customers), first_row // slots))
-        charge = self._padded(rows.charge + 1)
-        self._of_one_charge = charge[:, :, None] == charge[:, None, :]
-        self._in_slot = self._padded(np.eye(slots)[rows.slot])
-
-    def _padded(self, by_row: Array) -> Floats:
-        """Arrange an array by customers and the places of their rows."""
-        padded = np.zeros((*self._shape, *by_row.shape[1:]))
-        padded[self._customer, self._place] = by_row
-        return padded
+        of_devices = np.bincount(balances.indices, minlength=matrix.shape[1]) > 0
+        self._levels: list[_Level] = []
+        for rows, first, last in zip(levels, self._edges, self._edges[1:], strict=False):
+            self._levels.append(_Level(rows, matrix[first:last], of_devices, slots, *self._levels))
 
     def factorise(self, scaling: Floats) -> None:
         super().factorise(scaling)
-        by_row = -self._bands.by_customer(self._owns)[self._customer, self._row_slot]
-        by_row[np.arange(len(by_row)), self._row_slot] += self._squared_loads @ scaling[: self._slack[0]]
-        self._k = self._padded(by_row)
-        self._h = self._k @ self._in_slot.swapaxes(1, 2)
-        self._h += self._of_one_charge * self._padded(scaling[self._rise])[:, :, None]
-        diagonal, places = np.ones(self._shape), np.arange(self._shape[1])
-        diagonal[self._customer, self._place] = scaling[self._slack]
-        self._h[:, places, places] += diagonal
-        self._h_inverse_k = np.linalg.solve(self._h, self._k)
-        self._schur -= self._k.reshape(-1, self._slots).T @ self._h_inverse_k.reshape(-1, self._slots)
+        for level in self._levels:
+            level.factorise(scaling, self._bands)
+            self._schur -= level.k.reshape(-1, self._slots).T @ level.h_inverse_k.reshape(-1, self._slots)
 
     def solve(self, right_side: Floats) -> Floats:
-        for_balances, for_demand, for_feeder = np.split(right_side, [len(self._slot), -self._slots])
+        for_balances, *for_levels, for_feeder = np.split(right_side, self._edges)
         uncoupled = self._solve_devices(for_balances)
         on_loads = self._on_loads(uncoupled).reshape(-1, self._slots)
-        for_demand = self._padded(for_demand - (self._owns @ on_loads)[self._customer, self._row_slot])
-        of_demand = np.linalg.solve(self._h, for_demand[:, :, None])[:, :, 0]
-        for_feeder = for_feeder - on_loads.sum(axis=0) - np.tensordot(of_demand, self._k)
+        for_feeder = for_feeder - on_loads.sum(axis=0)
+        for level, for_level in zip(self._levels, for_levels, strict=True):
+            for_feeder -= level.eliminate(for_level, on_loads).sum(axis=0)
         of_feeder = np.linalg.solve(self._schur, for_feeder)
-        of_demand -= self._h_inverse_k @ of_feeder
-        of_loads = of_feeder + self._owns.T @ np.einsum("cr,crs->cs", of_demand, self._in_slot)
-        of_balances = self._substituted(uncoupled, of_loads.ravel())
-        return np.concatenate([of_balances, of_demand[self._customer, self._place], of_feeder])
+
+        of_loads, of_levels = np.tile(of_feeder, (len(on_loads), 1)), []
+        for level in reversed(self._levels):
+            of_levels.append(level.substitute(of_loads))
+        return np.concatenate([self._substituted(uncoupled, of_loads.ravel()), *reversed(of_levels), of_feeder])
+
+
+class _Level:
+    """The rows of one level of groups, once the devices and the groups within them have been eliminated.
+
+    A group's rows are then joined to each other by a small dense block H, and to the rows above them by a block K. The
+    blocks are padded to one size, so that all groups are solved as one batch.
+    """
+
+    def __init__(
+        self, rows: GroupRows, matrix: Any, of_devices: Bools, slots: int, inner: "_Level | None" = None
+    ) -> None:
+        """`matrix` has only these rows, and `of_devices` says which of its columns are the devices' unknowns."""
+        from scipy import sparse
+
+        groups, self._group, counts = np.unique(rows.group, return_inverse=True, return_counts=True)
+        self._place = np.argsort(np.argsort(self._group, kind="stable")) - (counts.cumsum() - counts)[self._group]
+        self._shape, self._row_slot, self._inner = (len(groups), counts.max()), rows.slot, inner
+        self._in_slot = self._padded(np.eye(slots)[rows.slot])
+        self._is_padding = self._padded(np.ones(len(rows.slot))) == 0
+
+        devices = np.flatnonzero(np.isin(rows.group_of_device, groups))
+        owners = np.searchsorted(groups, rows.group_of_device[devices])
+        self._owns = sparse.csr_array(
+            (np.ones(len(devices)), (owners, devices)), (len(groups), len(rows.group_of_device))
+        )
+        self._member = np.zeros(len(groups), np.int64)
+        """One device of each group. Any will do for a group that has none, since its K is zero."""
+        self._member[owners] = devices
+        self._holds = self._owns[:, inner._member] if inner else None
+        """By this level's groups and the inner ones."""
+
+        self._squared_loads = matrix.multiply(of_devices).power(2).tocsr()
+        own = sparse.csr_array(matrix.multiply(~of_devices))
+        own.eliminate_zeros()
+        one, other, _ = sparse.find(abs(own) @ abs(own).T)
+        self._joined = self._group[one], self._place[one], self._place[other]
+        """The entries of H that the groups' own unknowns add to."""
+        self._joined_of = own[one].multiply(own[other]).tocsr()
+
+    def _padded(self, by_row: Array) -> Floats:
+        """Arrange an array by groups and the places of their rows."""
+        padded = np.zeros((*self._shape, *by_row.shape[1:]))
+        padded[self._group, self._place] = by_row
+        return padded
+
+    def factorise(self, scaling: Floats, bands: "_EliminatedBands") -> None:
+        eliminated = bands.by_group(self._owns)
+        if inner := self._inner:
+            of_inner = inner.k.swapaxes(1, 2) @ inner.h_inverse_k
+            eliminated += (self._holds @ of_inner.reshape(len(of_inner), -1)).reshape(eliminated.shape)
+        by_row = -eliminated[self._group, self._row_slot]
+        by_row[np.arange(len(by_row)), self._row_slot] += self._squared_loads @ scaling
+        self.k = self._padded(by_row)
+        self._h = self.k @ self._in_slot.swapaxes(1, 2)
+        self._h[self._joined] += self._joined_of @ scaling
+        places = np.arange(self._shape[1])
+        self._h[:, places, places] += self._is_padding
+        self.h_inverse_k = np.linalg.solve(self._h, self.k)
+
+    def eliminate(self, right_side: Floats, on_loads: Floats) -> Floats:
+        """Solve the groups as if no row lay above them, and return what that adds to each one's load in each slot."""
+        on_groups = self._owns @ on_loads
+        if self._inner:
+            on_groups += self._holds @ self._inner._on_loads
+        remainder = self._padded(right_side - on_groups[self._group, self._row_slot])
+        self._uncoupled = np.linalg.solve(self._h, remainder[:, :, None])[:, :, 0]
+        self._on_loads: Floats = np.einsum("gr,grs->gs", self._uncoupled, self.k)
+        return self._on_loads
+
+    def substitute(self, of_loads: Floats) -> Floats:
+        """Return the rows' multipliers, and add them to `of_loads`, which has those above by devices and slots."""
+        of_rows = self._uncoupled - np.einsum("grs,gs->gr", self.h_inverse_k, of_loads[self._member])
+        of_loads += self._owns.T @ np.einsum("gr,grs->gs", of_rows, self._in_slot)
+        return np.asarray(of_rows[self._group, self._place])
 
 
 class _EliminatedBands(NamedTuple):
@@ -329,8 +383,8 @@ class _EliminatedBands(NamedTuple):
             block[slot, :slot] = block[:slot, slot] = forward @ self.backward[slot]
         return block
 
-    def by_customer(self, owns: Any) -> Floats:
-        """Return the sum for each customer. `owns` is a sparse matrix of customers by devices."""
+    def by_group(self, owns: Any) -> Floats:
+        """Return the sum for each group. `owns` is a sparse matrix of groups by devices."""
         blocks = (owns @ self.diagonal.T)[:, :, None] * np.eye(len(self.diagonal))
         for slot, forward in self._forward_by_slot():
             blocks[:, slot, :slot] = blocks[:, :slot, slot] = owns @ (forward * self.backward[slot]).T

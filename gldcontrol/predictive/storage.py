@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gldcontrol.control import Setup
-from gldcontrol.core.arrays import Array, Floats
+from gldcontrol.core.arrays import Array, Bools, Floats
 from gldcontrol.core.ports import Step
 from gldcontrol.devices import Batteries, EvChargers
 from gldcontrol.devices.battery import STOCK
@@ -249,6 +249,12 @@ class EvPlanner:
         is_late = 3600 * need_kwh > rated_kw * (fleet.until_departure_s(step) - self._spare_s - self._step_s)
         wanted_kw = np.where(is_late, rated_kw, self._planned_kw) * fleet.at_home(step) * (need_kwh > 0)
         return wanted_kw * is_late, wanted_kw
+
+    def cannot_wait(self, step: Step) -> Bools:
+        """Say which cars would leave short if they gave way for two more steps, even with their spare time used up."""
+        fleet = self.fleet
+        possible_kwh = fleet.read("rated_w", step) / 1e3 * (fleet.until_departure_s(step) - 2 * self._step_s) / 3600
+        return np.asarray(fleet.needed_kwh(step) > possible_kwh)
 
     def fallback_commands(self, step: Step) -> dict[str, Array]:
         """Let each car charge at its rating."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gldcontrol.predictive.program import DemandCost, DeviceModel, PeakCost, Variable, solve
+from gldcontrol.predictive.program import DemandCost, DeviceModel, OverloadCost, PeakCost, Variable, solve
 from gldcontrol.predictive.solver import NoPlan
 
 
@@ -133,3 +133,72 @@ def test_a_large_fleet_needs_no_more_iterations_than_a_small_one(monkeypatch):
     plan = solve([must_draw(kwh, [0.10, 0.11, 0.12, 0.13])], PeakCost(np.zeros(4), 0, 1e4, 0.05, 3))
 
     assert plan.feeder_kw == pytest.approx([kwh.sum() / 4] * 4, rel=1e-4)
+
+
+def limited(transformer_of_device, base_kw, limit_kw):
+    base_kw = np.array(base_kw, float)
+    limit_kw = np.broadcast_to(np.array(limit_kw, float)[:, None], base_kw.shape)
+    return OverloadCost(np.array(transformer_of_device), base_kw, limit_kw, np.full(base_kw.shape[1], 2.0))
+
+
+def test_only_the_devices_of_a_full_transformer_move_to_dearer_hours():
+    # Two cars share 10 kW with 2 kW of other load, a third has 50 kW, and a fourth has no transformer.
+    cars = [must_draw([9, 9, 9, 9], [0.1, 0.2, 0.3], usd_squared=1e-4)]
+
+    plan = solve(cars, unlimited(3), overload=limited([0, 0, 1, -1], np.full((2, 3), 2), [10, 50]))
+
+    assert plan.values[0][1] == pytest.approx(np.array([[4, 4, 1], [4, 4, 1], [9, 0, 0], [9, 0, 0]]), abs=2e-2)
+
+
+def test_an_overload_that_cannot_be_avoided_is_spread_by_its_rising_price():
+    # 18 kWh must pass 4 kW in two hours. The marginal costs 0.1 + 2 * (1 + a / 4) and 0.3 + 2 * (1 + b / 4) are equal,
+    # and the overloads a and b add up to 10.
+    plan = solve([must_draw([18], [0.1, 0.3], most_kw=20)], unlimited(2), overload=limited([0], [[0, 0]], [4]))
+
+    assert plan.feeder_kw == pytest.approx([9.2, 8.8], abs=1e-2)
+
+
+def test_a_load_moves_to_the_dear_hour_in_which_the_exports_would_overload():
+    plan = solve([must_draw([5], [0.1, 0.3])], unlimited(2), overload=limited([0], [[0, -13]], [10]))
+
+    assert plan.feeder_kw == pytest.approx([2, 3], abs=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_demand_charges_within_transformers_limits_cost_what_highs_finds(seed):
+    rng, devices, slots = np.random.default_rng(seed), 7, 8
+    price, use = rng.uniform(-0.05, 0.3, slots), rng.uniform(0, 0.8, (devices, slots))
+    stores = DeviceModel([Variable(0, 4, 1, -1), Variable(0, 3, -1, 0, price, 0, 1)], -use)
+    owner, transformer = np.array([0, 1, 0, -1, 2, 1, 3]), np.array([0, 0, 0, 0, 1, 0, -1])
+    applies = (rng.random((4, slots)) < 0.6) | (np.arange(slots) == 0)
+    demand = DemandCost(owner, np.zeros((4, slots)), np.arange(4), applies, np.ones(4), rng.uniform(0.02, 0.1, 4))
+    overload = limited(transformer, rng.uniform(0, 0.5, (2, slots)), [4.5, 1.3])
+
+    plan = solve([stores], unlimited(slots), demand, overload)
+
+    # The same program with firm limits, written out: levels, then powers, then each charge's rise.
+    cells, (charge, slot) = devices * slots, np.nonzero(applies)
+    meters = np.array([np.kron(owner == c, np.arange(slots) == t) for c, t in zip(charge, slot, strict=True)])
+    through = np.kron(transformer == np.arange(2)[:, None], np.eye(slots))
+    loads = np.block([[meters, -np.eye(4)[charge]], [through, np.zeros((2 * slots, 4))]])
+    levels = np.eye(cells) - np.kron(np.eye(devices), np.eye(slots, k=-1))
+    best = linprog(
+        np.r_[np.zeros(cells), np.tile(price, devices), demand.usd_per_kw],
+        A_ub=np.hstack([np.zeros((len(loads), cells)), loads]),
+        b_ub=np.r_[np.ones(len(charge)), (overload.limit_kw - overload.base_kw).ravel()],
+        A_eq=np.hstack([levels, -np.eye(cells), np.zeros((cells, 4))]),
+        b_eq=-use.ravel(),
+        bounds=[*[(0, 4)] * cells, *[(0, 3)] * cells, *[(0, None)] * 4],
+    )
+    assert best.ineqlin.marginals[len(charge) :].min() < -1e-3, "a transformer's limit binds"
+    assert price @ plan.feeder_kw + demand.usd_per_kw @ (plan.demand_kw - 1) == pytest.approx(best.fun, abs=2e-3)
+
+
+def test_a_customer_on_two_transformers_still_gets_a_plan():
+    demand = DemandCost(
+        np.array([0, 0, 1]), np.zeros((2, 2)), np.arange(2), np.ones((2, 2), bool), *np.full((2, 2), 99)
+    )
+
+    plan = solve([must_draw([6] * 3, [0.1, 0.3])], unlimited(2), demand, limited([0, 1, 2], np.zeros((3, 2)), [4] * 3))
+
+    assert plan.values[0][1] == pytest.approx(np.array([[6, 0], [6, 0], [4, 2]]), abs=1e-2)
