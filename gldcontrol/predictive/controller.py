@@ -315,7 +315,7 @@ class Mpc:
         could_give: list[tuple[Fleet, Floats]] = []
         if evs:
             least_ev_kw = ev_kw * evs.cannot_wait(step)
-            room.book(evs.fleet, ev_kw - evs.load_kw(step))
+            room.book(evs.fleet, ev_kw - evs.present_kw(step))
             could_give.append((evs.fleet, ev_kw - least_ev_kw))
         if batteries:
             room.book(batteries.fleet, battery_kw - batteries.load_kw(step))

@@ -210,10 +210,16 @@ class BatteryPlanner:
 class EvPlanner:
     def __init__(self, setup: Setup, tuning: MpcTuning) -> None:
         self.fleet = EvChargers.of(setup, key="ev")
+        self.fleet.sense("present_w", optional=True)
         self._step_s, self._spare_s = setup.clock.step_s, tuning.ev_spare_s
 
     def load_kw(self, step: Step) -> Floats:
         return self.fleet.read("load_kw", step)
+
+    def present_kw(self, step: Step) -> Floats:
+        """Return the power at this instant. `load_kw` is that of the engine's last interval, and can lag a command."""
+        present_kw = self.fleet.read("present_w", step) / 1e3 * self.fleet.at_home(step)
+        return np.where(np.isnan(present_kw), self.load_kw(step), present_kw)
 
     def model(self, horizon: Horizon, price: Floats, step: Step) -> tuple[DeviceModel, Floats]:
         """Return the program for each car's present stay at home, or else its next, and the load without control."""

@@ -40,13 +40,13 @@ class OpfSettings(NodalSettings):
     inverter_level: Literal[1, 2, 3] = 3
     """1 leaves inverters alone, 2 drives the vars of PV, and 3 adds curtailment and batteries."""
     max_loading_pu: PositiveFloat = 1.0
-    """The limit on a link's current over its rating."""
+    """The limit on a link's loading, which for a service transformer is that of its worst phase or leg."""
     curtailment_penalty: NonNegativeFloat = 4
     """What a kWh of lost sun costs beyond its price, in kWh at the usual price of energy. It makes curtailment the last
     resort, even where energy is cheap at noon. It does not apply while the price of energy is negative."""
     peak_reserve_share: float = Field(default=0.2, ge=0, lt=1)
-    """With `hold_peak`, this share of each battery's usable capacity is discharged only to hold the feeder's peak. The
-    default lasted through the evening on the TE Challenge's small feeder."""
+    """With `hold_peak`, this share of each battery's usable capacity is discharged only to hold the feeder's peak or
+    to relieve its transformer. The default lasted through the evening on the TE Challenge's small feeder."""
     equipment: EquipmentSettings = EquipmentSettings()
     """Which of the regulators, the capacitors and the substation's voltage are set, and what their wear costs."""
 
@@ -91,6 +91,7 @@ class Opf(NodalOperator):
             arbitrage=minimises_cost,
             pv_premium=pv_premium,
             least_injection_kw=forecast.least_injection_kw,
+            transformers=self._transformers,
         )
         penalty_factor = _HARD_PENALTY_FACTOR if is_hard else 1
         clearing, losses_price = self._solve(forecast, offers, outlook, penalty_factor)

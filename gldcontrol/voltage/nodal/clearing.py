@@ -41,6 +41,8 @@ class NetworkForecast(NamedTuple):
     """What each constraint keeps clear of its bound, for loads that may switch."""
     least_injection_kw: float = -np.inf
     """What the inverters must inject together, to keep the feeder below its peak."""
+    clearance_pu: Floats | float = 0.0
+    """What each limit on a transformer keeps clear of its bound, for the model's error and for loads that may rise."""
 
 
 class NodalClearing(NamedTuple):
@@ -75,7 +77,7 @@ class DualProblem:
 
         voltage_pu = forecast.flow.voltage_pu + forecast.model_error_pu
         excess, quantity_rows = constraints.linearised(forecast.flow, voltage_pu, forecast.capacitors)
-        excess += self._var_availability * forecast.reserve_pu
+        excess += self._var_availability * forecast.reserve_pu + forecast.clearance_pu
         if len(offers.customer):
             # Asking for more than the inverters have would only post a price that nobody can answer.
             least_kw = min(forecast.least_injection_kw, offers.most_kw.sum())

@@ -17,6 +17,7 @@ from gldcontrol.voltage.nodal.offers import Offers, stored_value, value_at
 from gldcontrol.voltage.nodal.peak import with_reserve_released
 from gldcontrol.voltage.nodal.settings import NodalSettings
 from gldcontrol.voltage.nodal.sharing import CurtailmentAccounts
+from gldcontrol.voltage.nodal.transformers import TransformerReadings
 
 _MOST_KVAR_PER_KW = 5
 """PV is asked for its vars as a power factor, so it needs some real power to give any."""
@@ -109,15 +110,19 @@ class PricedInverters:
         arbitrage: bool = True,
         pv_premium: float = 0,
         least_injection_kw: float = -np.inf,
+        transformers: TransformerReadings | None = None,
     ) -> Offers:
         """Without `arbitrage`, batteries ignore their losses, so that at a flat price they answer only the network.
 
         A kWh of PV is worth `pv_premium` times the reference price more than it is paid. The batteries' reserve is
-        offered only as far as the inverters could not otherwise give `least_injection_kw` together.
+        offered only as far as the inverters could not otherwise give `least_injection_kw` together, or as far as one
+        of the `transformers` needs it.
         """
         pv = self._pv_offers(step, outlook, pv_premium)
         relief_kw = least_injection_kw - self.sun_kw(step).sum()
-        return Offers.joined(pv, self._battery_offers(step, outlook, arbitrage, relief_kw))
+        output_kw = self.batteries.read("output_va", step).real / 1e3
+        local_kw = transformers.relief_kw(step, self._battery_customer, output_kw) if transformers else 0.0
+        return Offers.joined(pv, self._battery_offers(step, outlook, arbitrage, relief_kw, local_kw))
 
     def _pv_offers(self, step: Step, outlook: PriceOutlook, common_premium: float) -> Offers:
         sun_kw, rating_kva = self.sun_kw(step), self.pv.read("rating_va", step) / 1e3
@@ -140,13 +145,16 @@ class PricedInverters:
             present_kva=self.pv.read("output_va", step) / 1e3 + 0j,
         )
 
-    def _battery_offers(self, step: Step, outlook: PriceOutlook, arbitrage: bool, relief_kw: float) -> Offers:
+    def _battery_offers(
+        self, step: Step, outlook: PriceOutlook, arbitrage: bool, relief_kw: float, local_relief_kw: Floats | float
+    ) -> Offers:
         batteries = self.batteries
         rating_kva = batteries.read("rating_va", step) / 1e3
         stock_kwh, room_kwh = (np.maximum(kwh, 0) for kwh in batteries.stock_and_room_kwh(step))
         hours = max(_SHORTEST_EMPTYING_H, 2 * self._step_s / 3600)
         efficiency = batteries.efficiency(step) if arbitrage else np.ones(len(batteries))
         reserve_kwh = self._reserve_share * batteries.stored_kwh(step)[1]
+        all_kw = np.minimum(rating_kva, stock_kwh / hours)
         value = self._value_of_stored_kwh(step, outlook, rating_kva, efficiency)
         buy_price, sell_price = np.sort([value * efficiency, value / efficiency], axis=0)
         return Offers(
@@ -154,8 +162,8 @@ class PricedInverters:
             rating_kva=rating_kva,
             least_kw=-np.minimum(rating_kva, room_kwh / np.maximum(hours, self._hours_to_fill(step, outlook))),
             most_kw=with_reserve_released(
-                free_kw=np.clip((stock_kwh - reserve_kwh) / hours, 0, rating_kva),
-                all_kw=np.minimum(rating_kva, stock_kwh / hours),
+                free_kw=np.minimum(np.maximum((stock_kwh - reserve_kwh) / hours, local_relief_kw), all_kw),
+                all_kw=all_kw,
                 relief_kw=relief_kw,
             ),
             most_kvar=rating_kva,

@@ -27,6 +27,7 @@ from gldcontrol.voltage.nodal.offers import Offers
 from gldcontrol.voltage.nodal.peak import PeakLimit
 from gldcontrol.voltage.nodal.reserve import SwitchingReserve
 from gldcontrol.voltage.nodal.settings import NodalSettings
+from gldcontrol.voltage.nodal.transformers import TransformerReadings
 
 PRICES = "{}_prices"
 """The run folder's table of a controller's prices, with a row for each step and customer."""
@@ -76,8 +77,14 @@ class NodalOperator(ABC):
         self._reserve = SwitchingReserve(self._constraints, settings.tuning.returning_load_share, step_s)
         self._peak = PeakLimit(settings, step_s)
         self._warned: set[str] = set()
+        self._transformers: TransformerReadings | None = None
+        reads = self._network.reads | self._relays.reads | self._inverters.reads | self._cooling.fleet.reads
+        if max_loading_pu is not None:
+            margin_share = settings.tuning.transformer_margin_share
+            self._transformers = TransformerReadings(setup, self._constraints, max_loading_pu, margin_share)
+            reads |= self._transformers.fleet.reads
         return Ports(
-            reads=self._network.reads | self._relays.reads | self._inverters.reads | self._cooling.fleet.reads,
+            reads=reads,
             writes=self._inverters.writes | self._cooling.fleet.writes,
             signals=[f"{setup.name}.price"],
             tables=[PRICES.format(setup.name)],
@@ -130,6 +137,7 @@ class NodalOperator(ABC):
             capacitors=self._capacitors.bounds(present, inverter_va) if self._capacitors else VarBounds(),
             reserve_pu=reserve_pu,
             least_injection_kw=sun_kw - self._peak.room_kw(own_load_kw + compressors.expected.real.sum() / 1e3),
+            clearance_pu=self._transformers.clearance_pu(step, present) if self._transformers else 0.0,
         )
 
     @abstractmethod

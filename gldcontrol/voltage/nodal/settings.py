@@ -30,6 +30,9 @@ class NodalTuning(Settings):
     peak_room_share: float = Field(default=0.1, ge=0, lt=1)
     """This share of the feeder's peak is kept clear, for loads that start within a step. The default is about what a
     few dozen houses need, and a larger feeder needs less."""
+    transformer_margin_share: float = Field(default=0.05, ge=0, lt=1)
+    """`opf` keeps this share of a service transformer's limit clear, for loads that rise within a step. The default is
+    a judgement."""
 
 
 class NodalSettings(ControllerSettings):
