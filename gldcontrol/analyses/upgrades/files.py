@@ -1,0 +1,69 @@
+"""The upgrades as a folder of CSV files, with one HTML page that is made of the report's parts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from gldcontrol.analyses.bills.tables import TextTable
+from gldcontrol.analyses.page import page_of
+from gldcontrol.analyses.upgrades.study import Upgrades
+from gldcontrol.analyses.upgrades.tables import asset_tables, totals_table
+from gldcontrol.errors import InputError, RunError
+from gldcontrol.results.folder import claim_folder, replacing, to_cell
+from gldcontrol.results.report.cases import colours
+from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
+
+PAGE = "upgrades.html"
+_ROWS_OF_ALL_CASES, _FEWEST_ROWS = 2000, 10
+
+
+def write_upgrades(upgrades: Upgrades, folders: Sequence[Path], out: Path) -> None:
+    """Write into `out`, which must be a new or empty folder outside those that were read."""
+    if holding := [folder for folder in folders if out.resolve().is_relative_to(folder.resolve())]:
+        raise InputError(f"{out} lies in {holding[0]}, which is only read: choose another folder with --out")
+    texts = {f"{name}.csv": _csv(getattr(upgrades, name)) for name in ("replacements", "changes", "runs", "cases")}
+    texts |= {"notes.txt": "".join(f"{note}\n" for note in upgrades.notes), PAGE: _page(upgrades, folders)}
+    folder = claim_folder(out, "upgrades")
+    try:
+        for name, text in texts.items():
+            with replacing(folder / name) as file:
+                file.write(text.encode(errors="replace"))
+    except OSError as error:
+        raise RunError(f"{out}: cannot write the upgrades ({error.strerror or error})") from error
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """A spreadsheet must not take the names of cases and assets for formulas."""
+    cells = table.reset_index().map(lambda cell: to_cell(cell) if isinstance(cell, str) else cell)
+    return str(cells.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
+
+
+def _page(upgrades: Upgrades, folders: Sequence[Path]) -> str:
+    cases = list(upgrades.cases.index)
+    title = f"Upgrades in {', '.join(folder.resolve().name for folder in folders)}"
+    return page_of(title, upgrades.notes, _sections(upgrades), dict(zip(cases, colours(len(cases)), strict=True)))
+
+
+def _sections(upgrades: Upgrades) -> list[Section]:
+    cases, charts, text = upgrades.cases, [], "Only assets with a rating are judged."
+    if (cases["seeds"] > 1).any():
+        text += " A figure is the mean over the seeds, with its range. A box holds the middle half of the seeds."
+        charts.append(
+            Chart("Cost of the upgrades, by seed", "", "Cost ($)", decimals=0, height_px=70 + 56 * len(cases))
+        )
+        for place, case in enumerate(cases.index):
+            usd = upgrades.runs.loc[case, "cost_usd"]
+            labels = [f"seed {seed}" for seed in usd.index]
+            charts[0].traces.append(Trace("", None, usd.to_numpy(), "box", labels=labels, run=place))
+    sections = [Section("Totals", text, charts, tables=[_cells(totals_table(upgrades))])]
+
+    tables, left_out = asset_tables(upgrades, max(_ROWS_OF_ALL_CASES // len(cases), _FEWEST_ROWS))
+    text = "Over several seeds, an asset's figures are those of the seed that loaded it most. " * bool(charts)
+    text += f"{left_out:,} further rows are left out here. " * bool(left_out)
+    text += "replacements.csv and changes.csv have every asset in every run."
+    return sections + [Section("Assets", text, tables=[_cells(table) for table in tables])] * bool(tables)
+
+
+def _cells(table: TextTable) -> Table:
+    return [[Cell(text) for text in row] for row in table]
