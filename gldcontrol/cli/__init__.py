@@ -8,7 +8,21 @@ from typing import Annotated
 import typer
 
 import gldcontrol
-from gldcontrol.cli import bill, calibrate, challenge, clear, demo, hosting, init, opendss, report, run, serve, sweep
+from gldcontrol.cli import (
+    bill,
+    calibrate,
+    challenge,
+    clear,
+    demo,
+    hosting,
+    init,
+    opendss,
+    report,
+    run,
+    serve,
+    sweep,
+    upgrades,
+)
 from gldcontrol.errors import GldcontrolError, InputError
 from gldcontrol.formats.text import printable
 
@@ -26,6 +40,7 @@ for command in (
     hosting.hosting,
     report.report,
     bill.bill,
+    upgrades.upgrades,
     serve.serve,
     serve.federate,
     report.export,

@@ -27,8 +27,8 @@ _ANSI_SIZES: dict[str, Sequence[float]] = {
         *(15, 30, 45, 75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500),
         *(10_000, 12_000, 15_000, 20_000, 25_000, 30_000, 37_500, 50_000, 60_000, 75_000, 100_000),
     ),
-    # ACSR from #4 to 795 kcmil, and aluminium cable of 15 kV in a duct from #2 to 1,000 kcmil, in amperes, as Kersting's
-    # Distribution System Modeling and Analysis gives them.
+    # ACSR from #4 to 795 kcmil, and aluminium cable of 15 kV in a duct from #2 to 1,000 kcmil, in amperes, as
+    # Kersting's Distribution System Modeling and Analysis gives them.
     "overhead_line": (140, 180, 230, 270, 300, 340, 460, 530, 670, 730, 900),
     "underground_line": (135, 175, 200, 260, 385, 550),
     # Typical of aluminium service drops with cross-linked insulation, from #4 to 336 kcmil.

@@ -22,7 +22,7 @@ _LEAST_LOADING_PU = 0.01
 
 @dataclass(frozen=True)
 class Criterion:
-    """An asset must be replaced if it passes any limit that is given. One to which none applies has its rating as limit."""
+    """An asset must be replaced if it passes any limit that is given. If none applies, its rating is one."""
 
     loading_pu: float | None = None
     hours: float | None = None
