@@ -54,6 +54,9 @@ RANGES = {
     "nominal_voltage": (120, 120),
     "measured_real_power": (0, 5000),
     "realized_charge_rate": (0, 0),
+    "actual_charge_rate": (0, 0),
+    "power_out_A": (2000, 6000),
+    "power_out_B": (2000, 6000),
     "battery_SOC": (50, 90),
     "battery_size": (40, 75),
     "own_maximum_charge_rate": (3300, 7200),
@@ -64,11 +67,21 @@ RANGES = {
 WORDS = {"system_mode": ["COOL", "OFF"], "vehicle_location": ["WORK"]}
 
 
-def population(houses):
-    """Each house has a heat pump, a water heater and a battery, and every fourth has an EV."""
+def population(houses, transformers=False):
+    """Each house has a heat pump, a water heater and a battery, and every fourth has an EV.
+
+    With `transformers`, four houses share each, and it is so small that its limit binds.
+    """
     rows = []
+    if transformers:
+        rows += [("head", "meter", "", {"bustype": "SWING", "phases": "ABCN", "nominal_voltage": "7200"})]
+        rows += [("small", "transformer_configuration", "", {"power_rating": "15"})]
+        for n in range(0, houses, 4):
+            link = {"from": "head", "to": f"secondary_{n}", "phases": "AS", "configuration": "small"}
+            rows += [(link["to"], "triplex_node", "", {"phases": "AS"}), (f"pole_{n}", "transformer", "", link)]
     for n in range(houses):
-        rows += [(f"meter_{n}", "triplex_meter", "", {}), (f"house_{n}", "house", f"meter_{n}", {})]
+        secondary = f"secondary_{n - n % 4}" * transformers
+        rows += [(f"meter_{n}", "triplex_meter", secondary, {}), (f"house_{n}", "house", f"meter_{n}", {})]
         rows += [(f"inverter_{n}", "inverter", f"meter_{n}", {"four_quadrant_control_mode": "CONSTANT_PQ"})]
         rows += [(f"heater_{n}", "waterheater", f"house_{n}", {}), (f"battery_{n}", "battery", f"inverter_{n}", {})]
         rows += [(f"ev_{n}", "evcharger_det", f"house_{n}", {})] * (n % 4 == 0)
@@ -79,9 +92,10 @@ def daily(mean, swing, peak_h):
     return Computed(lambda times_s: np.maximum(mean + swing * np.cos(2 * np.pi * (times_s / 3600 - peak_h) / 24), 0))
 
 
-def replan_s(houses, demand=False):
+def replan_s(houses, demand=False, transformers=False):
     """The CPU time of a whole step in which the controller plans. With `demand`, each meter has two such charges."""
-    catalog, rng, clock = population(houses), np.random.default_rng(1), Clock(START_S, START_S + 3600, 60, UTC)
+    catalog = population(houses, transformers)
+    rng, clock = np.random.default_rng(1), Clock(START_S, START_S + 3600, 60, UTC)
     forecasts = dict.fromkeys(("price", "export_price"), daily(0.08, 0.05, 18))
     forecasts |= {"outdoor_degf": daily(92, 12, 16), "irradiance_w_per_m2": daily(0, 900, 12)}
     forecasts |= {"pv_kw": daily(0, 3 * houses, 12), "base_load_kw": daily(houses, 0.4 * houses, 19)}
@@ -171,6 +185,7 @@ def main():
     parser.add_argument("--houses", type=int, nargs="*", default=[2000, 20_000])
     parser.add_argument("--solvers", type=int, metavar="HOUSES", help="compare the solvers that are installed")
     parser.add_argument("--demand", type=int, metavar="HOUSES", help="also time a plan under demand charges")
+    parser.add_argument("--transformers", action="store_true", help="also time plans with small service transformers")
     options = parser.parse_args()
     replan_s(10)  # Imports are not part of it.
     missed = False
@@ -178,6 +193,9 @@ def main():
         took_s, most_s = replan_s(houses), TARGET_S * max(houses / 2000, 1)
         missed |= took_s > most_s
         print(f"replanning {houses:,} houses: {took_s:.2f} s of CPU time (target: {most_s:g} s)", flush=True)
+        if options.transformers:
+            limited_s = replan_s(houses, transformers=True)
+            print(f"  with small transformers: {limited_s:.2f} s, {limited_s / took_s:.1f} times as long", flush=True)
     if options.demand:
         plain_s, took_s = replan_s(options.demand), replan_s(options.demand, demand=True)
         print(f"{options.demand:,} houses with demand charges: {took_s:.2f} s, {took_s / plain_s:.1f} times as long")

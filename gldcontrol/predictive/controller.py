@@ -234,10 +234,10 @@ class Mpc:
 
     def _dispatch(self, step: Step) -> dict[str, Array]:
         """Follow the plan. Above the cap, batteries stop charging, then thermostats wait, then batteries discharge."""
-        if self._tanks:
-            self._tanks.is_held = np.zeros(len(self._tanks.fleet), bool)
         room_kw = self._cap_kw - step.signals[FEEDER_KW]
         storage = self._wanted_by_storage(step)
+        if self._tanks:
+            self._tanks.is_held = np.zeros(len(self._tanks.fleet), bool)
         storage = self._within_demand(step, storage) if self._limiter else storage
         if self._evs:
             room_kw -= np.nansum(storage.ev_kw - self._evs.load_kw(step))

@@ -32,7 +32,7 @@ class ThermostaticLoads(ABC):
         self.fleet = fleet
         self.rated_kw = np.full(len(fleet), typical_kw)
         self.is_held: Bools = np.zeros(len(fleet), bool)
-        """The loads that are kept off for their customer's demand, as long as the furthest offset allows."""
+        """The loads that are kept off for a demand or a transformer, as long as the furthest offset allows."""
         self._step_h, self._deadband_share = step_s / 3600, deadband_share
         self._lowest_degf = np.full(len(fleet), -max_offset_degf)
         """No thermostat is aimed below this offset."""
