@@ -12,7 +12,9 @@ theme:
 markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
+  - Tutorials:
+      - tutorial.md
+      - planning-tutorial.md
   - Guides:
       - studio.md
       - Bring your own study:
@@ -39,6 +41,12 @@ nav:
           - outages.md
           - report.md
           - bench.md
+      - Plan a feeder:
+          - assets.md
+          - adoption.md
+          - programs.md
+          - hosting.md
+          - upgrades.md
       - Write a controller:
           - extending.md
           - forecasts.md
