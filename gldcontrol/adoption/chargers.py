@@ -8,6 +8,7 @@ The engine cannot leave a car unplugged. Each day's distance is therefore the on
 that follows: none if the driver does not plug in, and that of several days when they next do.
 """
 
+from bisect import bisect_left
 from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
 from math import ceil, lcm
@@ -73,8 +74,11 @@ def set_timetable(model: Model, name: str, vehicle: Vehicle, clock: Clock) -> No
     for today, tomorrow in pairwise(days):
         at_work_s = tomorrow.returns_s - tomorrow.leaves_s - 2 * vehicle.drive_s
         miles = tomorrow.charged_kwh * vehicle.settings.ev_miles_per_kwh
-        night = f"{_hhmm(today.returns_s, zone):.10g},{tomorrow.leaves_s - today.returns_s}"
-        rows.append(f"{utc_label(max(today.returns_s, clock.start_s))},{night},{at_work_s},{miles:.4f}\n")
+        rest = f"{tomorrow.leaves_s - today.returns_s},{at_work_s},{miles:.4f}"
+        begins_s = max(today.returns_s, clock.start_s)
+        # If the clocks change, the arrival is told again by the new clock, so that the departure still follows from it.
+        for time_s in (begins_s, *_clock_changes(begins_s, tomorrow.leaves_s, zone)):
+            rows.append(f"{utc_label(time_s)},{_hhmm(today.returns_s, time_s, zone):.10g},{rest}\n")
     model.extra_files[_player_file(name)] = "".join(rows)
 
 
@@ -86,28 +90,30 @@ def _first_state(vehicle: Vehicle, last: Day, coming: Day, start_s: int, zone: t
         lacking_kwh = max(last.charged_kwh - gained_kwh, 0)
     else:
         lacking_kwh = coming.charged_kwh * (0.5 if start_s < coming.returns_s - vehicle.drive_s else 1)
-    # The engine goes by the time of day alone, so these are counted from the start, whatever the clocks do in between.
-    start_of_day_s = _second_of_day(start_s, zone)
     returns_s = last.returns_s if start_s < coming.leaves_s else coming.returns_s
     home_s = (coming.leaves_s - returns_s) % DAY_S
     return {
         "battery_SOC": 100 * (1 - lacking_kwh / vehicle.battery_kwh),
-        "arrival_at_home": _as_hhmm(start_of_day_s + returns_s - start_s),
+        "arrival_at_home": _hhmm(returns_s, start_s, zone),
         "duration_at_home": home_s,
-        "arrival_at_work": _as_hhmm(start_of_day_s + at_work_s - start_s),
+        "arrival_at_work": _hhmm(at_work_s, start_s, zone),
         "duration_at_work": DAY_S - home_s - 2 * vehicle.drive_s,
     }
 
 
-def _second_of_day(time_s: int, zone: tzinfo) -> int:
-    moment = datetime.fromtimestamp(time_s, zone)
-    return 3600 * moment.hour + 60 * moment.minute + moment.second
-
-
-def _hhmm(time_s: int, zone: tzinfo) -> float:
-    return _as_hhmm(_second_of_day(time_s, zone))
-
-
-def _as_hhmm(second_of_day: int) -> float:
-    hours, seconds = divmod(second_of_day % DAY_S, 3600)
+def _hhmm(time_s: int, now_s: int, zone: tzinfo) -> float:
+    """Return the time of day of an instant, as the clock that holds now would show it."""
+    now = datetime.fromtimestamp(now_s, zone)
+    hours, seconds = divmod((3600 * now.hour + 60 * now.minute + now.second + time_s - now_s) % DAY_S, 3600)
     return 100 * hours + seconds / 60
+
+
+def _clock_changes(start_s: int, stop_s: int, zone: tzinfo) -> list[int]:
+    """Return the instant within a night at which daylight saving begins or ends, if there is one."""
+
+    def offset(time_s: int) -> timedelta | None:
+        return datetime.fromtimestamp(time_s, zone).utcoffset()
+
+    if stop_s <= start_s or offset(stop_s) == offset(start_s):
+        return []
+    return [start_s + bisect_left(range(start_s, stop_s), True, key=lambda time_s: offset(time_s) != offset(start_s))]

@@ -24,6 +24,7 @@ _DRAWN = (
     "assets.peak_loading_pu",
     "feeder.peak_kw",
 )
+_TABULATED = ("assets.overloaded_transformers", "assets.overload_hours", "assets.peak_loading_pu")
 _SEEDS = ("seed", f"{ADOPTION}.seed")
 
 Curve = Mapping[float, Sequence[Case]]
@@ -38,14 +39,14 @@ def section(page: Page) -> Section | None:
         text = "The file metrics/adoption.csv of a run lists each added device, with its house, meter and transformer."
         return Section("Adoption", text, tables=[table] if (table := _added(cases)) else [])
     known = headline_figures([case.groups for case in finished])
-    figures = [known[key] for key in _DRAWN if key in known]
+    figures = [known[key] for key in _DRAWN]
     curves = {device: _curves(finished, device) for device in varied}
     return Section(
         "Overloads against adoption",
         "Each seed is another placement. A line is the mean over the seeds, and its band and the brackets in the table"
         " reach from the lowest seed to the highest. Only assets that have a rating are judged.",
         charts=[_chart(figure, device, curves[device]) for device in varied for figure in figures],
-        tables=[_table(figures, device, curves[device]) for device in varied],
+        tables=[_table([known[key] for key in _TABULATED], device, curves[device]) for device in varied],
     )
 
 

@@ -7,6 +7,7 @@ import pytest
 import tomlkit
 
 import gldcontrol
+from gldcontrol.devices import EvChargers
 from gldcontrol.errors import InputError
 from gldcontrol.runner.study.prepare import prepare_study
 
@@ -107,6 +108,27 @@ def test_a_later_start_finds_the_cars_where_the_long_run_has_them(driven, tmp_pa
     assert charge[0] == pytest.approx(expected[0], abs=0.01)
     # The engine's charger rests until its second solution, which costs the smallest battery 0.9 %.
     assert charge == pytest.approx(expected, abs=0.91)
+
+
+class JustInTime:
+    """Spreads each car's need evenly over the time until a step before it leaves."""
+
+    def setup(self, setup):
+        self.evs = EvChargers.of(setup)
+        return gldcontrol.Ports(self.evs.reads, self.evs.writes)
+
+    def step(self, step):
+        hours_left = (self.evs.until_departure_s(step) - 900).clip(min=60) / 3600
+        return self.evs.charge(1000 * self.evs.needed_kwh(step) / hours_left, step)
+
+
+def test_a_controller_knows_the_departure_on_the_night_when_the_clocks_go_back(tmp_path):
+    model = MODEL.replace("MST7", "EST5EDT").replace("timestep=300", "timestep=900")
+    night = {"step": 900, "start": "2017-11-04T12:00:00", "stop": "2017-11-05T12:00:00"}
+    path = scenario(tmp_path, model, time=night, adoption={"ev": 1.0, "ev_plug_in_probability": 1.0})
+    evs = gldcontrol.run(path, tmp_path / "run", controllers={"slow": JustInTime()}, progress=False).metrics["evs"]
+    assert (evs["departures"], evs["short_departures"]) == (3, 0)
+    assert evs["energy_kwh"] > 50
 
 
 def test_a_model_without_houses_is_refused(tmp_path):

@@ -9,6 +9,8 @@ import pytest
 from gldcontrol.adoption.additions import Additions
 from gldcontrol.adoption.settings import AdoptionSettings
 from gldcontrol.adoption.trips import Vehicle
+from gldcontrol.analyses.sweep.grid import seeded_combinations
+from gldcontrol.analyses.sweep.plan import without_repeats
 from gldcontrol.devices.thermostat import heat_sources
 from gldcontrol.errors import InputError
 from gldcontrol.feeder.description import Feeder
@@ -76,3 +78,8 @@ def test_a_fleet_charges_its_mean_miles_on_some_of_the_nights():
     assert (returns_s % 86400).mean() / 3600 == pytest.approx(17.6, abs=0.3)
     assert (leaves_s % 86400).mean() / 3600 == pytest.approx(7.5, abs=0.2)
     assert (charged_kwh[:, :-1] <= 0.9 * 7.2 * (leaves_s[:, 1:] - returns_s[:, :-1]) / 3600).all()
+
+
+@pytest.mark.parametrize(("scenario", "runs"), [("baseline.toml", 4), ("frc.toml", 8)])
+def test_a_sweep_over_seeds_runs_no_case_twice(folder, scenario, runs):
+    assert len(without_repeats(folder / scenario, seeded_combinations(["adoption.ev=0.1,0.2"], {}, 2))) == runs

@@ -123,6 +123,11 @@ def test_every_tank_model_heeds_the_mains_schedule(tmp_path, site):
         assert kw["colder"] - kw["scheduled"] == pytest.approx(0.59, rel=0.15), model
 
 
+def test_the_copy_of_a_tmy3_file_has_the_ending_that_plain_gridlabd_needs(study):
+    assert 'tmyfile "weather.tmy3"' in (study / "feeder.glm").read_text()
+    assert (study / "weather.tmy3").read_bytes() == GREENSBORO.read_bytes()
+
+
 def test_prices_cover_the_year_and_a_week_on_either_side(study):
     for name, minutes in (("day_ahead.csv", 60), ("real_time.csv", 5)):
         prices = pd.read_csv(study / name, comment="#")
