@@ -24,7 +24,7 @@ from gldcontrol.generate.te_challenge import challenge_files
 from gldcontrol.generate.weather import weather_csv
 
 PUBLISHED_SEEDS = [301, 302, 303, 304, 305]
-CVR_HOUSES, CVR_HOURS, OPF_HOURS, MINIMUM_TIMESTEP_S = 12, (0, 24), (13, 16), 30
+CVR_HOUSES, CVR_HOURS, OPF_HOURS, MINIMUM_TIMESTEP_S = 12, (0, 24), (13, 15), 30
 EQUIPMENT = {"regulators": True, "capacitors": True, "substation": True}
 OPF_CASES = {
     "no control": {},
@@ -46,8 +46,8 @@ The factor follows from the generated appliances' dependence on voltage, so it i
 """
 OPF_METHOD = f"""
 Each seed draws the houses of [the TE Challenge's small feeder](te-challenge.md#the-feeder) and its real-time prices
-anew. It runs from {OPF_HOURS[0]}:00 to {OPF_HOURS[1]}:00, which covers the last hours of high voltage and the storm,
-but not the evening's peak. Every run begins at tap 4, so the counts include the moves away from there.
+anew. It runs from {OPF_HOURS[0]}:00 to {OPF_HOURS[1]}:00, which covers the last hours of high voltage and the
+arrival of the storm, but not the evening's peak. Every run begins at tap 4, and the figures include the way from there.
 With `equipment`, [`opf`](nodal-prices.md#regulators-capacitors-and-the-substation) sets the regulator,
 the capacitor and the substation's voltage at its default prices of wear. `equipment alone` drives no inverter and no
 thermostat, as in MIT's cases 1 and 2. The controller acts every 60 s, and the figures cover each solution of the
