@@ -62,7 +62,7 @@ class TransformerSettings(Settings):
     """This share of the limit is kept clear, for loads that rise within a step. The default is a judgement."""
     catch_up_share: float = Field(default=0.15, ge=0, lt=1)
     """The plan leaves this share of the rest free in the hours to come, for cars that have had to give way to other
-    loads. The default was chosen by trial on a generated feeder."""
+    loads. The default is a judgement."""
     overload_usd_per_kwh: float = Field(default=2.0, gt=0, le=5)
     """What the plan pays for each kWh above the limit. The default is above nearly any price of energy, and a tenth of
     what the plan pays for a kWh that a car lacks when it leaves."""

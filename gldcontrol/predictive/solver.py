@@ -305,7 +305,7 @@ class _Level:
         self._member = np.zeros(len(groups), np.int64)
         """One device of each group. Any will do for a group that has none, since its K is zero."""
         self._member[owners] = devices
-        self._holds = self._owns[:, inner._member] if inner else None
+        self._holds: Any = self._owns[:, inner._member] if inner else None
         """By this level's groups and the inner ones."""
 
         self._squared_loads = matrix.multiply(of_devices).power(2).tocsr()
@@ -329,12 +329,12 @@ class _Level:
             eliminated += (self._holds @ of_inner.reshape(len(of_inner), -1)).reshape(eliminated.shape)
         by_row = -eliminated[self._group, self._row_slot]
         by_row[np.arange(len(by_row)), self._row_slot] += self._squared_loads @ scaling
-        self.k = self._padded(by_row)
+        self.k: Floats = self._padded(by_row)
         self._h = self.k @ self._in_slot.swapaxes(1, 2)
         self._h[self._joined] += self._joined_of @ scaling
         places = np.arange(self._shape[1])
         self._h[:, places, places] += self._is_padding
-        self.h_inverse_k = np.linalg.solve(self._h, self.k)
+        self.h_inverse_k: Floats = np.linalg.solve(self._h, self.k)
 
     def eliminate(self, right_side: Floats, on_loads: Floats) -> Floats:
         """Solve the groups as if no row lay above them, and return what that adds to each one's load in each slot."""
@@ -344,7 +344,7 @@ class _Level:
         remainder = self._padded(right_side - on_groups[self._group, self._row_slot])
         self._uncoupled = np.linalg.solve(self._h, remainder[:, :, None])[:, :, 0]
         self._on_loads: Floats = np.einsum("gr,grs->gs", self._uncoupled, self.k)
-        return self._on_loads
+        return np.asarray(self._on_loads)
 
     def substitute(self, of_loads: Floats) -> Floats:
         """Return the rows' multipliers, and add them to `of_loads`, which has those above by devices and slots."""
