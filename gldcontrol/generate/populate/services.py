@@ -19,7 +19,7 @@ from gldcontrol.generate.homes import home
 from gldcontrol.generate.populate.changes import Editor
 from gldcontrol.generate.populate.sizing import EUROPEAN_V, LoadSite, buses_with_a_drop, in_groups
 from gldcontrol.generate.spec import FeederSpec
-from gldcontrol.generate.syntax import complex_text, glm_object
+from gldcontrol.generate.syntax import complex_text, glm_object, reference
 
 _TRIPLEX_DROP = "service_triplex"
 _EUROPEAN_SERVICE_V = 230.0
@@ -65,16 +65,16 @@ class Services:
         if is_alone and meters and self._suits_a_house(meters[-1]):
             self._lines += [
                 "",
-                *home(self._spec, site.houses[0], phases, _reference(meters[-1]), bus.base_v, site.size),
+                *home(self._spec, site.houses[0], phases, reference(meters[-1]), bus.base_v, site.size),
             ]
         elif top in self._with_a_drop and not meters:
             kind = "triplex_meter" if is_triplex else "meter"
             for house in site.houses:
-                place = {"parent": _reference(top), "phases": phases, "nominal_voltage": f"{bus.base_v:.9g}"}
+                place = {"parent": reference(top), "phases": phases, "nominal_voltage": f"{bus.base_v:.9g}"}
                 self._lines += ["", glm_object(kind, f"meter_{house}", **place)]
                 self._lines += home(self._spec, house, phases, base_v=bus.base_v, size=site.size)
         else:
-            self._on_new_drops(_reference(site.bus), phases, bus.base_v, site)
+            self._on_new_drops(reference(site.bus), phases, bus.base_v, site)
 
     def _suits_a_house(self, meter: str) -> bool:
         """A house on a `meter` takes all its phases, and takes its label for the voltage."""
@@ -105,7 +105,7 @@ class Services:
 
     def _behind_new_transformer(self, site: LoadSite, serial: int) -> None:
         bus, phase = self._feeder.buses[site.bus], site.phase
-        start = _reference(site.bus) if bus.grounded else self._line_to_line_bank(self._feeder.bus_of(site.bus))
+        start = reference(site.bus) if bus.grounded else self._line_to_line_bank(self._feeder.bus_of(site.bus))
         primary_v, kva = round(bus.base_v, 1), secondary.service_kva(len(site.houses), site.size * self._kw_per_house)
         name = f"service_{phase}_{primary_v:g}_V_{kva:g}_kVA".replace(".", "p")
         ends = {"from": start, "to": f"secondary_{serial}"}
@@ -148,7 +148,7 @@ class Services:
         # The engine would ground the bank's delta side, so a line before it blocks the zero sequence.
         cells = {f"z{row}{column}": f"{_CHOKE_OHM + (row == column)}+0j" for row, column in product("123", repeat=2)}
         self._configurations[_CHOKE] = glm_object("line_configuration", _CHOKE, **cells)
-        choke = {"from": _reference(bus), "to": f"ungrounded_{number}", "length": "5.28", "configuration": _CHOKE}
+        choke = {"from": reference(bus), "to": f"ungrounded_{number}", "length": "5.28", "configuration": _CHOKE}
         ends = {"from": choke["to"], "to": f"grounded_{number}"}
         self._lines += [
             "",
@@ -161,8 +161,3 @@ class Services:
         self._editor.note(f"line_to_line_{number}", "power_rating", "", f"{_BANK_KVA}", why)
         self._banks[bus] = ends["to"]
         return ends["to"]
-
-
-def _reference(name: str) -> str:
-    """The engine reads a name that begins with a digit as a number, unless it is quoted."""
-    return name if name.isidentifier() else f'"{name}"'
