@@ -149,6 +149,8 @@ def test_the_challenges_own_model_gives_its_metrics(reference_data, tmp_path):
     assert abs(run.metrics["feeder"]["balance_error_percent"]) < 0.5
     assert run.metrics["feeder"]["unmetered_kwh"] == pytest.approx(300 * 0.9 / 3)
     assert [len(run.table(name)) for name in ("meters", "houses", "pv")] == [31, 30, 30]
-    assert run.metrics["absent"]["houses.short_cycle_percent"] == "no compressor started"
-    lacking = {key.partition(".")[0] for key in run.metrics["absent"] if key != "houses.short_cycle_percent"}
+    reasons = dict(run.metrics["absent"])
+    assert reasons.pop("houses.short_cycle_percent") == "no compressor started"
+    assert reasons.pop("assets.overloaded_lines") == "the model states no rating for any line"
+    lacking = {key.partition(".")[0] for key in reasons}
     assert lacking <= {"audit", "bills", "prices", "regulators", "capacitors", "water_heaters", "batteries"}
