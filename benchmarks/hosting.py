@@ -1,6 +1,6 @@
 """Set the hosting capacity of imported feeders against a search with OpenDSS, and time it on the IEEE 8500 feeder.
 
-    python benchmarks/hosting.py electricdss-tst/Version8/Distrib [--tuning]
+    python benchmarks/hosting.py electricdss-tst/Version8/Distrib {opendss,speed,tuning} [--imports DIR]
 
 The folder comes from github.com/dss-extensions/electricdss-tst, and is only read. The code was written against the
 feeders of `TUNING` and seed 0. Those of `PUBLISHED` were first run, with seed 1, when it was finished. The IEEE 8500
@@ -41,11 +41,13 @@ MOST_KW = 20_000
 
 METHOD = """
 Each feeder is [imported](opendss.md) and run from 09:15 to 15:15 on 7 July in hourly steps, and [`gldcontrol
-hosting`](hosting.md) has its default limits. The reference shares none of that code: OpenDSS solves the original
+hosting`](hosting.md) adds PV within its default limits. The reference shares none of that code: OpenDSS solves the original
 scripts at every one of those hours, lets its own taps and capacitors settle and then holds them, and a bisection finds
 the least capacity. It applies the same rules, and the ratings that an import keeps, which are neither the default 400 A
 of a line nor the kVA of a regulator. {limits}
+"""
 
+SPEED_METHOD = """
 The IEEE 8500 feeder has constant loads and runs for two minutes. Its time is the processor time of the whole study of
 PV at all {buses:,} primary buses, with the run and the engine's confirmation. The engine's search is the same search by
 secants on the frozen copy, already loaded, and takes {solutions:.1f} power flows a bus where a bisection to 0.1 % would
@@ -75,6 +77,7 @@ class OpenDssSearch:
         self.low_pu = np.where(nodes["base_v"] > 600, 0.975, 0.95)
         self.bus, self.is_served = nodes["bus"].to_numpy(), nodes["bus"].isin(served).to_numpy()
         self.conductors, self.ratings_a = self._ratings()
+        self.worst_alone = np.max([self.solve(hour, buses[0], 0) for hour in hours], axis=0)
 
     def _settled_positions(self, hour: float) -> list[str]:
         """Let the controls act at this hour, and return the commands that bring their positions back."""
@@ -121,7 +124,7 @@ class OpenDssSearch:
         return list(rated), np.array(list(rated.values()))
 
     def solve(self, hour: float, bus: str, kw: float) -> np.ndarray:
-        """Each voltage, its negative, and each loading, with this much load at a bus."""
+        """Each voltage, its negative, and each loading, with this much PV at a bus."""
         dss = self.dss
         for command in set(self.positions[hour]).difference(self.held):
             dss.Text.Command(command)
@@ -142,19 +145,18 @@ class OpenDssSearch:
     def _set_kw(self, bus: str, kw: float) -> None:
         for name in self.trial_loads[bus]:
             self.dss.Loads.Name(name)
-            self.dss.Loads.kW(kw / len(self.trial_loads[bus]))
+            self.dss.Loads.kW(-kw / len(self.trial_loads[bus]))
 
-    def capacity_kw(self, bus: str, sign: int) -> float:
+    def capacity_kw(self, bus: str) -> float:
         hours = list(self.positions)
-        alone = np.array([self.solve(hour, bus, 0) for hour in hours])
         counts = [2 * len(self.bus), len(self.conductors)]
         stated = np.concatenate([np.full(len(self.bus), 1.05), -self.low_pu, np.ones(counts[1])])
-        worst = alone.max(axis=0)
+        worst = self.worst_alone
         allowed = np.where(worst > stated, worst + np.repeat([0.001, 0.01], counts), stated)
         allowed[: counts[0]][~np.tile(self.is_served | (self.bus == bus), 2)] = 1e9
 
         def fits(hour: float, kw: float) -> bool:
-            return bool((self.solve(hour, bus, sign * kw) <= allowed).all())
+            return bool((self.solve(hour, bus, kw) <= allowed).all())
 
         least_kw = 10.0
         while least_kw < MOST_KW and fits(hours[0], least_kw):
@@ -170,14 +172,16 @@ class OpenDssSearch:
 
 
 def imported_scenario(master: Path, folder: Path, step_s: int, steps: int) -> Path:
-    import_feeder(master, folder)
+    if not (folder / "feeder.glm").exists():
+        import_feeder(master, folder)
     span = f"start = {START.isoformat()}\nstop = {(START + timedelta(seconds=steps * step_s)).isoformat()}"
     (path := folder / "scenario.toml").write_text(f'[simulator]\nmodel = "feeder.glm"\n[time]\n{span}\nstep = {step_s}')
     return path
 
 
-def against_opendss(name: str, master: Path, folder: Path, seed: int, count: int) -> tuple[list[Row], list[str]]:
-    """Return a row for PV and one for load, and a sentence on what limits each."""
+def against_opendss(name: str, master: Path, folder: Path, is_tuning: bool) -> tuple[Row, str]:
+    """Return the differences, and a sentence on what limits the PV."""
+    seed, count = (0, TUNING_BUSES) if is_tuning else (1, BUSES)
     scenario = imported_scenario(master, folder, 3600, HOURS)
     nodes = pd.read_csv(folder / "voltages.csv", dtype={"bus": str}).dropna(subset="object")
     nodes = nodes.astype({"against_node": int})
@@ -185,19 +189,14 @@ def against_opendss(name: str, master: Path, folder: Path, seed: int, count: int
     sample = objects.iloc[np.random.default_rng(seed).choice(len(objects), count, replace=False)]
     hours = [(START - datetime(2025, 1, 1, tzinfo=UTC)) / timedelta(hours=1) + step for step in range(1, HOURS + 1)]
     reference = OpenDssSearch(master, nodes, list(sample.index), hours)
-    rows, sentences = [], []
-    for settings in (HostingSettings(), HostingSettings(load=True)):
-        found = hosting_capacity(scenario, None, settings, buses=list(sample), confirm=0).buses.set_index("bus")
-        table = found.loc[sample]
-        table["opendss_kw"] = [reference.capacity_kw(bus, 1 if settings.load else -1) for bus in sample.index]
-        errors = 100 * abs(table["kw"] / table["opendss_kw"] - 1)
-        print(table.assign(error=errors).to_string(), flush=True)
-        result = f"{name}, {settings.addition}: difference from OpenDSS, %"
-        rows.append(Row(result, list(errors), f"buses drawn with seed {seed}", False, 2, at_most=5))
-        limits = ", ".join(f"`{limit}` at {buses}" for limit, buses in Counter(table["limit"]).most_common())
-        broken = f" (already broken at {total})" if (total := table["already_broken"].sum()) else ""
-        sentences.append(f"The limit of {settings.addition} on {name} is {limits}{broken}.")
-    return rows, sentences
+    table = hosting_capacity(scenario, buses=list(sample), confirm=0).buses.set_index("bus").loc[sample]
+    table["opendss_kw"] = [reference.capacity_kw(bus) for bus in sample.index]
+    errors = 100 * abs(table["kw"] / table["opendss_kw"] - 1)
+    print(table.assign(error=errors).to_string(), flush=True)
+    row = Row(f"{name}: difference from OpenDSS, %", list(errors), f"buses drawn with seed {seed}", False, 2, at_most=5)
+    limits = ", ".join(f"`{limit}` at {buses}" for limit, buses in Counter(table["limit"]).most_common())
+    broken = f" (already broken at {total})" if (total := table["already_broken"].sum()) else ""
+    return row, f"The limit on {name} is {limits}{broken}."
 
 
 def cpu_s() -> float:
@@ -245,19 +244,27 @@ def speed(master: Path, folder: Path) -> tuple[list[Row], dict[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", type=Path)
-    parser.add_argument("--tuning", action="store_true", help="Run only the feeders for tuning, and store nothing.")
+    parser.add_argument("part", choices=["opendss", "speed", "tuning"], help="Tuning stores nothing.")
+    parser.add_argument("--imports", type=Path, help="Keep the imports here, and use those that are there.")
     arguments = parser.parse_args()
-    feeders, seed, count = (TUNING, 0, TUNING_BUSES) if arguments.tuning else (PUBLISHED, 1, BUSES)
-    rows, sentences = [], []
+    command = f"python benchmarks/hosting.py electricdss-tst/Version8/Distrib {arguments.part}"
     with tempfile.TemporaryDirectory() as scratch:
-        for name, master in feeders.items():
-            more_rows, more = against_opendss(name, arguments.feeders / master, Path(scratch, name), seed, count)
-            rows, sentences = rows + more_rows, sentences + more
-        if not arguments.tuning:
-            more_rows, facts = speed(arguments.feeders / LARGE, Path(scratch, "large"))
-            rows += more_rows
-            command = "python benchmarks/hosting.py electricdss-tst/Version8/Distrib"
-            store("hosting", "Hosting capacity", command, METHOD.format(limits=" ".join(sentences), **facts), rows)
+
+        def folder(name: str) -> Path:
+            return Path(arguments.imports or scratch, name.lower().replace(" ", "-"))
+
+        if arguments.part == "speed":
+            rows, facts = speed(arguments.feeders / LARGE, folder("IEEE 8500"))
+            store("hosting_speed", "Speed of hosting capacity", command, SPEED_METHOD.format(**facts), rows)
+        else:
+            is_tuning = arguments.part == "tuning"
+            cases = [
+                against_opendss(name, arguments.feeders / master, folder(name), is_tuning)
+                for name, master in (TUNING if is_tuning else PUBLISHED).items()
+            ]
+            rows, limits = [row for row, _ in cases], " ".join(sentence for _, sentence in cases)
+            if not is_tuning:
+                store("hosting", "Hosting capacity", command, METHOD.format(limits=limits), rows)
     show(rows)
 
 
