@@ -48,6 +48,12 @@ def voltage_pu(load_kw):
     return sqrt(half + sqrt(half**2 - (abs(OHM) * 1000 * load_kw) ** 2)) / SOURCE_V
 
 
+SERVICE = """
+object transformer { name pole; phases AS; from source; to service; configuration object transformer_configuration {
+  connect_type SINGLE_PHASE_CENTER_TAPPED; install_type POLETOP; power_rating 25; powerA_rating 25;
+  primary_voltage 7200; secondary_voltage 120; resistance 0.01; reactance 0.0001; }; }
+object triplex_load { name service; phases AS; nominal_voltage 120; constant_power_12 4000; }
+"""
 SPURS = "".join(
     [
         spur("three"),
@@ -55,6 +61,10 @@ SPURS = "".join(
         spur("one", "B"),
         spur("thin", amps=40),
         spur("heater", "A", impedance="200+0j"),
+        "object switch { name worn; phases AN; from source; to switched; switch_impedance 1+0j; }\n",
+        "object node { name switched; phases AN; nominal_voltage 7200; }\n",
+        spur("behind", "A", start="switched"),
+        SERVICE,
         spur("varying", "C", power=0),
         "object player { parent varying; property constant_power_C; file varying.player; }\n",
         spur("steady", "C", power=400e3),
@@ -94,6 +104,16 @@ def test_the_thermal_limit(pv):
     assert (row["limit"], row["where"]) == ("rating", "to_thin")
 
 
+def test_a_switchs_impedance_counts(pv):
+    assert by_name(pv).loc["behind", "kw"] == pytest.approx(injected_kw(1.05, ohm=OHM + 1), rel=1e-4)
+
+
+def test_a_service_takes_its_own_load_and_its_transformers_rating_and_loss(pv):
+    row = by_name(pv).loc["service"]
+    assert row["kw"] == pytest.approx(4 + 25 * 1.01, rel=1e-3)
+    assert (row["limit"], row["where"], row["bus_phases"]) == ("rating", "pole", "12")
+
+
 def test_a_load_of_constant_impedance_takes_more_as_the_voltage_rises(pv):
     assert by_name(pv).loc["heater", "kw"] == pytest.approx(injected_kw(1.05) + (1.05 * 7.2) ** 2 * 5, rel=1e-4)
 
@@ -109,7 +129,7 @@ def test_the_engine_confirms_a_sample_and_lines_without_ratings_are_named(pv):
     assert len(pv.confirmation) == 2
     assert pv.largest_error < 1e-3
     assert pv.broken.empty
-    assert [warning[:49] for warning in pv.warnings] == ["6 of the 7 lines and transformers have no rating,"]
+    assert [warning[:49] for warning in pv.warnings] == ["7 of the 9 lines and transformers have no rating,"]
 
 
 def test_load_is_limited_by_range_a_of_a_primary_service_at_its_own_peak(tmp_path):
@@ -142,7 +162,8 @@ def test_a_broken_limit_may_get_only_a_little_worse_and_a_regulator_stays_where_
     object regulator { name boost; phases ABCN; from source; to boosted; configuration taps; }
     object node { name boosted; phases ABCN; nominal_voltage 7200; }
     """
-    model = HEAD + regulator + spur("raised", start="boosted") + spur("sagging", "A", power=900e3)
+    model = HEAD.replace("NR", "FBS; default_maximum_voltage_error 1e-9") + regulator + spur("raised", start="boosted")
+    model += spur("sagging", "A", power=900e3) + spur("marginal", "A", power=-1000 * injected_kw(0.9755))
     settings = HostingSettings(load=True, most_kw=5000)
     capacity = hosting_capacity(small_study(tmp_path, HOURLY, model), None, settings, confirm=3)
     buses, sag_pu = by_name(capacity), voltage_pu(900)
@@ -151,7 +172,8 @@ def test_a_broken_limit_may_get_only_a_little_worse_and_a_regulator_stays_where_
     assert tuple(buses.loc["boosted", ["kw", "limit"]]) == (5000, "none")
     assert list(buses.index[buses["already_broken"]]) == ["sagging"]
     assert capacity.broken[["where", "value"]].to_numpy().tolist() == [["sagging", pytest.approx(sag_pu, abs=1e-6)]]
-    assert "broken before anything is added: undervoltage at sagging" in capacity.warnings[-1]
+    assert "broken before anything is added: undervoltage at sagging" in capacity.warnings[-2]
+    assert "the voltage at marginal is within 0.001 pu of its limit" in capacity.warnings[-1]
     assert capacity.largest_error < 1e-3
 
 

@@ -17,7 +17,7 @@ from gldcontrol.analyses.hosting.report import write_bus_report
 from gldcontrol.analyses.hosting.result import BROKEN_FILE, CONFIRMATION_FILE, HostingCapacity
 from gldcontrol.analyses.hosting.screening import Capacity, Screening
 from gldcontrol.analyses.hosting.search import NO_LIMIT, NO_SOLUTION
-from gldcontrol.analyses.hosting.settings import HostingSettings
+from gldcontrol.analyses.hosting.settings import VOLTAGE_ALLOWANCE_PU, HostingSettings
 from gldcontrol.analyses.hosting.worst_hours import WorstHours, run_and_observe, times_to_observe
 from gldcontrol.errors import GldcontrolError, InputError, did_you_mean, some_of
 from gldcontrol.feeder.graph import LINES
@@ -133,12 +133,28 @@ class BusStudy:
         buses, broken = self._bus_table(capacities), self._broken_table()
         if len(broken) or buses["already_broken"].any():
             self._warnings.append(_broken_warning(buses, broken))
+        self._warnings += self._narrow_margins(capacities)
         if unsolved := list(buses["bus"][buses["limit"] == "no_solution"]):
             cause = "our power flow found no solution before any limit was reached"
             self._warnings.append(f"{cause}, so the capacity may be higher than is given at {some_of(unsolved)}")
         confirmation = self._confirm(capacities, confirm)
         tables = buses, broken, confirmation
         return HostingCapacity(self._study.path, self._settings, self._feeder, *tables, self._notes, self._warnings)
+
+    def _narrow_margins(self, capacities: Mapping[str, Capacity]) -> Iterator[str]:
+        """A capacity is in proportion to the room under its limit, so a hair's breadth makes it very uncertain."""
+        room = self._criteria.stated - self._worst.values
+        narrow = {
+            row: criterion.where
+            for row, criterion in enumerate(self._criteria.rows)
+            if criterion.limit in ("overvoltage", "undervoltage") and 0 <= room[row] < VOLTAGE_ALLOWANCE_PU
+        }
+        if places := [narrow[row] for _, row, _ in capacities.values() if row in narrow]:
+            yield (
+                f"the voltage at {some_of(list(dict.fromkeys(places)))} is within {VOLTAGE_ALLOWANCE_PU} pu of its"
+                f" limit before anything is added. That sets the capacity of {len(places):,} of the {len(capacities):,}"
+                " buses, and the least change of a tap or a load would move these a long way"
+            )
 
     def _criterion(self, row: int) -> Criterion:
         unnamed = {NO_LIMIT: "none", NO_SOLUTION: "no_solution"}
