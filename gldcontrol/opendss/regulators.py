@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gldcontrol.opendss.buses import Wiring, object_name
+from gldcontrol.opendss.buses import LEAST_OHM, Wiring, object_name
 from gldcontrol.opendss.elements import TapControl
 from gldcontrol.opendss.lines import add_reactor
 from gldcontrol.opendss.model import GlmObject, RegulatedWinding
@@ -83,9 +83,9 @@ class Regulators:
             lower_taps=control.lower_taps,
             regulation=control.raise_taps * control.step_pu,
         )
-        return _Bank(
-            self._wiring.link("regulator", name, start, end, phases, configuration=configuration.name), windings
-        )
+        regulator = self._wiring.link("regulator", name, start, end, phases, configuration=configuration.name)
+        regulator.properties["regulator_resistance"] = LEAST_OHM  # The engine's default would add 0.1 milliohm.
+        return _Bank(regulator, windings)
 
     def _extend(self, bank: _Bank, start: str, taps: dict[str, int], ohm: complex) -> None:
         phases = self._wiring.link_phases(start, [*self._wiring.phases_of(bank.regulator.name).strip("ND"), *taps])

@@ -22,7 +22,7 @@ from gldcontrol.opendss.tracing import PHASES, Feed, has_floating_neutral, is_ce
 _LEAST_PU = 1e-7
 """The engine takes no transformer without resistance or reactance."""
 _NO_CORE_PU = 1e9
-_NEGLIGIBLE_PU = 2e-5
+_NEGLIGIBLE_PU = 1e-6
 """A regulator's windings get no link of their own if they drop less than this at the regulator's present power."""
 _NEGLIGIBLE_NEUTRAL_SHARE = 0.001
 _CHOKE_SHARE = 0.001

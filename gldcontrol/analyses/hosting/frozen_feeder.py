@@ -66,7 +66,11 @@ class FrozenFeeder:
         """A fuse becomes a switch, so that it cannot blow."""
         name, kind, positions = self.names[link.name], link.kind, self._point.positions
         settings = self._library.settings(self._model.objects.blocks[link.name])
-        kept = {key: settings[key] for key in ("phases", "length", "switch_impedance") if key in settings}
+        kept = {
+            key: settings[key]
+            for key in ("phases", "length", "switch_impedance", "regulator_resistance")
+            if key in settings
+        }
         if kind in (*LINES, "transformer"):
             configuration = self._model.objects.resolve(settings["configuration"])
             kept["configuration"] = self._library.declare(configuration, self._declared)
