@@ -3,9 +3,9 @@
     python benchmarks/hosting.py electricdss-tst/Version8/Distrib {opendss,speed,tuning} [--imports DIR]
 
 The folder comes from github.com/dss-extensions/electricdss-tst, and is only read. The code was written against the
-feeders of `TUNING` and seed 0. Those of `PUBLISHED` were first run, with seed 1, when it was finished. The IEEE 8500
-feeder is not a blind case: the speed was tuned on it, and it showed that the network had left out the impedance of
-switches.
+feeders of `TUNING` and seed 0. Those of `PUBLISHED` were first run, with seed 1, when it was finished, and `METHOD`
+says what changed after that. The IEEE 8500 feeder is not a blind case: the speed was tuned on it, and it showed that
+the network had left out the impedance of switches.
 """
 
 import argparse
@@ -41,10 +41,16 @@ MOST_KW = 20_000
 
 METHOD = """
 Each feeder is [imported](opendss.md) and run from 09:15 to 15:15 on 7 July in hourly steps, and [`gldcontrol
-hosting`](hosting.md) adds PV within its default limits. The reference shares none of that code: OpenDSS solves the original
-scripts at every one of those hours, lets its own taps and capacitors settle and then holds them, and a bisection finds
-the least capacity. It applies the same rules, and the ratings that an import keeps, which are neither the default 400 A
-of a line nor the kVA of a regulator. {limits}
+hosting`](hosting.md) adds PV within its default limits. The reference shares none of that code. OpenDSS solves the
+original scripts at every one of those hours, lets its own taps and capacitors settle and then holds them, and a
+bisection finds the least capacity. It applies the same rules, and the ratings that an import keeps, which are neither
+the default 400 A of a line nor the kVA of a regulator. {limits}
+
+IEEE 123 is a severe case, and not a blind one. Its bus 83 lies 0.00004 pu under range A before anything is added, and
+limits every bus. In the first run only 8 of the 30 passed, and the others were 55 % too high, because imported
+regulators had the engine's default resistance and lacked windings of very small impedance. The import was mended for
+that. On the IEEE 13 feeder, which was used for tuning and has such a voltage too, differences of up to 7 % were seen
+before that mend.
 """
 
 SPEED_METHOD = """
