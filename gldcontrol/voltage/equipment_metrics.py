@@ -8,6 +8,8 @@ import numpy as np
 
 from gldcontrol.devices.regulator import SOURCE_VOLTAGES
 from gldcontrol.devices.voltage_equipment import SUBSTATION_TAP_PU
+from gldcontrol.errors import some_of
+from gldcontrol.results import probes
 from gldcontrol.results.folder import BASELINE, COMMANDS, MANIFEST, METRICS, read_json
 from gldcontrol.results.metrics import work_out
 from gldcontrol.results.metrics.estimate import require_same_days
@@ -19,6 +21,8 @@ from gldcontrol.results.reader import Reader
 from gldcontrol.voltage.equipment_settings import EquipmentSettings
 
 _CVR_KEYS = ("energy_saved_kwh", "energy_saved_percent", "feeder_saved_kwh", "voltage_reduction_percent", "factor")
+_MAY_DIFFER = ("controllers", "baseline", "name", "record")
+"""The keys of a scenario that may differ between a run and its reference begin with these."""
 _LEAST_REDUCTION_PERCENT = 0.3
 """This is half a tap. A smaller change of the voltage gives no factor worth having."""
 
@@ -47,12 +51,12 @@ def cvr_against(run: Reader, reduced: Metrics, reference: Reader, sheet: Sheet) 
         require_same_days(run, reference)
         if others != {name: table for name, table in _controllers(reference).items() if table.get("kind") != "cvr"}:
             raise Absent("the runs differ in other controllers than cvr: compare with a run that lacks only cvr")
-        if run.catalog.entries.keys() != reference.catalog.entries.keys() or _seed(run) != _seed(reference):
-            raise Absent("the runs differ in their objects or their seed")
+        if differing := _differing_tables(run, reference):
+            raise Absent(f"the runs' scenarios differ in {some_of(differing)}")
         usual = _metrics(reference)
-        if not (usual_kwh := _consumption_kwh(usual)) > 0:
+        if not (usual_kwh := _consumption_kwh(reference, usual)) > 0:
             raise Absent("the customers used no energy in the reference")
-        saved_kwh = usual_kwh - _consumption_kwh(reduced)
+        saved_kwh = usual_kwh - _consumption_kwh(run, reduced)
         sheet.total("cvr", energy_saved_kwh=saved_kwh, energy_saved_percent=100 * saved_kwh / usual_kwh)
         sheet.total("cvr", feeder_saved_kwh=_given(usual, "feeder.energy_kwh") - _given(reduced, "feeder.energy_kwh"))
         reduction_percent = 100 * (1 - _given(reduced, "voltage.mean_pu") / _given(usual, "voltage.mean_pu"))
@@ -62,8 +66,9 @@ def cvr_against(run: Reader, reduced: Metrics, reference: Reader, sheet: Sheet) 
         sheet.total("cvr", factor=100 * saved_kwh / usual_kwh / reduction_percent)
 
 
-def _seed(run: Reader) -> object:
-    return run.manifest.get("scenario", {}).get("seed")
+def _differing_tables(run: Reader, reference: Reader) -> list[str]:
+    one, other = (each.manifest.get("scenario", {}) for each in (run, reference))
+    return [key for key in one | other if not key.startswith(_MAY_DIFFER) and one.get(key) != other.get(key)]
 
 
 def _metrics(run: Reader) -> Metrics:
@@ -76,14 +81,15 @@ def _given(metrics: Metrics, key: str) -> float:
     return float(value)
 
 
-def _consumption_kwh(metrics: Metrics) -> float:
+def _consumption_kwh(run: Reader, metrics: Metrics) -> float:
     """Return what the loads used. Net energy would not do, since PV can bring that near zero."""
-    net_kwh = _given(metrics, "feeder.energy_kwh") - _given(metrics, "feeder.losses_kwh")
-    pv_kwh, discharged_kwh, charged_kwh = (
-        metric_value(metrics, key) or 0.0
-        for key in ("pv.energy_kwh", "batteries.discharged_kwh", "batteries.charged_kwh")
-    )
-    return net_kwh + pv_kwh + discharged_kwh - charged_kwh
+    used_kwh = _given(metrics, "feeder.energy_kwh") - _given(metrics, "feeder.losses_kwh")
+    devices = probes.devices(run.catalog, run.houses)
+    if devices.pv_inverters:
+        used_kwh += _given(metrics, "pv.energy_kwh")
+    if devices.batteries:
+        used_kwh += _given(metrics, "batteries.discharged_kwh") - _given(metrics, "batteries.charged_kwh")
+    return used_kwh
 
 
 def wear(run: Reader, sheet: Sheet) -> None:
