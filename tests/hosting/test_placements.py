@@ -9,7 +9,7 @@ from studies import small_study
 from gldcontrol.analyses.hosting.settings import HostingSettings
 from gldcontrol.analyses.hosting.whole_feeder import search
 from gldcontrol.analyses.hosting.whole_feeder.search import feeder_capacity
-from gldcontrol.analyses.hosting.whole_feeder.trials import Breach, Limits, Trial
+from gldcontrol.analyses.hosting.whole_feeder.trials import Limits, Trial
 from gldcontrol.errors import InputError, RunError
 
 NAMEPLATE_KVA, CHARGER_KW, HOUSES = 7, 2, 6
@@ -56,6 +56,7 @@ def test_a_transformer_takes_the_chargers_that_fit_its_nameplate_and_all_under_a
     assert (plain.houses, plain.share, plain.kw) == (fitting, fitting / HOUSES, fitting * CHARGER_KW)
     assert (plain.fails_at_houses, plain.limit, plain.where) == (fitting + 1, "rating", "service")
     assert plain.value == pytest.approx((fitting + 1) * CHARGER_KW / POWER_FACTOR / NAMEPLATE_KVA, rel=1e-4)
+    assert plain.hours_over_rating == pytest.approx(10 / 60, rel=1e-4)
     assert (timed.houses, timed.limit, timed.control_adds_kw) == (HOUSES, "none", (HOUSES - fitting) * CHARGER_KW)
     assert "up to 7 runs" in caplog.text
     assert len(capacity.runs) < 7
@@ -88,7 +89,7 @@ def trial(owners=0, low_pu=1.0, high_pu=1.0, loading_pu=0.5, hours=0.0):
 def test_a_limit_counts_if_it_is_newly_broken_or_gets_worse(before, after, overload_hours, expected):
     breach = Limits(HostingSettings(), overload_hours).worst_new_breach(trial(**after), trial(**before))
 
-    assert breach == (expected and pytest.approx(Breach(*expected)))
+    assert (breach and breach[:5]) == (expected and pytest.approx(expected))
 
 
 def with_runs(monkeypatch, outcome):

@@ -47,11 +47,13 @@ def _placements(placements: pd.DataFrame) -> Table:
     table = [list(map(Cell, headings))]
     for row in placements.head(_MOST_ROWS).to_dict("records"):
         capacity = [Cell(f"{row['houses']:,}", f"{100 * row['share']:.0f} %"), Cell(f"{row['kw']:,.1f}")]
+        duration = f"over for {row['hours_over_rating']:,.2f} h" if row["limit"] == "rating" else ""
         breach = [
             Cell(NOTHING if row["limit"] == "none" else f"{row['fails_at_houses']:,.0f}"),
             Cell(LIMITS[row["limit"]], "already broken" * row["already_broken"]),
             Cell(row["where"] or NOTHING),
-            *(Cell(value_text(row["limit"], row[column])) for column in ("value", "allowed")),
+            Cell(value_text(row["limit"], row["value"]), duration),
+            Cell(value_text(row["limit"], row["allowed"])),
         ]
         table.append([Cell(f"Seed {row['seed']}", CASES[row["controlled"]].lower()), *capacity, *breach])
     return table

@@ -26,8 +26,8 @@ class FeederCapacity:
     """A row for each `seed`, and another if it was also searched `controlled`.
 
     The capacity is in `houses`, `share` and `kw`. `fails_at_houses` is the next number that was tried, and `limit`,
-    `where`, `value`, `allowed` and `already_broken` say what that breaks. The other columns are `short_departures`
-    and `control_adds_kw`.
+    `where`, `value`, `allowed`, `already_broken` and `hours_over_rating` say what that breaks. The other columns are
+    `short_departures` and `control_adds_kw`.
     """
     runs: pd.DataFrame
     """Each run of the searches, with the limit that it passed furthest."""

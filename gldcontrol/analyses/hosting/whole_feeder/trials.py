@@ -4,7 +4,7 @@ A trial is judged against a run in which nothing is added and no controller acts
 its own may get worse only by the small allowances that the search by bus has too.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from math import nan
@@ -33,6 +33,7 @@ class Breach(NamedTuple):
     value: float = nan
     allowed: float = nan
     already_broken: bool = False
+    hours_over_rating: float = nan
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,11 @@ class Limits:
         lowest_pu, highest_pu = self.settings.band_pu(trial.meters["nominal_v"].to_numpy(float))
         for limit, column, allowed_pu in (("undervoltage", "min_pu", lowest_pu), ("overvoltage", "max_pu", highest_pu)):
             voltage_pu = trial.meters[column].to_numpy(float)
-            for at in np.flatnonzero(_side(limit) * (voltage_pu - allowed_pu) > 0):
+            for at in np.flatnonzero(_side(limit) * (voltage_pu - allowed_pu) > 0).tolist():
                 yield Breach(limit, trial.meters.index[at], float(voltage_pu[at]), float(allowed_pu[at]))
         overloaded = trial.assets[trial.assets["hours_over_rating"] > self.overload_hours]
-        for asset, peak_pu in overloaded["peak_loading_pu"].items():
-            yield Breach("rating", str(asset), peak_pu, 1.0)
+        for asset, peak_pu, hours in overloaded[["peak_loading_pu", "hours_over_rating"]].itertuples():
+            yield Breach("rating", asset, peak_pu, 1.0, hours_over_rating=hours)
 
     def worst_new_breach(self, trial: Trial, reference: Trial) -> Breach | None:
         """Return the limit that is passed furthest, counted in its own allowances, or None if the trial passes."""
@@ -105,7 +106,7 @@ def _excess(breach: Breach) -> float:
 
 def run_trials(
     scenario: Path, overrides: Mapping[str, dict[str, Any]], device: str, workers: int
-) -> Iterator[tuple[str, Trial | str]]:
+) -> Generator[tuple[str, Trial | str], None, None]:
     """Run the scenario with each named set of overrides, and yield the name with its trial, or with why it failed."""
     with TemporaryDirectory(prefix="gldcontrol-hosting-") as scratch:
         jobs = {Path(scratch, name): Job(name, str(scenario.absolute()), own) for name, own in overrides.items()}
