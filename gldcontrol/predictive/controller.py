@@ -108,7 +108,8 @@ class Mpc:
         for loads in self._thermostatic:
             loads.observe(step, outdoor_degf, sun_w_per_m2)
         self._spikes.observe(step)
-        for limiter in filter(None, (self._limiter, self._transformers)):
+        limiters: list[DemandLimiter | TransformerLimiter | None] = [self._limiter, self._transformers]
+        for limiter in filter(None, limiters):
             base_kw, pv_kw = (np.array([self._now(name, step)]) for name in ("base_load_kw", "pv_kw"))
             driven_kw = [(planner.fleet, planner.load_kw(step)) for planner in self._planners]
             limiter.observe(step, driven_kw, self._fixed_load_by_house_kw(step, base_kw, pv_kw)[:, 0])

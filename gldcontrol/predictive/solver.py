@@ -334,7 +334,7 @@ class _Level:
         self._h[self._joined] += self._joined_of @ scaling
         places = np.arange(self._shape[1])
         self._h[:, places, places] += self._is_padding
-        self.h_inverse_k: Floats = np.linalg.solve(self._h, self.k)
+        self.h_inverse_k: Array = np.linalg.solve(self._h, self.k)
 
     def eliminate(self, right_side: Floats, on_loads: Floats) -> Floats:
         """Solve the groups as if no row lay above them, and return what that adds to each one's load in each slot."""
