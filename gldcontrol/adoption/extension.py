@@ -23,6 +23,7 @@ _SPARE_FILES = 256
 
 
 class Adoption(Extension):
+    IS_STUDIED_ALONE = True
     settings: AdoptionSettings
 
     def __init__(self, settings: AdoptionSettings, scenario: Scenario, problems: Problems) -> None:

@@ -83,3 +83,8 @@ def test_a_fleet_charges_its_mean_miles_on_some_of_the_nights():
 @pytest.mark.parametrize(("scenario", "runs"), [("baseline.toml", 4), ("frc.toml", 8)])
 def test_a_sweep_over_seeds_runs_no_case_twice(folder, scenario, runs):
     assert len(without_repeats(folder / scenario, seeded_combinations(["adoption.ev=0.1,0.2"], {}, 2))) == runs
+
+
+def test_a_sweep_without_adoption_keeps_every_case(folder):
+    cases = seeded_combinations(["time.step=60,120"], {}, 2)
+    assert without_repeats(folder / "baseline.toml", cases) == list(cases)

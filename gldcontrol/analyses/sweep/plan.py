@@ -27,7 +27,10 @@ def plan_case(scenario: Path, case: SweepCase) -> StudyInputs:
 
 
 def without_repeats(scenario: Path, cases: Sequence[SweepCase]) -> list[SweepCase]:
-    """Return only the baselines of a sweep over seeds if no case has a controller, for each would repeat its own."""
+    """Return only the baselines of a sweep over seeds if no case has a controller, for each would repeat its own.
+
+    That holds only for a feature that is studied alone. Any other sweep keeps the cases and files that are promised.
+    """
     settings = {
         repr({key: value for key, value in case.overrides.items() if key != "seed"}): case
         for case in cases
@@ -39,7 +42,8 @@ def without_repeats(scenario: Path, cases: Sequence[SweepCase]) -> list[SweepCas
         except (GldcontrolError, OSError):
             return list(cases)  # The check of each case will tell what is wrong.
         study.simulator.close()
-        if study.controllers.enrolments or study.scenario.controllers or study.scenario.baseline_controller:
+        is_controlled = study.controllers.enrolments or study.scenario.controllers or study.scenario.baseline_controller
+        if is_controlled or not any(extension.IS_STUDIED_ALONE for extension in study.extensions.values()):
             return list(cases)
     return [case for case in cases if not case.baseline]
 

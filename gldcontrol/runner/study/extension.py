@@ -28,6 +28,8 @@ class Extension:
 
     REFERENCE_RUN: ClassVar[str] = ""
     """If the feature is measured against the same run with this extension muted, the folder of that run."""
+    IS_STUDIED_ALONE: ClassVar[bool] = False
+    """Whether a sweep of it needs no controller. A sweep over seeds that has none then runs only its baselines."""
 
     def __init__(self, settings: Any, scenario: Scenario, problems: Problems) -> None:
         """`settings` is the value of the feature's table."""
