@@ -215,7 +215,7 @@ def cpu_s() -> float:
 def speed(master: Path, folder: Path) -> tuple[list[Row], dict[str, float]]:
     scenario = imported_scenario(master, folder, 60, 2)
     began_s = cpu_s()
-    study = BusStudy(prepare_study(scenario, {"simulator.timeout": 600}), HostingSettings())
+    study = BusStudy(prepare_study(scenario, {"simulator.timeout": 600}), HostingSettings(hours=(0, 24)))
     buses = study.choose((), primary=True)
     rerun_s = -cpu_s()
     study.run(progress=False)

@@ -42,7 +42,7 @@ class LevelledFactors:
         solved *= self._per_pivot
         for span, rows in self._backward:
             solved[span] = rows @ solved
-        return solved.take(self._rows_out, axis=0)
+        return np.asarray(solved.take(self._rows_out, axis=0))
 
 
 def _substitution(triangle: Any, groups: Ints) -> Any:

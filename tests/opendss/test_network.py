@@ -157,3 +157,13 @@ def test_a_transformer_without_a_counterpart_is_named_and_its_load_stays_on_the_
 def test_one_phase_on_two_nodes_of_a_bus_is_refused(tmp_path):
     with pytest.raises(InputError, match="the bus twice has one phase on several of its nodes"):
         converted(tmp_path, "new line.l bus1=main.1.1 bus2=twice.1.2 phases=2")
+
+
+def test_a_nearly_ideal_regulator_drops_no_more_and_no_less_than_in_opendss(tmp_path):
+    (master := tmp_path / "master.dss").write_text(
+        "new circuit.stiff basekv=4.16 bus1=main r1=0 x1=0.0001 r0=0 x0=0.0001\n"
+        "new transformer.boost buses=(main out) kvs=(4.16 4.16) kvas=(5000 5000) xhl=.001 %loadloss=.00001 ppm=0\n"
+        "new regcontrol.boost transformer=boost winding=2 vreg=123 band=2 ptratio=20\n"
+        "new load.town bus1=out kv=4.16 kw=3500 kvar=1900\n"
+    )
+    assert import_feeder(master, tmp_path / "out").proof.largest_error_pu < 1e-6

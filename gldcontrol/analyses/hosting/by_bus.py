@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gldcontrol.analyses.hosting.confirmation import EngineSearch, FrozenFeeder
+from gldcontrol.analyses.hosting.confirmation import EngineSearch
 from gldcontrol.analyses.hosting.criteria import Criteria, Criterion, as_column
+from gldcontrol.analyses.hosting.frozen_feeder import FrozenFeeder
 from gldcontrol.analyses.hosting.report import write_bus_report
 from gldcontrol.analyses.hosting.result import BROKEN_FILE, CONFIRMATION_FILE, HostingCapacity
 from gldcontrol.analyses.hosting.screening import Capacity, Screening
@@ -200,7 +201,7 @@ class BusStudy:
             self._warnings.append(f"the engine could not confirm the capacities on a frozen copy: {problem}")
         table = pd.DataFrame(rows, columns=["bus", "kw", "limit", "engine_kw", "engine_limit", "error"])
         if rows:
-            worst = table.loc[table["error"].abs().idxmax()]
+            worst = table.iloc[int(table["error"].abs().argmax())]
             agreement = f"by up to {100 * abs(worst['error']):.2f} % at a sample of {len(rows)} of the buses"
             if abs(worst["error"]) > POOR_AGREEMENT:
                 self._warnings.append(
