@@ -16,6 +16,8 @@ _PATTERNS = 16
 _INT_BYTES = ctypes.sizeof(c_int)
 _LARGEST_CORRECTION = 1e-2
 """Factors are renewed when they miss the solution by more than this share of it."""
+_FIXED_POINT = 1
+"""The engine's number for `NR_solver_algorithm FPI`."""
 
 
 class _Matrix(ctypes.Structure):
@@ -79,7 +81,7 @@ def remember_orderings(powerflow: ctypes.CDLL) -> None:
 
 def reuse_factors(powerflow: ctypes.CDLL) -> None:
     """Solve with an earlier matrix's factors. The engine's own test of convergence still decides when to stop."""
-    known = _CacheByPattern()
+    known, algorithm = _CacheByPattern(), c_int.in_dll(powerflow, "NR_solver_algorithm")
 
     def solve(_: Any, matrix: Any, *rest: Any) -> None:
         *_, right_side, _, status = rest
@@ -89,7 +91,13 @@ def reuse_factors(powerflow: ctypes.CDLL) -> None:
             rows, starts = (np.frombuffer(each, np.intc) for each in pattern)
             values = as_array(_CompressedColumns.from_address(matrix[0].store).values, rows.shape)
             mismatch = as_array(_Dense.from_address(right_side[0].store).values, (matrix[0].rows,))
-            mismatch[:] = solve_with_cached_factors(values, rows, starts, mismatch, known.of(pattern))
+            cached = known.of(pattern)
+            # Newton's method solves for a correction, so the next iteration mends an error. The fixed-point method
+            # solves for the voltages themselves, and would keep it. Its factors serve only the very same matrix.
+            if algorithm.value == _FIXED_POINT and not np.array_equal(values, cached.get("values", ())):
+                cached.clear()
+                cached["values"] = values.copy()
+            mismatch[:] = solve_with_cached_factors(values, rows, starts, mismatch, cached)
             status[0] = 0
         except Exception as error:
             traceback.print_exception(error, limit=0)
