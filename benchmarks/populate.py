@@ -4,18 +4,21 @@
 
 DISTRIB is the folder Version8/Distrib of dss-extensions/electricdss-tst. Faults were sought after 0:00, 12:00, 15:00
 and 19:00 with seed 2. The published hour is that from 16:00 with seed 1. That hour of EPRI J1 was also used to find
-faults, and led to the sizing of counted houses and to the capacitors that start open.
+faults, and led to the sizing of counted houses and to the capacitors that start open. The failures of IEEE 34 and
+IEEE 8500 in that hour led to the screens of PV and batteries, whose limits were set with all nine feeders in view.
 """
 
 import argparse
 import tempfile
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from publish import Row, show, store
 
 import gldcontrol
+from gldcontrol.analyses.interconnection import populate_screened
 from gldcontrol.generate import FeederSpec
 from gldcontrol.generate.populate import populate
 from gldcontrol.generate.spec import START
@@ -38,7 +41,8 @@ STEP_S, TIMEOUT_S = 300, 120
 METHOD = """Each feeder is imported, [populated](populating.md) with the defaults, and run from a cold start from 16:00
 to 17:00 on 7 July, with a step of five minutes. That is the hottest hour, and the air conditioners start together. The
 houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters. This hour
-of EPRI J1 was also used in development."""
+of IEEE 34, IEEE 8500 and EPRI J1 was also used in development. Only those three fail
+[the screens](populating.md#how-much-pv-and-storage-a-weak-feeder-gets) of PV and batteries."""
 
 
 def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:
@@ -50,7 +54,8 @@ def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:
 
 def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: int = 12) -> dict[str, float]:
     """Return the figures of one feeder, by the titles of their rows."""
-    populated = populate(import_feeder(master, folder / "imported").model_path, FeederSpec(houses=1, seed=seed))
+    model = import_feeder(master, folder / "imported").model_path
+    populated = populate_screened(partial(populate, model, FeederSpec(houses=1, seed=seed)))
     write_files(folder, populated_files(populated))
     (folder / "opf.toml").write_text((folder / "baseline.toml").read_text() + "\n[controllers.opf]\n")
     runs = {name: run(folder / scenario, hour, steps) for name, scenario in CONTROLLERS.items()}
@@ -60,6 +65,8 @@ def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: in
         "Transformers enlarged": sum(
             change.what == "power_rating" and bool(change.old) for change in populated.changes
         ),
+        "PV systems left out": sum(change.object.startswith("pv_inverter_") for change in populated.changes),
+        "Batteries left out": sum(change.object.startswith("battery_inverter_") for change in populated.changes),
         "Houses' peak under the FRC over the loads that they replace": runs["the FRC"]["houses"]["peak_kw"]
         / replaced_kw,
     }
@@ -75,7 +82,9 @@ def measure(master: Path, folder: Path, seed: int = 1, hour: int = 16, steps: in
 
 
 def row(title: str, by_feeder: dict[str, dict[str, float]]) -> Row:
-    is_count = title.startswith(("Houses", "Transformers", "Findings", "Checks")) and "peak" not in title
+    is_count = (
+        title.startswith(("Houses", "Transformers", "PV", "Batteries", "Findings", "Checks")) and "peak" not in title
+    )
     return Row(
         title,
         [figures[title] for figures in by_feeder.values()],

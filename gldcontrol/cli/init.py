@@ -2,6 +2,7 @@ import logging
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -87,9 +88,13 @@ def init(
             raise InputError("--define needs --feeder")
         write_files(folder, {**study_files(spec, StudyLayout()), **weather_copy(spec, StudyLayout())})
     else:
+        from gldcontrol.analyses.interconnection import populate_screened
+
+        insisted = [device for device in ("pv", "battery") if _is_given(context, f"{device}_share")]
         fit_houses, classes = not _is_given(context, "houses"), _classes(keep_loads)
         with advising_without_scenario(), _as_glm(feeder, bool(defines)) as (model, imported):
-            populated = populate(model, spec, fit_houses, classes, macros_of(defines), keep_nameplates)
+            build = partial(populate, model, spec, fit_houses, classes, macros_of(defines), keep_nameplates)
+            populated = populate_screened(build, insisted)
             write_files(folder, populated_files(populated) | imported)
         print(printable("\n".join(populated.notes)))
     if site := spec.site:

@@ -65,14 +65,22 @@ def schedules(site: SiteYear | None = None) -> list[str]:
 
 
 def home(
-    spec: FeederSpec, number: int, phases: str, meter: str = "", base_v: float = 120, size: float = 1
+    spec: FeederSpec,
+    number: int,
+    phases: str,
+    meter: str = "",
+    base_v: float = 120,
+    size: float = 1,
+    running_start: bool = False,
 ) -> Iterator[str]:
     """Yield the objects of one home, on a split-phase meter or on a single-phase one of this voltage.
 
     The meter has the home's own number, unless another is named. `size` scales the floor, the plug load and the PV.
+    With `running_start`, the heat pump runs at the first instant if the air is on that side of its setpoint. That is so
+    in half of the houses of a summer or a winter week.
     """
     meter = meter or f"meter_{number}"
-    yield _house(number, meter, size, spec, Draws(spec.seed, f"house_{number}"))
+    yield _house(number, meter, size, spec, Draws(spec.seed, f"house_{number}"), running_start)
     appliances = [_plug_load(number, size, spec, Draws(spec.seed, f"plug_load_{number}"))]
     if _is_among(spec.water_heater_share, number):
         circuit, place = _water_heater_circuit(phases, base_v)
@@ -91,7 +99,7 @@ def _is_among(share: float, number: int) -> bool:
     return ceil(round(number * share, 6)) > ceil(round((number - 1) * share, 6))
 
 
-def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws) -> str:
+def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws, running_start: bool) -> str:
     quality = draws.between(0, 1, 2)
     shell = Shell(area_sf=10 * round(size * draws.between(120, 280)), quality=quality)
     setpoint_degf, deadband_degf = draws.between(74, 79), draws.between(1.5, 3, 1)
@@ -111,6 +119,8 @@ def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws)
         heating, cooling, mass_side = setpoint_degf, setpoint_degf + gap_degf, -1
     else:
         heating, cooling, mass_side = setpoint_degf - gap_degf, setpoint_degf, 1
+    air_degf = round(setpoint_degf + deadband_degf * draws.between(-0.5, 0.5, 2), 2)
+    is_running = running_start and mass_side * (air_degf - setpoint_degf) > 0
     return glm_object(
         "house",
         f"house_{number}",
@@ -126,8 +136,9 @@ def _house(number: int, meter: str, size: float, spec: FeederSpec, draws: Draws)
         cooling_setpoint=cooling,
         heating_setpoint=heating,
         thermostat_deadband=deadband_degf,
-        air_temperature=round(setpoint_degf + deadband_degf * draws.between(-0.5, 0.5, 2), 2),
+        air_temperature=air_degf,
         mass_temperature=round(setpoint_degf + mass_side * draws.between(0, 1, 1), 1),
+        **({"system_mode": "COOL" if mass_side > 0 else "HEAT"} if is_running else {}),
     )
 
 

@@ -91,10 +91,14 @@ def populate(
     keep_classes: Collection[str] = (),
     macros: Mapping[str, str] | None = None,
     keep_nameplates: bool = False,
+    refused: Mapping[str, str] | None = None,
+    running_start: bool = False,
 ) -> Populated:
     """With `fit_houses`, the loads decide the number of houses, and `spec.houses` is not used.
 
     `macros` outrank the feeder's own. Their values are written into the new model, which needs them no more.
+    `refused` names the inverters that are left out with their PV or battery, and gives the reason for each.
+    With `running_start`, half of the heat pumps run at the first instant, where otherwise none does.
     """
     macros = macros or {}
     source = flatten(feeder, macros)
@@ -133,7 +137,7 @@ def populate(
     notes += _transformer_notes(enlarged, [name for name in small if name not in enlarged])
     halve_starting_taps(editor)
     open_switched_capacitors(editor)
-    services = Services(description, editor, spec, is_european=_is_european(document)).build(sites)
+    services = Services(description, editor, spec, _is_european(document), refused or {}, running_start).build(sites)
     weather = next((block.get("name") for block in document.find("object", "climate")), "") or "weather"
     notes += _clear(editor, spec)
     _change_classes(editor, _new_classes(objects, description, [*loads.replaced, *loads.idle]))

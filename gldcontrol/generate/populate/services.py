@@ -6,7 +6,8 @@ at 230 V. On a triplex meter they would not be, since the engine's heat pump is 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import count, product
 from math import sqrt
 
@@ -34,8 +35,17 @@ _CHOKE, _CHOKE_OHM = "zero_sequence_choke", 300_000
 class Services:
     """Builds the houses of a feeder's loads, with their services."""
 
-    def __init__(self, feeder: Feeder, editor: Editor, spec: FeederSpec, is_european: bool) -> None:
+    def __init__(
+        self,
+        feeder: Feeder,
+        editor: Editor,
+        spec: FeederSpec,
+        is_european: bool,
+        refused: Mapping[str, str],
+        running_start: bool,
+    ) -> None:
         self._feeder, self._editor, self._spec, self._is_european = feeder, editor, spec, is_european
+        self._refused, self._running_start = refused, running_start
         self._kw_per_house = peak_kw_per_house(spec.site, spec.gas_heating_share)
         self._with_a_drop = buses_with_a_drop(feeder)
         self._configurations: dict[str, str] = {}
@@ -63,18 +73,25 @@ class Services:
         phases = f"{site.phase}{'S' if is_triplex else 'N'}"
         meters = [name for name in feeder.lineage(site.bus) if feeder.kind(name) in METERS]
         if is_alone and meters and self._suits_a_house(meters[-1]):
-            self._lines += [
-                "",
-                *home(self._spec, site.houses[0], phases, reference(meters[-1]), bus.base_v, site.size),
-            ]
+            self._lines += ["", *self._home(site.houses[0], phases, bus.base_v, site.size, reference(meters[-1]))]
         elif top in self._with_a_drop and not meters:
             kind = "triplex_meter" if is_triplex else "meter"
             for house in site.houses:
                 place = {"parent": reference(top), "phases": phases, "nominal_voltage": f"{bus.base_v:.9g}"}
                 self._lines += ["", glm_object(kind, f"meter_{house}", **place)]
-                self._lines += home(self._spec, house, phases, base_v=bus.base_v, size=site.size)
+                self._lines += self._home(house, phases, bus.base_v, site.size)
         else:
             self._on_new_drops(reference(site.bus), phases, bus.base_v, site)
+
+    def _home(self, house: int, phases: str, base_v: float, size: float, meter: str = "") -> Iterator[str]:
+        spec, pv, battery = self._spec, f"pv_inverter_{house}", f"battery_inverter_{house}"
+        if pv in self._refused:
+            spec = replace(spec, pv_share=0)
+            self._editor.note(pv, "object", "inverter", "", self._refused[pv])
+        if battery in self._refused:
+            spec = replace(spec, battery_share=0)
+            self._editor.note(battery, "object", "inverter", "", self._refused[battery])
+        return home(spec, house, phases, meter, base_v, size, self._running_start)
 
     def _suits_a_house(self, meter: str) -> bool:
         """A house on a `meter` takes all its phases, and takes its label for the voltage."""
@@ -88,7 +105,7 @@ class Services:
                 drop = list(secondary.service_drop(start, phases[0], house, self._spec.seed, _TRIPLEX_DROP))
             else:
                 drop = self._single_phase_drop(start, phases, base_v, house)
-            self._lines += ["", *drop, *home(self._spec, house, phases, base_v=base_v, size=site.size)]
+            self._lines += ["", *drop, *self._home(house, phases, base_v, site.size)]
 
     def _single_phase_drop(self, start: str, phases: str, base_v: float, house: int) -> list[str]:
         """The line's one impedance is that of two conductors, which carry the current out and back."""
