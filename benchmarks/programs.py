@@ -25,7 +25,7 @@ SEEDS = (1, 2, 3, 4, 5)
 CASES = "seeds 1 to 5"
 DRAFT = {"simulator.draft": True, "simulator.fast": True}
 NIGHT = {"time.start": "2025-07-08T15:00:00", "time.stop": "2025-07-09T11:36:00", "time.step": 120}
-AFTERNOON = {"time.start": "2025-07-09T11:00:00", "time.stop": "2025-07-10T01:00:00", "time.step": 120}
+AFTERNOON = {"time.start": "2025-07-09T11:00:00", "time.stop": "2025-07-10T01:00:00", "time.step": 300}
 ACTIONS = {"setback": "Setback", "cycling": "Cycling", "precool": "Precooling"}
 
 CHARGING_METHOD = """PNNL's taxonomy feeder R4-25.00-1 keeps its own nameplates, many of them of 5 to 15 kVA, and gets
@@ -34,10 +34,11 @@ of them an EV. The houses are the same in all cases, and the seed chooses the ow
 draft with a step of two minutes, from 15:00 on the week's hottest day to 11:36 on the next, when every car has left.
 So a charger gives way two minutes after another load starts. [Managed charging](programs.md#managed-charging) has its
 defaults. Overload hours are summed over all rated assets, and those that the EVs add are counted from a run without
-EVs."""
+EVs. The hottest transformers are far beyond the range of the standard's equations, even without EVs, so the loss of
+life only ranks the cases."""
 RESPONSE_METHOD = """A generated feeder of 24 houses without PV or batteries has one event on 9 July, which the forecast
 calls. [Demand response](programs.md#demand-response) has its defaults but for `action`. Each run is a draft with a
-step of two minutes, from 11:00 to 01:00, and the seed draws the houses and the opt-outs."""
+step of five minutes, from 11:00 to 01:00, and the seed draws the houses and the opt-outs."""
 
 Metrics = dict[str, Any]
 
