@@ -41,8 +41,10 @@ STEP_S, TIMEOUT_S = 300, 120
 METHOD = """Each feeder is imported, [populated](populating.md) with the defaults, and run from a cold start from 16:00
 to 17:00 on 7 July, with a step of five minutes. That is the hottest hour, and the air conditioners start together. The
 houses' peak is their own load, before PV and batteries. The voltages are those at the customers' meters. This hour
-of IEEE 34, IEEE 8500 and EPRI J1 was also used in development. Only those three fail
-[the screens](populating.md#how-much-pv-and-storage-a-weak-feeder-gets) of PV and batteries."""
+of IEEE 34, IEEE 8500 and EPRI J1 was also used in development.
+Of the feeders that were run, only those three fail
+[the screens](populating.md#how-much-pv-and-storage-a-weak-feeder-gets) of PV and batteries, so they get fewer, and half
+of their air conditioners run from the first instant."""
 
 
 def run(scenario: Path, hour: int, steps: int) -> dict[str, Any]:

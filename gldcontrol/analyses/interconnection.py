@@ -35,8 +35,8 @@ from gldcontrol.simulators.interface import Overview
 
 LARGEST_RISE_PU = 0.1
 """The range of a step regulator to either side (IEEE C57.15)."""
-LARGEST_GAIN = 0.9
-"""The limit of stability is 1. The rest is our margin, since a loaded feeder's voltage moves more for each var."""
+UNSTABLE_GAIN, SAFE_GAIN = 1.0, 0.9
+"""An unstable feeder is brought to the second. That margin is ours, since load makes each var move the voltage more."""
 _ITERATIONS = 40
 _ONE_IN = 10
 """Each round refuses one in so many of the inverters that are at fault."""
@@ -45,7 +45,7 @@ _ONE_IN = 10
 class _Verdict(NamedTuple):
     figure: float
     at_fault: Bools
-    """By inverter. None is at fault if the figure is within its limit."""
+    """By inverter. None is at fault once the figure is low enough."""
 
 
 class _Inverters:
@@ -82,7 +82,7 @@ class _Inverters:
         # The swing may pass from phase to phase, so one iteration does not tell its growth.
         settled = slice(_ITERATIONS // 2, None)
         gain, amplitude = float(np.exp(np.log(gains[settled]).mean())), np.max(swings[settled], axis=0)
-        return _Verdict(gain, (amplitude >= amplitude.max() / 2) & (gain > LARGEST_GAIN))
+        return _Verdict(gain, (amplitude >= amplitude.max() / 2) & (gain > SAFE_GAIN))
 
 
 class _Sensitivities:
@@ -101,6 +101,7 @@ class _Screen(NamedTuple):
     device: str
     title: str
     judge: Callable[[_Inverters, Bools], _Verdict]
+    limit: float
     trouble: str
     """What all of them together would do, with a place for the figure."""
 
@@ -110,13 +111,15 @@ _SCREENS = (
         "pv",
         "PV systems",
         _Inverters.voltage_rise,
+        LARGEST_RISE_PU,
         f"raise the voltage by {{:.3f}} pu in full sun, and a regulator takes out {LARGEST_RISE_PU:g} pu",
     ),
     _Screen(
         "battery",
         "batteries",
         _Inverters.volt_var_gain,
-        f"have a loop gain of {{:.2f}} under Volt-VAr, and above about {LARGEST_GAIN:g} their vars swing at each step",
+        UNSTABLE_GAIN,
+        f"have a loop gain of {{:.2f}} under Volt-VAr, and above {UNSTABLE_GAIN:g} their vars swing at each step",
     ),
 )
 
@@ -144,7 +147,7 @@ def populate_screened(build: Callable[..., Populated], insisted: Collection[str]
             continue
         inverters = _Inverters(sensitivities, names)
         verdict = screen.judge(inverters, np.ones(len(names), bool))
-        if not verdict.at_fault.any():
+        if verdict.figure <= screen.limit:
             continue
         is_weak = True
         trouble, option = screen.trouble.format(verdict.figure), f"--{screen.device}-share"

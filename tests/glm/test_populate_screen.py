@@ -37,7 +37,7 @@ def test_a_weak_feeder_gets_only_what_it_can_take(tmp_path):
     gain = [SLOPE * total_va(each, "battery") * 20 / VOLTS**2 for each in (asked, screened)]
     # The services add a little to the line's part.
     assert 0.06 < rise_pu[1] < 0.1 < rise_pu[0]
-    assert 0.6 < gain[1] < 0.9 < gain[0]
+    assert 0.6 < gain[1] < 0.9 < 1 < gain[0]
     before, after = (set(re.findall(r"name (\w+_inverter_\d+);", each.model)) for each in (asked, screened))
     assert {change.object for change in screened.changes if change.old == "inverter"} == before - after
     assert 5 <= screened.model.count("system_mode COOL") <= 15
@@ -52,8 +52,8 @@ def test_a_share_that_the_user_gave_is_kept_with_a_warning(tmp_path, caplog):
     assert gain == pytest.approx(SLOPE * 15 * 5000 * 20 / VOLTS**2, rel=0.1)
 
 
-def test_a_stiff_feeder_stays_as_it_is(tmp_path):
-    build = builder(tmp_path, 0.3 + 0.6j)
+def test_a_feeder_that_is_just_stable_stays_as_it_is(tmp_path):
+    build = builder(tmp_path, 0.3 + 9j)  # The line gives a gain of 0.86, and the services a little more.
     assert populate_screened(build) == build()
 
 
