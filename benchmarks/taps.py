@@ -52,6 +52,7 @@ With `equipment`, [`opf`](nodal-prices.md#regulators-capacitors-and-the-substati
 the capacitor and the substation's voltage at its default prices of wear. `equipment alone` drives no inverter and no
 thermostat, as in MIT's cases 1 and 2. The controller acts every 60 s, and the figures cover each solution of the
 engine, which has a `minimum_timestep` of {MINIMUM_TIMESTEP_S} s. Operations are counted by phase.
+The first step alone gives about 0.3 meter-hours under `opf`, since every meter begins too high.
 """
 
 
