@@ -28,7 +28,9 @@ TextTable = list[list[str]]
 def report_files(calibration: Calibration) -> dict[str, str | Path]:
     """Return the text of each file by its name."""
     hourly = calibration.hourly.copy()
-    hourly.columns = pd.Index([f"{place.replace(' ', '_')}_{stage}_kw" for place, stage in hourly.columns])
+    hourly.columns = pd.Index(
+        ["_".join([*place_and_stage, "kw"]).replace(" ", "_") for place_and_stage in hourly.columns]
+    )
     tables = {name: getattr(calibration, name) for name in ("head", "transformers", "meters", "houses", "unfitted")}
     files: dict[str, str | Path] = {
         f"{name}.csv": _csv(table) for name, table in (tables | {"hourly": hourly}).items() if len(table)

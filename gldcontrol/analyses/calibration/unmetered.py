@@ -28,7 +28,7 @@ def unmetered_kw(head_kw: pd.DataFrame, meters_kw: pd.DataFrame, simulated: Mete
     loss_factors = np.linalg.lstsq(terms, simulated.totals_kw[LOSSES])[0]
 
     def rest_by_hour_kw(head: "pd.Series[float]", meters: pd.DataFrame) -> "pd.Series[float]":
-        rest_kw = head - meters.sum(axis="columns") - _loss_terms(head, meters) @ loss_factors
+        rest_kw: pd.Series[float] = head - meters.sum(axis="columns") - _loss_terms(head, meters) @ loss_factors
         return rest_kw.groupby(_hours(rest_kw)).mean()
 
     is_read = meters_kw.notna().mean(axis="columns") >= _LEAST_SHARE_READ

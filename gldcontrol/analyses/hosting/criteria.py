@@ -82,7 +82,7 @@ class Criteria:
         links = self._observer.network.topology.links
 
         def forward(link: str) -> Floats:
-            return (names == link) * (-1.0 if feeder.is_drawn_inward(link) else 1.0)
+            return np.where(names == link, -1.0 if feeder.is_drawn_inward(link) else 1.0, 0.0)
 
         head = sum(map(forward, feeder.source_links), np.zeros(len(names)))
         return head, {link.name: forward(link.name) for link in links if link.kind == "regulator"}

@@ -5,7 +5,7 @@ loads are those of the operating point. So it checks our power flow and our sear
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from gldcontrol.feeder.graph import LINES
 from gldcontrol.feeder.nameplates import LEGS
@@ -38,7 +38,7 @@ class FrozenFeeder:
         is_closed = any(contacts[branches[link.name, each]] for each in link.end_conductors)
         return is_closed and self._bus(link.start) in self._volts and self._bus(link.end) in self._volts
 
-    def text(self, trial_loads: dict[str, Sequence[Winding]]) -> str:
+    def text(self, trial_loads: Mapping[str, Sequence[Winding]]) -> str:
         """`trial_loads` are empty loads, by their names."""
         options = powerflow_options(self._model, "NR_solver_algorithm")
         links = [text for link in self._topology.links if link.name in self.names for text in self._link(link)]
@@ -66,7 +66,7 @@ class FrozenFeeder:
         """A fuse becomes a switch, so that it cannot blow."""
         name, kind, positions = self.names[link.name], link.kind, self._point.positions
         settings = self._library.settings(self._model.objects.blocks[link.name])
-        kept = {
+        kept: dict[str, str] = {
             key: settings[key]
             for key in ("phases", "length", "switch_impedance", "regulator_resistance")
             if key in settings

@@ -44,7 +44,8 @@ def search(excess_at: Callable[[Ints, Floats], Floats], at_zero: Floats, first_k
 
         row, secant_kw = np.zeros(len(rest), np.int64), np.full(len(rest), np.inf)
         for at in np.flatnonzero(is_solved):
-            row[at], secant_kw[at] = _first_crossing(*last_trials[rest[at]], kw[at], excess[at])
+            last_kw, last_excess = last_trials[rest[at]]
+            row[at], secant_kw[at] = _first_crossing(last_kw, last_excess, kw[at], excess[at])
             last_trials[rest[at]] = kw[at], excess[at]
 
         low, high, close_kw = low_kw[rest], high_kw[rest], _TOLERANCE * kw + _RESOLUTION_KW

@@ -140,7 +140,7 @@ def _loadings(run: Reader, case: str, seed: str = "") -> Loadings:
     judged = table[table["peak_loading_pu"].notna()]
     if judged.empty:
         raise InputError(f"{run.path} did not record the loading of any asset: run the model again")
-    lengths_ft = [run.feeder.length_ft(name) if kind == LINE else 0.0 for name, kind in judged["kind"].items()]
+    lengths_ft = [run.feeder.length_ft(str(name)) if kind == LINE else 0.0 for name, kind in judged["kind"].items()]
     end_s = run.clock.stop_s if is_complete else int(run.times_s[-1])
     return Loadings(
         case=case,

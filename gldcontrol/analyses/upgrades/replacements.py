@@ -76,10 +76,11 @@ def replacements_of(
     reasons = criterion.reasons(assets)
     due = assets[reasons.any(axis=1)].sort_values("peak_loading_pu", ascending=False, kind="stable")
     new_loading_pu = min(new_loading_pu, criterion.loading_pu or inf)  # Or the new asset would be due at once.
-    rows = [
-        asset | _replacement(asset, series, new_loading_pu) | {"reason": ", ".join(reasons.columns[reasons.loc[name]])}
-        for name, asset in due.to_dict("index").items()
-    ]
+    rows = []
+    for (_, row), is_reason in zip(due.iterrows(), reasons.loc[due.index].to_numpy(bool), strict=True):
+        asset = {str(column): value for column, value in row.items()}
+        reason = ", ".join(reasons.columns[is_reason])
+        rows.append(asset | _replacement(asset, series, new_loading_pu) | {"reason": reason})
     return pd.DataFrame(rows, due.index.rename("asset"), COLUMNS)
 
 

@@ -117,7 +117,7 @@ def _stacked(runs: Sequence[Loadings], tables: Mapping[str, pd.DataFrame], like:
 def _over_seeds(totals: pd.DataFrame) -> pd.DataFrame:
     by_case = totals.groupby("case", sort=False)
     spread = by_case[list(TOTALS)].agg(["mean", "min", "max"])
-    spread.columns = [f"{total}_{statistic}" for total, statistic in spread.columns]
+    spread.columns = ["_".join(total_and_statistic) for total_and_statistic in spread.columns]
     counts = {
         "seeds": by_case.size(),
         "compared_seeds": by_case[DEFERRED].count(),

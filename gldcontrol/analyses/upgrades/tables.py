@@ -18,7 +18,7 @@ def totals_table(upgrades: Upgrades) -> TextTable:
     seeded = bool((cases["seeds"] > 1).any())
     rows = [["Case", *["Seeds"] * seeded, "Judged", *titles.values()]]
     for case, row in cases.iterrows():
-        runs, name = upgrades.runs.loc[case], str(case) if row["complete"] else f"{case} (partial)"
+        runs, name = upgrades.runs.loc[str(case)], str(case) if row["complete"] else f"{case} (partial)"
         judged = f"{runs['judged'].min():,} of {(runs['judged'] + runs['not_judged']).max():,}"
         figures = [_spread(row, key) if key in _TITLES or row["compared_seeds"] else "" for key in titles]
         rows.append([name, *[str(row["seeds"])] * seeded, judged, *figures])
@@ -59,12 +59,11 @@ def _replaced(case: str, needed: pd.DataFrame, seeds: int) -> TextTable:
     counts = needed["asset"].value_counts()
     worst = needed.sort_values("peak_loading_pu", ascending=False, kind="stable").drop_duplicates("asset")
     rows = [[f"To replace in {case}", *["Seeds"] * (seeds > 1), "Peak (pu)", "Hours over", "Rating", "New", "Cost ($)"]]
-    for row in worst.itertuples():
-        figures = f"{row.peak_loading_pu:.2f}", f"{row.hours_over_rating:,.2f}"
-        sizes = f"{row.rating:,g} {row.unit}", f"{row.new_rating:,g} {row.unit}"
-        rows.append(
-            [row.asset, *[f"{counts[row.asset]} of {seeds}"] * (seeds > 1), *figures, *sizes, _whole(row.cost_usd)]
-        )
+    for row in worst.to_dict("records"):
+        figures = f"{row['peak_loading_pu']:.2f}", f"{row['hours_over_rating']:,.2f}"
+        sizes = f"{row['rating']:,g} {row['unit']}", f"{row['new_rating']:,g} {row['unit']}"
+        how_often = [f"{counts[row['asset']]} of {seeds}"] * (seeds > 1)
+        rows.append([row["asset"], *how_often, *figures, *sizes, _whole(row["cost_usd"])])
     return rows
 
 

@@ -47,9 +47,12 @@ class EquipmentDispatch:
     """Arrays have an element for each mechanism: those of the substations, the regulators and then the capacitors."""
 
     def __init__(self, setup: Setup, settings: EquipmentSettings, minimises_cost: bool) -> None:
-        asked = {"substation": Substations, "regulators": Regulators, "capacitors": Capacitors}
-        self._fleets = [kind.of(setup, None if getattr(settings, key) else []) for key, kind in asked.items()]
-        for key, fleet in zip(asked, self._fleets, strict=True):
+        self._fleets = [
+            Substations.of(setup, None if settings.substation else []),
+            Regulators.of(setup, None if settings.regulators else []),
+            Capacitors.of(setup, None if settings.capacitors else []),
+        ]
+        for key, fleet in zip(("substation", "regulators", "capacitors"), self._fleets, strict=True):
             if getattr(settings, key) and not len(fleet):
                 raise InputError(f"controllers.{setup.name}.equipment.{key}: the feeder has none that can be set")
         self.reads = {port: points for fleet in self._fleets for port, points in fleet.reads.items()}
