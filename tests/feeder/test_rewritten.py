@@ -36,7 +36,8 @@ WEATHER = "time,temperature_degf,ghi,humidity\n" + "".join(
     f"{time},98,{max(0, 950 - 160 * abs(int(time[11:13]) - 12))},20\n" for time in HOURS
 )
 PRICES = "time,price_usd_per_kwh\n" + "".join(f"{time},{0.2 if time[11:13] == '12' else 0.05}\n" for time in HOURS)
-ABOUT_THE_TEXT = {"voltage.line_to_line_nominals"}
+ABOUT_THE_TEXT = {"voltage.line_to_line_nominals", "assets.rated", "assets.unrated"}
+"""A rewrite may change a meter's label, and the number of links."""
 
 
 def results(folder, parts, controller):
