@@ -20,6 +20,7 @@ def own_hvac_kw(run):
     return gldcontrol.load(run.path / "baseline").measurements["hvac_load", "office"]
 
 
+@pytest.mark.long
 def test_the_office_meets_the_ramping_column_on_its_own_estimate(run):
     scores = run.metrics["services"]["ramping"]
     assert scores["rmt_percent"] > 10
@@ -29,6 +30,7 @@ def test_the_office_meets_the_ramping_column_on_its_own_estimate(run):
     assert (run.table("building_models")["error_percent"] < 10).all()  # The paper's models are within 10 %.
 
 
+@pytest.mark.long
 def test_it_commits_its_offer_and_the_meters_show_the_papers_share(run, own_hvac_kw):
     offered_kw = run.table("building_flexibility")["less_kw"].at_time("13:00").item()
     assert run.metrics["services"]["ramping"]["reserve_kw"] == pytest.approx(offered_kw)
@@ -37,6 +39,7 @@ def test_it_commits_its_offer_and_the_meters_show_the_papers_share(run, own_hvac
     assert less_kw.mean() > 0.4 * own_hvac_kw.between_time("13:35", "16:50").mean()
 
 
+@pytest.mark.long
 def test_it_keeps_comfort_and_lets_go_gently(run, own_hvac_kw):
     assert run.metrics["buildings"]["comfort_violation_degf"] < 0.2 * 1.8
     assert run.measurements["relative_humidity"].max(axis=None) < 65

@@ -147,7 +147,7 @@ def test_an_open_switch_cuts_off_what_lies_behind_it(tmp_path):
     ("model", "start"),
     [
         ("helics-example/1b_IEEE_123_feeder.glm", datetime(2013, 8, 28, 14)),
-        ("te-challenge/ieee8500/inv8500.glm", datetime(2000, 9, 1, 11)),
+        pytest.param("te-challenge/ieee8500/inv8500.glm", datetime(2000, 9, 1, 11), marks=pytest.mark.long),
     ],
 )
 def test_the_houses_own_switching_on_large_feeders(reference_data, tmp_path, model, start):

@@ -17,6 +17,7 @@ from gldcontrol.services.results.delivery import delivery
 EVERY_WINDOW = {"worst_deviation_percent", "duration_s"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("service", "missed"),
     [

@@ -6,9 +6,10 @@ import pandas as pd
 
 from gldcontrol.analyses.bills.comparison import TariffComparison
 from gldcontrol.analyses.bills.tables import TextTable, customer_table, group_tables, revenue_table
+from gldcontrol.analyses.output import write_texts
 from gldcontrol.analyses.page import page_of
-from gldcontrol.errors import InputError, RunError
-from gldcontrol.results.folder import claim_folder, replacing, to_cell
+from gldcontrol.errors import InputError
+from gldcontrol.results.folder import to_cell
 from gldcontrol.results.report.cases import colours
 from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
 
@@ -24,13 +25,7 @@ def write_comparison(comparison: TariffComparison, run: Path, out: Path) -> None
         raise InputError(f"{out} lies in the run folder, which billing leaves as it is: choose another with --out")
     texts = {f"{name}.csv": _csv(getattr(comparison, name)) for name in ("monthly", "customers", "groups", "revenue")}
     texts |= {"notes.txt": "".join(f"{note}\n" for note in comparison.notes), PAGE: _page(comparison, run)}
-    folder = claim_folder(out, "bills")
-    try:
-        for name, text in texts.items():
-            with replacing(folder / name) as file:
-                file.write(text.encode(errors="replace"))
-    except OSError as error:
-        raise RunError(f"{out}: cannot write the bills ({error.strerror or error})") from error
+    write_texts(out, "bills", texts)
 
 
 def _csv(table: pd.DataFrame) -> str:

@@ -6,11 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from gldcontrol.analyses.bills.tables import TextTable
+from gldcontrol.analyses.output import write_texts
 from gldcontrol.analyses.page import page_of
 from gldcontrol.analyses.upgrades.study import Upgrades
 from gldcontrol.analyses.upgrades.tables import asset_tables, totals_table
-from gldcontrol.errors import InputError, RunError
-from gldcontrol.results.folder import claim_folder, replacing, to_cell
+from gldcontrol.errors import InputError
+from gldcontrol.results.folder import to_cell
 from gldcontrol.results.report.cases import colours
 from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
 
@@ -24,13 +25,7 @@ def write_upgrades(upgrades: Upgrades, folders: Sequence[Path], out: Path) -> No
         raise InputError(f"{out} lies in {holding[0]}, which is only read: choose another folder with --out")
     texts = {f"{name}.csv": _csv(getattr(upgrades, name)) for name in ("replacements", "changes", "runs", "cases")}
     texts |= {"notes.txt": "".join(f"{note}\n" for note in upgrades.notes), PAGE: _page(upgrades, folders)}
-    folder = claim_folder(out, "upgrades")
-    try:
-        for name, text in texts.items():
-            with replacing(folder / name) as file:
-                file.write(text.encode(errors="replace"))
-    except OSError as error:
-        raise RunError(f"{out}: cannot write the upgrades ({error.strerror or error})") from error
+    write_texts(out, "upgrades", texts)
 
 
 def _csv(table: pd.DataFrame) -> str:
