@@ -160,7 +160,22 @@ def write_study(folder, pair, stack):
     return folder / "scenario.toml", tables
 
 
-@pytest.mark.parametrize("pair", list(combinations([*BUILT_IN, SEVERAL_FEEDERS], 2)), ids=" with ".join)
+def pairs():
+    """Two features that only add controllers meet nowhere but in the wiring, so those pairs run on request."""
+    only_controllers = {
+        "self_consumption",
+        "predictive",
+        "transactive",
+        "voltage",
+        "commercial",
+        "services",
+        "programs",
+    }
+    for pair in combinations([*BUILT_IN, SEVERAL_FEEDERS], 2):
+        yield pytest.param(pair, id=" with ".join(pair), marks=[pytest.mark.long] * (set(pair) <= only_controllers))
+
+
+@pytest.mark.parametrize("pair", list(pairs()))
 def test_a_pair_runs_or_is_refused_with_the_reason(tmp_path, pair):
     with ExitStack() as stack:
         scenario, tables = write_study(tmp_path, set(pair), stack)

@@ -162,7 +162,7 @@ def test_every_built_in_kind_is_in_a_scene():
     assert {kind for controllers in SCENES.values() for kind in controllers} == set(built_in_kinds())
 
 
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("scene", [pytest.param(s, marks=[pytest.mark.long] * (s == "office")) for s in SCENES])
 def test_another_future_changes_no_earlier_decision(tmp_path, scene):
     if scene == "office":
         pytest.importorskip("pyenergyplus")
