@@ -14,6 +14,9 @@ from gldcontrol.opendss.model import ImportedModel, Value
 from gldcontrol.opendss.shapes import Shapes, shaped
 
 _FULL_SUN_W_PER_SF = 92.902
+"""It is 1,000 W/m², at which panels are rated."""
+_PANEL_EFFICIENCY = 0.2
+"""Any value would do, since the area is chosen to give the rated power."""
 _NO_TEMPERATURE_EFFECT = 1e-12
 """The engine replaces a coefficient of 0 with its default."""
 _NEGLIGIBLE_VARS = 1e-4
@@ -126,8 +129,8 @@ def _pv(dss: Any, model: ImportedModel, shapes: Shapes, element: str, branches: 
         parent=inverter,
         panel_type="SINGLE_CRYSTAL_SILICON",
         SOLAR_TILT_MODEL="PLAYERVALUE",
-        efficiency=0.2,
-        area=peak_w / (0.2 * _FULL_SUN_W_PER_SF),
+        efficiency=_PANEL_EFFICIENCY,
+        area=peak_w / (_PANEL_EFFICIENCY * _FULL_SUN_W_PER_SF),
         Rated_Insolation=_FULL_SUN_W_PER_SF,
         soiling=1.0,
         derating=1.0,
