@@ -1,6 +1,10 @@
 """Text in the CSV files that we write, which must stay text when a spreadsheet opens them."""
 
 import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LIKE_A_FORMULA = re.compile(r"'|[\t\r]|\s*[=+\-@]")
 _UNSIGNED = r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
@@ -17,3 +21,18 @@ def to_cell(text: str) -> str:
 
 def from_cell(cell: str) -> str:
     return cell.removeprefix("'")
+
+
+def csv_text(table: "pd.DataFrame", *, index: bool, digits: int | None = None) -> str:
+    """Return a table as CSV, with `to_cell` applied to all text in its cells and its index.
+
+    Numbers keep this many significant `digits`, or else all.
+    """
+
+    def safe(value: object) -> object:
+        return to_cell(value) if isinstance(value, str) else value
+
+    cells = table.rename(index=safe)
+    for column in (name for name, dtype in table.dtypes.items() if dtype.kind == "O"):
+        cells[column] = cells[column].map(safe)
+    return cells.to_csv(index=index, lineterminator="\n", float_format=f"%.{digits}g" if digits else None)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gldcontrol.core.extras import require_extra
 from gldcontrol.errors import InputError, RunError, some_of
-from gldcontrol.formats.cells import to_cell
+from gldcontrol.formats.cells import csv_text
 from gldcontrol.generate.study import write_files
 from gldcontrol.opendss.conversion import convert_script
 from gldcontrol.opendss.isolation import call_in_child
@@ -79,7 +79,14 @@ def import_feeder(master: Path | str, out: Path | str) -> FeederImport:
     conversion = call_in_child("OpenDSS", convert_script, master)
     model = conversion.model
     omissions = pd.DataFrame(model.omissions, columns=list(Omission._fields))
-    write_files(out, {MODEL_FILE: model.text(), OMISSIONS_FILE: _csv(omissions), **conversion.shape_files})
+    write_files(
+        out,
+        {
+            MODEL_FILE: model.text(),
+            OMISSIONS_FILE: csv_text(omissions, index=False, digits=9),
+            **conversion.shape_files,
+        },
+    )
     addresses = addresses_to_read(model)
     try:
         values = call_in_child("GridLAB-D", read_first_solution, out.absolute() / MODEL_FILE, addresses)
@@ -88,10 +95,5 @@ def import_feeder(master: Path | str, out: Path | str) -> FeederImport:
     except RunError as error:
         raise RunError(f"{error}\nthe model in {out} is not proven; {OMISSIONS_FILE} says what it lacks") from None
     proof = prove(model, conversion.reference, dict(zip(addresses, values, strict=True)))
-    write_files(out, {VOLTAGES_FILE: _csv(proof.voltages)})
+    write_files(out, {VOLTAGES_FILE: csv_text(proof.voltages, index=False, digits=9)})
     return FeederImport(out / MODEL_FILE, proof, model.omissions, conversion.ignored, conversion.notes)
-
-
-def _csv(table: pd.DataFrame) -> str:
-    names = {column: table[column].map(to_cell) for column in ("bus", "element") if column in table}
-    return table.assign(**names).to_csv(index=False, float_format="%.9g", lineterminator="\n")

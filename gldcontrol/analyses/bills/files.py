@@ -2,14 +2,12 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from gldcontrol.analyses.bills.comparison import TariffComparison
 from gldcontrol.analyses.bills.tables import TextTable, customer_table, group_tables, revenue_table
 from gldcontrol.analyses.output import write_texts
 from gldcontrol.analyses.page import page_of
 from gldcontrol.errors import InputError
-from gldcontrol.results.folder import to_cell
+from gldcontrol.formats.cells import csv_text
 from gldcontrol.results.report.cases import colours
 from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
 
@@ -23,14 +21,12 @@ def write_comparison(comparison: TariffComparison, run: Path, out: Path) -> None
     """Write into `out`, which must be a new or empty folder outside the run's."""
     if out.resolve().is_relative_to(run.resolve()):
         raise InputError(f"{out} lies in the run folder, which billing leaves as it is: choose another with --out")
-    texts = {f"{name}.csv": _csv(getattr(comparison, name)) for name in ("monthly", "customers", "groups", "revenue")}
+    texts = {
+        f"{name}.csv": csv_text(getattr(comparison, name), index=True)
+        for name in ("monthly", "customers", "groups", "revenue")
+    }
     texts |= {"notes.txt": "".join(f"{note}\n" for note in comparison.notes), PAGE: _page(comparison, run)}
     write_texts(out, "bills", texts)
-
-
-def _csv(table: pd.DataFrame) -> str:
-    """Only the index holds text, and a spreadsheet must not take that for formulas."""
-    return str(table.rename(index=to_cell).to_csv(lineterminator="\n"))
 
 
 def _page(comparison: TariffComparison, run: Path) -> str:

@@ -10,7 +10,7 @@ from gldcontrol.analyses.calibration.accuracy import FIGURES, STAGES
 from gldcontrol.analyses.calibration.days import described
 from gldcontrol.analyses.calibration.outcome import Calibration
 from gldcontrol.analyses.page import page_of
-from gldcontrol.results.folder import to_cell
+from gldcontrol.formats.cells import csv_text
 from gldcontrol.results.report.cases import colours
 from gldcontrol.results.report.charts import NOTHING, Cell, Chart, Section, Table, Trace
 
@@ -33,7 +33,9 @@ def report_files(calibration: Calibration) -> dict[str, str | Path]:
     )
     tables = {name: getattr(calibration, name) for name in ("head", "transformers", "meters", "houses", "unfitted")}
     files: dict[str, str | Path] = {
-        f"{name}.csv": _csv(table) for name, table in (tables | {"hourly": hourly}).items() if len(table)
+        f"{name}.csv": csv_text(table, index=True, digits=6)
+        for name, table in (tables | {"hourly": hourly}).items()
+        if len(table)
     }
     lines = [days_sentence(calibration), *calibration.cautions, *calibration.notes]
     return files | {"notes.txt": "".join(f"{line}\n" for line in lines), PAGE: _page(calibration)}
@@ -63,15 +65,6 @@ def _errors(row: "pd.Series[float]", is_signed: bool = True) -> list[str]:
         return NOTHING if isnan(value) else f"{value:{sign}z,.1f}"
 
     return [shown(figure, row[f"{figure}_{stage}"]) for figure in FIGURES for stage in STAGES]
-
-
-def _csv(table: pd.DataFrame) -> str:
-    """A spreadsheet must not take a name for a formula."""
-
-    def safe(value: object) -> object:
-        return to_cell(value) if isinstance(value, str) else value
-
-    return str(table.map(safe).rename(index=safe).to_csv(lineterminator="\n", float_format="%.6g"))
 
 
 def _page(calibration: Calibration) -> str:

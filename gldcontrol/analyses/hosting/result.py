@@ -8,7 +8,7 @@ import pandas as pd
 
 from gldcontrol.analyses.hosting.settings import HostingSettings
 from gldcontrol.feeder.description import Feeder
-from gldcontrol.formats.cells import to_cell
+from gldcontrol.formats.cells import csv_text
 
 BUSES_FILE, BROKEN_FILE, CONFIRMATION_FILE = "hosting.csv", "already_broken.csv", "confirmation.csv"
 LIMITS = {
@@ -58,6 +58,5 @@ class HostingCapacity:
     def write(self, folder: Path) -> None:
         tables = {BUSES_FILE: self.buses, BROKEN_FILE: self.broken, CONFIRMATION_FILE: self.confirmation}
         for name, table in tables.items():
-            names = {column: table[column].map(to_cell) for column in ("bus", "where") if column in table}
             times = {"when": [time.isoformat() for time in table["when"]]} if "when" in table else {}
-            table.assign(**names, **times).to_csv(folder / name, index=False, float_format="%.6g", lineterminator="\n")
+            (folder / name).write_bytes(csv_text(table.assign(**times), index=False, digits=6).encode())

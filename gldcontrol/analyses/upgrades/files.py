@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from gldcontrol.analyses.bills.tables import TextTable
 from gldcontrol.analyses.output import write_texts
 from gldcontrol.analyses.page import page_of
 from gldcontrol.analyses.upgrades.study import Upgrades
 from gldcontrol.analyses.upgrades.tables import asset_tables, totals_table
 from gldcontrol.errors import InputError
-from gldcontrol.results.folder import to_cell
+from gldcontrol.formats.cells import csv_text
 from gldcontrol.results.report.cases import colours
 from gldcontrol.results.report.charts import Cell, Chart, Section, Table, Trace
 
@@ -23,15 +21,12 @@ def write_upgrades(upgrades: Upgrades, folders: Sequence[Path], out: Path) -> No
     """Write into `out`, which must be a new or empty folder outside those that were read."""
     if holding := [folder for folder in folders if out.resolve().is_relative_to(folder.resolve())]:
         raise InputError(f"{out} lies in {holding[0]}, which is only read: choose another folder with --out")
-    texts = {f"{name}.csv": _csv(getattr(upgrades, name)) for name in ("replacements", "changes", "runs", "cases")}
+    texts = {
+        f"{name}.csv": csv_text(getattr(upgrades, name).reset_index(), index=False, digits=10)
+        for name in ("replacements", "changes", "runs", "cases")
+    }
     texts |= {"notes.txt": "".join(f"{note}\n" for note in upgrades.notes), PAGE: _page(upgrades, folders)}
     write_texts(out, "upgrades", texts)
-
-
-def _csv(table: pd.DataFrame) -> str:
-    """A spreadsheet must not take the names of cases and assets for formulas."""
-    cells = table.reset_index().map(lambda cell: to_cell(cell) if isinstance(cell, str) else cell)
-    return str(cells.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
 
 
 def _page(upgrades: Upgrades, folders: Sequence[Path]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gldcontrol.analyses.hosting.result import LIMITS
 from gldcontrol.analyses.hosting.settings import HostingSettings
-from gldcontrol.formats.cells import to_cell
+from gldcontrol.formats.cells import csv_text
 
 PLACEMENTS_FILE, RUNS_FILE = "placements.csv", "runs.csv"
 CASES = {False: "No control", True: "With control"}
@@ -61,5 +61,4 @@ class FeederCapacity:
 
     def write(self, folder: Path) -> None:
         for name, table in {PLACEMENTS_FILE: self.placements, RUNS_FILE: self.runs}.items():
-            cells = table.assign(where=table["where"].map(to_cell))
-            cells.to_csv(folder / name, index=False, float_format="%.6g", lineterminator="\n")
+            (folder / name).write_bytes(csv_text(table, index=False, digits=6).encode())
